@@ -1,0 +1,343 @@
+//! The builder of a layer.
+
+use std::{fmt, sync::Arc, time::Duration};
+
+use http::{HeaderName, request::Parts};
+
+use super::{
+    CachePolicy, Config, LimitPolicy, ReusePolicy, SameSite,
+    error::{ConfigError, refuse},
+};
+use crate::{
+    AccountSelector, Clock, Event, IpBinding, SessionLayer,
+    engine::{Backend, Engine},
+    http::client_ip::parse_network,
+    lifecycle::{Millis, expiry::STRAGGLER_WINDOW, millis},
+};
+
+/// Configures a [`SessionLayer`]. Start with [`SessionLayer::builder`].
+///
+/// Timeouts are copied into each session when it starts, so a change applies to new sessions.
+///
+/// ```
+/// use std::time::Duration;
+/// use tower_vigil::{MemoryStore, SessionLayer};
+///
+/// let layer = SessionLayer::builder(MemoryStore::new())
+///     .idle_timeout(Duration::from_secs(30 * 60))
+///     .absolute_timeout(None)
+///     .max_sessions_per_user(3)
+///     .build()?;
+/// # Ok::<(), tower_vigil::ConfigError>(())
+/// ```
+#[must_use = "a builder does nothing until `build` is called"]
+pub struct SessionLayerBuilder {
+    backend: Backend,
+    config: Config,
+    rotation_grace: Option<Millis>,
+    /// The first setting that did not parse.
+    error: Option<ConfigError>,
+}
+
+/// Lifetimes.
+impl SessionLayerBuilder {
+    /// Ends a session after this long without user activity. Default: 5 minutes. `None` turns it off.
+    pub fn idle_timeout(mut self, timeout: impl Into<Option<Duration>>) -> Self {
+        self.config.idle_timeout = timeout.into().map(millis);
+        self
+    }
+
+    /// Ends a session this long after its creation or login, whatever the user does. Default: 12
+    /// hours. `None` turns it off.
+    pub fn absolute_timeout(mut self, timeout: impl Into<Option<Duration>>) -> Self {
+        self.config.absolute_timeout = timeout.into().map(millis);
+        self
+    }
+
+    /// Rotates the cookie's secret once it is this old. Default: 60 seconds. `None` turns rotation
+    /// off. Zero rotates on every request, which suits only clients that send one at a time.
+    pub fn id_lifetime(mut self, lifetime: impl Into<Option<Duration>>) -> Self {
+        self.config.id_lifetime = lifetime.into().map(millis);
+        self
+    }
+
+    /// How long the previous secret stays valid after the browser first uses its successor. It
+    /// covers requests that were on their way. Default: 30 seconds, or `id_lifetime` if shorter.
+    pub fn rotation_grace(mut self, grace: Duration) -> Self {
+        self.rotation_grace = Some(millis(grace));
+        self
+    }
+
+    /// What an outdated secret leads to. Default: [`ReusePolicy::EndSession`].
+    pub fn reuse_policy(mut self, policy: ReusePolicy) -> Self {
+        self.config.reuse_policy = policy;
+        self
+    }
+
+    /// How long an ended session keeps its reason, from 30 seconds to 30 days. Default: 1 hour.
+    pub fn end_reason_retention(mut self, retention: Duration) -> Self {
+        self.config.reason_kept_for = millis(retention);
+        self
+    }
+}
+
+/// Activity.
+impl SessionLayerBuilder {
+    /// Writes a session's activity at most this often, so it may end that much early, never late.
+    /// Default: 1% of the idle timeout, and 60 seconds at most. Zero is exact.
+    pub fn activity_write_interval(mut self, interval: Duration) -> Self {
+        self.config.activity_write_interval = Some(millis(interval));
+        self
+    }
+
+    /// The header that marks a poll, with any value but `0` or `false`. Default: `x-session-poll`.
+    pub fn poll_header(mut self, name: &str) -> Self {
+        if let Some(name) = self.header_name("poll_header", name) {
+            self.config.poll_header = name;
+        }
+        self
+    }
+
+    /// Also takes a request for a poll when `predicate` holds. This is for `EventSource` and
+    /// WebSocket reconnects, which can set no header. Default: none.
+    ///
+    /// ```
+    /// # use tower_vigil::{MemoryStore, SessionLayer};
+    /// let builder = SessionLayer::builder(MemoryStore::new())
+    ///     .poll_when(|request| request.uri.path() == "/events");
+    /// ```
+    pub fn poll_when(mut self, predicate: impl Fn(&Parts) -> bool + Send + Sync + 'static) -> Self {
+        self.config.poll_predicate = Some(Arc::new(predicate));
+        self
+    }
+
+    /// Lists a session as [idle](crate::SessionStatus::Idle) after this long without activity.
+    /// Default: 60 seconds.
+    pub fn idle_status_after(mut self, time: Duration) -> Self {
+        self.config.idle_status_after = millis(time);
+        self
+    }
+
+    /// How often [`Session::ended`](crate::Session::ended) looks at the store. Default: 5 seconds.
+    pub fn end_check_interval(mut self, interval: Duration) -> Self {
+        self.config.end_check_interval = millis(interval);
+        self
+    }
+}
+
+/// The cookie and the response.
+impl SessionLayerBuilder {
+    /// The cookie's name. Default: `__Host-session`; `__Secure-session` with a domain or a path;
+    /// `session` with [`insecure_cookie`](Self::insecure_cookie).
+    pub fn cookie_name(mut self, name: impl Into<String>) -> Self {
+        self.config.cookie.name = Some(name.into());
+        self
+    }
+
+    /// Shares the cookie with the subdomains of `domain`. Default: this host only.
+    pub fn cookie_domain(mut self, domain: impl Into<String>) -> Self {
+        self.config.cookie.domain = Some(domain.into());
+        self
+    }
+
+    /// Sends the cookie only below `path`. Default: `/`.
+    pub fn cookie_path(mut self, path: impl Into<String>) -> Self {
+        self.config.cookie.path = Some(path.into());
+        self
+    }
+
+    /// The cookie's `SameSite`. Default: [`SameSite::Lax`], which keeps OAuth redirects working.
+    pub fn cookie_same_site(mut self, same_site: SameSite) -> Self {
+        self.config.cookie.same_site = same_site;
+        self
+    }
+
+    /// Drops `Secure` and the name's prefix, so that the cookie works over plain HTTP, where anyone
+    /// on the network can read it. Chromium and curl do not need this on `localhost`. Default: `false`.
+    pub fn insecure_cookie(mut self, insecure: bool) -> Self {
+        self.config.cookie.insecure = insecure;
+        self
+    }
+
+    /// The `Cache-Control` for responses that used a session. Default: [`CachePolicy::NoStore`].
+    pub fn cache_policy(mut self, policy: CachePolicy) -> Self {
+        self.config.cache_policy = policy;
+        self
+    }
+
+    /// Where [`SignedIn`](crate::SignedIn) sends a page load that has no user. The redirect adds
+    /// `reason` and `next` to the query. `{account}` in the URL stands for the request's account
+    /// slot. Default: none, so the answer is a 401.
+    #[cfg(feature = "axum")]
+    pub fn login_url(mut self, url: impl Into<String>) -> Self {
+        self.config.login_url = Some(url.into());
+        self
+    }
+}
+
+/// Users, accounts and addresses.
+impl SessionLayerBuilder {
+    /// The most live sessions that one user can have. Default: no limit.
+    pub fn max_sessions_per_user(mut self, limit: usize) -> Self {
+        self.config.max_sessions_per_user = Some(limit);
+        self
+    }
+
+    /// What a login past that limit leads to. Default: [`LimitPolicy::EvictLeastActive`].
+    pub fn limit_policy(mut self, policy: LimitPolicy) -> Self {
+        self.config.limit_policy = policy;
+        self
+    }
+
+    /// Lets one browser hold several accounts, each with its own cookie. Default: one account.
+    pub fn account_selector(mut self, selector: AccountSelector) -> Self {
+        self.config.account_selector = Some(selector);
+        self
+    }
+
+    /// The most account slots with a live session in one browser, from 1 to 32. Default: 8.
+    pub fn max_accounts(mut self, limit: usize) -> Self {
+        self.config.max_accounts = limit;
+        self
+    }
+
+    /// The proxies whose forwarding header is believed, as addresses or CIDR ranges. Default: none,
+    /// so the client is the peer.
+    ///
+    /// ```
+    /// # use tower_vigil::{MemoryStore, SessionLayer};
+    /// let builder = SessionLayer::builder(MemoryStore::new()).trusted_proxies(["10.0.0.0/8", "::1"]);
+    /// ```
+    pub fn trusted_proxies(mut self, networks: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        match networks.into_iter().map(|text| parse_network(text.as_ref())).collect() {
+            Ok(networks) => self.config.proxies.trusted = networks,
+            Err(error) => self.error = self.error.or(Some(error)),
+        }
+        self
+    }
+
+    /// The one header in which trusted proxies name the client. `forwarded` is read as RFC 7239
+    /// defines it, and any other as a list of addresses. Default: `x-forwarded-for`.
+    pub fn forwarded_header(mut self, name: &str) -> Self {
+        if let Some(name) = self.header_name("forwarded_header", name) {
+            self.config.proxies.header = name;
+        }
+        self
+    }
+
+    /// Serves a session only to the address or subnet that it started from. Default: no binding.
+    pub fn ip_binding(mut self, binding: IpBinding) -> Self {
+        self.config.ip_binding = Some(binding);
+        self
+    }
+}
+
+/// The store, events and time.
+impl SessionLayerBuilder {
+    /// The time limit of each store call. Default: 2 seconds.
+    pub fn store_timeout(mut self, timeout: Duration) -> Self {
+        self.config.store_timeout = millis(timeout);
+        self
+    }
+
+    /// The most bytes of keys and JSON values in one session. Default: 64 KiB.
+    pub fn max_data_size(mut self, bytes: usize) -> Self {
+        self.config.max_data_size = bytes;
+        self
+    }
+
+    /// Calls `callback` with each [`Event`]. It runs inside the request, so it must not block.
+    /// Default: events go to `tracing` only.
+    ///
+    /// ```
+    /// # use tower_vigil::{MemoryStore, SessionLayer};
+    /// let builder = SessionLayer::builder(MemoryStore::new())
+    ///     .on_event(|event| println!("{} {:?}", event.kind().as_str(), event.user_id()));
+    /// ```
+    pub fn on_event(mut self, callback: impl Fn(&Event<'_>) + Send + Sync + 'static) -> Self {
+        self.config.on_event = Some(Arc::new(callback));
+        self
+    }
+
+    /// The source of time. Default: the system's wall clock.
+    pub fn clock(mut self, clock: impl Clock) -> Self {
+        self.config.clock = Arc::new(clock);
+        self
+    }
+
+    /// Checks the settings and builds the layer. It needs no Tokio runtime.
+    ///
+    /// # Errors
+    ///
+    /// When settings contradict each other or are out of range, or a browser would discard the cookie.
+    pub fn build(self) -> Result<SessionLayer, ConfigError> {
+        let Self { backend, mut config, rotation_grace, error } = self;
+        error.map_or(Ok(()), Err)?;
+        let longest_grace = config.id_lifetime.unwrap_or(Millis::MAX);
+        config.rotation_grace = rotation_grace.unwrap_or(config.rotation_grace.min(longest_grace));
+        refuse(
+            config.rotation_grace > longest_grace,
+            "`rotation_grace` is longer than `id_lifetime`; shorten it, or lengthen `id_lifetime`",
+        )?;
+        check(&config)?;
+        Ok(SessionLayer::new(Engine::new(backend, config)))
+    }
+
+    pub(crate) fn new(backend: Backend) -> Self {
+        Self { backend, config: Config::default(), rotation_grace: None, error: None }
+    }
+
+    fn header_name(&mut self, setting: &str, name: &str) -> Option<HeaderName> {
+        let parsed = HeaderName::try_from(name).ok();
+        if parsed.is_none() {
+            let message = format!("`{setting}` must be a header name, which {name:?} is not");
+            self.error.get_or_insert(ConfigError::new(message));
+        }
+        parsed
+    }
+}
+
+impl fmt::Debug for SessionLayerBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SessionLayerBuilder").finish_non_exhaustive()
+    }
+}
+
+fn check(config: &Config) -> Result<(), ConfigError> {
+    refuse(
+        config.idle_timeout.is_none() && config.absolute_timeout.is_none(),
+        "`idle_timeout` and `absolute_timeout` are both off, so sessions would never end; set one",
+    )?;
+    refuse(config.idle_timeout == Some(0), "`idle_timeout` is zero; pass `None` to turn it off")?;
+    refuse(config.absolute_timeout == Some(0), "`absolute_timeout` is zero; pass `None` to turn it off")?;
+    refuse(
+        config
+            .activity_write_interval
+            .zip(config.idle_timeout)
+            .is_some_and(|(interval, idle)| interval >= idle),
+        "`activity_write_interval` must be shorter than `idle_timeout`, or active users would time out",
+    )?;
+    refuse(
+        !(STRAGGLER_WINDOW..=30 * 86_400_000).contains(&config.reason_kept_for),
+        "`end_reason_retention` must be from 30 seconds to 30 days",
+    )?;
+    refuse(config.store_timeout == 0, "`store_timeout` must be above zero")?;
+    refuse(config.end_check_interval == 0, "`end_check_interval` must be above zero")?;
+    refuse(!(1..=1 << 28).contains(&config.max_data_size), "`max_data_size` must be from 1 byte to 256 MiB")?;
+    refuse(
+        config.max_sessions_per_user == Some(0),
+        "`max_sessions_per_user` must be at least 1; leave it out for no limit",
+    )?;
+    refuse(!(1..=32).contains(&config.max_accounts), "`max_accounts` must be from 1 to 32")?;
+    #[cfg(feature = "axum")]
+    refuse(
+        config
+            .login_url
+            .as_ref()
+            .is_some_and(|url| url.is_empty() || !url.bytes().all(|b| b.is_ascii_graphic() && b != b'#')),
+        "`login_url` must be a percent-encoded path or URL without a fragment, such as `/login`",
+    )?;
+    config.ip_binding.as_ref().map_or(Ok(()), IpBinding::check)?;
+    config.account_selector.as_ref().map_or(Ok(()), AccountSelector::check)?;
+    config.cookie.check()
+}

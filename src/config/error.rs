@@ -1,0 +1,32 @@
+//! Errors of configuration, apart from those of requests.
+
+use std::fmt;
+
+/// Settings that cannot work. The message names the setting and the fix.
+#[derive(Clone, PartialEq, Eq)]
+pub struct ConfigError(String);
+
+impl ConfigError {
+    pub(crate) fn new(message: impl Into<String>) -> Self {
+        Self(message.into())
+    }
+}
+
+/// Fails with `message` when `wrong` holds.
+pub(super) fn refuse(wrong: bool, message: &str) -> Result<(), ConfigError> {
+    if wrong { Err(ConfigError::new(message)) } else { Ok(()) }
+}
+
+impl fmt::Display for ConfigError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl fmt::Debug for ConfigError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "ConfigError({})", self.0)
+    }
+}
+
+impl std::error::Error for ConfigError {}

@@ -1,0 +1,103 @@
+//! The background task that ends timed-out sessions and frees their space.
+//!
+//! Nothing depends on it for safety: expiry is checked at every load.
+
+use std::{
+    sync::{
+        Arc, Weak,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+    time::Duration,
+};
+
+use futures_util::{StreamExt, TryStreamExt, stream};
+use parking_lot::Mutex;
+use tokio::{
+    runtime::Handle,
+    task::{AbortHandle, yield_now},
+};
+
+use super::Engine;
+use crate::Error;
+
+const INTERVAL: Duration = Duration::from_secs(30);
+const BATCH: usize = 128;
+
+/// Enough to keep up with a remote store, and few enough to leave its pool to requests.
+const PARALLEL_CALLS: usize = 4;
+
+#[derive(Default)]
+pub(super) struct Sweeper {
+    running: AtomicBool,
+    task: Mutex<Option<AbortHandle>>,
+}
+
+/// Lets the next request start a new task if this one's runtime shuts down before the layer does.
+struct Running(Weak<Engine>);
+
+impl Engine {
+    /// Starts the task unless it runs already, or there is no runtime yet.
+    #[inline]
+    pub(crate) fn keep_sweeping(self: &Arc<Self>) {
+        if !self.sweeper.running.load(Relaxed)
+            && let Ok(runtime) = Handle::try_current()
+            && !self.sweeper.running.swap(true, Relaxed)
+        {
+            let task = runtime.spawn(Running(Arc::downgrade(self)).run());
+            *self.sweeper.task.lock() = Some(task.abort_handle());
+        }
+    }
+
+    async fn sweep(&self) -> Result<(), Error> {
+        let ended = self.end_overdue().await;
+        while self.purge(BATCH).await? == BATCH {
+            yield_now().await;
+        }
+        ended
+    }
+
+    async fn end_overdue(&self) -> Result<(), Error> {
+        let mut last_batch = Vec::new();
+        loop {
+            let batch = self.overdue(BATCH).await?;
+            // Records that do not decode cannot be ended, and come back until they are purged.
+            if batch.iter().all(|id| last_batch.contains(id)) {
+                return Ok(());
+            }
+            let settle = async |id| self.current(id).await.map(drop);
+            stream::iter(batch.clone()).map(Ok).try_for_each_concurrent(PARALLEL_CALLS, settle).await?;
+            last_batch = batch;
+            yield_now().await;
+        }
+    }
+}
+
+impl Running {
+    async fn run(self) {
+        loop {
+            tokio::time::sleep(INTERVAL).await;
+            let Some(engine) = self.0.upgrade() else {
+                return;
+            };
+            // A failure has been reported as an event, and the next round tries again.
+            let _ = engine.sweep().await;
+        }
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        // A runtime without a timer makes the task panic; starting it again would only repeat that.
+        if let Some(engine) = self.0.upgrade().filter(|_| !std::thread::panicking()) {
+            engine.sweeper.running.store(false, Relaxed);
+        }
+    }
+}
+
+impl Drop for Sweeper {
+    fn drop(&mut self) {
+        if let Some(task) = self.task.get_mut() {
+            task.abort();
+        }
+    }
+}

@@ -1,0 +1,161 @@
+//! Run-time errors.
+
+use std::{borrow::Cow, error::Error as StdError, fmt, sync::Arc};
+
+use http::StatusCode;
+
+use crate::{
+    EndReason,
+    store::{StoreError, StoreErrorKind},
+};
+
+/// Why a session call failed.
+///
+/// With the `axum` feature it is a response, so `?` works in handlers. The message is fit to show:
+/// it holds no token, no stored value and no detail of the store. Those details are in
+/// [`source`](StdError::source).
+///
+/// ```
+/// # use tower_vigil::{ErrorKind, Session};
+/// # fn demo(session: Session) {
+/// let theme = match session.get::<String>("theme") {
+///     Err(error) if error.kind() == ErrorKind::Decode => None, // stored by an older version
+///     other => other.ok().flatten(),
+/// };
+/// # }
+/// ```
+#[derive(Clone)]
+pub struct Error(Arc<Inner>);
+
+/// The kinds of [`Error`], each with the status of its response.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The store failed or took too long. A write may or may not have been applied. 503.
+    Unavailable,
+    /// The session ended while the request ran. 401.
+    Ended,
+    /// The request has no signed-in user. 401.
+    NotSignedIn,
+    /// The action needs a more recent login. 401.
+    LoginTooOld,
+    /// A stored value does not decode as the type asked for. 500.
+    Decode,
+    /// A value cannot be encoded as JSON. 500.
+    Encode,
+    /// The session's data would pass its limit. 500.
+    TooLarge,
+    /// A write came after the response had left. 500.
+    ResponseSent,
+    /// A user ID or a timeout is out of range. 500.
+    InvalidArgument,
+    /// The request names an account slot that cannot exist. 400.
+    InvalidAccount,
+    /// The user has as many sessions as allowed, and further logins are refused. 409.
+    TooManySessions,
+    /// The browser holds as many accounts as allowed. 409.
+    TooManyAccounts,
+    /// Sessions are bound to an IP address, and the request's address is not known. 500.
+    NoClientAddress,
+    /// An extractor ran on a route without a [`SessionLayer`](crate::SessionLayer). 500.
+    MissingLayer,
+}
+
+struct Inner {
+    kind: ErrorKind,
+    message: Cow<'static, str>,
+    reason: Option<EndReason>,
+    source: Option<Box<dyn StdError + Send + Sync>>,
+}
+
+impl Error {
+    /// What went wrong.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// Why the session ended, for [`ErrorKind::Ended`] and [`ErrorKind::NotSignedIn`].
+    pub fn end_reason(&self) -> Option<EndReason> {
+        self.0.reason
+    }
+
+    /// The status to answer with.
+    pub fn status(&self) -> StatusCode {
+        match self.kind() {
+            ErrorKind::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
+            ErrorKind::Ended | ErrorKind::NotSignedIn | ErrorKind::LoginTooOld => StatusCode::UNAUTHORIZED,
+            ErrorKind::InvalidAccount => StatusCode::BAD_REQUEST,
+            ErrorKind::TooManySessions | ErrorKind::TooManyAccounts => StatusCode::CONFLICT,
+            ErrorKind::Decode
+            | ErrorKind::Encode
+            | ErrorKind::TooLarge
+            | ErrorKind::ResponseSent
+            | ErrorKind::InvalidArgument
+            | ErrorKind::NoClientAddress
+            | ErrorKind::MissingLayer => StatusCode::INTERNAL_SERVER_ERROR,
+        }
+    }
+
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<Cow<'static, str>>) -> Self {
+        Self(Arc::new(Inner { kind, message: message.into(), reason: None, source: None }))
+    }
+
+    pub(crate) fn caused(
+        kind: ErrorKind,
+        message: impl Into<Cow<'static, str>>,
+        source: impl StdError + Send + Sync + 'static,
+    ) -> Self {
+        let source = Some(Box::new(source) as _);
+        Self(Arc::new(Inner { kind, message: message.into(), reason: None, source }))
+    }
+
+    pub(crate) fn with_reason(kind: ErrorKind, reason: EndReason) -> Self {
+        let message = format!("the session has ended ({reason}); sign in again").into();
+        Self(Arc::new(Inner { kind, message, reason: Some(reason), source: None }))
+    }
+
+    pub(crate) fn store(source: StoreError) -> Self {
+        Self::caused(ErrorKind::Unavailable, "the session store is unavailable; try again shortly", source)
+    }
+
+    pub(crate) fn is_store(&self, kind: StoreErrorKind) -> bool {
+        let source = self.0.source.as_ref().and_then(|source| source.downcast_ref::<StoreError>());
+        source.is_some_and(|source| source.kind() == kind)
+    }
+
+    pub(crate) fn contended() -> Self {
+        Self::new(ErrorKind::Unavailable, "the session is changing too fast to be written; try again shortly")
+    }
+
+    pub(crate) fn too_large(size: usize, limit: usize) -> Self {
+        Self::new(
+            ErrorKind::TooLarge,
+            format!(
+                "the session's data would take {size} bytes, and the limit is {limit} bytes; \
+                 store less, or raise `max_data_size`"
+            ),
+        )
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0.message)
+    }
+}
+
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Error")
+            .field("kind", &self.0.kind)
+            .field("message", &self.0.message)
+            .field("source", &self.0.source)
+            .finish()
+    }
+}
+
+impl StdError for Error {
+    fn source(&self) -> Option<&(dyn StdError + 'static)> {
+        self.0.source.as_deref().map(|source| source as _)
+    }
+}

@@ -1,0 +1,144 @@
+//! Lifecycle events, for audit logs and metrics.
+
+use std::net::IpAddr;
+
+use tracing::{Level, field};
+
+use crate::{
+    EndReason, SessionId,
+    store::{Record, StoreError},
+};
+
+/// Something that happened to a session. It holds no token and no session data.
+///
+/// Each event goes to `tracing`, under the target `tower_vigil`, and to the callback given to
+/// [`on_event`](crate::SessionLayerBuilder::on_event), on the node that caused it.
+#[derive(Clone, Copy, Debug)]
+pub struct Event<'a> {
+    kind: EventKind,
+    session_id: Option<SessionId>,
+    user_id: Option<&'a str>,
+    ip: Option<IpAddr>,
+    end_reason: Option<EndReason>,
+    error: Option<&'a StoreError>,
+}
+
+/// The kinds of [`Event`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum EventKind {
+    /// A session began, with a first write or with a login from a browser that had none.
+    Created,
+    /// A user signed in.
+    Login,
+    /// A session moved to a new ID. The event names the new one.
+    Regenerated,
+    /// The browser presented the successor of its secret, which is now current.
+    Rotated,
+    /// A session ended. A timeout is reported by the next request or sweep.
+    Ended,
+    /// A request came with an outdated secret.
+    TokenReused,
+    /// A request came from an address that the session is not bound to.
+    ClientChanged,
+    /// A request's buffered writes were dropped.
+    WriteDiscarded,
+    /// A store call failed or timed out, or a record did not decode.
+    StoreFailure,
+}
+
+impl<'a> Event<'a> {
+    /// What happened.
+    pub fn kind(&self) -> EventKind {
+        self.kind
+    }
+
+    /// The session, where one is known.
+    pub fn session_id(&self) -> Option<SessionId> {
+        self.session_id
+    }
+
+    /// The session's user, if it has one.
+    pub fn user_id(&self) -> Option<&'a str> {
+        self.user_id
+    }
+
+    /// The address of the refused request for [`EventKind::TokenReused`] and
+    /// [`EventKind::ClientChanged`]; otherwise the address that the session started from.
+    pub fn ip(&self) -> Option<IpAddr> {
+        self.ip
+    }
+
+    /// The reason for [`EventKind::Ended`], and for a write discarded because its session ended.
+    pub fn end_reason(&self) -> Option<EndReason> {
+        self.end_reason
+    }
+
+    /// The cause of [`EventKind::StoreFailure`].
+    pub fn error(&self) -> Option<&'a StoreError> {
+        self.error
+    }
+
+    pub(crate) fn new(kind: EventKind, record: Option<&'a Record>) -> Self {
+        Self {
+            kind,
+            session_id: record.map(Record::id),
+            user_id: record.and_then(Record::user_id),
+            ip: record.and_then(Record::ip),
+            end_reason: record.and_then(Record::end_reason),
+            error: None,
+        }
+    }
+
+    pub(crate) fn failure(session_id: Option<SessionId>, error: &'a StoreError) -> Self {
+        Self { session_id, error: Some(error), ..Self::new(EventKind::StoreFailure, None) }
+    }
+
+    pub(crate) fn with_ip(self, ip: Option<IpAddr>) -> Self {
+        Self { ip, ..self }
+    }
+
+    pub(crate) fn trace(&self) {
+        // Text from outside is recorded through `Debug`, which escapes line breaks.
+        macro_rules! trace_at {
+            ($level:expr) => {
+                tracing::event!(
+                    target: "tower_vigil",
+                    $level,
+                    session = self.session_id.map(field::display),
+                    user = self.user_id.map(field::debug),
+                    ip = self.ip.map(field::display),
+                    reason = self.end_reason.map(EndReason::as_str),
+                    error = self.error.map(|error| field::debug(error.to_string())),
+                    "{}",
+                    self.kind.as_str(),
+                )
+            };
+        }
+        match self.kind {
+            EventKind::Created | EventKind::Rotated => trace_at!(Level::DEBUG),
+            EventKind::Login | EventKind::Regenerated | EventKind::Ended => trace_at!(Level::INFO),
+            EventKind::TokenReused | EventKind::ClientChanged | EventKind::WriteDiscarded => {
+                trace_at!(Level::WARN);
+            }
+            EventKind::StoreFailure => trace_at!(Level::ERROR),
+        }
+    }
+}
+
+impl EventKind {
+    /// The name in `snake_case`, fit for a metric's label.
+    pub const fn as_str(self) -> &'static str {
+        match self {
+            Self::Created => "created",
+            Self::Login => "login",
+            Self::Regenerated => "regenerated",
+            Self::Rotated => "rotated",
+            Self::Ended => "ended",
+            Self::TokenReused => "token_reused",
+            Self::ClientChanged => "client_changed",
+            Self::WriteDiscarded => "write_discarded",
+            Self::StoreFailure => "store_failure",
+        }
+    }
+}

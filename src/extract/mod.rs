@@ -1,0 +1,152 @@
+//! Axum extractors.
+
+mod rejection;
+
+use std::time::Duration;
+
+use axum::{
+    extract::{FromRequestParts, OptionalFromRequestParts},
+    response::{IntoResponse, Response},
+};
+use http::request::Parts;
+
+pub use self::rejection::LoginRejection;
+use crate::{Error, ErrorKind, Session, Sessions, http::response::error_response};
+
+/// An extractor that lets only signed-in users through.
+///
+/// Others get a 401 that names the reason. A page load gets a redirect instead, if a
+/// [`login_url`](crate::SessionLayerBuilder::login_url) is set. `Option<SignedIn>` lets everyone
+/// through. In a store outage both answer 503.
+///
+/// ```
+/// use axum::{Router, middleware::from_extractor, routing::get};
+/// use tower_vigil::{SessionLayer, SignedIn};
+///
+/// let private = Router::new()
+///     .route("/reports", get(async || "for any user"))
+///     .route_layer(from_extractor::<SignedIn>());
+///
+/// let app: Router = Router::new()
+///     .route("/me", get(async |user: SignedIn| user.user_id().to_owned()))
+///     .merge(private)
+///     .layer(SessionLayer::default());
+/// ```
+#[derive(Clone, Debug)]
+pub struct SignedIn {
+    user_id: String,
+    session: Session,
+}
+
+/// Like [`SignedIn`], for a user who signed in less than `SECONDS` ago.
+///
+/// Others are rejected with the reason `login_too_old`. The login page then asks for the password
+/// and calls [`Session::login`] again.
+///
+/// ```
+/// use tower_vigil::RecentLogin;
+///
+/// async fn change_email(user: RecentLogin<300>) -> String {
+///     format!("changed for {}", user.user_id())
+/// }
+/// ```
+#[derive(Clone, Debug)]
+pub struct RecentLogin<const SECONDS: u64>(SignedIn);
+
+impl SignedIn {
+    /// The user.
+    pub fn user_id(&self) -> &str {
+        &self.user_id
+    }
+
+    /// The user's session.
+    pub fn session(&self) -> &Session {
+        &self.session
+    }
+
+    pub(crate) fn has_login_within(&self, max_age: Duration) -> bool {
+        self.session.login_age().is_some_and(|age| age < max_age)
+    }
+
+    fn of(session: Session) -> Option<Self> {
+        Some(Self { user_id: session.user_id()?, session })
+    }
+}
+
+impl<const SECONDS: u64> std::ops::Deref for RecentLogin<SECONDS> {
+    type Target = SignedIn;
+
+    fn deref(&self) -> &SignedIn {
+        &self.0
+    }
+}
+
+impl<S: Sync> FromRequestParts<S> for Session {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Error> {
+        session(parts)
+    }
+}
+
+impl<S: Sync> FromRequestParts<S> for Sessions {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Error> {
+        Ok(Self { engine: unchecked_session(parts)?.0.engine.clone() })
+    }
+}
+
+impl<S: Sync> FromRequestParts<S> for SignedIn {
+    type Rejection = LoginRejection;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, LoginRejection> {
+        let session = session(parts)?;
+        Self::of(session.clone()).ok_or_else(|| LoginRejection::not_signed_in(&session, parts))
+    }
+}
+
+impl<S: Sync> OptionalFromRequestParts<S> for SignedIn {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Option<Self>, Error> {
+        session(parts).map(Self::of)
+    }
+}
+
+impl<S: Sync, const SECONDS: u64> FromRequestParts<S> for RecentLogin<SECONDS> {
+    type Rejection = LoginRejection;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, LoginRejection> {
+        let user = <SignedIn as FromRequestParts<S>>::from_request_parts(parts, state).await?;
+        if user.has_login_within(Duration::from_secs(SECONDS)) {
+            return Ok(Self(user));
+        }
+        Err(LoginRejection::login_too_old(&user.session, parts))
+    }
+}
+
+impl IntoResponse for Error {
+    fn into_response(self) -> Response {
+        // The source is left out: it may quote a stored value.
+        if self.status() == http::StatusCode::INTERNAL_SERVER_ERROR {
+            tracing::error!(target: "tower_vigil", error = %self, "a session error became a 500");
+        }
+        error_response(self)
+    }
+}
+
+fn session(parts: &Parts) -> Result<Session, Error> {
+    let session = unchecked_session(parts)?;
+    session.check()?;
+    Ok(session.clone())
+}
+
+fn unchecked_session(parts: &Parts) -> Result<&Session, Error> {
+    parts.extensions.get().ok_or_else(|| {
+        Error::new(
+            ErrorKind::MissingLayer,
+            "this route has no session layer; add `.layer(SessionLayer::default())` to the router, after its routes and guards",
+        )
+    })
+}

@@ -1,0 +1,114 @@
+//! The answer to a request that needs a login.
+
+use axum::response::{IntoResponse, Redirect, Response};
+use http::{HeaderValue, Method, header, request::Parts};
+
+use crate::{EndReason, Error, ErrorKind, Session, local_path};
+
+/// Why [`SignedIn`](crate::SignedIn) or [`RecentLogin`](crate::RecentLogin) refused a request.
+///
+/// As a response it is a redirect to the login page, or that of its [`error`](Self::error).
+#[derive(Clone, Debug)]
+pub struct LoginRejection {
+    error: Error,
+    location: Option<String>,
+}
+
+impl LoginRejection {
+    /// The cause: no user, an old login, an unavailable store or a missing layer.
+    pub fn error(&self) -> &Error {
+        &self.error
+    }
+
+    pub(super) fn not_signed_in(session: &Session, parts: &Parts) -> Self {
+        let reason = session.end_reason();
+        let error = match reason {
+            Some(reason) => Error::with_reason(ErrorKind::NotSignedIn, reason),
+            None => Error::new(ErrorKind::NotSignedIn, "not signed in"),
+        };
+        Self::new(error, reason.map(EndReason::as_str), session, parts)
+    }
+
+    pub(crate) fn login_too_old(session: &Session, parts: &Parts) -> Self {
+        let error =
+            Error::new(ErrorKind::LoginTooOld, "this needs a recent login (login_too_old); sign in again");
+        Self::new(error, Some("login_too_old"), session, parts)
+    }
+
+    fn new(error: Error, reason: Option<&str>, session: &Session, parts: &Parts) -> Self {
+        let next = session.0.visit.uri.path_and_query().map_or("/", |target| target.as_str());
+        let location = is_page_load(session, parts).then(|| session.login_location(reason, next));
+        Self { error, location: location.flatten() }
+    }
+}
+
+impl From<Error> for LoginRejection {
+    fn from(error: Error) -> Self {
+        Self { error, location: None }
+    }
+}
+
+impl IntoResponse for LoginRejection {
+    fn into_response(self) -> Response {
+        match self.location {
+            Some(location) => {
+                ([(header::CACHE_CONTROL, "no-store")], Redirect::to(&location)).into_response()
+            }
+            None => self.error.into_response(),
+        }
+    }
+}
+
+impl std::fmt::Display for LoginRejection {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.error.fmt(f)
+    }
+}
+
+impl std::error::Error for LoginRejection {}
+
+impl Session {
+    /// The login page for this request's slot, with the reason and the way back.
+    pub(crate) fn login_location(&self, reason: Option<&str>, next: &str) -> Option<String> {
+        let url = self.0.engine.config.login_url.as_ref()?;
+        let url = match self.slot() {
+            Some(slot) => url.replace("{account}", slot),
+            // Without this, `/{account}/login` would become `//login`, which is another host.
+            None => url.replace("/{account}", "").replace("{account}", ""),
+        };
+        let pairs = [("reason", reason), ("next", local_path(next))];
+        Some(self.link(&url, pairs.into_iter().filter_map(|(key, value)| Some((key, value?)))))
+    }
+
+    /// `url` with `pairs` added to its query, and this request's slot where the query selects it.
+    pub(crate) fn link<'a>(
+        &'a self,
+        url: &str,
+        pairs: impl IntoIterator<Item = (&'a str, &'a str)>,
+    ) -> String {
+        let query = form_urlencoded::Serializer::new(String::new())
+            .extend_pairs(pairs)
+            .extend_pairs(self.slot_parameter())
+            .finish();
+        match (query.is_empty(), url.contains('?')) {
+            (true, _) => url.to_owned(),
+            (false, true) => format!("{url}&{query}"),
+            (false, false) => format!("{url}?{query}"),
+        }
+    }
+
+    pub(crate) fn slot_parameter(&self) -> Option<(&str, &str)> {
+        self.0.engine.config.account_selector.as_ref()?.query_name().zip(self.slot())
+    }
+}
+
+/// A redirect would hand `fetch` the login page with status 200, and lose a form's body.
+fn is_page_load(session: &Session, parts: &Parts) -> bool {
+    let accepts_html =
+        |accept: &HeaderValue| accept.to_str().is_ok_and(|accept| accept.contains("text/html"));
+    let navigates = match parts.headers.get("sec-fetch-mode") {
+        Some(mode) => mode == "navigate",
+        None => parts.headers.get_all(header::ACCEPT).iter().any(accepts_html),
+    };
+    navigates && !session.is_poll() && matches!(parts.method, Method::GET | Method::HEAD)
+}

@@ -1,0 +1,116 @@
+//! Keeps sessions and their cookies out of caches.
+
+use http::{
+    HeaderMap, HeaderName, HeaderValue,
+    header::{CACHE_CONTROL, EXPIRES, Entry, VARY},
+};
+
+use crate::CachePolicy;
+
+pub(super) fn vary(headers: &mut HeaderMap, name: HeaderValue) {
+    match headers.entry(VARY) {
+        Entry::Vacant(entry) => drop(entry.insert(name)),
+        Entry::Occupied(mut entry) => {
+            let covers = |item: &[u8]| item == b"*" || item.eq_ignore_ascii_case(name.as_bytes());
+            // One field, since much code reads only the first.
+            if !entry.iter().flat_map(items).any(covers) {
+                let all: Vec<_> = entry.iter().flat_map(items).chain([name.as_bytes()]).collect();
+                entry.insert(join(&all));
+            }
+        }
+    }
+}
+
+/// Whether the handler marked the response as one that shared caches may keep.
+pub(super) fn is_shared(headers: &HeaderMap) -> bool {
+    // Most responses have no caching header. One pass over the names shows that soonest.
+    if !headers.keys().any(|name| name == CACHE_CONTROL || name == EXPIRES || is_for_cdn(name)) {
+        return false;
+    }
+    let lifetime = |field: &HeaderName| {
+        let directives = || headers.get_all(field).iter().flat_map(items);
+        if directives().any(is_private) {
+            return Some(false);
+        }
+        let ages = directives().filter(|item| is_named(item, "max-age") || is_named(item, "s-maxage"));
+        let is_positive = |item: &[u8]| item.iter().any(|b| (b'1'..=b'9').contains(b));
+        let has_age = ages.map(is_positive).reduce(|a, b| a || b);
+        if directives().any(|item| is_named(item, "public")) { Some(true) } else { has_age }
+    };
+    // `Expires: 0` and `-1` are the usual ways to say "do not cache".
+    let has_expiry_date = || {
+        headers.get(EXPIRES).is_some_and(|date| {
+            date.as_bytes().ends_with(b"GMT") && !date.as_bytes().windows(4).any(|year| year == b"1970")
+        })
+    };
+    let is_no_cache = || {
+        headers
+            .get_all(CACHE_CONTROL)
+            .iter()
+            .flat_map(items)
+            .any(|item| item.eq_ignore_ascii_case(b"no-cache"))
+    };
+    headers.keys().filter(|name| is_for_cdn(name)).any(|name| lifetime(name) == Some(true))
+        || lifetime(&CACHE_CONTROL).unwrap_or_else(|| has_expiry_date() && !is_no_cache())
+}
+
+pub(super) fn apply_default(headers: &mut HeaderMap, policy: CachePolicy) {
+    let value = match policy {
+        CachePolicy::NoStore => const { HeaderValue::from_static("no-store") },
+        CachePolicy::Private => const { HeaderValue::from_static("private") },
+        CachePolicy::LeaveAlone => return,
+    };
+    headers.entry(CACHE_CONTROL).or_insert(value);
+}
+
+/// For a response that sets the cookie: a shared cache would hand it to the next visitor.
+pub(super) fn keep_from_shared_caches(headers: &mut HeaderMap, policy: CachePolicy) {
+    let for_cdn: Vec<_> = headers.keys().filter(|name| is_for_cdn(name)).cloned().collect();
+    for name in for_cdn {
+        headers.insert(name, HeaderValue::from_static("no-store"));
+    }
+    apply_default(headers, policy);
+    let is_for_shared = |item: &[u8]| {
+        is_named(item, "public")
+            || is_named(item, "s-maxage")
+            || (is_named(item, "private") && !is_private(item))
+    };
+    let directives = headers.get_all(CACHE_CONTROL).iter().flat_map(items);
+    let mut kept: Vec<_> = directives.filter(|item| !is_for_shared(item)).collect();
+    if !kept.iter().copied().any(is_private) {
+        kept.insert(0, b"private");
+    }
+    let value = join(&kept);
+    headers.insert(CACHE_CONTROL, value);
+}
+
+/// Fields that a CDN obeys in place of `Cache-Control`, such as `CDN-Cache-Control` (RFC 9213).
+fn is_for_cdn(name: &HeaderName) -> bool {
+    name.as_str().ends_with("-cache-control") || name.as_str() == "surrogate-control"
+}
+
+/// `private="field"` does not count: it lets shared caches keep the rest.
+fn is_private(directive: &[u8]) -> bool {
+    directive.eq_ignore_ascii_case(b"private") || directive.eq_ignore_ascii_case(b"no-store")
+}
+
+fn is_named(directive: &[u8], name: &str) -> bool {
+    directive
+        .split(|b| *b == b'=')
+        .next()
+        .is_some_and(|found| found.trim_ascii().eq_ignore_ascii_case(name.as_bytes()))
+}
+
+/// The items of a list field. A comma between quotes does not split.
+fn items(value: &HeaderValue) -> impl Iterator<Item = &[u8]> {
+    let mut quoted = false;
+    let parts = value.as_bytes().split(move |b| {
+        quoted ^= *b == b'"';
+        *b == b',' && !quoted
+    });
+    parts.map(<[u8]>::trim_ascii).filter(|item| !item.is_empty())
+}
+
+fn join(items: &[&[u8]]) -> HeaderValue {
+    HeaderValue::from_bytes(&items.join(&b", "[..])).expect("the items come from header values")
+}

@@ -1,0 +1,125 @@
+//! The client's address, and binding a session to it.
+
+use std::net::{IpAddr, SocketAddr};
+
+use http::{HeaderName, header, request::Parts};
+use ipnet::IpNet;
+
+use crate::ConfigError;
+
+/// How close to its first address a session has to stay.
+///
+/// A request from elsewhere gets no session, with
+/// [`EndReason::ClientChanged`](crate::EndReason::ClientChanged), and the owner stays signed in.
+/// Phones and dual-stack hosts change address often, so this suits office networks best.
+///
+/// ```
+/// # use tower_vigil::{IpBinding, MemoryStore, SessionLayer};
+/// let builder = SessionLayer::builder(MemoryStore::new()).ip_binding(IpBinding::subnet(24, 64));
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct IpBinding {
+    v4_bits: u8,
+    v6_bits: u8,
+}
+
+impl IpBinding {
+    /// The very same address.
+    pub const fn exact() -> Self {
+        Self::subnet(32, 128)
+    }
+
+    /// The same leading bits, of an IPv4 and of an IPv6 address.
+    pub const fn subnet(v4_bits: u8, v6_bits: u8) -> Self {
+        Self { v4_bits, v6_bits }
+    }
+
+    pub(crate) fn check(&self) -> Result<(), ConfigError> {
+        if self.v4_bits > 32 || self.v6_bits > 128 {
+            return Err(ConfigError::new(
+                "`IpBinding::subnet` takes at most 32 bits for IPv4 and 128 for IPv6",
+            ));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn allows(self, bound: Option<IpAddr>, client: Option<IpAddr>) -> bool {
+        bound.zip(client).is_some_and(|(bound, client)| {
+            let bits = if bound.is_ipv4() { self.v4_bits } else { self.v6_bits };
+            IpNet::new(bound, bits).is_ok_and(|network| network.contains(&client))
+        })
+    }
+}
+
+pub(crate) struct Proxies {
+    pub(crate) trusted: Vec<IpNet>,
+    pub(crate) header: HeaderName,
+}
+
+impl Default for Proxies {
+    fn default() -> Self {
+        Self { trusted: Vec::new(), header: HeaderName::from_static("x-forwarded-for") }
+    }
+}
+
+impl Proxies {
+    /// The nearest hop that is no trusted proxy. Each proxy appends, so only the right end of the
+    /// header is its word; the left end is whatever the client sent.
+    pub(super) fn client_ip(&self, parts: &Parts) -> Option<IpAddr> {
+        let is_trusted = |ip: &IpAddr| self.trusted.iter().any(|network| network.contains(ip));
+        let mut client = peer(parts)?.ip().to_canonical();
+        if !is_trusted(&client) {
+            return Some(client);
+        }
+        let fields = parts.headers.get_all(&self.header).into_iter().rev();
+        let hops = fields.flat_map(|field| field.as_bytes().rsplit(|b| *b == b','));
+        for hop in hops.filter(|hop| !hop.trim_ascii().is_empty()) {
+            let hop = str::from_utf8(hop).ok()?;
+            client = parse_hop(if self.header == header::FORWARDED { forwarded_for(hop)? } else { hop })?;
+            if !is_trusted(&client) {
+                break;
+            }
+        }
+        Some(client)
+    }
+}
+
+pub(crate) fn parse_network(text: &str) -> Result<IpNet, ConfigError> {
+    let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from)).map_err(|_| {
+        ConfigError::new(format!(
+            "`trusted_proxies` takes addresses and ranges such as `10.0.0.0/8`, which {text:?} is not"
+        ))
+    })?;
+    // Peers are compared in their IPv4 form, so a mapped range has to be too.
+    let unmapped = match (network.addr().to_canonical(), network.prefix_len().checked_sub(96)) {
+        (address @ IpAddr::V4(_), Some(bits)) => IpNet::new(address, bits).ok(),
+        _ => None,
+    };
+    Ok(unmapped.unwrap_or(network))
+}
+
+fn peer(parts: &Parts) -> Option<SocketAddr> {
+    #[cfg(feature = "axum")]
+    if let Some(info) = parts.extensions.get::<axum::extract::ConnectInfo<SocketAddr>>() {
+        return Some(info.0);
+    }
+    parts.extensions.get().copied()
+}
+
+fn forwarded_for(element: &str) -> Option<&str> {
+    let pairs = element.split(';').filter_map(|pair| pair.split_once('='));
+    let mut values = pairs.filter(|(key, _)| key.trim().eq_ignore_ascii_case("for"));
+    // A second one can only have come in through a value that the proxy did not escape.
+    values.next().filter(|_| values.next().is_none()).map(|(_, value)| value)
+}
+
+/// `1.2.3.4`, `1.2.3.4:80`, `::1`, `[::1]` or `[::1]:80`, quoted or not.
+fn parse_hop(hop: &str) -> Option<IpAddr> {
+    let hop = hop.trim().trim_matches('"');
+    let without_port = || match hop.strip_prefix('[') {
+        Some(rest) => rest.split_once(']').map(|(address, _)| address),
+        None => hop.split_once(':').map(|(address, _)| address),
+    };
+    let address: IpAddr = hop.parse().ok().or_else(|| without_port()?.parse().ok())?;
+    Some(address.to_canonical())
+}

@@ -1,0 +1,128 @@
+//! Finds our cookies among their neighbours.
+//!
+//! Fields are read as bytes, and only our own value is decoded. A parser that wants the whole field
+//! to be ASCII or well formed would let any other cookie on the domain hide the session.
+
+use http::{HeaderMap, HeaderValue, header};
+
+use super::selector::is_slot_name;
+use crate::{config::Config, lifecycle::token::Token, session::state::Visit};
+
+/// Twins under one name come from a change of domain or path. The cap bounds the store calls.
+const MAX_TWINS: usize = 4;
+
+/// The well-formed tokens under one cookie name. One token, the usual case, allocates nothing.
+#[derive(Default)]
+pub(crate) enum Tokens {
+    #[default]
+    None,
+    One([Token; 1]),
+    Many(Vec<Token>),
+}
+
+impl Tokens {
+    pub(crate) fn as_slice(&self) -> &[Token] {
+        match self {
+            Self::None => &[],
+            Self::One(token) => token,
+            Self::Many(tokens) => tokens,
+        }
+    }
+
+    fn push(&mut self, token: Token) {
+        match self {
+            Self::None => *self = Self::One([token]),
+            Self::One([first]) => *self = Self::Many(vec![*first, token]),
+            Self::Many(tokens) if tokens.len() < MAX_TWINS => tokens.push(token),
+            Self::Many(_) => {}
+        }
+    }
+}
+
+/// `None` if the request has no cookie with this name.
+pub(super) fn presented(headers: &HeaderMap, name: &str) -> Option<Tokens> {
+    let mut found = None;
+    for value in values(headers, name).filter(|value| !value.is_empty()) {
+        let tokens: &mut Tokens = found.get_or_insert_default();
+        if let Some(token) = Token::parse(value) {
+            tokens.push(token);
+        }
+    }
+    found
+}
+
+pub(super) fn values<'a>(headers: &'a HeaderMap, name: &'a str) -> impl Iterator<Item = &'a [u8]> {
+    let pieces = headers.get_all(header::COOKIE).into_iter().flat_map(pieces);
+    pieces.filter_map(|piece| {
+        Some(piece.strip_prefix(name.as_bytes())?.trim_ascii_start().strip_prefix(b"=")?.trim_ascii())
+    })
+}
+
+/// The tokens of the browser's other account slots, for at most twice as many slots as it may hold.
+pub(crate) fn other_slots(config: &Config, visit: &Visit) -> Vec<(Option<Box<str>>, Tokens)> {
+    let parse = |piece| {
+        let rest = <[u8]>::strip_prefix(piece, config.cookie.base_name().as_bytes())?;
+        let (suffix, value) = str::from_utf8(rest).ok()?.split_once('=')?;
+        let slot = match suffix.trim_ascii_end() {
+            "" => None,
+            suffix => Some(suffix.strip_prefix('_').filter(|slot| is_slot_name(slot.as_bytes()))?),
+        };
+        Some((slot, Token::parse(value.trim_ascii().as_bytes())?))
+    };
+    let mut slots: Vec<(Option<Box<str>>, Tokens)> = Vec::new();
+    let others = visit
+        .cookies
+        .iter()
+        .flat_map(pieces)
+        .filter_map(parse)
+        .filter(|(slot, _)| *slot != visit.slot.as_deref());
+    for (slot, token) in others {
+        if let Some((_, tokens)) = slots.iter_mut().find(|(known, _)| known.as_deref() == slot) {
+            tokens.push(token);
+        } else if slots.len() < (2 * config.max_accounts).max(16) {
+            slots.push((slot.map(Box::from), Tokens::One([token])));
+        }
+    }
+    slots
+}
+
+/// The `name=value` pieces of one field, without leading white space.
+fn pieces(field: &HeaderValue) -> impl Iterator<Item = &[u8]> {
+    let field = field.as_bytes();
+    let mut start = 0;
+    memchr::memchr_iter(b';', field).chain([field.len()]).map(move |end| {
+        let piece = &field[start..end];
+        start = end + 1;
+        piece.trim_ascii_start()
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn neighbours() -> impl Strategy<Value = Vec<Vec<u8>>> {
+        let any_bytes = prop::collection::vec(prop_oneof![0x20u8..=0x3a, 0x3cu8..=0x7e, 0x80u8..], 0..30);
+        let lookalike = "(sid|xsid=a|sid_a=b|SID=c|a=sid=d|q=\"open)".prop_map(String::into_bytes);
+        prop::collection::vec(prop_oneof![any_bytes, lookalike], 0..6)
+    }
+
+    proptest! {
+        #![proptest_config(crate::lifecycle::seeded())]
+
+        #[test]
+        fn no_neighbour_hides_or_imitates_the_cookie(before in neighbours(), after in neighbours(), one_field: bool, gap in "; {0,2}") {
+            let token = Token::generate().encode();
+            let cookies = [before, vec![format!("sid={token}").into_bytes()], after].concat();
+            let fields = if one_field { vec![cookies.join(gap.as_bytes())] } else { cookies };
+            let mut headers = HeaderMap::new();
+            for field in fields {
+                headers.append(header::COOKIE, HeaderValue::from_bytes(&field).unwrap());
+            }
+            prop_assert_eq!(values(&headers, "sid").collect::<Vec<_>>(), [token.as_bytes()]);
+            prop_assert_eq!(presented(&headers, "sid").unwrap().as_slice()[0].encode(), token);
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! The layer.
+
+use std::{fmt, sync::Arc};
+
+use tower_layer::Layer;
+
+use super::SessionService;
+use crate::{
+    MemoryStore, SessionLayerBuilder, Sessions,
+    config::Config,
+    engine::{Backend, Engine},
+    store::SessionStore,
+};
+
+/// Gives each request a [`Session`](crate::Session).
+///
+/// [`default`](Self::default) keeps sessions in memory, ends them after 5 idle minutes or 12 hours,
+/// and rotates the cookie every minute. Clones share their store and settings.
+///
+/// ```
+/// # #[cfg(feature = "axum")] {
+/// use axum::{Router, routing::get};
+/// use tower_vigil::{Session, SessionLayer};
+///
+/// let app: Router = Router::new()
+///     .route("/", get(async |session: Session| format!("{:?}", session.user_id())))
+///     .layer(SessionLayer::default());
+/// # }
+/// ```
+#[derive(Clone)]
+pub struct SessionLayer {
+    pub(crate) engine: Arc<Engine>,
+}
+
+impl SessionLayer {
+    /// Starts a layer on `store`, with the default settings.
+    pub fn builder(store: impl SessionStore) -> SessionLayerBuilder {
+        SessionLayerBuilder::new(Backend::new(store))
+    }
+
+    /// A handle to list and end sessions, which also works outside requests.
+    pub fn sessions(&self) -> Sessions {
+        Sessions { engine: self.engine.clone() }
+    }
+
+    pub(crate) fn new(engine: Arc<Engine>) -> Self {
+        Self { engine }
+    }
+}
+
+impl Default for SessionLayer {
+    fn default() -> Self {
+        Self::new(Engine::new(Backend::new(MemoryStore::new()), Config::default()))
+    }
+}
+
+impl<S> Layer<S> for SessionLayer {
+    type Service = SessionService<S>;
+
+    fn layer(&self, inner: S) -> Self::Service {
+        SessionService::new(inner, self.engine.clone())
+    }
+}
+
+impl fmt::Debug for SessionLayer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SessionLayer")
+            .field("cookie", &self.engine.config.cookie.base_name())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,116 @@
+//! From a session's outcome to the response's headers.
+
+use std::sync::Arc;
+
+use cookie::Cookie;
+use http::{HeaderMap, HeaderName, HeaderValue, Response, header, request::Parts};
+
+use super::cache;
+use crate::{
+    Error, ErrorKind,
+    session::{
+        commit::{Leaving, Outcome},
+        state::Shared,
+    },
+};
+
+static EXPIRES_IN: HeaderName = HeaderName::from_static("x-session-expires-in");
+static END_REASON: HeaderName = HeaderName::from_static("x-session-end-reason");
+
+/// One request's session, from the layer's side. Dropping it unfinished cancels the session's writes.
+pub(super) struct Exchange {
+    pub(super) shared: Arc<Shared>,
+    #[cfg(feature = "tower-cookies")]
+    jar: Option<tower_cookies::Cookies>,
+    finished: bool,
+}
+
+impl Exchange {
+    pub(super) fn new(shared: Arc<Shared>, _request: &Parts) -> Self {
+        Self {
+            shared,
+            #[cfg(feature = "tower-cookies")]
+            jar: _request.extensions.get().cloned(),
+            finished: false,
+        }
+    }
+
+    pub(super) fn finish<B>(&mut self, outcome: Outcome, response: Option<&mut Response<B>>) {
+        self.finished = true;
+        let config = &self.shared.engine.config;
+        let mut headers = response.map(Response::headers_mut);
+        if let Some(headers) = &mut headers {
+            if outcome.used {
+                cache::vary(headers, HeaderValue::from_static("Cookie"));
+                if let Some(name) =
+                    config.account_selector.as_ref().and_then(|selector| selector.header_name())
+                {
+                    cache::vary(headers, name.clone().into());
+                }
+            }
+            if !outcome.cookies.is_empty() {
+                cache::keep_from_shared_caches(headers, config.cache_policy);
+            } else if outcome.used && outcome.had_session {
+                cache::apply_default(headers, config.cache_policy);
+            }
+            match outcome.poll {
+                Some(Ok(left)) => headers.insert(&EXPIRES_IN, (left / 1000).into()),
+                Some(Err(reason)) => headers.insert(&END_REASON, HeaderValue::from_static(reason.as_str())),
+                None => None,
+            };
+        }
+        for cookie in outcome.cookies {
+            self.set_cookie(cookie, headers.as_deref_mut());
+        }
+    }
+
+    fn set_cookie(&self, cookie: Cookie<'static>, headers: Option<&mut HeaderMap>) {
+        // A removal is added too: the jar's `remove` skips a cookie whose header it failed to parse.
+        #[cfg(feature = "tower-cookies")]
+        if let Some(jar) = &self.jar {
+            return jar.add(cookie);
+        }
+        if let (Some(headers), Ok(mut value)) = (headers, HeaderValue::try_from(cookie.to_string())) {
+            value.set_sensitive(true);
+            headers.append(header::SET_COOKIE, value);
+        }
+    }
+}
+
+impl Drop for Exchange {
+    fn drop(&mut self) {
+        if !self.finished {
+            self.shared.cancel();
+        }
+    }
+}
+
+pub(super) fn leaving<B>(response: Option<&Response<B>>) -> Leaving {
+    Leaving {
+        keeps_writes: response.is_some_and(|response| !response.status().is_server_error()),
+        may_rotate: response.is_some_and(|response| !cache::is_shared(response.headers())),
+        has_response: response.is_some(),
+    }
+}
+
+/// The response for `error`. Only Axum's body type can be given the message.
+pub(crate) fn error_response<B: Default + 'static>(error: Error) -> Response<B> {
+    let mut response = Response::new(B::default());
+    #[cfg(feature = "axum")]
+    if let Some(body) = (response.body_mut() as &mut dyn std::any::Any).downcast_mut::<axum::body::Body>() {
+        *body = error.to_string().into();
+    }
+    *response.status_mut() = error.status();
+    let headers = response.headers_mut();
+    headers.insert(header::CONTENT_TYPE, HeaderValue::from_static("text/plain; charset=utf-8"));
+    headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
+    if error.kind() == ErrorKind::Unavailable {
+        headers.insert(header::RETRY_AFTER, HeaderValue::from_static("2"));
+    }
+    if let Some(reason) = error.end_reason() {
+        headers.insert(&END_REASON, HeaderValue::from_static(reason.as_str()));
+    }
+    response.extensions_mut().insert(error);
+    response
+}

@@ -1,0 +1,72 @@
+//! A session's keys and values, read in place so that a key nobody asks for costs nothing.
+
+use super::frame;
+
+/// Pairs of frames (key, JSON value), in the byte order of the keys.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Data<'a>(pub(super) &'a [u8]);
+
+/// Owned [`Data`], filled in key order.
+#[derive(Default)]
+pub(crate) struct DataBuf(Vec<u8>);
+
+impl<'a> Data<'a> {
+    pub(crate) fn entries(self) -> impl Iterator<Item = (&'a [u8], &'a [u8])> {
+        let mut rest = self.0;
+        std::iter::from_fn(move || Some((frame::take(&mut rest)?, frame::take(&mut rest)?)))
+    }
+
+    pub(crate) fn get(self, key: &str) -> Option<&'a [u8]> {
+        self.entries().find(|(found, _)| *found == key.as_bytes()).map(|(_, value)| value)
+    }
+
+    /// What counts against the data limit: the bytes of the keys and the values.
+    pub(crate) fn size(self) -> usize {
+        self.entries().map(|(key, value)| key.len() + value.len()).sum()
+    }
+
+    /// An upper bound of [`Self::size`] that needs no scan.
+    pub(crate) fn encoded_len(self) -> usize {
+        self.0.len()
+    }
+
+    pub(crate) fn with(self, key: &str, value: Option<&[u8]>) -> DataBuf {
+        let key = key.as_bytes();
+        let before = self.entries().filter(|(other, _)| *other < key);
+        let after = self.entries().filter(|(other, _)| *other > key);
+        let mut out = DataBuf::with_capacity(self.0.len() + key.len() + value.map_or(0, <[u8]>::len));
+        for (key, value) in before.chain(value.map(|value| (key, value))).chain(after) {
+            out.push(key, value);
+        }
+        out
+    }
+
+    pub(super) fn is_well_formed(self) -> bool {
+        let mut rest = self.0;
+        let mut last = None;
+        while !rest.is_empty() {
+            let key = frame::take(&mut rest).filter(|key| str::from_utf8(key).is_ok());
+            if key <= last || frame::take(&mut rest).is_none() {
+                return false;
+            }
+            last = key;
+        }
+        true
+    }
+}
+
+impl DataBuf {
+    pub(crate) fn with_capacity(bytes: usize) -> Self {
+        // The margin is for the lengths of a few new entries.
+        Self(Vec::with_capacity(bytes + 16))
+    }
+
+    pub(crate) fn push(&mut self, key: &[u8], value: &[u8]) {
+        frame::put(&mut self.0, key);
+        frame::put(&mut self.0, value);
+    }
+
+    pub(crate) fn as_data(&self) -> Data<'_> {
+        Data(&self.0)
+    }
+}

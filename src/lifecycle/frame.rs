@@ -1,0 +1,27 @@
+//! Byte strings behind a LEB128 length: the variable part of a record is a run of these.
+
+/// Splits the next frame off `input`. `None` at the end, and where the input is cut short.
+#[inline]
+pub(super) fn take<'a>(input: &mut &'a [u8]) -> Option<&'a [u8]> {
+    let mut len = 0_u64;
+    for (at, byte) in input.iter().take(5).enumerate() {
+        len |= u64::from(byte & 0x7f) << (7 * at);
+        if byte & 0x80 == 0 {
+            let (frame, rest) = input[at + 1..].split_at_checked(len.try_into().ok()?)?;
+            *input = rest;
+            return Some(frame);
+        }
+    }
+    None
+}
+
+#[inline]
+pub(super) fn put(out: &mut Vec<u8>, frame: &[u8]) {
+    let mut len = frame.len();
+    while len >= 0x80 {
+        out.push(len as u8 | 0x80);
+        len >>= 7;
+    }
+    out.push(len as u8);
+    out.extend_from_slice(frame);
+}

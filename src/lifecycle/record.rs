@@ -1,0 +1,352 @@
+//! The stored form of a session. `docs/stores.md` describes the format.
+
+use std::{fmt, net::IpAddr, sync::Arc};
+
+use zerocopy::{
+    FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout, Unaligned,
+    little_endian::{U32, U64},
+};
+
+use super::{Millis, data::Data, frame, id::SessionId, reason::EndReason, token::SecretHash};
+
+const MAGIC: u8 = b'V';
+const FORMAT: u8 = 1;
+
+/// The cookie outlives the browser ("remember me").
+pub(super) const PERSISTENT: u8 = 1;
+/// The session has ended, and a response has removed or overwritten its cookie.
+pub(super) const COOKIE_GONE: u8 = 2;
+
+/// One version of one session, as a [`SessionStore`](crate::store::SessionStore) keeps it.
+///
+/// A record is immutable, cheap to clone, and holds no token. A store saves
+/// [`as_bytes`](Self::as_bytes), and uses the other accessors for its keys and indexes. Times are
+/// milliseconds since the Unix epoch.
+//
+// The record stays in its encoded form, in one allocation: a load from memory decodes nothing, and
+// a session costs little more than its bytes.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Record(Arc<[u8]>);
+
+/// The fixed part of a record.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+pub(super) struct Head {
+    magic: u8,
+    format: u8,
+    version: U64,
+    pub(super) id: [u8; 16],
+    pub(super) end: u8,
+    pub(super) flags: u8,
+    pub(super) created: U64,
+    pub(super) last_seen: U64,
+    pub(super) last_active: U64,
+    /// Zero for none.
+    pub(super) idle_timeout: U64,
+    /// The absolute deadline (`u64::MAX` for none); once ended, the time of the end.
+    pub(super) deadline: U64,
+    pub(super) reason_kept_for: U32,
+    pub(super) seat: U64,
+    pub(super) rotated: U64,
+    pub(super) current: SecretHash,
+    pub(super) previous: SecretHash,
+}
+
+/// The frames that follow the head, in order. An empty frame means "none". The data comes last.
+#[derive(Clone, Copy)]
+pub(super) enum Field {
+    User,
+    Offer,
+    Heir,
+    Ip,
+    Name,
+    Role,
+    UserAgent,
+    Path,
+}
+
+const FIELDS: usize = Field::Path as usize + 1;
+
+/// The next version of a record, while it is being edited.
+pub(crate) struct Draft<'a> {
+    pub(super) head: Head,
+    fields: [&'a [u8]; FIELDS],
+    pub(crate) data: Data<'a>,
+}
+
+/// What is known of a session when it starts.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Origin<'a> {
+    pub(crate) user: &'a str,
+    pub(crate) name: &'a str,
+    pub(crate) role: &'a str,
+    pub(crate) user_agent: &'a str,
+    pub(crate) path: &'a str,
+    pub(crate) ip: Option<IpAddr>,
+    pub(crate) seat: u64,
+    pub(crate) idle_timeout: Option<Millis>,
+    pub(crate) absolute_timeout: Option<Millis>,
+    pub(crate) reason_kept_for: u32,
+    pub(crate) persistent: bool,
+    pub(crate) data: Data<'a>,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum DecodeError {
+    Corrupt,
+    NewerFormat(u8),
+}
+
+impl Record {
+    /// The encoded record. [`from_bytes`](Self::from_bytes) reads it back.
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    /// The key of the record.
+    pub fn id(&self) -> SessionId {
+        SessionId::from_bytes(self.head().id)
+    }
+
+    /// Starts at 1, and grows by 1 with each replacement.
+    pub fn version(&self) -> u64 {
+        self.head().version.get()
+    }
+
+    /// The signed-in user. Never empty, and the same in every version of a record.
+    pub fn user_id(&self) -> Option<&str> {
+        self.text(Field::User)
+    }
+
+    /// The client's address at the start. It stays the same until the record ends, and is then gone.
+    pub fn ip(&self) -> Option<IpAddr> {
+        let octets = self.field(Field::Ip);
+        let v4 = <[u8; 4]>::try_from(octets).map(IpAddr::from);
+        v4.or_else(|_| <[u8; 16]>::try_from(octets).map(IpAddr::from)).ok()
+    }
+
+    /// Whether the record has been marked as ended. One that has not is called *open*, even if its
+    /// time has run out. An ended record never opens again.
+    pub fn is_ended(&self) -> bool {
+        self.head().end != 0
+    }
+
+    pub(crate) fn start(id: SessionId, secret: SecretHash, origin: Origin<'_>, now: Millis) -> Self {
+        let head = Head {
+            magic: MAGIC,
+            format: FORMAT,
+            id: *id.as_bytes(),
+            flags: if origin.persistent { PERSISTENT } else { 0 },
+            created: now.into(),
+            last_seen: now.into(),
+            last_active: now.into(),
+            idle_timeout: origin.idle_timeout.unwrap_or(0).into(),
+            deadline: origin.absolute_timeout.map_or(u64::MAX, |t| now.saturating_add(t)).into(),
+            reason_kept_for: origin.reason_kept_for.into(),
+            seat: origin.seat.into(),
+            rotated: now.into(),
+            current: secret,
+            ..Head::new_zeroed()
+        };
+        let ip = origin.ip.map(ip_octets).unwrap_or_default();
+        let mut draft = Draft { head, fields: [&[]; FIELDS], data: origin.data };
+        draft.set(Field::User, origin.user.as_bytes());
+        draft.set(Field::Ip, &ip);
+        draft.set(Field::Name, origin.name.as_bytes());
+        draft.set(Field::Role, origin.role.as_bytes());
+        draft.set(Field::UserAgent, origin.user_agent.as_bytes());
+        draft.set(Field::Path, origin.path.as_bytes());
+        draft.seal()
+    }
+
+    /// The same session under a new family, as the first version of a new record.
+    pub(crate) fn regenerated(&self, id: SessionId, secret: SecretHash, now: Millis) -> Self {
+        let mut draft = self.edit();
+        draft.head = Head {
+            version: 0.into(),
+            id: *id.as_bytes(),
+            rotated: now.into(),
+            current: secret,
+            previous: SecretHash::default(),
+            ..draft.head
+        };
+        draft.set(Field::Offer, &[]);
+        draft.seal()
+    }
+
+    pub(crate) fn decode(bytes: &[u8]) -> Result<Self, DecodeError> {
+        match *bytes {
+            [MAGIC, FORMAT, ..] if is_well_formed(bytes) => Ok(Self(bytes.into())),
+            [MAGIC, format, ..] if format > FORMAT => Err(DecodeError::NewerFormat(format)),
+            _ => Err(DecodeError::Corrupt),
+        }
+    }
+
+    pub(crate) fn edit(&self) -> Draft<'_> {
+        let mut rest = self.tail();
+        let fields = std::array::from_fn(|_| frame::take(&mut rest).unwrap_or_default());
+        Draft { head: *self.head(), fields, data: Data(rest) }
+    }
+
+    pub(crate) fn data(&self) -> Data<'_> {
+        Data(self.skip(FIELDS))
+    }
+
+    pub(crate) fn end_reason(&self) -> Option<EndReason> {
+        EndReason::from_code(self.head().end)
+    }
+
+    pub(crate) fn is_persistent(&self) -> bool {
+        self.head().flags & PERSISTENT != 0
+    }
+
+    pub(crate) fn name(&self) -> Option<&str> {
+        self.text(Field::Name)
+    }
+
+    pub(crate) fn role(&self) -> Option<&str> {
+        self.text(Field::Role)
+    }
+
+    pub(crate) fn user_agent(&self) -> Option<&str> {
+        self.text(Field::UserAgent)
+    }
+
+    pub(crate) fn path(&self) -> Option<&str> {
+        self.text(Field::Path)
+    }
+
+    #[inline]
+    pub(super) fn head(&self) -> &Head {
+        Head::ref_from_prefix(&self.0).expect("every record is checked to have a head").0
+    }
+
+    pub(super) fn field(&self, field: Field) -> &[u8] {
+        frame::take(&mut self.skip(field as usize)).unwrap_or_default()
+    }
+
+    fn text(&self, field: Field) -> Option<&str> {
+        str::from_utf8(self.field(field)).ok().filter(|text| !text.is_empty())
+    }
+
+    fn tail(&self) -> &[u8] {
+        &self.0[size_of::<Head>()..]
+    }
+
+    fn skip(&self, frames: usize) -> &[u8] {
+        let mut rest = self.tail();
+        for _ in 0..frames {
+            frame::take(&mut rest);
+        }
+        rest
+    }
+}
+
+impl<'a> Draft<'a> {
+    pub(super) fn set(&mut self, field: Field, value: &'a [u8]) {
+        self.fields[field as usize] = value;
+    }
+
+    pub(crate) fn seal(mut self) -> Record {
+        self.head.version = self.head.version.get().wrapping_add(1).into();
+        let fields: usize = self.fields.iter().map(|field| field.len() + 2).sum();
+        let mut bytes = Vec::with_capacity(size_of::<Head>() + fields + self.data.0.len());
+        bytes.extend_from_slice(self.head.as_bytes());
+        for field in self.fields {
+            frame::put(&mut bytes, field);
+        }
+        bytes.extend_from_slice(self.data.0);
+        Record(bytes.into())
+    }
+}
+
+impl fmt::Debug for Record {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Record")
+            .field("id", &self.id())
+            .field("version", &self.version())
+            .field("end_reason", &self.end_reason())
+            .finish_non_exhaustive()
+    }
+}
+
+pub(crate) fn ip_octets(ip: IpAddr) -> Vec<u8> {
+    match ip {
+        IpAddr::V4(ip) => ip.octets().to_vec(),
+        IpAddr::V6(ip) => ip.octets().to_vec(),
+    }
+}
+
+fn is_well_formed(bytes: &[u8]) -> bool {
+    let Some(mut rest) = bytes.get(size_of::<Head>()..) else {
+        return false;
+    };
+    let fields = [(); FIELDS].map(|()| frame::take(&mut rest));
+    let [Some(user), Some(offer), Some(heir), Some(ip), texts @ ..] = fields else {
+        return false;
+    };
+    matches!((offer.len(), heir.len(), ip.len()), (0 | 32, 0 | 24, 0 | 4 | 16))
+        && str::from_utf8(user).is_ok()
+        && texts.iter().all(|text| text.is_some_and(|text| str::from_utf8(text).is_ok()))
+        && Data(rest).is_well_formed()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::lifecycle::data::DataBuf;
+
+    fn sample(user: &str, text: &str, ip: Option<IpAddr>, map: &BTreeMap<String, Vec<u8>>) -> Record {
+        let mut data = DataBuf::default();
+        for (key, value) in map {
+            data.push(key.as_bytes(), value);
+        }
+        let origin = Origin { user, user_agent: text, ip, data: data.as_data(), ..Origin::default() };
+        Record::start(SessionId::MAX, SecretHash::default(), origin, 5)
+    }
+
+    proptest! {
+        #![proptest_config(crate::lifecycle::seeded())]
+
+        #[test]
+        fn a_record_survives_its_bytes(
+            user in "(?s).{1,20}",
+            agent in "(?s).{1,200}",
+            ip: Option<IpAddr>,
+            map in prop::collection::btree_map("(?s).{0,9}", prop::collection::vec(any::<u8>(), 0..300), 0..6),
+        ) {
+            let record = Record::decode(sample(&user, &agent, ip, &map).as_bytes()).unwrap();
+            prop_assert_eq!(record.user_id(), Some(&*user));
+            prop_assert_eq!(record.user_agent(), Some(&*agent));
+            prop_assert_eq!(record.ip(), ip);
+            prop_assert_eq!(record.data().entries().count(), map.len());
+            for (key, value) in &map {
+                prop_assert_eq!(record.data().get(key), Some(&value[..]));
+            }
+        }
+
+        #[test]
+        fn damaged_bytes_are_refused_or_safe_to_use(at: prop::sample::Index, byte: u8, cut: bool) {
+            let map = BTreeMap::from([("a".into(), b"1".to_vec()), ("b".into(), vec![7; 130])]);
+            let mut bytes = sample("ann", "curl", None, &map).as_bytes().to_vec();
+            let at = at.index(bytes.len());
+            if cut { bytes.truncate(at) } else { bytes[at] = byte }
+            if let Ok(record) = Record::decode(&bytes) {
+                prop_assert!(record.purge_at() >= record.expires_at());
+                let next = Record::decode(record.edit().seal().as_bytes()).unwrap();
+                prop_assert!(next.data() == record.data());
+            }
+        }
+    }
+
+    #[test]
+    fn a_newer_format_is_told_from_damage() {
+        assert_eq!(Record::decode(b"V\x02").unwrap_err(), DecodeError::NewerFormat(2));
+        assert_eq!(Record::decode(b"V\x01").unwrap_err(), DecodeError::Corrupt);
+        assert_eq!(Record::decode(b"junk").unwrap_err(), DecodeError::Corrupt);
+    }
+}

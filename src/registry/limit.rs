@@ -1,0 +1,105 @@
+//! The limit on one user's sessions.
+//!
+//! Stores have no transactions across records, so a login creates its record first and counts
+//! afterwards. Of parallel logins, the one that counts last then sees them all.
+
+use std::time::Duration;
+
+use sha2::{Digest, Sha256};
+
+use super::MAX_ROUNDS;
+use crate::{
+    EndReason, Error, ErrorKind, LimitPolicy, SessionId,
+    engine::Engine,
+    lifecycle::{seats, token::Token},
+    store::Record,
+};
+
+/// The sessions of the browser that is signing in. Neither takes a second place.
+#[derive(Clone, Copy)]
+pub(crate) struct SameBrowser {
+    /// The session that this login is about to replace.
+    pub(crate) replaced: Option<SessionId>,
+    /// What an earlier click on the button made of the same cookie. The browser may have either
+    /// response, so it ends only if the limit needs its place.
+    pub(crate) twin: Option<SessionId>,
+}
+
+impl Engine {
+    /// Stores the login that `make` builds for a given seat, and keeps its user within the limit.
+    pub(crate) async fn create_within_limit(
+        &self,
+        user: &str,
+        own: SameBrowser,
+        make: impl Fn(u64) -> (Record, Token),
+    ) -> Result<(Record, Token), Error> {
+        let Some(limit) = self.config.max_sessions_per_user else {
+            let login = make(seats::next(&[]));
+            return self.create(&login.0).await.map(|()| login);
+        };
+        let refuses = self.config.limit_policy == LimitPolicy::RefuseLogin;
+        let others =
+            |records: &[Record]| seats::count(records.iter().filter(|record| Some(record.id()) != own.twin));
+        for round in 1..=MAX_ROUNDS as u64 {
+            let before = self.rivals(user, own).await?;
+            if refuses && others(&before) >= limit {
+                return Err(Error::new(
+                    ErrorKind::TooManySessions,
+                    format!(
+                        "this user already has the most sessions allowed ({limit}); sign out elsewhere first"
+                    ),
+                ));
+            }
+            let (record, token) = make(seats::next(&before));
+            self.create(&record).await?;
+            let kept = async {
+                if refuses && others(&self.rivals(user, own).await?) > limit {
+                    return Ok(false);
+                }
+                self.trim(&record, own).await.map(|()| true)
+            };
+            match kept.await {
+                Ok(true) => return Ok((record, token)),
+                outcome => {
+                    self.abandon(&record).await;
+                    outcome?;
+                }
+            }
+            // Logins on other nodes may have backed out too. A random pause lets one go first.
+            tokio::time::sleep(Duration::from_millis(rand::random_range(0..=4 * round))).await;
+        }
+        Err(Error::contended())
+    }
+
+    /// Evicts until the user of `new` is within the limit.
+    pub(crate) async fn trim(&self, new: &Record, own: SameBrowser) -> Result<(), Error> {
+        let (Some(limit), Some(user)) = (self.config.max_sessions_per_user, new.user_id()) else {
+            return Ok(());
+        };
+        let evicts = self.config.limit_policy == LimitPolicy::EvictLeastActive;
+        for _ in 0..MAX_ROUNDS {
+            let records = self.rivals(user, own).await?;
+            let surplus = seats::surplus(&records, new, own.twin, limit).into_iter();
+            let losers: Vec<_> =
+                surplus.filter(|record| evicts || Some(record.id()) == own.twin).cloned().collect();
+            if losers.is_empty() {
+                return Ok(());
+            }
+            self.end_each(losers, EndReason::Evicted).await?;
+        }
+        Err(Error::contended())
+    }
+
+    async fn rivals(&self, user: &str, own: SameBrowser) -> Result<Vec<Record>, Error> {
+        let mut records = self.open_records_of(user).await?;
+        let now = self.now();
+        records.retain(|record| record.is_live(now) && Some(record.id()) != own.replaced);
+        Ok(records)
+    }
+}
+
+/// The key under which this process lines up one user's logins.
+pub(crate) fn login_queue(user: &str) -> SessionId {
+    let digest = Sha256::new().chain_update("vigil login").chain_update(user).finalize();
+    SessionId::from_bytes(std::array::from_fn(|at| digest[at]))
+}

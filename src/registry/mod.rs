@@ -1,0 +1,197 @@
+//! Listing and ending sessions, from outside their requests.
+
+mod filter;
+mod info;
+pub(crate) mod limit;
+mod revoke;
+
+use std::{collections::HashSet, fmt, sync::Arc};
+
+pub use self::{
+    filter::{Cursor, SessionFilter, SessionPage},
+    info::{SessionCounts, SessionInfo, SessionStatus},
+};
+use crate::{
+    EndReason, Error, SessionId,
+    engine::Engine,
+    store::{Query, Record},
+};
+
+/// How often a user's sessions are listed again while they keep changing.
+const MAX_ROUNDS: usize = 64;
+
+const MAX_PAGE: usize = 1_000;
+
+/// Lists and ends the sessions in a layer's store, on all nodes. It needs no token and no request.
+///
+/// Get it from [`SessionLayer::sessions`](crate::SessionLayer::sessions), or as an extractor. It
+/// checks no permission: guard the routes that use it.
+///
+/// ```
+/// # use tower_vigil::SessionLayer;
+/// # #[tokio::main(flavor = "current_thread")] async fn main() -> Result<(), tower_vigil::Error> {
+/// let sessions = SessionLayer::default().sessions();
+///
+/// for info in sessions.list_user("ann").await? {
+///     println!("{} from {:?}", info.id(), info.ip());
+/// }
+/// let ended = sessions.revoke_user("ann").await?; // after a password reset
+/// # assert_eq!(ended, 0); Ok(()) }
+/// ```
+#[derive(Clone)]
+pub struct Sessions {
+    pub(crate) engine: Arc<Engine>,
+}
+
+impl Sessions {
+    /// The session with this ID, if it is live.
+    ///
+    /// # Errors
+    ///
+    /// When the store is unavailable.
+    pub async fn get(&self, id: SessionId) -> Result<Option<SessionInfo>, Error> {
+        let record = self.engine.load(id).await?;
+        Ok(record.and_then(|record| SessionInfo::of_live(&record, &self.engine)))
+    }
+
+    /// A user's live sessions, most recently active first.
+    ///
+    /// # Errors
+    ///
+    /// When the store is unavailable.
+    pub async fn list_user(&self, user_id: &str) -> Result<Vec<SessionInfo>, Error> {
+        let records = self.engine.open_records_of(user_id).await?;
+        let mut infos: Vec<_> =
+            records.iter().filter_map(|record| SessionInfo::of_live(record, &self.engine)).collect();
+        infos.sort_by_key(|info| std::cmp::Reverse(info.last_active()));
+        Ok(infos)
+    }
+
+    /// One page of the live sessions that match, in the order of their user IDs. `limit` is kept
+    /// within 1 to 1,000.
+    ///
+    /// ```
+    /// # use tower_vigil::{SessionFilter, SessionLayer};
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() -> Result<(), tower_vigil::Error> {
+    /// # let sessions = SessionLayer::default().sessions();
+    /// let filter = SessionFilter::new().signed_in();
+    /// let mut cursor = None;
+    /// loop {
+    ///     let page = sessions.list(&filter, cursor.as_ref(), 100).await?;
+    ///     for info in page.sessions() {
+    ///         println!("{:?}", info.user_id());
+    ///     }
+    ///     cursor = page.next().cloned();
+    ///     if cursor.is_none() {
+    ///         break;
+    ///     }
+    /// }
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// When the store is unavailable.
+    pub async fn list(
+        &self,
+        filter: &SessionFilter,
+        after: Option<&Cursor>,
+        limit: usize,
+    ) -> Result<SessionPage, Error> {
+        let limit = limit.clamp(1, MAX_PAGE);
+        // The one extra shows whether there is a next page.
+        let mut query = filter.query(after).with_limit(limit + 1);
+        let mut infos = Vec::new();
+        loop {
+            let records = self.engine.list(&query).await?;
+            infos.extend(records.iter().filter_map(|record| SessionInfo::of_live(record, &self.engine)));
+            match records.last() {
+                Some(last) if records.len() == query.limit() && infos.len() <= limit => {
+                    query.skip_to(last.user_id().unwrap_or_default().as_bytes(), last.id());
+                    // Sessions that have timed out and are not swept yet take longer strides.
+                    query.limit = (query.limit * 2).min(MAX_PAGE + 1);
+                }
+                _ => return Ok(SessionPage::new(infos, limit)),
+            }
+        }
+    }
+
+    /// Counts the live sessions. This reads an index of them all, so keep it off hot paths.
+    ///
+    /// # Errors
+    ///
+    /// When the store is unavailable.
+    pub async fn count(&self) -> Result<SessionCounts, Error> {
+        self.engine.count().await
+    }
+
+    /// Ends one session, and returns whether it was live.
+    ///
+    /// # Errors
+    ///
+    /// When the store is unavailable. It is safe to call again.
+    pub async fn revoke(&self, id: SessionId) -> Result<bool, Error> {
+        match self.engine.load(id).await? {
+            Some(record) => self.engine.end(record, EndReason::Revoked).await,
+            None => Ok(false),
+        }
+    }
+
+    /// Ends all of a user's sessions, and returns how many were live. A session cannot escape by
+    /// rotating or regenerating meanwhile.
+    ///
+    /// # Errors
+    ///
+    /// When the store is unavailable. Some sessions may have ended; it is safe to call again.
+    pub async fn revoke_user(&self, user_id: &str) -> Result<usize, Error> {
+        self.engine.revoke_user(user_id, None).await
+    }
+
+    /// Like [`revoke_user`](Self::revoke_user), but spares `keep`: "sign out my other devices".
+    ///
+    /// # Errors
+    ///
+    /// When the store is unavailable. Some sessions may have ended; it is safe to call again.
+    pub async fn revoke_user_except(&self, user_id: &str, keep: SessionId) -> Result<usize, Error> {
+        self.engine.revoke_user(user_id, Some(keep)).await
+    }
+
+    /// Ends every session, anonymous ones and the caller's too, and returns how many were live. It
+    /// takes a few store calls for each user. A session that starts meanwhile may survive.
+    ///
+    /// # Errors
+    ///
+    /// When the store is unavailable. Some sessions may have ended; it is safe to call again.
+    pub async fn revoke_all(&self) -> Result<usize, Error> {
+        self.engine.revoke_all().await
+    }
+}
+
+impl fmt::Debug for Sessions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Sessions").finish_non_exhaustive()
+    }
+}
+
+impl Engine {
+    /// A user's open records, with none missed because it was moving to a new ID.
+    ///
+    /// A move creates the new record before it ends the old one. So a list that has neither is
+    /// impossible, and one that shows a freshly ended record is taken again.
+    async fn open_records_of(&self, user: &str) -> Result<Vec<Record>, Error> {
+        if user.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut seen_ended = HashSet::new();
+        for _ in 0..MAX_ROUNDS {
+            let (ended, open): (Vec<_>, _) =
+                self.list(&Query::user(user)).await?.into_iter().partition(Record::is_ended);
+            let before = seen_ended.len();
+            seen_ended.extend(ended.iter().filter(|record| record.has_heir()).map(Record::id));
+            if seen_ended.len() == before {
+                return Ok(open);
+            }
+        }
+        Err(Error::contended())
+    }
+}

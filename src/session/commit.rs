@@ -1,0 +1,205 @@
+//! What happens to a session when its response leaves.
+
+use std::mem;
+
+use cookie::Cookie;
+
+use super::{
+    changes::Changes,
+    state::{CookieAction, Shared, State, Status},
+};
+use crate::{
+    EndReason, Error, ErrorKind, Event, EventKind,
+    engine::{Look, Step},
+    lifecycle::{Millis, data::Data, rotation::Offer, token::Token},
+    store::Record,
+};
+
+/// What the handler's result allows.
+#[derive(Clone, Copy)]
+pub(crate) struct Leaving {
+    /// False for a 5xx and for an inner error.
+    pub(crate) keeps_writes: bool,
+    /// False where a cookie would spoil a response meant for shared caches, or there is no response.
+    pub(crate) may_rotate: bool,
+    pub(crate) has_response: bool,
+}
+
+/// What the response has to say.
+#[derive(Default)]
+pub(crate) struct Outcome {
+    pub(crate) cookies: Vec<Cookie<'static>>,
+    pub(crate) used: bool,
+    pub(crate) had_session: bool,
+    /// For a poll: the time left, or why there is no session.
+    pub(crate) poll: Option<Result<Millis, EndReason>>,
+}
+
+impl Shared {
+    /// Refuses further writes. Returns the outcome, unless there is a [`Self::commit`] to run first.
+    pub(crate) fn close(&self, leaving: Leaving) -> Option<Outcome> {
+        let mut state = self.state.lock();
+        state.closed = true;
+        let has_work = state.made_awaited_call
+            || !state.changes.is_empty()
+            || match &state.status {
+                Status::Live(record, token) => self.offers(record, token, leaving, self.engine.now()),
+                Status::Ended(record) => self.removes_cookie(record, leaving),
+                _ => false,
+            };
+        (!has_work).then(|| self.finish(&mut state))
+    }
+
+    pub(crate) async fn commit(&self, leaving: Leaving) -> (Outcome, Option<Error>) {
+        let made_awaited_call = self.state.lock().made_awaited_call;
+        // A spawned task may be amid an awaited call, whose cookie has to go out with this response.
+        let _call = match made_awaited_call.then(|| self.calls.try_lock()) {
+            Some(Err(_)) => {
+                Box::pin(tokio::time::timeout(self.engine.store_timeout() * 4, self.calls.lock())).await.ok()
+            }
+            other => other.and_then(Result::ok),
+        };
+        let (changes, live) = {
+            let mut state = self.state.lock();
+            let live = match &state.status {
+                Status::Live(record, token) => Some((record.clone(), *token)),
+                _ => None,
+            };
+            (mem::take(&mut state.changes), live)
+        };
+        let has_writes = if live.is_some() { !changes.is_empty() } else { changes.adds_anything() };
+        let kept = (has_writes && leaving.keeps_writes).then_some(&changes);
+        let result = match live {
+            Some((record, token)) => self.merge(record, token, kept, leaving).await,
+            None => Box::pin(self.commit_without_session(kept, leaving)).await,
+        };
+        if has_writes && (kept.is_none() || result.is_err()) {
+            self.report_discarded();
+        }
+        // Only lost writes fail the request, and not those whose session was over.
+        let failure = result.err().filter(|error| kept.is_some() && error.kind() != ErrorKind::Ended);
+        (self.finish(&mut self.state.lock()), failure)
+    }
+
+    /// The request was dropped before its response.
+    pub(crate) fn cancel(&self) {
+        let has_writes = {
+            let mut state = self.state.lock();
+            state.closed = true;
+            if let Some(id) = state.arrived_with {
+                self.engine.in_flight.leave(id);
+            }
+            !mem::take(&mut state.changes).is_empty()
+        };
+        if has_writes {
+            self.report_discarded();
+        }
+    }
+
+    /// Stores the changes and the offer of a successor, in one write.
+    ///
+    /// The offer is decided against the newest record. A request that ran for minutes would
+    /// otherwise send a successor that the browser has long moved past.
+    async fn merge(
+        &self,
+        known: Record,
+        token: Token,
+        changes: Option<&Changes>,
+        leaving: Leaving,
+    ) -> Result<(), Error> {
+        let now = self.engine.now();
+        if changes.is_none() && !self.offers(&known, &token, leaving, now) {
+            return Ok(());
+        }
+        let edit = |record: &Record| {
+            let offers = self.offers(record, &token, leaving, now);
+            let standing_offer = record.offer().filter(|_| offers).copied();
+            let new_offer = (offers && standing_offer.is_none()).then(|| Offer::new(&token));
+            if record.is_ended() || (changes.is_none() && new_offer.is_none()) {
+                return Step::Keep(Ok(standing_offer));
+            }
+            let mut draft = record.edit();
+            let data = changes.map(|changes| changes.apply(draft.data));
+            if let Some(data) = &data {
+                if let Err(error) = self.check_size(draft.data, data.as_data()) {
+                    let message = format!("parallel writes could not be merged: {error}");
+                    return Step::Keep(Err(Error::new(ErrorKind::Unavailable, message)));
+                }
+                draft.data = data.as_data();
+            }
+            if let Some(timeout) = changes.and_then(|changes| changes.idle_timeout) {
+                draft.set_idle_timeout(timeout);
+            }
+            if let Some(offer) = &new_offer {
+                draft.offer(offer);
+            }
+            Step::Write(draft.seal(), Ok(standing_offer.or(new_offer)))
+        };
+        let (newest, offer) = self.engine.modify(known, now, Look::Fresh, edit).await?.unzip();
+        let mut state = self.state.lock();
+        state.refresh(newest)?;
+        // A token that this request issued has to reach the browser before it can be succeeded.
+        if let (Some(offer), CookieAction::Leave) = (offer.transpose()?.flatten(), &state.cookie) {
+            state.cookie = CookieAction::Set(offer.successor_of(&token));
+        }
+        Ok(())
+    }
+
+    async fn commit_without_session(&self, changes: Option<&Changes>, leaving: Leaving) -> Result<(), Error> {
+        if let Some(changes) = changes {
+            return self.start(changes.apply(Data::default()).as_data(), changes.idle_timeout).await;
+        }
+        let ended = match &self.state.lock().status {
+            Status::Ended(record) if self.removes_cookie(record, leaving) => record.clone(),
+            _ => return Ok(()),
+        };
+        // The write picks the one response that removes the cookie, and fails if a login came first.
+        let edit = |record: &Record| match record.owes_cookie_removal() {
+            true => Step::Write(record.with_cookie_gone(), true),
+            false => Step::Keep(false),
+        };
+        if let Some((_, true)) = self.engine.modify(ended, self.engine.now(), Look::Known, edit).await? {
+            self.state.lock().cookie = CookieAction::Remove;
+        }
+        Ok(())
+    }
+
+    fn offers(&self, record: &Record, token: &Token, leaving: Leaving, now: Millis) -> bool {
+        leaving.may_rotate && record.is_rotation_due(token, now, self.engine.config.id_lifetime)
+    }
+
+    /// A poll leaves the cookie, so that the page load which follows still learns the reason.
+    fn removes_cookie(&self, ended: &Record, leaving: Leaving) -> bool {
+        leaving.has_response && !self.visit.is_poll && ended.owes_cookie_removal()
+    }
+
+    fn report_discarded(&self) {
+        let record = self.state.lock().record().cloned();
+        self.engine.config.emit(Event::new(EventKind::WriteDiscarded, record.as_ref()));
+    }
+
+    fn finish(&self, state: &mut State) -> Outcome {
+        if let Some(id) = state.arrived_with {
+            self.engine.in_flight.leave(id);
+        }
+        let (config, slot) = (&self.engine.config.cookie, self.visit.slot.as_deref());
+        let mut cookies: Vec<_> =
+            state.removed_slots.iter().map(|slot| config.removal(slot.as_deref())).collect();
+        match &state.cookie {
+            CookieAction::Leave => {}
+            CookieAction::Remove => cookies.push(config.removal(slot)),
+            CookieAction::Set(token) => {
+                let persistent = state.live().filter(|record| record.is_persistent());
+                let max_age = persistent
+                    .map(|record| record.deadline().saturating_sub(self.engine.now()).div_ceil(1000));
+                cookies.push(config.build(slot, token.encode(), max_age));
+            }
+        }
+        let poll = self.visit.is_poll.then(|| match state.live() {
+            Some(record) => Some(Ok(record.expires_at().saturating_sub(self.engine.now()))),
+            None => state.end_reason.map(Err),
+        });
+        let had_session = state.arrived_with.is_some() || state.live().is_some() || state.saw_other_accounts;
+        Outcome { cookies, used: state.used, had_session, poll: poll.flatten() }
+    }
+}

@@ -1,0 +1,73 @@
+//! Ending a session from its own request.
+
+use super::{
+    Session,
+    changes::Changes,
+    state::{CookieAction, Shared, Status},
+};
+use crate::{EndReason, Error, store::Record};
+
+/// How many parallel moves to a new ID a logout follows.
+const MAX_HEIRS: usize = 4;
+
+/// Logout.
+impl Session {
+    /// Ends the session on every node, drops its data and removes the cookie. A write after this
+    /// call starts a fresh anonymous session, which can carry a goodbye message.
+    ///
+    /// ```
+    /// # async fn demo(session: tower_vigil::Session) -> Result<(), tower_vigil::Error> {
+    /// session.logout().await?;
+    /// session.insert("flash", "You have signed out.")?;
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::ResponseSent`](crate::ErrorKind::ResponseSent). After
+    /// [`ErrorKind::Unavailable`](crate::ErrorKind::Unavailable) the session may still be live, and
+    /// the cookie stays so that the user can try again.
+    pub async fn logout(&self) -> Result<(), Error> {
+        let _call = self.0.begin_call().await?;
+        self.0.logout().await
+    }
+}
+
+impl Shared {
+    pub(super) async fn logout(&self) -> Result<(), Error> {
+        let known = self.state.lock().record().cloned();
+        if let Some(known) = &known {
+            self.end_with_heirs(known.clone()).await?;
+        }
+        let mut state = self.state.lock();
+        if state.live().is_some() {
+            state.end_reason = Some(EndReason::LoggedOut);
+        }
+        // A cross-site POST comes without the cookie, and must not be able to remove it.
+        state.cookie = if state.presented_cookie { CookieAction::Remove } else { CookieAction::Leave };
+        state.status = Status::None;
+        state.changes = Changes::default();
+        Ok(())
+    }
+
+    /// A session that was live when this request arrived may have been regenerated since. The user
+    /// asked to sign out, so its successor ends too.
+    pub(super) async fn end_with_heirs(&self, known: Record) -> Result<(), Error> {
+        let engine = &self.engine;
+        let mut record = known.clone();
+        for _ in 0..MAX_HEIRS {
+            let id = record.id();
+            if known.is_ended() || engine.end(record, EndReason::LoggedOut).await? {
+                break;
+            }
+            let Some(heir) = engine.load(id).await?.and_then(|ended| ended.recent_heir(engine.now())) else {
+                break;
+            };
+            match engine.load(heir).await? {
+                Some(heir) if heir.user_id() == known.user_id() => record = heir,
+                _ => break,
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,58 @@
+//! Starting an anonymous session with its first write.
+
+use super::state::{Shared, Status};
+use crate::{
+    Error, Event, EventKind,
+    engine::{Look, Step},
+    lifecycle::{Millis, data::Data, record::Origin},
+    store::Record,
+};
+
+impl Shared {
+    /// Fails with `Ended` where a new cookie could overwrite a better one.
+    pub(super) async fn start(
+        &self,
+        data: Data<'_>,
+        idle_timeout: Option<Option<Millis>>,
+    ) -> Result<(), Error> {
+        let ended = {
+            let state = self.state.lock();
+            if matches!(state.status, Status::Lost(_)) {
+                return Err(state.ended_error());
+            }
+            state.record().cloned()
+        };
+        if let Some(ended) = ended {
+            self.take_over_cookie(ended).await?;
+        }
+        self.make_room_in_browser().await?;
+
+        let config = &self.engine.config;
+        let (record, token) = self.new_record(Origin {
+            idle_timeout: idle_timeout.unwrap_or(config.idle_timeout),
+            absolute_timeout: config.absolute_timeout,
+            data,
+            ..Origin::default()
+        });
+        self.engine.create(&record).await?;
+        config.emit(Event::new(EventKind::Created, Some(&record)));
+        self.state.lock().adopt(record, token);
+        Ok(())
+    }
+
+    /// Makes sure that no login has just replaced the ended session's cookie, and that no later
+    /// response will remove the one about to be set.
+    async fn take_over_cookie(&self, ended: Record) -> Result<(), Error> {
+        let now = self.engine.now();
+        let edit = |record: &Record| match record.owes_cookie_removal() {
+            true => Step::Write(record.with_cookie_gone(), ()),
+            false => Step::Keep(()),
+        };
+        match self.engine.modify(ended, now, Look::Fresh, edit).await? {
+            Some((record, ())) if record.recent_heir(now).is_some() => {
+                Err(self.state.lock().lose(Some(record)))
+            }
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! Sessions behind connections that outlive their request: WebSockets and server-sent events.
+
+use std::time::Duration;
+
+use super::Session;
+use crate::{
+    EndReason, Error,
+    engine::{Look, Step},
+    store::Record,
+};
+
+/// Long-lived connections.
+impl Session {
+    /// Resolves when the session ends, on any node, so that a socket can close with it.
+    ///
+    /// It looks at the store at the deadline and every
+    /// [`end_check_interval`](crate::SessionLayerBuilder::end_check_interval) (5 seconds), which
+    /// with one store call is the longest delay. Rotation does not resolve it; a login or
+    /// `regenerate` does, with [`EndReason::Replaced`]. In a store outage it keeps waiting until
+    /// one interval past the last deadline that it knows. Without a session it resolves at once.
+    ///
+    /// ```
+    /// # async fn demo(session: tower_vigil::Session, talk: impl Future<Output = ()>) {
+    /// tokio::select! {
+    ///     reason = session.ended() => println!("closing: {reason}"),
+    ///     () = talk => {}
+    /// }
+    /// # }
+    /// ```
+    pub fn ended(&self) -> impl Future<Output = EndReason> + Send + use<> {
+        let engine = self.0.engine.clone();
+        let start = {
+            let state = self.0.read();
+            state.live().cloned().ok_or(state.end_reason.unwrap_or(EndReason::Unknown))
+        };
+        async move {
+            let interval = engine.config.end_check_interval;
+            let mut record = match start {
+                Ok(record) => record,
+                Err(reason) => return reason,
+            };
+            // The first look comes at once, so that a future made anew in each turn of a busy
+            // `select!` loop still gets to look.
+            loop {
+                match engine.current(record.id()).await {
+                    Ok(Some(newest)) if !newest.is_ended() => record = newest,
+                    Ok(ended) => {
+                        return ended.and_then(|ended| ended.end_reason()).unwrap_or(EndReason::Unknown);
+                    }
+                    Err(_) if engine.now() >= record.expires_at().saturating_add(interval) => {
+                        return record.timeout_reason();
+                    }
+                    Err(_) => {}
+                }
+                let left = record.expires_at().saturating_sub(engine.now());
+                tokio::time::sleep(Duration::from_millis(if left == 0 {
+                    interval
+                } else {
+                    left.min(interval)
+                }))
+                .await;
+            }
+        }
+    }
+
+    /// Counts as user activity now. Call it for socket messages that the user caused, never for
+    /// heartbeats. It works after the response has left, and is throttled like any activity.
+    ///
+    /// # Errors
+    ///
+    /// When there is no live session, or the store is unavailable.
+    pub async fn record_activity(&self) -> Result<(), Error> {
+        let engine = &self.0.engine;
+        let known = {
+            let state = self.0.read();
+            state.check()?;
+            state.live().cloned().ok_or_else(|| state.ended_error())?
+        };
+        let (now, action) = (engine.now(), Some(self.0.visit.path()));
+        let is_due = |record: &Record| {
+            !record.is_ended() && record.is_activity_due(now, action, engine.config.activity_write_interval)
+        };
+        let edit = |record: &Record| {
+            if !is_due(record) {
+                return Step::Keep(());
+            }
+            let mut draft = record.edit();
+            draft.note_activity(now, action);
+            Step::Write(draft.seal(), ())
+        };
+        let id = known.id();
+        let newest = engine.modify(known, now, Look::Known, edit).await?.map(|(record, ())| record);
+        let mut state = self.0.state.lock();
+        // This call takes no turn among the awaited ones, so a login may have come in between.
+        match state.live() {
+            Some(live) if live.id() == id => state.refresh(newest),
+            Some(_) => Ok(()),
+            None => Err(state.ended_error()),
+        }
+    }
+}

@@ -1,0 +1,132 @@
+//! One part of the memory store's table.
+
+use hashbrown::HashTable;
+
+use crate::{SessionId, lifecycle::Millis, store::Record};
+
+#[derive(Default)]
+pub(super) struct Shard {
+    table: HashTable<Entry>,
+    /// Entries in each class, so that eviction passes over a shard that has none without a scan.
+    classes: [usize; 4],
+}
+
+/// How much a record is worth when room is short.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Class {
+    /// An ended anonymous session. It holds only a reason that nobody is likely to ask for.
+    Spent,
+    Anonymous,
+    /// Any other ended session. It explains a sign-out, or shields a login from stragglers.
+    Ended,
+    SignedIn,
+}
+
+/// Scans read `tag` alone, which spares them a cache miss for each record.
+struct Entry {
+    record: Record,
+    /// The time that the record is due, above two bits for its class.
+    tag: u64,
+}
+
+impl Class {
+    pub(super) const EVICTION_ORDER: [Self; 3] = [Self::Spent, Self::Anonymous, Self::Ended];
+}
+
+impl Entry {
+    fn new(record: &Record) -> Self {
+        let class = match (record.is_ended(), record.user_id()) {
+            (false, Some(_)) => Class::SignedIn,
+            (false, None) => Class::Anonymous,
+            (true, None) if !record.has_heir() => Class::Spent,
+            (true, _) => Class::Ended,
+        };
+        Self { record: record.clone(), tag: (record.due_at().min(u64::MAX >> 2) << 2) | class as u64 }
+    }
+
+    fn due_at(&self) -> Millis {
+        self.tag >> 2
+    }
+
+    fn class(&self) -> usize {
+        (self.tag & 3) as usize
+    }
+
+    fn is(&self, class: Class) -> bool {
+        self.class() == class as usize
+    }
+}
+
+impl Shard {
+    pub(super) fn len(&self) -> usize {
+        self.table.len()
+    }
+
+    pub(super) fn get(&self, id: SessionId) -> Option<&Record> {
+        self.table.find(id.table_hash(), |entry| entry.record.id() == id).map(|entry| &entry.record)
+    }
+
+    pub(super) fn insert(&mut self, record: &Record) -> bool {
+        let absent = self.get(record.id()).is_none();
+        if absent {
+            let entry = Entry::new(record);
+            self.classes[entry.class()] += 1;
+            self.table.insert_unique(record.id().table_hash(), entry, |entry| entry.record.id().table_hash());
+        }
+        absent
+    }
+
+    /// Returns the record that had `version`.
+    pub(super) fn replace(&mut self, version: u64, new: &Record) -> Option<Record> {
+        let id = new.id();
+        let entry = self.table.find_mut(id.table_hash(), |entry| entry.record.id() == id)?;
+        if entry.record.version() != version {
+            return None;
+        }
+        let old = std::mem::replace(entry, Entry::new(new));
+        self.classes[old.class()] -= 1;
+        self.classes[entry.class()] += 1;
+        Some(old.record)
+    }
+
+    pub(super) fn count_live(&self, class: Class, now: Millis) -> u64 {
+        self.table.iter().filter(|entry| entry.is(class) && now < entry.due_at()).count() as u64
+    }
+
+    pub(super) fn overdue(&self, now: Millis) -> impl Iterator<Item = SessionId> {
+        let due = self.table.iter().filter(move |entry| entry.due_at() <= now);
+        due.filter(|entry| entry.is(Class::Anonymous) || entry.is(Class::SignedIn))
+            .map(|entry| entry.record.id())
+    }
+
+    pub(super) fn purge(&mut self, now: Millis, limit: usize, removed: impl FnMut(&Record)) -> usize {
+        self.remove(limit, |entry| entry.due_at() <= now && entry.record.purge_at() <= now, removed)
+    }
+
+    /// Drops the eighth of a class that is due first. Dropping one record would cost a scan each time.
+    pub(super) fn evict(&mut self, class: Class, removed: impl FnMut(&Record)) -> usize {
+        let share = self.classes[class as usize].div_ceil(8);
+        if share == 0 {
+            return 0;
+        }
+        let mut due: Vec<Millis> =
+            self.table.iter().filter(|entry| entry.is(class)).map(Entry::due_at).collect();
+        let latest = *due.select_nth_unstable(share - 1).1;
+        self.remove(share, |entry| entry.is(class) && entry.due_at() <= latest, removed)
+    }
+
+    fn remove(
+        &mut self,
+        limit: usize,
+        doomed: impl Fn(&Entry) -> bool,
+        mut removed: impl FnMut(&Record),
+    ) -> usize {
+        let mut count = 0;
+        for entry in self.table.extract_if(|entry| doomed(entry)).take(limit) {
+            self.classes[entry.class()] -= 1;
+            removed(&entry.record);
+            count += 1;
+        }
+        count
+    }
+}

@@ -1,0 +1,121 @@
+//! Where sessions are kept: the [`SessionStore`] contract, and the set-up of the built-in stores.
+
+mod error;
+pub(crate) mod memory;
+#[cfg(feature = "postgres")]
+pub(crate) mod postgres;
+mod query;
+#[cfg(feature = "redis")]
+pub(crate) mod redis;
+#[cfg(any(feature = "sqlite", feature = "postgres"))]
+mod sql;
+#[cfg(feature = "sqlite")]
+pub(crate) mod sqlite;
+
+use std::sync::Arc;
+
+#[cfg(feature = "postgres")]
+pub use self::postgres::PostgresStoreBuilder;
+#[cfg(feature = "redis")]
+pub use self::redis::RedisStoreBuilder;
+#[cfg(feature = "sqlite")]
+pub use self::sqlite::SqliteStoreBuilder;
+pub use self::{
+    error::{StoreError, StoreErrorKind},
+    query::Query,
+};
+pub use crate::lifecycle::record::Record;
+use crate::{SessionCounts, SessionId};
+
+/// Keeps versioned [`Record`]s. A store knows no policy and reads no clock.
+///
+/// # Contract
+///
+/// - **Absent** is `Ok(None)` or `Ok(false)`. A store that cannot tell returns an error, since
+///   "absent" signs the user out.
+/// - **Expired** is the layer's business. Keep and return a record until its
+///   [`purge_at`](Record::purge_at); later is fine. A store that expires keys by itself uses the
+///   lifetime `purge_at - now`, so that its own clock does not matter.
+/// - **Failed** means that the outcome is unknown, and the layer never repeats such a write. So
+///   `Ok(false)` must mean that the write was *not* applied, even if the client library resends.
+/// - Each write is atomic, and every later call on any node sees it. The layer drops a call's
+///   future when it takes too long; that must leave the store usable.
+/// - Pass on the errors of [`Record::from_bytes`] from `load`. In `list`, skip a
+///   [`Corrupt`](StoreErrorKind::Corrupt) record. Never overwrite or purge one of a
+///   [`NewerFormat`](StoreErrorKind::NewerFormat).
+///
+/// Times are milliseconds since the Unix epoch. Methods that later releases add will have default
+/// bodies. The `testing` feature has a conformance suite, `testing::check_store`.
+pub trait SessionStore: Send + Sync + 'static {
+    /// Stores the record, unless its ID is taken. Returns whether it was stored.
+    ///
+    /// [`list`](Self::list) must find the record as soon as [`load`](Self::load) does.
+    fn create(&self, record: &Record, now: u64) -> impl Future<Output = Result<bool, StoreError>> + Send;
+
+    /// The newest version of the record, open or ended.
+    fn load(&self, id: SessionId) -> impl Future<Output = Result<Option<Record>, StoreError>> + Send;
+
+    /// Stores `new` if the stored record has the version of `old`, and returns whether it did. It
+    /// never creates a record.
+    ///
+    /// Activity is written this way too, so that a timeout and a last-moment click cannot both win.
+    fn replace(
+        &self,
+        old: &Record,
+        new: &Record,
+        now: u64,
+    ) -> impl Future<Output = Result<bool, StoreError>> + Send;
+
+    /// The open records that match, by user ID (as bytes, anonymous first) and then by session ID.
+    /// It returns fewer than the query's limit only when there are no more.
+    ///
+    /// One user's records are those that were open at a single instant during the call. Any of them
+    /// that has ended since is returned in its ended form, not left out: that is how the layer
+    /// notices a session that is moving to a new ID.
+    fn list(&self, query: &Query) -> impl Future<Output = Result<Vec<Record>, StoreError>> + Send;
+
+    /// Counts the open records with `now < expires_at`.
+    fn count(&self, now: u64) -> impl Future<Output = Result<SessionCounts, StoreError>> + Send;
+
+    /// Up to `limit` open records with `expires_at <= now`, for the layer to end. The layer asks
+    /// again until it gets none.
+    fn overdue(
+        &self,
+        now: u64,
+        limit: usize,
+    ) -> impl Future<Output = Result<Vec<SessionId>, StoreError>> + Send;
+
+    /// Deletes up to `limit` records with `purge_at <= now`, and returns how many. A store whose
+    /// keys expire by themselves returns 0.
+    fn purge(&self, now: u64, limit: usize) -> impl Future<Output = Result<usize, StoreError>> + Send;
+}
+
+impl<S: SessionStore> SessionStore for Arc<S> {
+    async fn create(&self, record: &Record, now: u64) -> Result<bool, StoreError> {
+        S::create(self, record, now).await
+    }
+
+    async fn load(&self, id: SessionId) -> Result<Option<Record>, StoreError> {
+        S::load(self, id).await
+    }
+
+    async fn replace(&self, old: &Record, new: &Record, now: u64) -> Result<bool, StoreError> {
+        S::replace(self, old, new, now).await
+    }
+
+    async fn list(&self, query: &Query) -> Result<Vec<Record>, StoreError> {
+        S::list(self, query).await
+    }
+
+    async fn count(&self, now: u64) -> Result<SessionCounts, StoreError> {
+        S::count(self, now).await
+    }
+
+    async fn overdue(&self, now: u64, limit: usize) -> Result<Vec<SessionId>, StoreError> {
+        S::overdue(self, now, limit).await
+    }
+
+    async fn purge(&self, now: u64, limit: usize) -> Result<usize, StoreError> {
+        S::purge(self, now, limit).await
+    }
+}

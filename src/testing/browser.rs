@@ -1,0 +1,166 @@
+//! A client that keeps cookies, and calls a service without a socket.
+
+use std::{collections::BTreeMap, convert::Infallible, fmt, net::SocketAddr, sync::Arc};
+
+use bytes::Bytes;
+use cookie::Cookie;
+use futures_util::future::BoxFuture;
+use http::{HeaderMap, HeaderValue, Request, Response, header};
+use http_body_util::{BodyExt, Full};
+use parking_lot::Mutex;
+use tower::{Layer, Service, ServiceExt, service_fn};
+
+use crate::{Login, Session, SessionLayer};
+
+type App = Arc<dyn Fn(Request<Full<Bytes>>) -> BoxFuture<'static, Response<String>> + Send + Sync>;
+
+/// Sends requests to a service and keeps its cookies, as a browser would.
+///
+/// Clones share the cookies, like tabs. Cookies are kept by name alone: domain, path and age are
+/// not checked. The peer is `127.0.0.1`, unless the request has a `SocketAddr` in its extensions.
+/// Redirects are not followed.
+///
+/// # Panics
+///
+/// Each request panics if it is malformed, or if the service or the response's body fails.
+#[derive(Clone)]
+pub struct TestBrowser {
+    app: App,
+    jar: Arc<Mutex<BTreeMap<String, String>>>,
+}
+
+impl TestBrowser {
+    /// A browser with no cookies. `app` is an Axum router or any other Tower service.
+    pub fn new<S, B>(app: S) -> Self
+    where
+        S: Service<Request<Full<Bytes>>, Response = Response<B>, Error: fmt::Debug, Future: Send>
+            + Clone
+            + Send
+            + Sync
+            + 'static,
+        B: http_body::Body<Data: Send, Error: fmt::Debug> + Send,
+    {
+        let call = move |request| -> BoxFuture<'static, _> {
+            let call = app.clone().oneshot(request);
+            Box::pin(async move {
+                let (parts, body) = call.await.expect("the service failed").into_parts();
+                let body = body.collect().await.expect("the body failed").to_bytes();
+                Response::from_parts(parts, String::from_utf8_lossy(&body).into_owned())
+            })
+        };
+        Self { app: Arc::new(call), jar: Arc::default() }
+    }
+
+    /// A browser in which `user_id` is signed in, with no need for the app's login route.
+    pub async fn signed_in<S, B>(app: S, layer: &SessionLayer, user_id: &str) -> Self
+    where
+        S: Service<Request<Full<Bytes>>, Response = Response<B>, Error: fmt::Debug, Future: Send>
+            + Clone
+            + Send
+            + Sync
+            + 'static,
+        B: http_body::Body<Data: Send, Error: fmt::Debug> + Send,
+    {
+        Self { jar: log_in(layer, Login::new(user_id)).await.jar, ..Self::new(app) }
+    }
+
+    /// Sends a `GET`.
+    pub async fn get(&self, uri: &str) -> Response<String> {
+        self.send(Request::get(uri).body("").expect("a valid URI")).await
+    }
+
+    /// Sends a `GET` with the default poll header.
+    pub async fn poll(&self, uri: &str) -> Response<String> {
+        self.send(Request::get(uri).header("x-session-poll", "1").body("").expect("a valid URI")).await
+    }
+
+    /// Sends a `POST` with a form.
+    pub async fn post(&self, uri: &str, form: &[(&str, &str)]) -> Response<String> {
+        let body = form_urlencoded::Serializer::new(String::new()).extend_pairs(form).finish();
+        let request = Request::post(uri).header(header::CONTENT_TYPE, "application/x-www-form-urlencoded");
+        self.send(request.body(body).expect("a valid URI")).await
+    }
+
+    /// Sends any request, with the cookies that the browser has when the future is first polled.
+    pub async fn send(&self, request: Request<impl Into<Bytes>>) -> Response<String> {
+        let mut request = request.map(|body| Full::new(body.into()));
+        if let Some(cookies) = self.cookie_header() {
+            request.headers_mut().append(header::COOKIE, cookies);
+        }
+        request.extensions_mut().get_or_insert(SocketAddr::from(([127, 0, 0, 1], 0)));
+        let response = (self.app)(request).await;
+        self.keep_cookies(response.headers());
+        response
+    }
+
+    /// The value of a cookie.
+    pub fn cookie(&self, name: &str) -> Option<String> {
+        self.jar.lock().get(name).cloned()
+    }
+
+    /// Sets a cookie, as a thief or a script would.
+    pub fn set_cookie(&self, name: &str, value: &str) {
+        self.jar.lock().insert(name.into(), value.into());
+    }
+
+    /// Another browser, with a copy of this one's cookies.
+    #[must_use]
+    pub fn fork(&self) -> Self {
+        Self { app: self.app.clone(), jar: Arc::new(Mutex::new(self.jar.lock().clone())) }
+    }
+
+    fn cookie_header(&self) -> Option<HeaderValue> {
+        let pairs: Vec<_> = self.jar.lock().iter().map(|(name, value)| format!("{name}={value}")).collect();
+        (!pairs.is_empty()).then(|| pairs.join("; ").try_into().expect("cookies that fit a header"))
+    }
+
+    fn keep_cookies(&self, headers: &HeaderMap) {
+        let fields =
+            headers.get_all(header::SET_COOKIE).iter().map(|field| String::from_utf8_lossy(field.as_bytes()));
+        for cookie in fields.filter_map(|field| Cookie::parse(field).ok()) {
+            if cookie.max_age().is_some_and(|age| !age.is_positive()) {
+                self.jar.lock().remove(cookie.name());
+            } else {
+                self.set_cookie(cookie.name(), cookie.value());
+            }
+        }
+    }
+}
+
+impl fmt::Debug for TestBrowser {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("TestBrowser").field("cookies", &self.jar.lock().keys()).finish_non_exhaustive()
+    }
+}
+
+/// Signs a user in from `127.0.0.1`, and returns the `Cookie` header for their requests.
+///
+/// ```
+/// # use tower_vigil::{Login, SessionLayer, testing::login_cookie};
+/// # #[tokio::main(flavor = "current_thread")] async fn main() {
+/// # let layer = SessionLayer::default();
+/// let cookie = login_cookie(&layer, Login::new("ann").role("admin")).await;
+/// let request = http::Request::get("/admin").header("cookie", cookie).body(());
+/// # }
+/// ```
+///
+/// # Panics
+///
+/// If the login fails.
+pub async fn login_cookie(layer: &SessionLayer, login: Login) -> HeaderValue {
+    log_in(layer, login).await.cookie_header().expect("a login sets a cookie")
+}
+
+async fn log_in(layer: &SessionLayer, login: Login) -> TestBrowser {
+    let handler = service_fn(move |request: Request<Full<Bytes>>| {
+        let login = login.clone();
+        async move {
+            let session = request.extensions().get::<Session>().expect("the layer adds a session");
+            session.login_with(login).await.expect("the login failed");
+            Ok::<_, Infallible>(Response::new(String::new()))
+        }
+    });
+    let browser = TestBrowser::new(layer.layer(handler));
+    browser.get("/").await;
+    browser
+}

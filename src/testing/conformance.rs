@@ -1,0 +1,231 @@
+//! The checks that every store has to pass.
+
+use std::net::IpAddr;
+
+use futures_util::future::join_all;
+
+use super::ManualClock;
+use crate::{
+    Clock, EndReason, SessionCounts, SessionId,
+    lifecycle::{data::Data, record::Origin, token::Token},
+    store::{Query, Record, SessionStore},
+};
+
+const IDLE: u64 = 300_000;
+const KEPT: u64 = 3_600_000;
+
+/// Checks a store against the [`SessionStore`] contract.
+///
+/// `new_store` is called for each check, and must give an empty store that nothing else uses.
+///
+/// ```
+/// # #[tokio::main(flavor = "current_thread")] async fn main() {
+/// tower_vigil::testing::check_store(async || tower_vigil::MemoryStore::new()).await;
+/// # }
+/// ```
+///
+/// # Panics
+///
+/// At the first breach, with a message that names the rule.
+pub async fn check_store<S: SessionStore>(mut new_store: impl AsyncFnMut() -> S) {
+    let now = ManualClock::new().now_millis();
+    let mut suite = async || Suite { store: new_store().await, now };
+    suite().await.creates_once().await;
+    suite().await.replaces_by_version().await;
+    suite().await.lets_one_parallel_writer_win().await;
+    suite().await.keeps_any_text().await;
+    suite().await.lists_in_order().await;
+    suite().await.counts_the_live().await;
+    suite().await.sweeps_in_batches().await;
+}
+
+struct Suite<S> {
+    store: S,
+    now: u64,
+}
+
+impl<S: SessionStore> Suite<S> {
+    async fn creates_once(&self) {
+        let record = self.record("ann", None);
+        assert_eq!(self.load(&record).await, None, "an unknown ID is absent");
+        assert!(!self.replace(&record, &record.edit().seal()).await, "replace never creates");
+        assert_eq!(self.load(&record).await, None, "replace never creates");
+        assert_eq!(self.list(&Query::user("ann")).await, [], "replace never lists an absent record");
+
+        assert!(self.store.create(&record, self.now).await.expect("create"), "a free ID is taken");
+        let rival = record.edit().seal();
+        assert!(!self.store.create(&rival, self.now).await.expect("create"), "create never overwrites");
+        assert_eq!(self.load(&record).await, Some(record), "create never overwrites");
+    }
+
+    async fn replaces_by_version(&self) {
+        let first = self.add("ann", None).await;
+        let second = with_value(&first, b"2");
+        assert!(self.replace(&first, &second).await, "a matching version is replaced");
+        assert!(!self.replace(&first, &with_value(&first, b"3")).await, "a stale version is refused");
+        assert_eq!(self.load(&first).await.as_ref(), Some(&second), "a refused write changes nothing");
+
+        let ended = second.ended(EndReason::Revoked, self.now);
+        assert!(self.replace(&second, &ended).await, "a record can end");
+        assert!(!self.replace(&second, &with_value(&second, b"4")).await, "an ended record stays ended");
+        assert!(self.replace(&ended, &ended.with_cookie_gone()).await, "an ended record can be replaced");
+        assert!(self.load(&first).await.is_some_and(|found| found.is_ended()), "an ended record is kept");
+    }
+
+    async fn lets_one_parallel_writer_win(&self) {
+        let first = self.add("ann", None).await;
+        let rivals: Vec<_> = (0..16).map(|n| with_value(&first, &[n])).collect();
+        let won = join_all(rivals.iter().map(|rival| self.replace(&first, rival))).await;
+        let winners: Vec<_> =
+            rivals.into_iter().zip(won).filter_map(|(rival, won)| won.then_some(rival)).collect();
+        assert_eq!(winners, Vec::from_iter(self.load(&first).await), "exactly one parallel writer wins");
+    }
+
+    async fn keeps_any_text(&self) {
+        let long = "é".repeat(256);
+        let users = ["a", "A", "a ", "a\0", "a\0b", "a%", "a_", "a*", "a:b", "{a}", "a'; --\"", "🙂", &long];
+        let mut records = Vec::new();
+        for user in users {
+            let first = self.add(user, None).await;
+            let second = with_value(&first, &(0..=255).cycle().take(70_000).collect::<Vec<u8>>());
+            assert!(self.replace(&first, &second).await, "a large record is stored");
+            records.push(second);
+        }
+        for (user, record) in users.into_iter().zip(records) {
+            assert_eq!(self.load(&record).await.as_ref(), Some(&record), "bytes come back whole");
+            assert_eq!(self.list(&Query::user(user)).await, [record], "user IDs compare exactly: {user:?}");
+        }
+    }
+
+    async fn lists_in_order(&self) {
+        let ips =
+            [None, Some(IpAddr::from([192, 0, 2, 1])), Some(IpAddr::from([0x2001, 0xdb8, 0, 0, 0, 0, 0, 1]))];
+        let mut all = Vec::new();
+        for user in ["b", "", "ab", "a", "Z", "a\0", "é"] {
+            for ip in [ips, ips].concat() {
+                all.push(self.add(user, ip).await);
+            }
+        }
+        let gone = all.remove(1);
+        assert!(self.replace(&gone, &gone.ended(EndReason::LoggedOut, self.now)).await);
+        all.sort_by(|a, b| (a.user_id(), a.id()).cmp(&(b.user_id(), b.id())));
+
+        for (prefix, ip) in [("", None), ("a", None), ("", ips[1]), ("a", ips[2]), ("nobody", None)] {
+            let matches = |record: &&Record| {
+                record.user_id().unwrap_or_default().starts_with(prefix)
+                    && (ip.is_none() || record.ip() == ip)
+            };
+            let expected: Vec<_> = all.iter().filter(matches).cloned().collect();
+            let mut query = Query { ip, ..Query::user_prefix(prefix) }.with_limit(4);
+            for page in expected.chunks(4) {
+                assert_eq!(
+                    self.list(&query).await,
+                    page,
+                    "pages hold open records in order: {prefix:?}, {ip:?}"
+                );
+                let last = &page[page.len() - 1];
+                query.skip_to(last.user_id().unwrap_or_default().as_bytes(), last.id());
+            }
+            assert_eq!(self.list(&query).await, [], "nothing follows the last page: {prefix:?}, {ip:?}");
+        }
+    }
+
+    async fn counts_the_live(&self) {
+        let [active, shortened, ended] =
+            [self.add("a", None).await, self.add("a", None).await, self.add("b", None).await];
+        self.add("", None).await;
+        let mut draft = active.edit();
+        draft.note_activity(self.now + 1_000, Some("/"));
+        assert!(self.replace(&active, &draft.seal()).await);
+        let mut draft = shortened.edit();
+        draft.set_idle_timeout(Some(10_000));
+        assert!(self.replace(&shortened, &draft.seal()).await);
+        assert!(self.replace(&ended, &ended.ended(EndReason::Revoked, self.now)).await);
+
+        for (later, signed_in, anonymous) in
+            [(9_999, 2, 1), (10_000, 1, 1), (IDLE - 1, 1, 1), (IDLE, 1, 0), (IDLE + 1_000, 0, 0)]
+        {
+            let counts = self.store.count(self.now + later).await.expect("count");
+            assert_eq!(counts, SessionCounts::new(signed_in, anonymous), "the live records after {later} ms");
+        }
+    }
+
+    async fn sweeps_in_batches(&self) {
+        let mut idle = Vec::new();
+        for user in ["", "", "a", "b", "c"] {
+            idle.push(self.add(user, None).await);
+        }
+        let first = self.add("active", None).await;
+        let mut draft = first.edit();
+        draft.note_activity(self.now + 1, Some("/"));
+        let active = draft.seal();
+        assert!(self.replace(&first, &active).await);
+
+        let deadline = self.now + IDLE;
+        assert_eq!(self.overdue(deadline - 1).await, [], "a live record is not overdue");
+        while !idle.is_empty() {
+            let batch = self.overdue(deadline).await;
+            assert!((1..=2).contains(&batch.len()), "overdue records come in batches within the limit");
+            for id in batch {
+                let at = idle
+                    .iter()
+                    .position(|record| record.id() == id)
+                    .expect("only open, expired records are overdue");
+                let record = idle.swap_remove(at);
+                assert!(self.replace(&record, &record.ended(EndReason::IdleTimeout, deadline)).await);
+                assert_eq!(
+                    self.store.purge(deadline + KEPT - 1, 9).await.expect("purge"),
+                    0,
+                    "nothing is purged early"
+                );
+                assert!(self.load(&record).await.is_some(), "nothing is purged early");
+            }
+        }
+        assert_eq!(self.overdue(deadline).await, [], "an ended record is not overdue");
+
+        let mut purged = 0;
+        for _ in 0..4 {
+            let batch = self.store.purge(deadline + KEPT, 2).await.expect("purge");
+            assert!(batch <= 2, "purge keeps to its limit");
+            purged += batch;
+        }
+        assert!(purged == 5 || purged == 0, "purge deletes all that is due, or leaves it to key expiry");
+        assert_eq!(self.load(&active).await, Some(active), "purge spares what is not due");
+    }
+
+    fn record(&self, user: &str, ip: Option<IpAddr>) -> Record {
+        let token = Token::generate();
+        let origin =
+            Origin { user, ip, idle_timeout: Some(IDLE), reason_kept_for: KEPT as u32, ..Origin::default() };
+        Record::start(token.id(None), token.secret_hash(), origin, self.now)
+    }
+
+    async fn add(&self, user: &str, ip: Option<IpAddr>) -> Record {
+        let record = self.record(user, ip);
+        assert!(self.store.create(&record, self.now).await.expect("create"), "a free ID is taken");
+        record
+    }
+
+    async fn load(&self, record: &Record) -> Option<Record> {
+        self.store.load(record.id()).await.expect("load")
+    }
+
+    async fn replace(&self, old: &Record, new: &Record) -> bool {
+        self.store.replace(old, new, self.now).await.expect("replace")
+    }
+
+    async fn list(&self, query: &Query) -> Vec<Record> {
+        self.store.list(query).await.expect("list")
+    }
+
+    async fn overdue(&self, now: u64) -> Vec<SessionId> {
+        self.store.overdue(now, 2).await.expect("overdue")
+    }
+}
+
+fn with_value(record: &Record, value: &[u8]) -> Record {
+    let data = Data::default().with("key\0{'\"🙂", Some(value));
+    let mut draft = record.edit();
+    draft.data = data.as_data();
+    draft.seal()
+}
