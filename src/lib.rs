@@ -19,6 +19,12 @@ pub mod testing;
 
 #[cfg(feature = "axum")]
 pub use self::extract::{LoginRejection, RecentLogin, SignedIn};
+#[cfg(feature = "postgres")]
+pub use self::store::postgres::PostgresStore;
+#[cfg(feature = "redis")]
+pub use self::store::redis::RedisStore;
+#[cfg(feature = "sqlite")]
+pub use self::store::sqlite::SqliteStore;
 pub use self::{
     clock::Clock,
     config::{CachePolicy, ConfigError, LimitPolicy, ReusePolicy, SameSite, SessionLayerBuilder},

@@ -98,6 +98,10 @@ pub(crate) enum DecodeError {
 }
 
 impl Record {
+    /// The lowest and the highest two bytes that a later release's record can start with.
+    #[cfg(any(feature = "sqlite", feature = "postgres"))]
+    pub(crate) const NEWER_FORMATS: [[u8; 2]; 2] = [[MAGIC, FORMAT + 1], [MAGIC, u8::MAX]];
+
     /// The encoded record. [`from_bytes`](Self::from_bytes) reads it back.
     pub fn as_bytes(&self) -> &[u8] {
         &self.0
@@ -129,6 +133,12 @@ impl Record {
     /// time has run out. An ended record never opens again.
     pub fn is_ended(&self) -> bool {
         self.head().end != 0
+    }
+
+    /// The leading bytes, which hold the format and the version.
+    #[cfg(feature = "redis")]
+    pub(crate) fn stamp(&self) -> &[u8] {
+        &self.0[..std::mem::offset_of!(Head, id)]
     }
 
     pub(crate) fn start(id: SessionId, secret: SecretHash, origin: Origin<'_>, now: Millis) -> Self {

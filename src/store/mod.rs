@@ -1,6 +1,7 @@
 //! Where sessions are kept: the [`SessionStore`] contract, and the set-up of the built-in stores.
 
 mod error;
+mod forward;
 pub(crate) mod memory;
 #[cfg(feature = "postgres")]
 pub(crate) mod postgres;
@@ -14,6 +15,7 @@ pub(crate) mod sqlite;
 
 use std::sync::Arc;
 
+use self::forward::forward_store;
 #[cfg(feature = "postgres")]
 pub use self::postgres::PostgresStoreBuilder;
 #[cfg(feature = "redis")]
@@ -91,31 +93,5 @@ pub trait SessionStore: Send + Sync + 'static {
 }
 
 impl<S: SessionStore> SessionStore for Arc<S> {
-    async fn create(&self, record: &Record, now: u64) -> Result<bool, StoreError> {
-        S::create(self, record, now).await
-    }
-
-    async fn load(&self, id: SessionId) -> Result<Option<Record>, StoreError> {
-        S::load(self, id).await
-    }
-
-    async fn replace(&self, old: &Record, new: &Record, now: u64) -> Result<bool, StoreError> {
-        S::replace(self, old, new, now).await
-    }
-
-    async fn list(&self, query: &Query) -> Result<Vec<Record>, StoreError> {
-        S::list(self, query).await
-    }
-
-    async fn count(&self, now: u64) -> Result<SessionCounts, StoreError> {
-        S::count(self, now).await
-    }
-
-    async fn overdue(&self, now: u64, limit: usize) -> Result<Vec<SessionId>, StoreError> {
-        S::overdue(self, now, limit).await
-    }
-
-    async fn purge(&self, now: u64, limit: usize) -> Result<usize, StoreError> {
-        S::purge(self, now, limit).await
-    }
+    forward_store!(|store| **store);
 }

@@ -1,0 +1,120 @@
+//! The store in PostgreSQL.
+
+mod driver;
+
+use std::{fmt, sync::Arc};
+
+use sqlx::PgPool;
+
+use self::driver::Postgres;
+use super::{
+    SessionStore, StoreError, forward_store,
+    sql::{Driver, Statements, Table, TableName, is_supported},
+};
+
+/// Keeps sessions in PostgreSQL, for any number of nodes.
+///
+/// For TLS, turn on one of sqlx's TLS features in your app and add `sslmode=verify-full` to the URL.
+///
+/// ```no_run
+/// use tower_vigil::{PostgresStore, SessionLayer};
+///
+/// # async fn demo() -> Result<(), Box<dyn std::error::Error>> {
+/// let store = PostgresStore::connect("postgres://app@localhost/app").await?;
+/// let layer = SessionLayer::builder(store).build()?;
+/// # Ok(()) }
+/// ```
+#[derive(Clone)]
+pub struct PostgresStore(Arc<Table<Postgres>>);
+
+/// Sets up a [`PostgresStore`]. Its schema:
+///
+/// ```sql
+#[doc = include_str!("schema.sql")]
+/// ```
+#[derive(Clone, Debug)]
+#[must_use = "a builder does nothing until it connects"]
+pub struct PostgresStoreBuilder {
+    table: Option<String>,
+    create_schema: bool,
+    transaction_pooler: Option<bool>,
+}
+
+impl PostgresStore {
+    /// Opens a pool of up to 10 connections, and creates the tables if need be. Any number of
+    /// processes may do so at once.
+    ///
+    /// # Errors
+    ///
+    /// If the URL is invalid, the server cannot be reached in 10 seconds, or the tables cannot be
+    /// created or are those of a later release.
+    pub async fn connect(url: impl AsRef<str>) -> Result<Self, StoreError> {
+        Self::builder().connect(url).await
+    }
+
+    /// For another table name, the app's own pool, or a schema that you create yourself.
+    pub fn builder() -> PostgresStoreBuilder {
+        PostgresStoreBuilder { table: None, create_schema: true, transaction_pooler: None }
+    }
+}
+
+impl PostgresStoreBuilder {
+    /// The table's name: at most 48 of `a-z`, `0-9` and `_`. The connection's `search_path` picks
+    /// its schema. Default: `vigil_sessions`.
+    pub fn table(self, name: impl Into<String>) -> Self {
+        Self { table: Some(name.into()), ..self }
+    }
+
+    /// Whether to create the tables when they are missing. Default: `true`.
+    pub fn create_schema(self, create_schema: bool) -> Self {
+        Self { create_schema, ..self }
+    }
+
+    /// Whether connections pass through a pooler in transaction mode, such as PgBouncer, that does
+    /// not track prepared statements. Each call then takes four round trips in place of one.
+    ///
+    /// Default: `true` if the server listens on another port than the one that was dialled. Set it
+    /// to `true` for a pooler on the server's own port number, and to `false` for a plain port mapping.
+    pub fn transaction_pooler(self, pooled: bool) -> Self {
+        Self { transaction_pooler: Some(pooled), ..self }
+    }
+
+    /// Like [`PostgresStore::connect`].
+    ///
+    /// # Errors
+    ///
+    /// Those of [`PostgresStore::connect`] and [`with_pool`](Self::with_pool).
+    pub async fn connect(self, url: impl AsRef<str>) -> Result<PostgresStore, StoreError> {
+        self.with_pool(driver::open(url.as_ref()).await?).await
+    }
+
+    /// Uses the app's own sqlx 0.9 pool.
+    ///
+    /// # Errors
+    ///
+    /// If the table's name is invalid, or the tables cannot be created, are missing, or are those
+    /// of a later release.
+    pub async fn with_pool(self, pool: PgPool) -> Result<PostgresStore, StoreError> {
+        let table = TableName::new(self.table)?;
+        // An array is computed once. With `IN`, the planner may rerun the query and pass its limit.
+        let sql = Statements::new(&table, |ids| format!("id = ANY (ARRAY({ids} FOR UPDATE SKIP LOCKED))"));
+        let driver = Postgres::new(pool, self.transaction_pooler).await.map_err(StoreError::backend)?;
+        if self.create_schema {
+            driver.create_schema(&table).await.map_err(StoreError::backend)?;
+        }
+        is_supported(driver.fetch(&sql.schema_version, &[]).await)?;
+        Ok(PostgresStore(Arc::new(Table { driver, sql })))
+    }
+}
+
+impl SessionStore for PostgresStore {
+    forward_store!(|store| store.0);
+}
+
+impl fmt::Debug for PostgresStore {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("PostgresStore")
+            .field("transaction_pooler", &self.0.driver.pooled)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,227 @@
+//! The store in Redis or Redis Cluster.
+//!
+//! A record is one string key, so a load is one `GET`. In a cluster, that key and the index are in
+//! different slots and cannot change together. The order of the steps makes up for it: a session is
+//! indexed before it is created, and leaves the index after it has ended. The index may thus hold
+//! too much, never too little, and whoever reads it checks the records and prunes.
+
+mod builder;
+mod connection;
+mod entry;
+mod index;
+mod script;
+
+use std::{fmt, sync::Arc};
+
+use futures_util::future::{join, try_join_all};
+
+pub use self::builder::RedisStoreBuilder;
+use self::{
+    connection::Connection,
+    entry::Entry,
+    index::{Index, LEASE_STEP, Set},
+};
+use super::{Query, Record, SessionStore, StoreError, StoreErrorKind};
+use crate::{SessionCounts, SessionId, lifecycle::Millis};
+
+/// How many records one command reads.
+const BATCH: usize = 256;
+
+/// An active session's score in the index is brought up to date about this often.
+const SCORE_STEP: Millis = 60_000;
+
+/// An entry without a record may be that of a `create` under way, so it is kept this long past due.
+const ORPHAN_GRACE: Millis = 60_000;
+
+/// Keeps sessions in Redis 6.2 or later, on one server or in a cluster, for any number of nodes.
+///
+/// Every key expires by itself. Run the server with `maxmemory-policy noeviction`. For TLS, turn on
+/// one of the `redis` crate's TLS features in your app and use a `rediss://` URL.
+///
+/// ```no_run
+/// use tower_vigil::{RedisStore, SessionLayer};
+///
+/// # async fn demo() -> Result<(), Box<dyn std::error::Error>> {
+/// let store = RedisStore::connect("redis://localhost").await?;
+/// let layer = SessionLayer::builder(store).build()?;
+/// # Ok(()) }
+/// ```
+#[derive(Clone)]
+pub struct RedisStore {
+    connection: Arc<Connection>,
+    prefix: Arc<str>,
+}
+
+impl RedisStore {
+    /// Connects to a server or, if the URL names a node of a cluster, to that cluster.
+    ///
+    /// # Errors
+    ///
+    /// If the URL is invalid, or the server cannot be reached.
+    pub async fn connect(url: impl AsRef<str>) -> Result<Self, StoreError> {
+        Self::builder().connect(url).await
+    }
+
+    /// For another key prefix, or the app's own client.
+    pub fn builder() -> RedisStoreBuilder {
+        RedisStoreBuilder::new()
+    }
+
+    fn key(&self, id: SessionId) -> String {
+        format!("{}s:{{{id}}}", self.prefix)
+    }
+
+    fn index(&self) -> Index<'_> {
+        Index { connection: &self.connection, prefix: &self.prefix }
+    }
+
+    /// Stores `new` if the key starts with `stamp`. An empty stamp stands for no key.
+    async fn swap(&self, stamp: &[u8], new: &Record, now: Millis) -> Result<bool, StoreError> {
+        let mut keys = vec![self.key(new.id())];
+        if self.connection.may_resend() {
+            keys.push(format!("{}w:{{{}}}:{:016x}", self.prefix, new.id(), rand::random::<u64>()));
+        }
+        let args = (stamp, new.as_bytes(), script::lifetime(new.purge_at(), now));
+        script::SWAP.run(&self.connection, &keys, args).await
+    }
+
+    async fn read(&self, entries: &[Entry]) -> Result<Vec<Option<Vec<u8>>>, StoreError> {
+        let mut values = Vec::with_capacity(entries.len());
+        for batch in entries.chunks(BATCH) {
+            let keys: Vec<_> = batch.iter().map(|entry| self.key(entry.id)).collect();
+            values.extend(self.connection.repeatable::<Vec<_>>(redis::cmd("MGET").arg(keys)).await?);
+        }
+        Ok(values)
+    }
+
+    /// Checks the entries of `set` that look overdue against their records, and mends the index.
+    /// Stops once it has found `limit` that are.
+    async fn reconcile(&self, set: Set, now: Millis, limit: usize) -> Result<Vec<SessionId>, StoreError> {
+        let (mut overdue, mut kept) = (Vec::new(), 0);
+        while overdue.len() < limit {
+            let (entries, scores) = self.index().due(set, now, kept, BATCH).await?;
+            let (mut gone, mut extended) = (Vec::new(), Vec::new());
+            for ((entry, score), value) in entries.iter().zip(scores).zip(self.read(&entries).await?) {
+                match value.as_deref().map(Record::from_bytes) {
+                    Some(Ok(record)) if record.is_ended() => gone.push(entry),
+                    Some(Ok(record)) if record.is_live(now) => extended.push((record.expires_at(), entry)),
+                    Some(Ok(record)) => overdue.push(record.id()),
+                    Some(Err(error)) if error.kind() == StoreErrorKind::NewerFormat => {}
+                    _ if score.saturating_add(ORPHAN_GRACE) <= now => gone.push(entry),
+                    _ => {}
+                }
+            }
+            self.index().remove(set, &gone).await?;
+            self.index().raise(set, &extended).await?;
+            if entries.len() < BATCH {
+                break;
+            }
+            kept += BATCH - gone.len() - extended.len();
+        }
+        overdue.truncate(limit);
+        Ok(overdue)
+    }
+
+    /// What stays behind is pruned by a later list or sweep. That includes the members with the
+    /// address, when `entry` was read from one without.
+    async fn try_to_unlist(&self, entry: &Entry) {
+        let _ = self.index().remove(entry.set(), &[entry]).await;
+    }
+}
+
+impl SessionStore for RedisStore {
+    async fn create(&self, record: &Record, now: u64) -> Result<bool, StoreError> {
+        self.index().add(record, now).await?;
+        self.swap(b"", record, now).await
+    }
+
+    async fn load(&self, id: SessionId) -> Result<Option<Record>, StoreError> {
+        let value: Option<Vec<u8>> = self.connection.repeatable(redis::cmd("GET").arg(self.key(id))).await?;
+        value.as_deref().map(Record::from_bytes).transpose()
+    }
+
+    async fn replace(&self, old: &Record, new: &Record, now: u64) -> Result<bool, StoreError> {
+        let swap = self.swap(old.stamp(), new, now);
+        if new.is_ended() {
+            let swapped = swap.await?;
+            if swapped && !old.is_ended() {
+                self.try_to_unlist(&Entry::of(old)).await;
+            }
+            Ok(swapped)
+        } else if new.purge_at() / LEASE_STEP > old.purge_at() / LEASE_STEP
+            || new.expires_at() < old.expires_at()
+        {
+            // The index has to outlive the session, and its score must not be later than the truth.
+            self.index().add(new, now).await?;
+            swap.await
+        } else if new.expires_at() / SCORE_STEP > old.expires_at() / SCORE_STEP {
+            // This only spares sweeps some work, so it runs alongside and may fail. The old deadline
+            // is true whether or not the swap succeeds.
+            let entry = Entry::of(old);
+            join(swap, self.index().raise(entry.set(), &[(old.expires_at(), &entry)])).await.0
+        } else {
+            swap.await
+        }
+    }
+
+    async fn list(&self, query: &Query) -> Result<Vec<Record>, StoreError> {
+        let mut found = Vec::new();
+        let mut rest = query.clone();
+        loop {
+            let entries = self.index().range(&rest).await?;
+            for (entry, value) in entries.iter().zip(self.read(&entries).await?) {
+                let record =
+                    value.map(|bytes| Record::from_listed_bytes(entry.id, &bytes)).transpose()?.flatten();
+                if record.as_ref().is_some_and(Record::is_ended) {
+                    self.try_to_unlist(entry).await;
+                }
+                found.extend(record);
+            }
+            match entries.last() {
+                Some(last) if entries.len() == rest.limit && found.len() < query.limit => {
+                    rest.skip_to(&last.user, last.id);
+                    // A run of entries without records is crossed in long strides.
+                    rest.limit = (query.limit - found.len()).max(BATCH);
+                }
+                _ => {
+                    found.truncate(query.limit);
+                    return Ok(found);
+                }
+            }
+        }
+    }
+
+    async fn count(&self, now: u64) -> Result<SessionCounts, StoreError> {
+        let count = async |set: Set| {
+            self.reconcile(set, now, usize::MAX).await?;
+            Ok::<_, StoreError>((set, self.index().count_after(set, now).await?))
+        };
+        let counts = try_join_all(Set::all().map(count)).await?;
+        let sum = |anonymous| {
+            counts.iter().filter(|(set, _)| set.anonymous == anonymous).map(|(_, count)| count).sum()
+        };
+        Ok(SessionCounts::new(sum(false), sum(true)))
+    }
+
+    async fn overdue(&self, now: u64, limit: usize) -> Result<Vec<SessionId>, StoreError> {
+        // Nodes that sweep at the same time start in different places.
+        let mut sets: Vec<_> = Set::all().collect();
+        let start = rand::random_range(..sets.len());
+        sets.rotate_left(start);
+        let mut ids = Vec::new();
+        for set in sets {
+            ids.extend(self.reconcile(set, now, limit - ids.len()).await?);
+        }
+        Ok(ids)
+    }
+
+    async fn purge(&self, _now: u64, _limit: usize) -> Result<usize, StoreError> {
+        Ok(0)
+    }
+}
+
+impl fmt::Debug for RedisStore {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("RedisStore").field("key_prefix", &self.prefix).finish_non_exhaustive()
+    }
+}

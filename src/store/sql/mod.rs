@@ -1,0 +1,111 @@
+//! The store logic that SQLite and PostgreSQL share. Each call is one statement.
+
+mod driver;
+mod statements;
+
+pub(super) use self::{
+    driver::{Columns, Driver, Param, bind, is_supported},
+    statements::{Statements, TableName},
+};
+use super::{Query, Record, SessionStore, StoreError};
+use crate::{SessionCounts, SessionId, lifecycle::record::ip_octets};
+
+pub(super) struct Table<D> {
+    pub(super) driver: D,
+    pub(super) sql: Statements,
+}
+
+impl<D: Driver> Table<D> {
+    async fn page(&self, query: &Query) -> Result<Vec<D::Row>, sqlx::Error> {
+        let (user, id) = query.after();
+        let ip = query.ip().map(ip_octets);
+        let mut params = vec![Param::bytes(user), Param::bytes(id.as_bytes()), Param::int(query.limit())];
+        let sql = match &ip {
+            None if query.only_user().is_some() => &self.sql.list_user,
+            None => {
+                params.push(Param::bytes(query.users_below()));
+                &self.sql.list
+            }
+            Some(ip) => {
+                params.extend([Param::bytes(query.users_below()), Param::bytes(ip)]);
+                &self.sql.list_ip
+            }
+        };
+        self.driver.fetch(sql, &params).await
+    }
+}
+
+impl<D: Driver> SessionStore for Table<D> {
+    async fn create(&self, record: &Record, _now: u64) -> Result<bool, StoreError> {
+        let (id, ip) = (record.id(), record.ip().map(ip_octets));
+        let user = Param::bytes(record.user_id().unwrap_or_default().as_bytes());
+        let params = row(record, &id, ip.as_deref(), user);
+        Ok(self.driver.execute(&self.sql.create, &params).await.map_err(StoreError::backend)? == 1)
+    }
+
+    async fn load(&self, id: SessionId) -> Result<Option<Record>, StoreError> {
+        let rows = self.driver.fetch(&self.sql.load, &[Param::bytes(id.as_bytes())]).await;
+        rows.map_err(StoreError::backend)?.first().map(|row| Record::from_bytes(row.bytes(0)?)).transpose()
+    }
+
+    async fn replace(&self, old: &Record, new: &Record, _now: u64) -> Result<bool, StoreError> {
+        let (id, ip) = (new.id(), new.ip().map(ip_octets));
+        let params = row(new, &id, ip.as_deref(), Param::Int(old.version().cast_signed()));
+        Ok(self.driver.execute(&self.sql.replace, &params).await.map_err(StoreError::backend)? == 1)
+    }
+
+    async fn list(&self, query: &Query) -> Result<Vec<Record>, StoreError> {
+        let mut found = Vec::new();
+        let mut rest = query.clone();
+        // There is a second round only to make up for records that do not decode.
+        loop {
+            let rows = self.page(&rest).await.map_err(StoreError::backend)?;
+            for row in &rows {
+                found.extend(Record::from_listed_bytes(row.id(1)?, row.bytes(2)?)?);
+            }
+            match rows.last() {
+                Some(last) if rows.len() == rest.limit && found.len() < query.limit => {
+                    rest.skip_to(last.bytes(0)?, last.id(1)?);
+                    rest.limit = query.limit - found.len();
+                }
+                _ => return Ok(found),
+            }
+        }
+    }
+
+    async fn count(&self, now: u64) -> Result<SessionCounts, StoreError> {
+        let rows =
+            self.driver.fetch(&self.sql.count, &[Param::int(now)]).await.map_err(StoreError::backend)?;
+        let row = rows.first().ok_or_else(|| StoreError::backend("a count gave no row"))?;
+        Ok(SessionCounts::new(row.int(0)?.unsigned_abs(), row.int(1)?.unsigned_abs()))
+    }
+
+    async fn overdue(&self, now: u64, limit: usize) -> Result<Vec<SessionId>, StoreError> {
+        let rows = self.driver.fetch(&self.sql.overdue, &sweep(now, limit)).await;
+        rows.map_err(StoreError::backend)?.iter().map(|row| row.id(0)).collect()
+    }
+
+    async fn purge(&self, now: u64, limit: usize) -> Result<usize, StoreError> {
+        let deleted = self.driver.execute(&self.sql.purge, &sweep(now, limit)).await;
+        Ok(deleted.map_err(StoreError::backend)? as usize)
+    }
+}
+
+/// The parameters of `create` and `replace`, which differ in the `last`.
+fn row<'a>(record: &'a Record, id: &'a SessionId, ip: Option<&'a [u8]>, last: Param<'a>) -> [Param<'a>; 8] {
+    [
+        Param::bytes(id.as_bytes()),
+        Param::Int(record.version().cast_signed()),
+        Param::Bytes(ip),
+        Param::Bool(record.is_ended()),
+        Param::int(record.due_at()),
+        Param::int(record.purge_at()),
+        Param::bytes(record.as_bytes()),
+        last,
+    ]
+}
+
+fn sweep(now: u64, limit: usize) -> [Param<'static>; 4] {
+    let [lowest, highest] = &Record::NEWER_FORMATS;
+    [Param::int(now), Param::int(limit), Param::bytes(lowest), Param::bytes(highest)]
+}

@@ -1,0 +1,92 @@
+//! The SQL. The table's name is the only part that is not a bound parameter.
+
+use std::sync::Arc;
+
+use sqlx::{AssertSqlSafe, SqlSafeStr, SqlStr};
+
+use crate::store::StoreError;
+
+/// The name that the statements and the published schemas are written with.
+const DEFAULT_TABLE: &str = "vigil_sessions";
+
+/// Rows that a sweep has business with. Those of a later release are that release's to sweep.
+const DUE: &str = "due_at <= $1 AND substr(record, 1, 2) NOT BETWEEN $3 AND $4";
+
+/// A name that is safe between double quotes.
+pub(in crate::store) struct TableName(String);
+
+pub(in crate::store) struct Statements {
+    pub(in crate::store) schema_version: SqlStr,
+    pub(super) create: SqlStr,
+    pub(super) load: SqlStr,
+    pub(super) replace: SqlStr,
+    pub(super) list: SqlStr,
+    pub(super) list_ip: SqlStr,
+    pub(super) list_user: SqlStr,
+    pub(super) count: SqlStr,
+    pub(super) overdue: SqlStr,
+    pub(super) purge: SqlStr,
+}
+
+impl TableName {
+    pub(in crate::store) fn new(name: Option<String>) -> Result<Self, StoreError> {
+        let name = name.unwrap_or_else(|| DEFAULT_TABLE.into());
+        // PostgreSQL cuts names at 63 bytes, and the indexes' names add a suffix.
+        let is_valid = name.len() <= 48
+            && name.starts_with(|c: char| !c.is_ascii_digit())
+            && name.bytes().all(|b| matches!(b, b'a'..=b'z' | b'0'..=b'9' | b'_'));
+        if !is_valid {
+            return Err(StoreError::config(format!(
+                "a table name is 1 to 48 of `a-z`, `0-9` and `_`, with no digit first, which {name:?} is not"
+            )));
+        }
+        Ok(Self(name))
+    }
+
+    /// The table that holds the schema's version. It is created last.
+    pub(in crate::store) fn of_version(&self) -> String {
+        format!("{}_schema", self.0)
+    }
+
+    pub(in crate::store) fn put_into(&self, sql: &str) -> SqlStr {
+        AssertSqlSafe(Arc::<str>::from(sql.replace(DEFAULT_TABLE, &self.0))).into_sql_str()
+    }
+}
+
+impl Statements {
+    /// `among` turns a query for IDs into the condition of a `DELETE`.
+    pub(in crate::store) fn new(table: &TableName, among: fn(&str) -> String) -> Self {
+        let list = |condition: &str| {
+            table.put_into(&format!(
+                r#"SELECT user_id, id, record FROM "vigil_sessions" WHERE NOT ended AND {condition}
+                   ORDER BY user_id, id LIMIT $3"#
+            ))
+        };
+        let due = |condition: &str| {
+            format!(r#"SELECT id FROM "vigil_sessions" WHERE {DUE} AND {condition} ORDER BY due_at LIMIT $2"#)
+        };
+        Self {
+            schema_version: table.put_into(r#"SELECT version FROM "vigil_sessions_schema" ORDER BY version DESC"#),
+            create: table.put_into(
+                r#"INSERT INTO "vigil_sessions" (id, version, ip, ended, due_at, purge_at, record, user_id)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT (id) DO NOTHING"#,
+            ),
+            load: table.put_into(r#"SELECT record FROM "vigil_sessions" WHERE id = $1"#),
+            replace: table.put_into(
+                r#"UPDATE "vigil_sessions"
+                   SET version = $2, ip = $3, ended = $4, due_at = $5, purge_at = $6, record = $7
+                   WHERE id = $1 AND version = $8"#,
+            ),
+            list: list("(user_id, id) > ($1, $2) AND user_id < $4"),
+            list_ip: list("ip = $5 AND (user_id, id) > ($1, $2) AND user_id < $4"),
+            // As a range with no real limit, this would look like most of the table to a planner.
+            list_user: list("user_id = $1 AND id > $2"),
+            count: table.put_into(
+                r#"SELECT count(*) FILTER (WHERE length(user_id) > 0), count(*) FILTER (WHERE length(user_id) = 0)
+                   FROM "vigil_sessions" WHERE NOT ended AND due_at > $1"#,
+            ),
+            overdue: table.put_into(&due("NOT ended")),
+            purge: table.put_into(&format!(r#"DELETE FROM "vigil_sessions" WHERE {}"#, among(&due("purge_at <= $1")))),
+        }
+    }
+}
