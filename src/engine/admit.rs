@@ -120,12 +120,16 @@ impl Engine {
 
     fn needs_no_write(&self, claim: Claim, record: &Record, arrival: Arrival<'_>) -> bool {
         matches!(claim, Claim::Secret(Standing::Current | Standing::InGrace))
+            && record.predecessor().is_none()
             && !record.is_activity_due(arrival.now, arrival.action, self.config.activity_write_interval)
     }
 
     /// Confirms an offered secret and notes the activity, in one write.
     async fn accept(&self, record: Record, token: Token, arrival: Arrival<'_>) -> Verdict {
         let Arrival { now, action, .. } = arrival;
+        let Ok(record) = self.end_predecessor(&record).await else {
+            return Verdict::Live(record, token);
+        };
         let secret = token.secret_hash();
         let edit = |record: &Record| {
             let confirms = record.standing(&secret, now, 0) == Standing::Offered;

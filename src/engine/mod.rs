@@ -5,6 +5,7 @@ mod backend;
 pub(crate) mod in_flight;
 mod modify;
 mod queue;
+mod succession;
 mod sweeper;
 
 use std::sync::Arc;

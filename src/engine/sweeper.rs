@@ -18,7 +18,7 @@ use tokio::{
 };
 
 use super::Engine;
-use crate::Error;
+use crate::{Error, store::StoreErrorKind};
 
 const INTERVAL: Duration = Duration::from_secs(30);
 const BATCH: usize = 128;
@@ -64,7 +64,10 @@ impl Engine {
             if batch.iter().all(|id| last_batch.contains(id)) {
                 return Ok(());
             }
-            let settle = async |id| self.current(id).await.map(drop);
+            let settle = async |id| match self.current(id).await {
+                Err(error) if !error.is_store(StoreErrorKind::NewerFormat) => Err(error),
+                _ => Ok(()),
+            };
             stream::iter(batch.clone()).map(Ok).try_for_each_concurrent(PARALLEL_CALLS, settle).await?;
             last_batch = batch;
             yield_now().await;

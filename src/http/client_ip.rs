@@ -65,7 +65,10 @@ impl Default for Proxies {
 impl Proxies {
     /// The nearest hop that is no trusted proxy. Each proxy appends, so only the right end of the
     /// header is its word; the left end is whatever the client sent.
-    pub(super) fn client_ip(&self, parts: &Parts) -> Option<IpAddr> {
+    ///
+    /// A proxy that names nobody is itself the client, unless `is_bound`: all its users would then
+    /// share one address, and the binding would protect nothing.
+    pub(super) fn client_ip(&self, parts: &Parts, is_bound: bool) -> Option<IpAddr> {
         let is_trusted = |ip: &IpAddr| self.trusted.iter().any(|network| network.contains(ip));
         let mut client = peer(parts)?.ip().to_canonical();
         if !is_trusted(&client) {
@@ -73,7 +76,11 @@ impl Proxies {
         }
         let fields = parts.headers.get_all(&self.header).into_iter().rev();
         let hops = fields.flat_map(|field| field.as_bytes().rsplit(|b| *b == b','));
-        for hop in hops.filter(|hop| !hop.trim_ascii().is_empty()) {
+        let mut hops = hops.filter(|hop| !hop.trim_ascii().is_empty()).peekable();
+        if is_bound && hops.peek().is_none() {
+            return None;
+        }
+        for hop in hops {
             let hop = str::from_utf8(hop).ok()?;
             client = parse_hop(if self.header == header::FORWARDED { forwarded_for(hop)? } else { hop })?;
             if !is_trusted(&client) {

@@ -109,7 +109,7 @@ fn visit(engine: &Engine, parts: &Parts) -> Result<Visit, Error> {
         arrived: engine.now(),
         is_poll: is_poll(config, parts),
         uri: uri.clone(),
-        ip: config.proxies.client_ip(parts),
+        ip: config.proxies.client_ip(parts, config.ip_binding.is_some()),
         user_agent: parts.headers.get(header::USER_AGENT).cloned(),
         slot,
         cookies,

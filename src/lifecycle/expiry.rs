@@ -95,18 +95,29 @@ impl Record {
             draft.end(EndReason::Replaced, now);
         }
         draft.head.flags |= COOKIE_GONE;
-        draft.set(Field::Heir, heir.as_bytes());
+        draft.set(Field::Link, heir.as_bytes());
         draft.seal()
     }
 
-    /// The session that replaced this one, while requests sent before that may still arrive.
-    pub(crate) fn recent_heir(&self, now: Millis) -> Option<SessionId> {
+    /// The session that replaced this one, if a request that `arrived` then may have been sent before.
+    pub(crate) fn recent_heir(&self, arrived: Millis) -> Option<SessionId> {
         let heir = self.heir()?;
-        (now.saturating_sub(heir.since.get()) < STRAGGLER_WINDOW).then(|| SessionId::from_bytes(heir.id))
+        (arrived.saturating_sub(heir.since.get()) < STRAGGLER_WINDOW).then(|| SessionId::from_bytes(heir.id))
     }
 
     pub(crate) fn has_heir(&self) -> bool {
         self.heir().is_some()
+    }
+
+    /// The session that this one replaces, until that one is known to have ended.
+    pub(crate) fn predecessor(&self) -> Option<SessionId> {
+        self.field(Field::Link).try_into().ok().map(SessionId::from_bytes)
+    }
+
+    pub(crate) fn without_predecessor(&self) -> Self {
+        let mut draft = self.edit();
+        draft.set(Field::Link, &[]);
+        draft.seal()
     }
 
     /// Whether a response has yet to remove the cookie. After a logout, the logout's own response
@@ -159,7 +170,7 @@ impl Record {
     }
 
     fn heir(&self) -> Option<&Heir> {
-        Heir::ref_from_bytes(self.field(Field::Heir)).ok()
+        Heir::ref_from_bytes(self.field(Field::Link)).ok()
     }
 }
 
@@ -184,7 +195,9 @@ impl<'a> Draft<'a> {
         self.head.current = SecretHash::default();
         self.head.previous = SecretHash::default();
         self.data = Data::default();
-        for field in [Field::Offer, Field::Ip, Field::Name, Field::Role, Field::UserAgent, Field::Path] {
+        for field in
+            [Field::Offer, Field::Link, Field::Ip, Field::Name, Field::Role, Field::UserAgent, Field::Path]
+        {
             self.set(field, &[]);
         }
     }

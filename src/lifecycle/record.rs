@@ -57,7 +57,8 @@ pub(super) struct Head {
 pub(super) enum Field {
     User,
     Offer,
-    Heir,
+    /// While open, the session that this one has yet to end. Once ended, the one that replaced it.
+    Link,
     Ip,
     Name,
     Role,
@@ -84,6 +85,7 @@ pub(crate) struct Origin<'a> {
     pub(crate) path: &'a str,
     pub(crate) ip: Option<IpAddr>,
     pub(crate) seat: u64,
+    pub(crate) predecessor: Option<SessionId>,
     pub(crate) idle_timeout: Option<Millis>,
     pub(crate) absolute_timeout: Option<Millis>,
     pub(crate) reason_kept_for: u32,
@@ -161,6 +163,7 @@ impl Record {
         let ip = origin.ip.map(ip_octets).unwrap_or_default();
         let mut draft = Draft { head, fields: [&[]; FIELDS], data: origin.data };
         draft.set(Field::User, origin.user.as_bytes());
+        draft.set(Field::Link, origin.predecessor.as_ref().map_or(&[], |id| id.as_bytes()));
         draft.set(Field::Ip, &ip);
         draft.set(Field::Name, origin.name.as_bytes());
         draft.set(Field::Role, origin.role.as_bytes());
@@ -181,6 +184,7 @@ impl Record {
             ..draft.head
         };
         draft.set(Field::Offer, &[]);
+        draft.set(Field::Link, &self.head().id);
         draft.seal()
     }
 
@@ -292,10 +296,10 @@ fn is_well_formed(bytes: &[u8]) -> bool {
         return false;
     };
     let fields = [(); FIELDS].map(|()| frame::take(&mut rest));
-    let [Some(user), Some(offer), Some(heir), Some(ip), texts @ ..] = fields else {
+    let [Some(user), Some(offer), Some(link), Some(ip), texts @ ..] = fields else {
         return false;
     };
-    matches!((offer.len(), heir.len(), ip.len()), (0 | 32, 0 | 24, 0 | 4 | 16))
+    matches!((offer.len(), link.len(), ip.len()), (0 | 32, 0 | 16 | 24, 0 | 4 | 16))
         && str::from_utf8(user).is_ok()
         && texts.iter().all(|text| text.is_some_and(|text| str::from_utf8(text).is_ok()))
         && Data(rest).is_well_formed()

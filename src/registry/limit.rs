@@ -51,8 +51,9 @@ impl Engine {
                 ));
             }
             let (record, token) = make(seats::next(&before));
-            self.create(&record).await?;
+            // Even a failed `create` may have been applied, and must not keep a place.
             let kept = async {
+                self.create(&record).await?;
                 if refuses && others(&self.rivals(user, own).await?) > limit {
                     return Ok(false);
                 }

@@ -129,6 +129,8 @@ impl Shared {
             }
             if let Some(timeout) = changes.and_then(|changes| changes.idle_timeout) {
                 draft.set_idle_timeout(timeout);
+                // Under the old timeout this request's activity may not have been worth a write.
+                draft.note_activity(self.visit.arrived, self.visit.arrival().action);
             }
             if let Some(offer) = &new_offer {
                 draft.offer(offer);
@@ -153,12 +155,7 @@ impl Shared {
             Status::Ended(record) if self.removes_cookie(record, leaving) => record.clone(),
             _ => return Ok(()),
         };
-        // The write picks the one response that removes the cookie, and fails if a login came first.
-        let edit = |record: &Record| match record.owes_cookie_removal() {
-            true => Step::Write(record.with_cookie_gone(), true),
-            false => Step::Keep(false),
-        };
-        if let Some((_, true)) = self.engine.modify(ended, self.engine.now(), Look::Known, edit).await? {
+        if let Some((_, true)) = self.claim_cookie(ended, Look::Known).await? {
             self.state.lock().cookie = CookieAction::Remove;
         }
         Ok(())

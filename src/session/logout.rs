@@ -5,7 +5,7 @@ use super::{
     changes::Changes,
     state::{CookieAction, Shared, Status},
 };
-use crate::{EndReason, Error, store::Record};
+use crate::{EndReason, Error, engine::Look, store::Record};
 
 /// How many parallel moves to a new ID a logout follows.
 const MAX_HEIRS: usize = 4;
@@ -38,6 +38,7 @@ impl Shared {
         let known = self.state.lock().record().cloned();
         if let Some(known) = &known {
             self.end_with_heirs(known.clone()).await?;
+            let _ = self.claim_cookie(known.clone(), Look::Known).await;
         }
         let mut state = self.state.lock();
         if state.live().is_some() {
@@ -46,21 +47,24 @@ impl Shared {
         // A cross-site POST comes without the cookie, and must not be able to remove it.
         state.cookie = if state.presented_cookie { CookieAction::Remove } else { CookieAction::Leave };
         state.status = Status::None;
+        state.logged_out_of = known.or(state.logged_out_of.take());
         state.changes = Changes::default();
         Ok(())
     }
 
-    /// A session that was live when this request arrived may have been regenerated since. The user
-    /// asked to sign out, so its successor ends too.
+    /// The session may have moved to a new ID while this request was on its way. The user asked to
+    /// sign out, so its successor ends too.
     pub(super) async fn end_with_heirs(&self, known: Record) -> Result<(), Error> {
         let engine = &self.engine;
         let mut record = known.clone();
         for _ in 0..MAX_HEIRS {
             let id = record.id();
-            if known.is_ended() || engine.end(record, EndReason::LoggedOut).await? {
+            if engine.end(record, EndReason::LoggedOut).await? {
                 break;
             }
-            let Some(heir) = engine.load(id).await?.and_then(|ended| ended.recent_heir(engine.now())) else {
+            let moved =
+                engine.load(id).await?.filter(|ended| ended.end_reason() == Some(EndReason::Replaced));
+            let Some(heir) = moved.and_then(|ended| ended.recent_heir(self.visit.arrived)) else {
                 break;
             };
             match engine.load(heir).await? {

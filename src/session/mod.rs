@@ -8,6 +8,7 @@ mod login;
 mod logout;
 mod start;
 pub(crate) mod state;
+mod succession;
 mod watch;
 
 use std::{any::type_name, fmt, net::IpAddr, sync::Arc, time::Duration};

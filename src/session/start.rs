@@ -40,19 +40,29 @@ impl Shared {
         Ok(())
     }
 
+    /// Notes that this response deals with an ended session's cookie, and returns whether it is the
+    /// first to. No later response removes the cookie, so none can wipe a newer one.
+    pub(super) async fn claim_cookie(
+        &self,
+        ended: Record,
+        look: Look,
+    ) -> Result<Option<(Record, bool)>, Error> {
+        let edit = |record: &Record| match record.owes_cookie_removal() {
+            true => Step::Write(record.with_cookie_gone(), true),
+            false => Step::Keep(false),
+        };
+        self.engine.modify(ended, self.engine.now(), look, edit).await
+    }
+
     /// Makes sure that no login has just replaced the ended session's cookie, and that no later
     /// response will remove the one about to be set.
     async fn take_over_cookie(&self, ended: Record) -> Result<(), Error> {
-        let now = self.engine.now();
-        let edit = |record: &Record| match record.owes_cookie_removal() {
-            true => Step::Write(record.with_cookie_gone(), ()),
-            false => Step::Keep(()),
-        };
-        match self.engine.modify(ended, now, Look::Fresh, edit).await? {
-            Some((record, ())) if record.recent_heir(now).is_some() => {
-                Err(self.state.lock().lose(Some(record)))
-            }
-            _ => Ok(()),
+        let newest = self.claim_cookie(ended.clone(), Look::Fresh).await?;
+        let record = newest.map_or(ended, |(record, _)| record);
+        // The arrival counts: a straggler is no less of one for having a slow handler.
+        match record.recent_heir(self.visit.arrived) {
+            Some(_) => Err(self.state.lock().lose(Some(record))),
+            None => Ok(()),
         }
     }
 }

@@ -51,6 +51,8 @@ pub(super) struct State {
     pub(super) end_reason: Option<EndReason>,
     /// The session that the request arrived with. It counts as in flight until the response.
     pub(super) arrived_with: Option<SessionId>,
+    /// What this request has logged out of. A login that follows still has to shield its cookie.
+    pub(super) logged_out_of: Option<Record>,
     pub(super) presented_cookie: bool,
     pub(super) used: bool,
     pub(super) saw_other_accounts: bool,
@@ -113,6 +115,9 @@ impl Shared {
             }
             Ok(Verdict::Ended(record)) => (record.end_reason(), Status::Ended(record)),
             Ok(Verdict::Refused(reason @ EndReason::TokenReused)) => (Some(reason), Status::Lost(None)),
+            // The owner may only be away from the bound address for a moment, so a poll keeps the
+            // cookie. A page has to be able to start a session, or no login form could work.
+            Ok(Verdict::Refused(reason)) if self.visit.is_poll => (Some(reason), Status::Lost(None)),
             Ok(Verdict::Refused(reason)) => (Some(reason), Status::None),
             Ok(Verdict::Unknown) => (Some(EndReason::Unknown), Status::None),
             Err(error) => (None, Status::Failed(error)),
