@@ -199,6 +199,7 @@ impl Session {
             Some(timeout) => {
                 let mut draft = record.edit();
                 draft.set_idle_timeout(timeout);
+                draft.note_activity(self.0.visit.arrived, self.0.visit.arrival().action);
                 draft.seal().expires_at()
             }
             None => record.expires_at(),

@@ -111,7 +111,8 @@ impl TestBrowser {
 
     fn cookie_header(&self) -> Option<HeaderValue> {
         let pairs: Vec<_> = self.jar.lock().iter().map(|(name, value)| format!("{name}={value}")).collect();
-        (!pairs.is_empty()).then(|| pairs.join("; ").try_into().expect("cookies that fit a header"))
+        (!pairs.is_empty())
+            .then(|| HeaderValue::from_bytes(pairs.join("; ").as_bytes()).expect("cookies that fit a header"))
     }
 
     fn keep_cookies(&self, headers: &HeaderMap) {

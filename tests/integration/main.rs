@@ -1,0 +1,29 @@
+//! The integration tests, a module for each topic.
+//!
+//! Most run on two nodes that share the store named by `VIGIL_TEST_STORE`, or a memory store without
+//! it. `.ci/servers` runs them on every store.
+
+#![allow(unreachable_pub)]
+
+mod accounts;
+mod addresses;
+#[cfg(feature = "admin")]
+mod admin;
+mod caching;
+mod config;
+mod cookies;
+mod ending;
+mod extractors;
+mod limits;
+mod login;
+mod memory;
+mod outages;
+mod registry;
+mod reporting;
+mod rotation;
+mod simulation;
+mod sockets;
+mod stores;
+mod support;
+mod timeouts;
+mod writes;

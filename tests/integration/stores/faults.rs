@@ -1,0 +1,61 @@
+//! A real server that is stopped, frozen and restarted under a running app.
+
+use std::time::Duration;
+
+use futures_util::future::join_all;
+use tokio::{process::Command, time::timeout};
+
+use super::setting;
+use crate::support::*;
+
+/// This only tells an answer from a hang.
+const PATIENCE: Duration = Duration::from_secs(20);
+
+async fn server(action: &str) {
+    let mut command = Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/.ci/servers"));
+    assert!(command.args([action, &setting("VIGIL_TEST_SERVER")]).status().await.unwrap().success());
+}
+
+async fn is_up(browser: &Browser) -> bool {
+    let handler = timeout(PATIENCE, browser.begin()).await.expect("the request hangs");
+    let outcome = handler.check().map(|()| handler.user_id().expect("signed out"));
+    let response = handler.finish().await;
+    assert!(!response.removes_cookie());
+    outcome.map_err(|error| assert_eq!(error.status(), 503)).is_ok()
+}
+
+async fn survives(down: &str, up: &str) {
+    setting("VIGIL_TEST_SERVER");
+    let world = World::new().await;
+    let browsers = join_all((0..12).map(|_| world.signed_in("ann"))).await;
+    join_all(browsers.iter().map(|browser| browser.write("a", 1))).await;
+    let writer = browsers[0].begin().await;
+    writer.insert("b", 1).unwrap();
+
+    server(down).await;
+    world.wait(MINUTE);
+    let (write, reads) =
+        tokio::join!(timeout(PATIENCE, writer.finish()), join_all(browsers.iter().map(is_up)));
+    server(up).await;
+    assert_eq!((write.unwrap().status().as_u16(), reads), (503, vec![false; 12]));
+
+    let recovery = async { while join_all(browsers.iter().map(is_up)).await.contains(&false) {} };
+    timeout(PATIENCE, recovery).await.expect("the app does not recover");
+    for browser in &browsers {
+        assert_eq!(browser.write("c", 1).await.status(), 200);
+        assert_eq!((browser.read("a").await, browser.read("c").await), (Some(1), Some(1)));
+    }
+    assert_eq!(world.sessions().list_user("ann").await.unwrap().len(), 12);
+}
+
+#[tokio::test]
+#[ignore = "needs a server: run .ci/servers"]
+async fn a_restart_gives_503s_and_signs_nobody_out() {
+    survives("stop", "start").await;
+}
+
+#[tokio::test]
+#[ignore = "needs a server: run .ci/servers"]
+async fn a_freeze_gives_503s_and_signs_nobody_out() {
+    survives("freeze", "thaw").await;
+}

@@ -1,0 +1,23 @@
+//! What is particular to stores: the contract, formats, processes and servers.
+
+mod faults;
+mod formats;
+#[cfg(feature = "postgres")]
+mod postgres;
+mod processes;
+#[cfg(feature = "redis")]
+mod redis;
+#[cfg(any(feature = "sqlite", feature = "postgres"))]
+mod sql;
+#[cfg(feature = "sqlite")]
+mod sqlite;
+
+/// What `.ci/servers` tells the tests that need a server.
+fn setting(name: &str) -> String {
+    std::env::var(name).unwrap_or_else(|_| panic!("{name} is not set; run this test through `.ci/servers`"))
+}
+
+#[tokio::test]
+async fn the_store_keeps_the_contract() {
+    tower_vigil::testing::check_store(async || crate::support::Location::from_env().open().await).await;
+}

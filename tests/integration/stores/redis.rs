@@ -1,0 +1,242 @@
+//! What is particular to Redis, on one server and in a cluster.
+
+use std::collections::BTreeSet;
+
+use futures_util::future::join_all;
+use redis::{
+    AsyncTypedCommands, Client, Cmd, FromRedisValue, aio::MultiplexedConnection, cluster::ClusterClient, cmd,
+};
+use tower_vigil::{
+    Clock, RedisStore, Session,
+    store::{SessionStore, StoreErrorKind},
+};
+
+use super::{formats, setting};
+use crate::support::*;
+
+fn location() -> Location {
+    Location::new(&setting("VIGIL_TEST_STORE"))
+}
+
+/// A connection to each of the servers.
+async fn servers() -> Vec<MultiplexedConnection> {
+    let url = setting("VIGIL_TEST_STORE");
+    let connect =
+        async |url: &str| Client::open(url).unwrap().get_multiplexed_async_connection().await.unwrap();
+    let mut first = connect(&url).await;
+    let Ok(nodes) = cmd("CLUSTER").arg("NODES").query_async::<String>(&mut first).await else {
+        return vec![first];
+    };
+    let login = url.split('@').next().unwrap();
+    join_all(
+        nodes
+            .lines()
+            .map(async |node| connect(&format!("{login}@{}", node.split([' ', '@']).nth(1).unwrap())).await),
+    )
+    .await
+}
+
+/// The answers of the servers that take `command`.
+async fn everywhere<T: FromRedisValue>(command: &Cmd) -> Vec<T> {
+    let answers =
+        join_all(servers().await.into_iter().map(async |mut server| command.query_async(&mut server).await));
+    let answers: Vec<T> = answers.await.into_iter().flatten().collect();
+    assert!(!answers.is_empty());
+    answers
+}
+
+/// The location's keys, without their prefix, and their lifetimes in milliseconds.
+async fn keys(location: &Location) -> Vec<(String, i64)> {
+    let mut found = Vec::new();
+    for mut server in servers().await {
+        for key in server.keys(format!("{}*", location.name)).await.unwrap() {
+            let lifetime = cmd("PTTL").arg(&key).query_async(&mut server).await.unwrap();
+            found.push((key[location.name.len()..].to_owned(), lifetime));
+        }
+    }
+    found.sort();
+    found
+}
+
+#[tokio::test]
+async fn a_bad_url_or_prefix_is_an_error_without_the_password() {
+    for url in ["redis://:hunter2/x@cache", "postgres://app:hunter2@db", "redis://:hunter2@cache/hunter2"] {
+        let error = RedisStore::connect(url).await.unwrap_err();
+        assert!(
+            error.kind() == StoreErrorKind::Config && !format!("{error:?}").contains("hunter2"),
+            "{error}"
+        );
+    }
+    let error = RedisStore::builder().key_prefix("{app}").connect("redis://cache.invalid").await.unwrap_err();
+    assert_eq!(error.kind(), StoreErrorKind::Config);
+}
+
+#[tokio::test]
+#[ignore = "needs Redis: run .ci/servers"]
+async fn a_wrong_or_missing_password_fails_at_connect_and_is_not_shown() {
+    for login in [":hunter2@", ""] {
+        let error =
+            RedisStore::connect(location().url.replace(":throwaway-secret@", login)).await.unwrap_err();
+        assert!(!format!("{error:?}").contains("hunter2"), "{error}");
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs Redis: run .ci/servers"]
+async fn the_apps_own_client_works() {
+    let (builder, url) = (RedisStore::builder().key_prefix(location().name), location().url);
+    let store = match &*setting("VIGIL_TEST_SERVER") {
+        "cluster" => builder.with_cluster_client(ClusterClient::new([url]).unwrap()).await,
+        _ => builder.with_client(Client::open(url + "?protocol=resp3").unwrap()).await,
+    };
+    let (clock, store) = (ManualClock::new(), store.unwrap());
+    let layer = SessionLayer::builder(store.clone()).clock(clock.clone()).build().unwrap();
+    Browser::new(std::slice::from_ref(&layer)).login("ann").await;
+    assert_eq!(layer.sessions().list_user("ann").await.unwrap().len(), 1);
+    clock.advance(IDLE);
+    assert_eq!(store.overdue(clock.now_millis(), 9).await.unwrap().len(), 1);
+}
+
+#[tokio::test]
+#[ignore = "needs Redis: run .ci/servers"]
+async fn version_1_keys_open() {
+    let location = location();
+    for line in include_str!("../../fixtures/v1/redis.txt").lines() {
+        let mut words = line.split(' ');
+        let mut command = cmd(words.next().unwrap());
+        command.arg(words.next().unwrap().replace("vigil:", &location.name));
+        for word in words {
+            let byte = |at| u8::from_str_radix(&word[at..at + 2], 16).unwrap();
+            command.arg(if word.starts_with("0x") {
+                (2..word.len()).step_by(2).map(byte).collect()
+            } else {
+                Vec::from(word)
+            });
+        }
+        everywhere::<()>(&command).await;
+    }
+    formats::check(&location).await;
+    assert!(
+        !keys(&location).await.iter().any(|(key, _)| key.starts_with("i:")),
+        "the members are built as before"
+    );
+}
+
+#[tokio::test]
+#[ignore = "needs Redis: run .ci/servers"]
+async fn every_key_expires_and_the_index_outlives_a_session_that_keeps_growing() {
+    let location = location();
+    let world = World::at(&location, None, |b| b.absolute_timeout(None)).await;
+    let browser = world.signed_in("ann").await;
+    for days in [1, 30, 400] {
+        let handler = browser.begin().await;
+        handler.set_idle_timeout(HOUR * 24 * days).unwrap();
+        handler.finish().await;
+        let keys = keys(&location).await;
+        let lifetimes =
+            |kind| Vec::from_iter(keys.iter().filter(|key| key.0.starts_with(kind)).map(|key| key.1));
+        let (session, index) = (lifetimes("s:")[0], lifetimes("i:"));
+        assert!(keys.iter().all(|key| key.1 > 0) && session > i64::from(days) * 86_400_000, "{keys:?}");
+        assert!(index.len() == 2 && index.iter().all(|lifetime| *lifetime > session), "{keys:?}");
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs Redis: run .ci/servers"]
+async fn a_sweep_prunes_the_entries_of_keys_that_have_expired() {
+    let location = location();
+    let world = World::at(&location, None, |b| b).await;
+    // More than one batch, in one bucket.
+    for _ in 0..300 {
+        world.signed_in("ann").await;
+    }
+    for mut server in servers().await {
+        for key in server.keys(format!("{}[sw]:*", location.name)).await.unwrap() {
+            server.del(key).await.unwrap();
+        }
+    }
+    assert!(world.sessions().list_user("ann").await.unwrap().is_empty());
+    world.wait(HOUR);
+    assert_eq!(location.open().await.overdue(world.clock.now_millis(), 9).await.unwrap(), []);
+    assert_eq!(keys(&location).await, []);
+}
+
+#[tokio::test]
+#[ignore = "needs Redis: run .ci/servers"]
+async fn a_session_that_cannot_be_listed_is_not_created() {
+    let location = location();
+    let world = World::at(&location, None, |b| b).await;
+    for bucket in 0..16 {
+        everywhere::<()>(cmd("SET").arg(format!("{}i:{{{bucket}}}:list", location.name)).arg("not a set"))
+            .await;
+    }
+    assert_eq!(world.browser().begin().await.login("ann").await.unwrap_err().kind(), ErrorKind::Unavailable);
+    assert_eq!(keys(&location).await.len(), 16);
+}
+
+#[tokio::test]
+#[ignore = "needs Redis: run .ci/servers"]
+async fn a_read_is_one_command_and_a_write_two_and_flushed_scripts_come_back() {
+    let browser = World::at(&location(), None, |b| b).await.signed_in("ann").await;
+    everywhere::<()>(cmd("SCRIPT").arg("FLUSH")).await;
+    assert_eq!(browser.write("a", 1).await.status(), 200);
+
+    everywhere::<()>(cmd("CONFIG").arg("RESETSTAT")).await;
+    browser.write("a", 2).await;
+    assert_eq!(browser.read("a").await, Some(2));
+    let stats = everywhere::<String>(cmd("INFO").arg("commandstats")).await.concat();
+    let calls = |name: &str| {
+        stats.split(&format!("cmdstat_{name}:calls=")).nth(1).and_then(|rest| rest.split(',').next())
+    };
+    assert_eq!(["get", "evalsha", "eval", "zadd"].map(calls), [Some("2"), Some("1"), None, None]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs Redis: run .ci/servers"]
+async fn dropped_connections_never_apply_a_write_twice() {
+    let browser = World::at(&location(), None, |b| b).await.signed_in("ann").await;
+    let mut servers = servers().await;
+    let killer = tokio::spawn(async move {
+        for _ in 0..5_000 {
+            for server in &mut servers {
+                let _ = cmd("CLIENT")
+                    .arg(&["KILL", "TYPE", "normal", "USER", "default"])
+                    .exec_async(server)
+                    .await;
+            }
+            tokio::time::sleep(MS * 3).await;
+        }
+    });
+    let mut acknowledged = BTreeSet::new();
+    for n in 0..600 {
+        let handler = browser.begin().await;
+        if handler
+            .update("all", |all: Option<Vec<u32>>| [all.unwrap_or_default(), vec![n]].concat())
+            .await
+            .is_ok()
+        {
+            acknowledged.insert(n);
+        }
+    }
+    killer.abort();
+    let _ = killer.await;
+    let all: Vec<u32> = browser.look(|session| session.get("all").unwrap().unwrap()).await;
+    assert!(all.is_sorted_by(|a, b| a < b), "a write was applied twice: {all:?}");
+    assert!(acknowledged.is_subset(&all.into_iter().collect()));
+}
+
+#[tokio::test]
+#[ignore = "needs Redis: run .ci/servers"]
+async fn a_newer_record_is_an_error_and_is_not_overwritten() {
+    let location = location();
+    let world = World::at(&location, None, |b| b).await;
+    let browser = world.signed_in("ann").await;
+    let (id, early) = (browser.look(Session::id).await.unwrap(), browser.begin().await);
+    everywhere::<()>(cmd("SETRANGE").arg(format!("{}s:{{{id}}}", location.name)).arg(1).arg(b"\x02")).await;
+    early.insert("a", 1).unwrap();
+    assert_eq!(early.finish().await.status(), 503);
+    let store = location.open().await;
+    assert_eq!(store.overdue(u64::MAX, 9).await.unwrap(), []);
+    assert_eq!(store.load(id).await.unwrap_err().kind(), StoreErrorKind::NewerFormat);
+    assert!(world.sessions().revoke_user("ann").await.is_err(), "it is still listed");
+}

@@ -1,0 +1,106 @@
+//! Rows that another release, or damage, has left in an SQL store.
+
+use sqlx::{AssertSqlSafe, Connection, Executor};
+use tower_vigil::{
+    Session, SessionFilter,
+    store::{SessionStore, StoreError, StoreErrorKind},
+};
+
+use super::setting;
+use crate::support::*;
+
+/// Runs `sql`, in which `vigil_sessions` stands for the location's table.
+pub async fn execute(location: &Location, sql: &str) {
+    #[cfg(feature = "sqlite")]
+    if location.url.starts_with("sqlite") {
+        let mut connection =
+            sqlx::SqliteConnection::connect(&format!("{}?mode=rwc", location.url)).await.unwrap();
+        connection.execute(sqlx::raw_sql(AssertSqlSafe(sql))).await.unwrap();
+    }
+    #[cfg(feature = "postgres")]
+    if location.url.starts_with("postgres") {
+        let mut connection = sqlx::PgConnection::connect(&setting("POSTGRES_URL")).await.unwrap();
+        connection
+            .execute(sqlx::raw_sql(AssertSqlSafe(sql.replace("vigil_sessions", &location.name))))
+            .await
+            .unwrap();
+    }
+}
+
+async fn connect(location: &Location, create_schema: bool) -> Result<(), StoreError> {
+    #[cfg(feature = "sqlite")]
+    if location.url.starts_with("sqlite") {
+        return tower_vigil::SqliteStore::builder()
+            .create_schema(create_schema)
+            .connect(&location.url)
+            .await
+            .map(drop);
+    }
+    #[cfg(feature = "postgres")]
+    if location.url.starts_with("postgres") {
+        let builder =
+            tower_vigil::PostgresStore::builder().table(&location.name).create_schema(create_schema);
+        return builder.connect(&location.url).await.map(drop);
+    }
+    panic!("not an SQL store");
+}
+
+fn blob(location: &Location, hex: &str) -> String {
+    if location.url.starts_with("sqlite") { format!("x'{hex}'") } else { format!("'\\x{hex}'") }
+}
+
+#[tokio::test]
+#[ignore = "needs an SQL store: run .ci/servers"]
+async fn a_newer_record_is_an_error_and_is_neither_overwritten_nor_swept() {
+    let location = Location::new(&setting("VIGIL_TEST_STORE"));
+    let (world, store) = (World::at(&location, None, |b| b).await, location.open().await);
+    let browser = world.signed_in("ann").await;
+    let early = browser.begin().await;
+    let id = early.id().unwrap();
+    execute(
+        &location,
+        &format!("UPDATE vigil_sessions SET version = 2, record = {}", blob(&location, "5602ff")),
+    )
+    .await;
+
+    early.insert("a", 1).unwrap();
+    assert_eq!(early.finish().await.status(), 503);
+    assert_eq!(browser.begin().await.check().unwrap_err().kind(), ErrorKind::Unavailable);
+    assert!(world.sessions().revoke_user("ann").await.is_err());
+    assert_eq!(
+        (store.overdue(u64::MAX, 9).await.unwrap(), store.purge(u64::MAX, 9).await.unwrap()),
+        (vec![], 0)
+    );
+    assert_eq!(store.load(id).await.unwrap_err().kind(), StoreErrorKind::NewerFormat);
+}
+
+#[tokio::test]
+#[ignore = "needs an SQL store: run .ci/servers"]
+async fn a_damaged_record_is_no_session_hides_no_other_and_is_purged() {
+    let location = Location::new(&setting("VIGIL_TEST_STORE"));
+    let world = World::at(&location, None, |b| b).await;
+    let damaged = [world.signed_in("ann").await, world.signed_in("ann").await, world.signed_in("ann").await];
+    execute(&location, &format!("UPDATE vigil_sessions SET record = {}", blob(&location, "5601ff"))).await;
+    world.signed_in("bob").await;
+
+    assert_eq!(damaged[0].look(Session::end_reason).await, Some(EndReason::Unknown));
+    assert_eq!(world.events(EventKind::StoreFailure).len(), 1);
+    let page = world.sessions().list(&SessionFilter::new(), None, 1).await.unwrap();
+    assert_eq!(page.sessions()[0].user_id(), Some("bob"));
+    assert_eq!(location.open().await.purge(u64::MAX, 9).await.unwrap(), 4);
+}
+
+#[tokio::test]
+#[ignore = "needs an SQL store: run .ci/servers"]
+async fn the_published_schema_can_be_run_by_hand_and_a_newer_one_is_refused() {
+    let location = Location::new(&setting("VIGIL_TEST_STORE"));
+    assert!(connect(&location, false).await.unwrap_err().to_string().contains("create_schema"));
+    let schema = match location.url.starts_with("sqlite") {
+        true => include_str!("../../../src/store/sqlite/schema.sql"),
+        false => include_str!("../../../src/store/postgres/schema.sql"),
+    };
+    execute(&location, schema).await;
+    connect(&location, false).await.unwrap();
+    execute(&location, "UPDATE vigil_sessions_schema SET version = 2").await;
+    assert_eq!(connect(&location, true).await.unwrap_err().kind(), StoreErrorKind::NewerFormat);
+}

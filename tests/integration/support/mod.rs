@@ -1,0 +1,109 @@
+//! A small world to test in: two nodes, one store, one clock, and browsers.
+
+mod browser;
+mod probe;
+mod store;
+
+use std::{
+    sync::{Arc, Mutex},
+    time::Duration,
+};
+
+pub use axum::http::{Request, Response};
+pub use tower_vigil::{
+    EndReason, ErrorKind, EventKind, Login, SessionLayer, SessionLayerBuilder, Sessions, testing::ManualClock,
+};
+
+pub use self::{
+    browser::{Browser, Handler, ResponseExt, get, poll},
+    probe::{Call, Fault, Probe},
+    store::{AnyStore, Location},
+};
+
+pub const COOKIE: &str = "__Host-session";
+pub const MS: Duration = Duration::from_millis(1);
+pub const SECOND: Duration = Duration::from_secs(1);
+pub const MINUTE: Duration = Duration::from_secs(60);
+pub const HOUR: Duration = Duration::from_secs(3600);
+pub const IDLE: Duration = Duration::from_secs(300);
+
+type Events = Arc<Mutex<Vec<(EventKind, Option<EndReason>)>>>;
+
+pub struct World {
+    pub clock: ManualClock,
+    pub nodes: Vec<SessionLayer>,
+    /// It sees store calls only in a world that was made with one.
+    pub probe: Probe,
+    events: Events,
+}
+
+impl World {
+    pub async fn new() -> Self {
+        Self::with(|builder| builder).await
+    }
+
+    pub async fn with(configure: impl Fn(SessionLayerBuilder) -> SessionLayerBuilder) -> Self {
+        Self::at(&Location::from_env(), None, configure).await
+    }
+
+    /// A world whose store calls can be counted, paused and failed.
+    pub async fn probed(configure: impl Fn(SessionLayerBuilder) -> SessionLayerBuilder) -> Self {
+        Self::at(&Location::from_env(), Some(Probe::default()), configure).await
+    }
+
+    /// For tests that pause Tokio's time, which a real server's replies would not wait for.
+    pub async fn in_memory(configure: impl Fn(SessionLayerBuilder) -> SessionLayerBuilder) -> Self {
+        Self::at(&Location::new("memory"), Some(Probe::default()), configure).await
+    }
+
+    pub async fn at(
+        location: &Location,
+        probe: Option<Probe>,
+        configure: impl Fn(SessionLayerBuilder) -> SessionLayerBuilder,
+    ) -> Self {
+        let (clock, events) = (ManualClock::new(), Events::default());
+        let mut nodes = Vec::new();
+        for _ in 0..2 {
+            let builder = match (&probe, location.open().await) {
+                (Some(probe), store) => SessionLayer::builder(probe.wrap(store)),
+                // Unwrapped, so that the layer takes its short cuts.
+                (None, AnyStore::Memory(store)) => SessionLayer::builder(store),
+                #[allow(unreachable_patterns)]
+                (None, store) => SessionLayer::builder(store),
+            };
+            let events = events.clone();
+            let builder = builder
+                .clock(clock.clone())
+                .on_event(move |event| events.lock().unwrap().push((event.kind(), event.end_reason())));
+            nodes.push(configure(builder).build().unwrap());
+        }
+        Self { clock, nodes, probe: probe.unwrap_or_default(), events }
+    }
+
+    /// Its requests alternate between the nodes.
+    pub fn browser(&self) -> Browser {
+        Browser::new(&self.nodes)
+    }
+
+    pub async fn signed_in(&self, user: &str) -> Browser {
+        let browser = self.browser();
+        browser.login(user).await;
+        browser
+    }
+
+    pub fn sessions(&self) -> Sessions {
+        self.nodes[0].sessions()
+    }
+
+    pub fn wait(&self, time: Duration) {
+        self.clock.advance(time);
+    }
+
+    pub fn events(&self, kind: EventKind) -> Vec<Option<EndReason>> {
+        self.events.lock().unwrap().iter().filter(|event| event.0 == kind).map(|event| event.1).collect()
+    }
+
+    pub fn event_kinds(&self) -> Vec<EventKind> {
+        self.events.lock().unwrap().iter().map(|event| event.0).collect()
+    }
+}

@@ -1,0 +1,160 @@
+//! A wrapper that counts, pauses and fails a store's calls.
+
+use std::{
+    sync::{Arc, Mutex},
+    time::Duration,
+};
+
+use tokio::sync::Barrier;
+use tower_vigil::{
+    SessionCounts, SessionId,
+    store::{Query, Record, SessionStore, StoreError, StoreErrorKind},
+};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Call {
+    Create,
+    Load,
+    Replace,
+    List,
+    Count,
+    Sweep,
+}
+
+#[derive(Clone)]
+pub enum Fault {
+    Before(StoreErrorKind),
+    /// The call is applied, and its reply is lost.
+    After,
+    /// Time passes before the call is applied, and before its reply.
+    Slow(Duration, Duration),
+    /// The call waits at the barrier twice: to say that it has come, and to go on.
+    Pause(Arc<Barrier>),
+}
+
+type Plan = Box<dyn FnMut(Call) -> Option<Fault> + Send>;
+
+#[derive(Clone, Default)]
+pub struct Probe(Arc<Mutex<(Vec<Call>, Option<Plan>)>>);
+
+pub struct Probed<S>(Probe, S);
+
+impl Fault {
+    pub const DOWN: Self = Self::Before(StoreErrorKind::Backend);
+    pub const FROZEN: Self = Self::Slow(Duration::from_secs(86_400), Duration::ZERO);
+}
+
+impl Probe {
+    pub fn wrap<S>(&self, store: S) -> Probed<S> {
+        Probed(self.clone(), store)
+    }
+
+    /// The calls since this was last asked.
+    pub fn calls(&self) -> Vec<Call> {
+        std::mem::take(&mut self.0.lock().unwrap().0)
+    }
+
+    pub fn plan(&self, plan: impl FnMut(Call) -> Option<Fault> + Send + 'static) {
+        self.0.lock().unwrap().1 = Some(Box::new(plan));
+    }
+
+    pub fn fail_all(&self, fault: Fault) {
+        self.plan(move |_| Some(fault.clone()));
+    }
+
+    pub fn fail_each(&self, kind: Call, fault: Fault) {
+        self.plan(move |call| (call == kind).then(|| fault.clone()));
+    }
+
+    /// Applies to one call, after `skip` others.
+    pub fn fail_one(&self, skip: usize, fault: Fault) {
+        let mut faults = std::iter::repeat_n(None, skip).chain([Some(fault)]);
+        self.plan(move |_| faults.next().flatten());
+    }
+
+    /// Runs `action`, and `interruption` just before the store call of `action` that follows `skip`
+    /// others. The second result is `None` if there is no such call.
+    pub async fn interrupt<A, B>(
+        &self,
+        skip: usize,
+        action: impl Future<Output = A>,
+        interruption: impl Future<Output = B>,
+    ) -> (A, Option<B>) {
+        let barrier = Arc::new(Barrier::new(2));
+        self.fail_one(skip, Fault::Pause(barrier.clone()));
+        let mut action = Box::pin(action);
+        tokio::select! {
+            done = &mut action => {
+                self.heal();
+                return (done, None);
+            }
+            _ = barrier.wait() => {}
+        }
+        let between = interruption.await;
+        (tokio::join!(action, barrier.wait()).0, Some(between))
+    }
+
+    pub fn heal(&self) {
+        self.plan(|_| None);
+    }
+
+    async fn run<T>(
+        &self,
+        call: Call,
+        apply: impl Future<Output = Result<T, StoreError>>,
+    ) -> Result<T, StoreError> {
+        let fault = {
+            let mut state = self.0.lock().unwrap();
+            state.0.push(call);
+            state.1.as_mut().and_then(|plan| plan(call))
+        };
+        match fault {
+            None => apply.await,
+            Some(Fault::Before(kind)) => Err(StoreError::new(kind, "injected before the call")),
+            Some(Fault::After) => {
+                apply.await.and(Err(StoreError::new(StoreErrorKind::Backend, "injected after")))
+            }
+            Some(Fault::Slow(before, after)) => {
+                tokio::time::sleep(before).await;
+                let result = apply.await;
+                tokio::time::sleep(after).await;
+                result
+            }
+            Some(Fault::Pause(barrier)) => {
+                barrier.wait().await;
+                barrier.wait().await;
+                apply.await
+            }
+        }
+    }
+}
+
+impl<S: SessionStore> SessionStore for Probed<S> {
+    async fn create(&self, record: &Record, now: u64) -> Result<bool, StoreError> {
+        self.0.run(Call::Create, self.1.create(record, now)).await
+    }
+
+    async fn load(&self, id: SessionId) -> Result<Option<Record>, StoreError> {
+        self.0.run(Call::Load, self.1.load(id)).await
+    }
+
+    async fn replace(&self, old: &Record, new: &Record, now: u64) -> Result<bool, StoreError> {
+        self.0.run(Call::Replace, self.1.replace(old, new, now)).await
+    }
+
+    async fn list(&self, query: &Query) -> Result<Vec<Record>, StoreError> {
+        self.0.run(Call::List, self.1.list(query)).await
+    }
+
+    async fn count(&self, now: u64) -> Result<SessionCounts, StoreError> {
+        self.0.run(Call::Count, self.1.count(now)).await
+    }
+
+    async fn overdue(&self, now: u64, limit: usize) -> Result<Vec<SessionId>, StoreError> {
+        self.0.run(Call::Sweep, self.1.overdue(now, limit)).await
+    }
+
+    async fn purge(&self, now: u64, limit: usize) -> Result<usize, StoreError> {
+        self.0.run(Call::Sweep, self.1.purge(now, limit)).await
+    }
+}
