@@ -1,6 +1,8 @@
 //! Session middleware for Axum and Tower.
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
+#[cfg(feature = "admin")]
+pub mod admin;
 mod clock;
 mod config;
 mod engine;

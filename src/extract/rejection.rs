@@ -70,14 +70,17 @@ impl std::error::Error for LoginRejection {}
 impl Session {
     /// The login page for this request's slot, with the reason and the way back.
     pub(crate) fn login_location(&self, reason: Option<&str>, next: &str) -> Option<String> {
-        let url = self.0.engine.config.login_url.as_ref()?;
-        let url = match self.slot() {
+        let url = self.fill_slot(self.0.engine.config.login_url.as_ref()?);
+        let pairs = [("reason", reason), ("next", local_path(next))];
+        Some(self.link(&url, pairs.into_iter().filter_map(|(key, value)| Some((key, value?)))))
+    }
+
+    pub(crate) fn fill_slot(&self, url: &str) -> String {
+        match self.slot() {
             Some(slot) => url.replace("{account}", slot),
             // Without this, `/{account}/login` would become `//login`, which is another host.
             None => url.replace("/{account}", "").replace("{account}", ""),
-        };
-        let pairs = [("reason", reason), ("next", local_path(next))];
-        Some(self.link(&url, pairs.into_iter().filter_map(|(key, value)| Some((key, value?)))))
+        }
     }
 
     /// `url` with `pairs` added to its query, and this request's slot where the query selects it.

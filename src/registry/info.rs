@@ -12,7 +12,7 @@ use crate::{SessionId, engine::Engine, lifecycle::Millis, store::Record};
 /// The name, user agent and path come from outside: escape them before you show them.
 #[derive(Clone)]
 pub struct SessionInfo {
-    pub(crate) record: Record,
+    record: Record,
     status: SessionStatus,
     requests_in_flight: usize,
 }

@@ -129,7 +129,7 @@ async fn a_frozen_store_costs_a_whole_queue_one_time_limit() {
 
     assert!(browser.begin().await.check().is_err());
     assert_eq!(start.elapsed(), SECOND * 4);
-    world.probe.fail_all(Fault::Slow(SECOND * 2 - MS, MS * 0));
+    world.probe.fail_all(Fault::Slow(SECOND * 2 - MS * 2, MS));
     assert_eq!(browser.write("a", 1).await.status(), 200);
 }
 

@@ -1,0 +1,102 @@
+//! The page for signed-in users: a counter, a background poll and an account switcher.
+
+use std::{
+    collections::HashMap,
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+};
+
+use askama::Template;
+use axum::{
+    Json, Router,
+    extract::State,
+    http::StatusCode,
+    response::{Html, IntoResponse, Redirect, Response},
+    routing::{get, post},
+};
+use serde::Serialize;
+use tower_vigil::{Account, Error, Event, EventKind, SessionId, SignedIn};
+
+/// How often each session's cookie has rotated on this node.
+#[derive(Clone, Default)]
+pub(crate) struct Rotations(Arc<Mutex<HashMap<SessionId, u64>>>);
+
+#[derive(Template)]
+#[template(path = "console.html")]
+struct Console {
+    slot: String,
+    name: String,
+    is_admin: bool,
+    status: Status,
+    accounts: Vec<Account>,
+    free_slot: String,
+}
+
+#[derive(Serialize)]
+struct Status {
+    user: String,
+    count: u64,
+    rotations: u64,
+}
+
+impl Rotations {
+    pub(crate) fn counter(&self) -> impl Fn(&Event<'_>) + use<> {
+        let rotations = self.clone();
+        move |event| match (event.kind(), event.session_id()) {
+            (EventKind::Rotated, Some(id)) => *rotations.lock().entry(id).or_default() += 1,
+            (EventKind::Ended, Some(id)) => drop(rotations.lock().remove(&id)),
+            _ => {}
+        }
+    }
+
+    fn lock(&self) -> MutexGuard<'_, HashMap<SessionId, u64>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+pub(crate) fn routes(rotations: Rotations) -> Router {
+    let file = |kind: &'static str, text: &'static str| get(async move || ([("content-type", kind)], text));
+    Router::new()
+        .route("/", get(console))
+        .route("/count", post(count))
+        .route("/status", get(async |State(rotations), user| status(&rotations, &user).map(Json)))
+        .route("/demo.css", file("text/css", include_str!("demo.css")))
+        .route("/demo.js", file("text/javascript", include_str!("demo.js")))
+        .with_state(rotations)
+}
+
+async fn console(State(rotations): State<Rotations>, user: SignedIn) -> Result<Response, Error> {
+    let session = user.session();
+    let accounts = session.accounts().await?;
+    let is_free = |slot: &String| accounts.iter().all(|account| account.slot() != Some(slot));
+    Ok(render(&Console {
+        slot: slot_query(session.slot()),
+        name: session.display_name().unwrap_or_default(),
+        is_admin: session.role().as_deref() == Some("admin"),
+        status: status(&rotations, &user)?,
+        free_slot: (2..).map(|n: u32| n.to_string()).find(is_free).unwrap_or_default(),
+        accounts,
+    }))
+}
+
+async fn count(user: SignedIn) -> Result<Redirect, Error> {
+    user.session().update("count", |count: Option<u64>| count.unwrap_or(0) + 1).await?;
+    Ok(Redirect::to(&format!("/{}", slot_query(user.session().slot()))))
+}
+
+fn status(rotations: &Rotations, user: &SignedIn) -> Result<Status, Error> {
+    Ok(Status {
+        user: user.user_id().into(),
+        count: user.session().get("count")?.unwrap_or(0),
+        rotations: user.session().id().and_then(|id| rotations.lock().get(&id).copied()).unwrap_or(0),
+    })
+}
+
+/// What keeps a link in its account. A slot's name needs no escaping.
+pub(crate) fn slot_query(slot: Option<&str>) -> String {
+    slot.map(|slot| format!("?account={slot}")).unwrap_or_default()
+}
+
+pub(crate) fn render(page: &impl Template) -> Response {
+    let policy = [("content-security-policy", "default-src 'self'; img-src data:; frame-ancestors 'none'")];
+    (policy, page.render().map(Html).map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)).into_response()
+}

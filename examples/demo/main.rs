@@ -1,0 +1,68 @@
+//! A small console to click through: `cargo run --example demo --features admin`.
+
+mod console;
+mod options;
+mod sign_in;
+
+use std::{error::Error, net::SocketAddr, process::ExitCode};
+
+use axum::{Router, routing::get};
+use tokio::net::TcpListener;
+use tower_http::csrf::CsrfLayer;
+use tower_vigil::{
+    AccountSelector, SignedIn,
+    admin::{self, AdminPage, DevicesPage},
+};
+
+use self::{console::Rotations, options::Options};
+
+#[tokio::main]
+async fn main() -> ExitCode {
+    tracing_subscriber::fmt().with_writer(std::io::stderr).init();
+    match run().await {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+async fn run() -> Result<(), Box<dyn Error>> {
+    let Some(options) = Options::from_env()? else {
+        println!("{}", options::HELP);
+        return Ok(());
+    };
+    let rotations = Rotations::default();
+    let layer = (options.connect().await?)
+        .idle_timeout(options.idle)
+        .id_lifetime(options.id_lifetime)
+        .insecure_cookie(options.insecure_cookie)
+        .login_url("/login")
+        .account_selector(AccountSelector::query("account"))
+        .on_event(rotations.counter())
+        .build()?;
+
+    let is_admin = async |user: SignedIn| user.session().role().as_deref() == Some("admin");
+    let app = Router::new()
+        .merge(console::routes(rotations))
+        .merge(sign_in::routes())
+        .layer(CsrfLayer::new())
+        .nest("/admin/sessions", AdminPage::new(is_admin).into_router())
+        .nest("/account/sessions", DevicesPage::new().into_router())
+        .route("/session.js", get(admin::script))
+        .layer(layer);
+
+    let listener = TcpListener::bind(("127.0.0.1", options.port)).await;
+    let listener =
+        listener.map_err(|error| format!("port {}: {error}; choose another with --port", options.port))?;
+    println!(
+        "Open http://{} and sign in as admin, user1 or user2 with the password demo.",
+        listener.local_addr()?
+    );
+    tokio::select! {
+        result = axum::serve(listener, app.into_make_service_with_connect_info::<SocketAddr>()) => result?,
+        result = tokio::signal::ctrl_c() => result?,
+    }
+    Ok(())
+}

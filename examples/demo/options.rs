@@ -1,0 +1,63 @@
+//! The command line.
+
+use std::{error::Error, time::Duration};
+
+use tower_vigil::{MemoryStore, SessionLayer, SessionLayerBuilder};
+
+pub(crate) const HELP: &str = "\
+Options:
+  --port PORT         0 picks a free one [default: 3000]
+  --idle TIME         the idle timeout, such as 90, 90s or 5m [default: 5m]
+  --id-lifetime TIME  how often the cookie rotates [default: 60s]
+  --store URL         sqlite://, postgres:// or redis://, with that feature on [default: memory]
+  --insecure-cookie   for a browser that refuses Secure cookies on http://127.0.0.1";
+
+pub(crate) struct Options {
+    pub(crate) port: u16,
+    pub(crate) idle: Duration,
+    pub(crate) id_lifetime: Duration,
+    pub(crate) insecure_cookie: bool,
+    store: String,
+}
+
+impl Options {
+    /// `None` for `--help`.
+    pub(crate) fn from_env() -> Result<Option<Self>, Box<dyn Error>> {
+        let mut args = pico_args::Arguments::from_env();
+        if args.contains(["-h", "--help"]) {
+            return Ok(None);
+        }
+        let options = Self {
+            port: args.opt_value_from_str("--port")?.unwrap_or(3000),
+            idle: args.opt_value_from_fn("--idle", time)?.unwrap_or(Duration::from_secs(300)),
+            id_lifetime: args.opt_value_from_fn("--id-lifetime", time)?.unwrap_or(Duration::from_secs(60)),
+            insecure_cookie: args.contains("--insecure-cookie"),
+            store: args.opt_value_from_str("--store")?.unwrap_or("memory".into()),
+        };
+        // The argument is not quoted, since it may be a URL with a password.
+        if !args.finish().is_empty() {
+            return Err(format!("an argument is not known\n{HELP}").into());
+        }
+        Ok(Some(options))
+    }
+
+    pub(crate) async fn connect(&self) -> Result<SessionLayerBuilder, Box<dyn Error>> {
+        let url = &self.store;
+        Ok(match url.split(':').next().unwrap_or_default() {
+            "memory" => SessionLayer::builder(MemoryStore::new()),
+            #[cfg(feature = "sqlite")]
+            "sqlite" => SessionLayer::builder(tower_vigil::SqliteStore::connect(url).await?),
+            #[cfg(feature = "postgres")]
+            "postgres" | "postgresql" => SessionLayer::builder(tower_vigil::PostgresStore::connect(url).await?),
+            #[cfg(feature = "redis")]
+            "redis" | "rediss" => SessionLayer::builder(tower_vigil::RedisStore::connect(url).await?),
+            _ => return Err("--store takes a sqlite://, postgres:// or redis:// URL, and needs the feature of that name: `--features admin,sqlite`".into()),
+        })
+    }
+}
+
+fn time(text: &str) -> Result<Duration, &'static str> {
+    let text = if text.parse::<f64>().is_ok() { format!("{text}s") } else { text.into() };
+    let parsed = text.parse::<jiff::SignedDuration>().and_then(Duration::try_from);
+    parsed.map_err(|_| "a time looks like 90, 90s or 5m")
+}

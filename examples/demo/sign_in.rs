@@ -1,0 +1,104 @@
+//! Signing in and out.
+
+use askama::Template;
+use axum::{
+    Form, Router,
+    extract::Query,
+    http::StatusCode,
+    response::{IntoResponse, Redirect, Response},
+    routing::{get, post},
+};
+use serde::Deserialize;
+use std::time::Duration;
+use tower_vigil::{Error, Login, Session, local_path};
+
+use crate::console::{render, slot_query};
+
+/// User ID, name and role. A real app checks a password hash, and limits the attempts.
+const USERS: [(&str, &str, &str); 3] =
+    [("admin", "Administrator", "admin"), ("user1", "User One", "member"), ("user2", "User Two", "member")];
+
+#[derive(Template)]
+#[template(path = "login.html")]
+struct LoginPage<'a> {
+    slot: String,
+    message: Option<&'a str>,
+    user: &'a str,
+    next: &'a str,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Arrival {
+    reason: String,
+    next: String,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Credentials {
+    user: String,
+    password: String,
+    remember: Option<String>,
+    next: String,
+}
+
+pub(crate) fn routes() -> Router {
+    Router::new()
+        .route("/login", get(login_page).post(login))
+        .route("/logout", post(logout))
+        .route("/logout-all", post(logout_all))
+}
+
+async fn login_page(session: Session, Query(arrival): Query<Arrival>) -> Response {
+    let reason = session.end_reason().map_or(&*arrival.reason, |reason| reason.as_str());
+    let user = session.user_id().unwrap_or_default();
+    render(&LoginPage {
+        slot: slot_query(session.slot()),
+        message: explain(reason),
+        user: &user,
+        next: &arrival.next,
+    })
+}
+
+async fn login(session: Session, Form(form): Form<Credentials>) -> Result<Response, Error> {
+    let slot = slot_query(session.slot());
+    let Some((user, name, role)) =
+        USERS.into_iter().find(|(user, ..)| *user == form.user && form.password == "demo")
+    else {
+        let page =
+            LoginPage { slot, message: Some("Wrong user or password."), user: &form.user, next: &form.next };
+        return Ok((StatusCode::UNAUTHORIZED, render(&page)).into_response());
+    };
+    let mut login = Login::new(user).display_name(name).role(role);
+    if form.remember.is_some() {
+        login = login.remember_for(Duration::from_secs(30 * 24 * 3600));
+    }
+    session.login_with(login).await?;
+    Ok(Redirect::to(local_path(&form.next).unwrap_or(&format!("/{slot}"))).into_response())
+}
+
+async fn logout(session: Session) -> Result<Redirect, Error> {
+    session.logout().await?;
+    let slot = session.slot().map(|slot| format!("&account={slot}")).unwrap_or_default();
+    Ok(Redirect::to(&format!("/login?reason=logged_out{slot}")))
+}
+
+async fn logout_all(session: Session) -> Result<Redirect, Error> {
+    session.logout_all().await?;
+    Ok(Redirect::to("/login?reason=logged_out"))
+}
+
+fn explain(reason: &str) -> Option<&'static str> {
+    Some(match reason {
+        "" => return None,
+        "idle_timeout" => "You were signed out after a time of inactivity.",
+        "absolute_timeout" => "Your session reached its time limit.",
+        "logged_out" => "You have signed out.",
+        "revoked" => "Your session was ended by an administrator, or from another device.",
+        "evicted" => "You signed in on too many devices.",
+        "token_reused" => "Your session was ended because an old copy of its cookie was used.",
+        "login_too_old" => "Please confirm your password to go on.",
+        _ => "Your session has ended.",
+    })
+}

@@ -1,0 +1,55 @@
+//! The administrator's data and actions as JSON.
+
+use axum::{Json, response::Response};
+use http::StatusCode;
+use serde_json::{Value, json};
+
+use super::{
+    overview::{Allowed, search},
+    page::{Refusal, private},
+    row::{device, timestamp},
+    target::{MAX_IDS, Target},
+};
+use crate::{Cursor, SessionInfo};
+
+pub(super) async fn list(Allowed(page): Allowed) -> Result<Response, Refusal> {
+    let (list, counts) = search(&page).await?;
+    let current = page.session().id();
+    Ok(private(Json(json!({
+        "totals": counts.map(|counts| json!({
+            "total": counts.total(),
+            "signed_in": counts.signed_in(),
+            "anonymous": counts.anonymous(),
+        })),
+        "sessions": Vec::from_iter(list.sessions().iter().map(|info| describe(info, current == Some(info.id())))),
+        "next": list.next().map(Cursor::to_string),
+    }))))
+}
+
+pub(super) async fn end(Allowed(page): Allowed, Json(target): Json<Target>) -> Result<Response, Refusal> {
+    if matches!(&target, Target::Ids(ids) if ids.len() > MAX_IDS) {
+        return Err(Refusal::of((StatusCode::BAD_REQUEST, format!("`ids` takes at most {MAX_IDS} IDs"))));
+    }
+    Ok(private(Json(json!({ "ended": target.end(page.sessions).await? }))))
+}
+
+fn describe(info: &SessionInfo, is_current: bool) -> Value {
+    let time = |time| format!("{:.3}", timestamp(time));
+    json!({
+        "id": info.id(),
+        "is_current": is_current,
+        "user_id": info.user_id(),
+        "display_name": info.display_name(),
+        "role": info.role(),
+        "ip": info.ip(),
+        "user_agent": info.user_agent(),
+        "device": info.user_agent().map(device),
+        "status": info.status().as_str(),
+        "created": time(info.created()),
+        "last_seen": time(info.last_seen()),
+        "last_active": time(info.last_active()),
+        "last_path": info.last_path(),
+        "expires_at": time(info.expires_at()),
+        "requests_in_flight": info.requests_in_flight(),
+    })
+}

@@ -1,0 +1,29 @@
+//! Ready-made pages to see and end sessions, and a script for the browser.
+//!
+//! The pages are rendered on the server and need no JavaScript. They load nothing else, send a
+//! strict `Content-Security-Policy`, and check the origin of every `POST`. Nest them at any path,
+//! inside the [`SessionLayer`](crate::SessionLayer).
+//!
+//! ```
+//! use axum::{Router, routing::get};
+//! use tower_vigil::admin::{self, AdminPage, DevicesPage};
+//! use tower_vigil::{SessionLayer, SignedIn};
+//!
+//! let is_admin = async |user: SignedIn| user.session().role().as_deref() == Some("admin");
+//!
+//! let app: Router = Router::new()
+//!     .nest("/admin/sessions", AdminPage::new(is_admin).into_router())
+//!     .nest("/account/sessions", DevicesPage::new().into_router())
+//!     .route("/session.js", get(admin::script))
+//!     .layer(SessionLayer::default());
+//! ```
+
+mod devices;
+mod json;
+mod overview;
+mod page;
+mod row;
+mod script;
+mod target;
+
+pub use self::{devices::DevicesPage, overview::AdminPage, script::script};

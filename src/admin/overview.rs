@@ -1,0 +1,146 @@
+//! The administrator's page.
+
+use std::{fmt, sync::Arc};
+
+use askama::Template;
+use axum::{
+    Router,
+    extract::FromRequestParts,
+    response::Response,
+    routing::{get, post},
+};
+use futures_util::{FutureExt, future::BoxFuture};
+use http::{StatusCode, request::Parts};
+
+use super::{
+    json,
+    page::{Home, Page, Refusal, number, render},
+    row::Row,
+    target::Target,
+};
+use crate::{Cursor, SessionCounts, SessionFilter, SessionPage, SignedIn};
+
+const PAGE_SIZE: usize = 50;
+
+/// Everyone's sessions, for administrators: search, and end one, several, a user's or all.
+///
+/// Under the path where it is nested, `GET /json` gives the same data, and `POST /json/end` takes
+/// `{"ids": [..]}`, `{"user": ".."}` or `{"everyone": true}`.
+///
+/// ```
+/// use tower_vigil::{SignedIn, admin::AdminPage};
+///
+/// let page = AdminPage::new(async |user: SignedIn| user.user_id() == "root").home("/admin");
+/// let app: axum::Router = axum::Router::new().nest("/admin/sessions", page.into_router());
+/// ```
+#[derive(Clone)]
+#[must_use = "nest the result of `into_router`"]
+pub struct AdminPage {
+    is_allowed: Arc<dyn Fn(SignedIn) -> BoxFuture<'static, bool> + Send + Sync>,
+    home: Home,
+}
+
+/// A request that has passed the app's check. Every route starts with it.
+pub(super) struct Allowed(pub(super) Page);
+
+#[derive(Template)]
+#[template(path = "overview.html")]
+struct Overview<'a> {
+    page: &'a Page,
+    totals: Vec<(&'static str, String)>,
+    groups: Vec<&'a [Row<'a>]>,
+    first: Option<String>,
+    next: Option<String>,
+}
+
+impl AdminPage {
+    /// `is_allowed` is asked on every request, and those it refuses get a 403. A visitor who is not
+    /// signed in is rejected as by [`SignedIn`].
+    pub fn new<F>(is_allowed: impl Fn(SignedIn) -> F + Send + Sync + 'static) -> Self
+    where
+        F: Future<Output = bool> + Send + 'static,
+    {
+        Self { is_allowed: Arc::new(move |user| is_allowed(user).boxed()), home: Home::root() }
+    }
+
+    /// Where the link back to the app leads. `{account}` stands for the account slot. Default: `/`.
+    pub fn home(self, url: impl Into<String>) -> Self {
+        Self { home: Home(url.into().into()), ..self }
+    }
+
+    /// The routes, to nest at any path.
+    pub fn into_router<S: Clone + Send + Sync + 'static>(self) -> Router<S> {
+        let routes = Router::new()
+            .route("/", get(overview))
+            .route("/confirm", get(confirm))
+            .route("/end", post(end))
+            .route("/json", get(json::list))
+            .route("/json/end", post(json::end));
+        self.home.clone().serve(routes.with_state(self))
+    }
+}
+
+impl fmt::Debug for AdminPage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("AdminPage").finish_non_exhaustive()
+    }
+}
+
+impl FromRequestParts<AdminPage> for Allowed {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(parts: &mut Parts, admin: &AdminPage) -> Result<Self, Refusal> {
+        let page = Page::from_request_parts(parts, admin).await?;
+        if (admin.is_allowed)(page.user.clone()).await {
+            return Ok(Self(page));
+        }
+        Err(page.refuse(StatusCode::FORBIDDEN, "This page is for administrators."))
+    }
+}
+
+/// The sessions that the query asks for, and the totals.
+pub(super) async fn search(page: &Page) -> Result<(SessionPage, Option<SessionCounts>), Refusal> {
+    let text = page.param("q").unwrap_or_default().trim();
+    let mut filter = match text.parse() {
+        Ok(ip) => SessionFilter::new().ip(ip),
+        Err(_) => SessionFilter::new().user_prefix(text),
+    };
+    if page.param("anonymous") != Some("true") {
+        filter = filter.signed_in();
+    }
+    let after = page.param("after").map(str::parse::<Cursor>).transpose();
+    let after =
+        after.map_err(|_| page.refuse(StatusCode::BAD_REQUEST, "There is no such page in the list."))?;
+    let list = page.sessions.list(&filter, after.as_ref(), PAGE_SIZE).await?;
+    // Counting millions can pass the store's time limit, and the list is of use without it.
+    Ok((list, page.sessions.count().await.ok()))
+}
+
+async fn overview(Allowed(page): Allowed) -> Result<Response, Refusal> {
+    let (list, counts) = search(&page).await?;
+    let total =
+        |read: fn(&SessionCounts) -> u64| counts.as_ref().map_or("?".into(), |counts| number(read(counts)));
+    let kept = || ["q", "anonymous"].into_iter().filter_map(|name| Some((name, page.param(name)?)));
+    let rows = Row::all(&page, list.sessions());
+    Ok(render(&Overview {
+        page: &page,
+        totals: vec![
+            ("Sessions", total(SessionCounts::total)),
+            ("Signed in", total(SessionCounts::signed_in)),
+            ("Anonymous", total(SessionCounts::anonymous)),
+        ],
+        groups: rows.chunk_by(|a, b| a.info.user_id() == b.info.user_id()).collect(),
+        first: page.param("after").map(|_| page.link("", kept())),
+        next: list.next().map(|next| {
+            page.link("", Vec::from_iter(kept()).into_iter().chain([("after", &*next.to_string())]))
+        }),
+    }))
+}
+
+async fn confirm(Allowed(page): Allowed) -> Result<Response, Refusal> {
+    Target::of(&page)?.confirm(&page).await
+}
+
+async fn end(Allowed(page): Allowed) -> Result<Response, Refusal> {
+    Ok(page.back_after(Target::of(&page)?.end(page.sessions.clone()).await?))
+}

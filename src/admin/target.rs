@@ -1,0 +1,120 @@
+//! What an action ends, and the page that asks first.
+
+use askama::Template;
+use axum::response::Response;
+use futures_util::future::try_join_all;
+use http::StatusCode;
+use serde::Deserialize;
+
+use super::{
+    page::{Page, Refusal, render, sessions},
+    row::Row,
+};
+use crate::{Error, SessionId, SessionInfo, Sessions};
+
+pub(super) const MAX_IDS: usize = 200;
+
+/// How many sessions a confirmation lists one by one.
+const MAX_SHOWN: usize = 50;
+
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Target {
+    Ids(Vec<SessionId>),
+    User(String),
+    Everyone(bool),
+}
+
+#[derive(Template)]
+#[template(path = "confirm.html")]
+struct Confirmation<'a> {
+    page: &'a Page,
+    question: &'a str,
+    rows: Vec<Row<'a>>,
+    count: u64,
+    includes_own: bool,
+    action: String,
+}
+
+impl Target {
+    /// Targets travel in the query, because a form would change the line breaks in a user ID.
+    pub(super) fn of(page: &Page) -> Result<Self, Refusal> {
+        let ids = page.params("id").iter().map(|id| id.parse()).collect::<Result<Vec<_>, _>>();
+        let problem = match (ids, page.params("user"), page.param("everyone")) {
+            (Ok(ids), [], None) if (1..=MAX_IDS).contains(&ids.len()) => return Ok(Self::Ids(ids)),
+            (Ok(ids), [user], None) if ids.is_empty() => return Ok(Self::User(user.clone())),
+            (Ok(ids), [], Some("true")) if ids.is_empty() => return Ok(Self::Everyone(true)),
+            (Ok(ids), [], None) if ids.is_empty() => "Tick at least one session first.",
+            _ => "The address does not say clearly which sessions to end.",
+        };
+        Err(page.refuse(StatusCode::BAD_REQUEST, problem))
+    }
+
+    pub(super) async fn confirm(&self, page: &Page) -> Result<Response, Refusal> {
+        let (infos, action) = match self {
+            Self::Ids(ids) => {
+                let ids = std::collections::BTreeSet::from_iter(ids);
+                let infos = try_join_all(ids.into_iter().map(|id| page.sessions.get(*id))).await?;
+                let action = page.link("end", page.params("id").iter().map(|id| ("id", id.as_str())));
+                (infos.into_iter().flatten().collect(), action)
+            }
+            Self::User(user) => {
+                (page.sessions.list_user(user).await?, page.link("end", [("user", user.as_str())]))
+            }
+            Self::Everyone(_) => {
+                let count = page.sessions.count().await?.total();
+                let (question, action) =
+                    ("End everyone’s sessions?", page.link("end", [("everyone", "true")]));
+                return Ok(render(&Confirmation {
+                    page,
+                    question,
+                    rows: Vec::new(),
+                    count,
+                    includes_own: true,
+                    action,
+                }));
+            }
+        };
+        let question = match self {
+            Self::User(_) => "End all sessions of this user?",
+            _ if infos.len() == 1 => "End this session?",
+            _ => "End these sessions?",
+        };
+        Ok(ask(page, question, &infos, action))
+    }
+
+    /// Runs in a task of its own, so that a browser which stops waiting does not leave it half done.
+    pub(super) async fn end(self, sessions: Sessions) -> Result<usize, Refusal> {
+        let task = tokio::spawn(async move {
+            match self {
+                Self::Ids(ids) => {
+                    let ended = try_join_all(ids.into_iter().map(|id| sessions.revoke(id))).await?;
+                    Ok::<_, Error>(ended.into_iter().filter(|was_live| *was_live).count())
+                }
+                Self::User(user) => sessions.revoke_user(&user).await,
+                Self::Everyone(true) => sessions.revoke_all().await,
+                Self::Everyone(false) => Ok(0),
+            }
+        });
+        Ok(task.await.map_err(|_| Refusal::of(StatusCode::INTERNAL_SERVER_ERROR))??)
+    }
+}
+
+pub(super) fn ask(page: &Page, question: &str, infos: &[SessionInfo], action: String) -> Response {
+    if infos.is_empty() {
+        return page.back_after(0);
+    }
+    let includes_own = infos.iter().any(|info| Some(info.id()) == page.session().id());
+    let rows = Row::all(page, &infos[..infos.len().min(MAX_SHOWN)]);
+    render(&Confirmation { page, question, rows, count: infos.len() as u64, includes_own, action })
+}
+
+impl Confirmation<'_> {
+    fn total(&self) -> String {
+        sessions(self.count)
+    }
+
+    fn unlisted(&self) -> u64 {
+        self.count - self.rows.len() as u64
+    }
+}
