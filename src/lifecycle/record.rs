@@ -137,10 +137,11 @@ impl Record {
         self.head().end != 0
     }
 
-    /// The leading bytes, which hold the format and the version.
+    /// The leading bytes, with the format, the version and the end. A failover can make two writes
+    /// share a version, and the end keeps a live one from passing for an ended one.
     #[cfg(feature = "redis")]
     pub(crate) fn stamp(&self) -> &[u8] {
-        &self.0[..std::mem::offset_of!(Head, id)]
+        &self.0[..std::mem::offset_of!(Head, flags)]
     }
 
     pub(crate) fn start(id: SessionId, secret: SecretHash, origin: Origin<'_>, now: Millis) -> Self {

@@ -2,13 +2,17 @@
 
 use std::time::Duration;
 
+use futures_util::TryStreamExt;
 use sqlx::{
     Connection, Executor, PgConnection, PgPool, Row, SqlStr,
-    postgres::{PgConnectOptions, PgPoolOptions, PgRow},
+    pool::PoolConnection,
+    postgres::{PgArguments, PgConnectOptions, PgPoolOptions, PgRow},
+    query::Query,
 };
 
 use crate::store::{
     StoreError,
+    silence::Watch,
     sql::{Driver, Param, TableName, bind},
 };
 
@@ -54,13 +58,20 @@ impl Postgres {
         transaction.commit().await
     }
 
-    async fn fetch_once(&self, sql: &SqlStr, params: &[Param<'_>]) -> sqlx::Result<Vec<PgRow>> {
-        if !self.pooled {
-            return bind(sql, params).fetch_all(&self.pool).await;
+    /// The statement's rows, and how many it changed.
+    async fn run(&self, sql: &SqlStr, params: &[Param<'_>]) -> sqlx::Result<(Vec<PgRow>, u64)> {
+        // The pool would wait on a silent connection for good, and so lose its place.
+        let mut watch = Watch::new(self.pool.acquire().await?, PoolConnection::close_on_drop);
+        let result = async {
+            if !self.pooled {
+                return collect(&mut watch.subject, bind(sql, params)).await;
+            }
+            let mut transaction = watch.subject.begin_with(BEGIN).await?;
+            let output = collect(&mut transaction, bind(sql, params).persistent(false)).await?;
+            transaction.commit().await.map(|()| output)
         }
-        let mut transaction = self.pool.begin_with(BEGIN).await?;
-        let rows = bind(sql, params).persistent(false).fetch_all(&mut *transaction).await?;
-        transaction.commit().await.map(|()| rows)
+        .await;
+        watch.answered(result)
     }
 }
 
@@ -68,29 +79,39 @@ impl Driver for Postgres {
     type Row = PgRow;
 
     async fn fetch(&self, sql: &SqlStr, params: &[Param<'_>]) -> sqlx::Result<Vec<PgRow>> {
-        match self.fetch_once(sql, params).await {
-            Err(error) if is_disconnect(&error) => self.fetch_once(sql, params).await,
-            result => result,
+        match self.run(sql, params).await {
+            Err(error) if is_disconnect(&error) => Ok(self.run(sql, params).await?.0),
+            result => Ok(result?.0),
         }
     }
 
     async fn execute(&self, sql: &SqlStr, params: &[Param<'_>]) -> sqlx::Result<u64> {
-        let result = if self.pooled {
-            let mut transaction = self.pool.begin_with(BEGIN).await?;
-            let done = bind(sql, params).persistent(false).execute(&mut *transaction).await?;
-            transaction.commit().await.map(|()| done)
-        } else {
-            bind(sql, params).execute(&self.pool).await
-        };
-        match result {
+        match self.run(sql, params).await {
             // A serialization failure, where the default level is stricter: nothing was applied.
             Err(error) if has_code(&error, "40001") => Ok(0),
-            result => Ok(result?.rows_affected()),
+            result => Ok(result?.1),
         }
     }
 }
 
+async fn collect(
+    connection: &mut PgConnection,
+    query: Query<'_, sqlx::Postgres, PgArguments>,
+) -> sqlx::Result<(Vec<PgRow>, u64)> {
+    let (mut rows, mut changed) = (Vec::new(), 0);
+    let mut results = connection.fetch_many(query);
+    while let Some(result) = results.try_next().await? {
+        result.either(|done| changed += done.rows_affected(), |row| rows.push(row));
+    }
+    Ok((rows, changed))
+}
+
 pub(super) async fn open(url: &str) -> Result<PgPool, StoreError> {
+    if url.contains("sslpassword=") {
+        return Err(StoreError::config(
+            "sqlx does not support `sslpassword` and would log it; remove it from the URL",
+        ));
+    }
     // The parser's own message may quote a part of the password.
     let has_scheme = url.starts_with("postgres://") || url.starts_with("postgresql://");
     let options = url.parse::<PgConnectOptions>().ok().filter(|_| has_scheme).ok_or_else(|| {

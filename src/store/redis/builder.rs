@@ -2,7 +2,7 @@
 
 use redis::{Client, cluster::ClusterClient};
 
-use super::{RedisStore, connection::Connection};
+use super::{RedisStore, connection::Connection, link::Source};
 use crate::store::StoreError;
 
 /// Sets up a [`RedisStore`].
@@ -44,7 +44,7 @@ impl RedisStoreBuilder {
     ///
     /// If the key prefix has a `{` or `}`, or the server cannot be reached.
     pub async fn with_client(self, client: Client) -> Result<RedisStore, StoreError> {
-        self.build(Connection::detect(client)).await
+        self.build(Source::detect(client)).await
     }
 
     /// Connects with the app's own cluster client, which can name several nodes to start from. It
@@ -54,7 +54,7 @@ impl RedisStoreBuilder {
     ///
     /// If the key prefix has a `{` or `}`, or the cluster cannot be reached.
     pub async fn with_cluster_client(self, client: ClusterClient) -> Result<RedisStore, StoreError> {
-        self.build(Connection::cluster(client)).await
+        self.build(async { Ok(Source::Cluster(client.into())) }).await
     }
 
     pub(super) fn new() -> Self {
@@ -63,16 +63,16 @@ impl RedisStoreBuilder {
 
     async fn build(
         self,
-        connect: impl Future<Output = redis::RedisResult<Connection>>,
+        source: impl Future<Output = redis::RedisResult<Source>>,
     ) -> Result<RedisStore, StoreError> {
         if self.prefix.contains(['{', '}']) {
             return Err(StoreError::config(
                 "a key prefix cannot have `{` or `}`, which pick a key's cluster slot",
             ));
         }
-        let connection = connect
-            .await
-            .map_err(|error| StoreError::backend(format!("cannot connect to Redis: {error}")))?;
-        Ok(RedisStore { connection: connection.into(), prefix: self.prefix.into() })
+        let connection = async { Connection::open(source.await?).await }.await;
+        let connection =
+            connection.map_err(|error| StoreError::backend(format!("cannot connect to Redis: {error}")))?;
+        Ok(RedisStore { connection, prefix: self.prefix.into() })
     }
 }

@@ -37,6 +37,12 @@ pub(super) struct Set {
     pub(super) anonymous: bool,
 }
 
+/// Which way a listed session's score may move.
+pub(super) enum Score {
+    Lower,
+    Raise,
+}
+
 impl Set {
     pub(super) fn all() -> impl Iterator<Item = Self> {
         (0..BUCKETS).flat_map(|bucket| [false, true].map(|anonymous| Self { bucket, anonymous }))
@@ -44,11 +50,15 @@ impl Set {
 }
 
 impl Index<'_> {
-    /// Lists the record, lowers its score to its deadline, and makes the keys outlive it.
-    pub(super) async fn add(self, record: &Record, now: Millis) -> Result<(), StoreError> {
+    /// Lists the record, moves its score to its deadline, and makes the keys outlive it.
+    pub(super) async fn add(self, record: &Record, score: Score, now: Millis) -> Result<(), StoreError> {
         let entry = Entry::of(record);
         let lease = (record.purge_at() / LEASE_STEP * LEASE_STEP).saturating_add(LEASE_STEP + LEASE_MARGIN);
-        let args = (record.expires_at(), script::lifetime(lease, now), &entry.members());
+        let way = match score {
+            Score::Lower => "LT",
+            Score::Raise => "GT",
+        };
+        let args = (record.expires_at(), script::lifetime(lease, now), &entry.members(), way);
         script::ADD.run(self.connection, &self.keys(entry.set()), args).await
     }
 

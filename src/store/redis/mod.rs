@@ -9,17 +9,18 @@ mod builder;
 mod connection;
 mod entry;
 mod index;
+mod link;
 mod script;
 
-use std::{fmt, sync::Arc};
+use std::{fmt, sync::Arc, time::Duration};
 
-use futures_util::future::{join, try_join_all};
+use futures_util::future::try_join_all;
 
 pub use self::builder::RedisStoreBuilder;
 use self::{
     connection::Connection,
     entry::Entry,
-    index::{Index, LEASE_STEP, Set},
+    index::{Index, LEASE_STEP, Score, Set},
 };
 use super::{Query, Record, SessionStore, StoreError, StoreErrorKind};
 use crate::{SessionCounts, SessionId, lifecycle::Millis};
@@ -27,13 +28,17 @@ use crate::{SessionCounts, SessionId, lifecycle::Millis};
 /// How many records one command reads.
 const BATCH: usize = 256;
 
-/// An active session's score in the index is brought up to date about this often.
-const SCORE_STEP: Millis = 60_000;
+/// A session in use is put into the index again about this often. That keeps its score from falling
+/// due, and lists it again if Redis has lost an index key.
+const REFRESH_STEP: Millis = 60_000;
+
+/// The longest wait for index work that a write does not depend on.
+const CHORE_LIMIT: Duration = Duration::from_millis(250);
 
 /// An entry without a record may be that of a `create` under way, so it is kept this long past due.
 const ORPHAN_GRACE: Millis = 60_000;
 
-/// Keeps sessions in Redis 6.2 or later, on one server or in a cluster, for any number of nodes.
+/// Keeps sessions in Redis 7 or later, on one server or in a cluster, for any number of nodes.
 ///
 /// Every key expires by itself. Run the server with `maxmemory-policy noeviction`. For TLS, turn on
 /// one of the `redis` crate's TLS features in your app and use a `rediss://` URL.
@@ -48,7 +53,7 @@ const ORPHAN_GRACE: Millis = 60_000;
 /// ```
 #[derive(Clone)]
 pub struct RedisStore {
-    connection: Arc<Connection>,
+    connection: Connection,
     prefix: Arc<str>,
 }
 
@@ -125,13 +130,13 @@ impl RedisStore {
     /// What stays behind is pruned by a later list or sweep. That includes the members with the
     /// address, when `entry` was read from one without.
     async fn try_to_unlist(&self, entry: &Entry) {
-        let _ = self.index().remove(entry.set(), &[entry]).await;
+        chore(self.index().remove(entry.set(), &[entry])).await;
     }
 }
 
 impl SessionStore for RedisStore {
     async fn create(&self, record: &Record, now: u64) -> Result<bool, StoreError> {
-        self.index().add(record, now).await?;
+        self.index().add(record, Score::Lower, now).await?;
         self.swap(b"", record, now).await
     }
 
@@ -141,27 +146,18 @@ impl SessionStore for RedisStore {
     }
 
     async fn replace(&self, old: &Record, new: &Record, now: u64) -> Result<bool, StoreError> {
-        let swap = self.swap(old.stamp(), new, now);
-        if new.is_ended() {
-            let swapped = swap.await?;
-            if swapped && !old.is_ended() {
-                self.try_to_unlist(&Entry::of(old)).await;
-            }
-            Ok(swapped)
-        } else if new.purge_at() / LEASE_STEP > old.purge_at() / LEASE_STEP
-            || new.expires_at() < old.expires_at()
-        {
+        let outgrows_index = new.purge_at() / LEASE_STEP > old.purge_at() / LEASE_STEP;
+        if !new.is_ended() && (outgrows_index || new.expires_at() < old.expires_at()) {
             // The index has to outlive the session, and its score must not be later than the truth.
-            self.index().add(new, now).await?;
-            swap.await
-        } else if new.expires_at() / SCORE_STEP > old.expires_at() / SCORE_STEP {
-            // This only spares sweeps some work, so it runs alongside and may fail. The old deadline
-            // is true whether or not the swap succeeds.
-            let entry = Entry::of(old);
-            join(swap, self.index().raise(entry.set(), &[(old.expires_at(), &entry)])).await.0
-        } else {
-            swap.await
+            self.index().add(new, Score::Lower, now).await?;
         }
+        let swapped = self.swap(old.stamp(), new, now).await?;
+        if swapped && new.is_ended() && !old.is_ended() {
+            self.try_to_unlist(&Entry::of(old)).await;
+        } else if swapped && new.last_seen() / REFRESH_STEP > old.last_seen() / REFRESH_STEP {
+            chore(self.index().add(new, Score::Raise, now)).await;
+        }
+        Ok(swapped)
     }
 
     async fn list(&self, query: &Query) -> Result<Vec<Record>, StoreError> {
@@ -217,6 +213,12 @@ impl SessionStore for RedisStore {
 
     async fn purge(&self, _now: u64, _limit: usize) -> Result<usize, StoreError> {
         Ok(0)
+    }
+}
+
+async fn chore(work: impl Future<Output = Result<(), StoreError>>) {
+    if let Ok(Err(error)) = tokio::time::timeout(CHORE_LIMIT, work).await {
+        tracing::debug!(target: "tower_vigil", %error, "the Redis index will be mended later");
     }
 }
 

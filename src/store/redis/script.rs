@@ -11,23 +11,28 @@ use crate::{lifecycle::Millis, store::StoreError};
 ///
 /// The receipt lets a resent call see that it was applied. It would otherwise report a conflict,
 /// and the layer would apply the change a second time.
+///
+/// An ended record (byte 27) is stored after a `DEL`. A full server refuses a script's first write
+/// only, and never a `DEL`, so logout and revocation go on working.
 pub(super) static SWAP: LazyLock<Script> = LazyLock::new(|| {
     Script::new(
         Retry::Never,
         "if KEYS[2] and redis.call('EXISTS', KEYS[2]) == 1 then return 1 end
-         if redis.call('GETRANGE', KEYS[1], 0, 9) ~= ARGV[1] then return 0 end
+         if redis.call('GETRANGE', KEYS[1], 0, 26) ~= ARGV[1] then return 0 end
+         if string.byte(ARGV[2], 27) ~= 0 then redis.call('DEL', KEYS[1]) end
          redis.call('SET', KEYS[1], ARGV[2], 'PX', ARGV[3])
          if KEYS[2] then redis.call('SET', KEYS[2], 1, 'PX', 30000) end
          return 1",
     )
 });
 
-/// Keys: the list and a due set. Arguments: the score, the keys' least lifetime, the two members.
+/// Keys: the list and a due set. Arguments: the score, the keys' least lifetime, the two members,
+/// and `LT` or `GT`.
 pub(super) static ADD: LazyLock<Script> = LazyLock::new(|| {
     Script::new(
         Retry::AfterDisconnect,
         "redis.call('ZADD', KEYS[1], 0, ARGV[3], 0, ARGV[4])
-         redis.call('ZADD', KEYS[2], 'LT', ARGV[1], ARGV[3])
+         redis.call('ZADD', KEYS[2], ARGV[5], ARGV[1], ARGV[3])
          for _, key in ipairs(KEYS) do
            if redis.call('PTTL', key) < tonumber(ARGV[2]) then redis.call('PEXPIRE', key, ARGV[2]) end
          end

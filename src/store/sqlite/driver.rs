@@ -1,9 +1,9 @@
 //! Opening an SQLite file, and running statements on it.
 
-use std::{fs::OpenOptions, path::Path, time::Duration};
+use std::{fs::OpenOptions, path::Path, sync::Arc, time::Duration};
 
 use sqlx::{
-    Executor, SqlStr, SqlitePool,
+    Execute, Executor, SqlStr, SqlitePool,
     sqlite::{SqliteConnectOptions, SqlitePoolOptions, SqliteRow, SqliteSynchronous},
 };
 use tokio::sync::Mutex;
@@ -21,12 +21,12 @@ pub(super) struct Sqlite {
     pool: SqlitePool,
     /// SQLite has one writer. Waiting here is fair and prompt, where its busy handler sleeps and
     /// holds a connection that readers could use.
-    writer: Mutex<()>,
+    writer: Arc<Mutex<()>>,
 }
 
 impl Sqlite {
     pub(super) fn new(pool: SqlitePool) -> Self {
-        Self { pool, writer: Mutex::new(()) }
+        Self { pool, writer: Arc::default() }
     }
 
     pub(super) async fn create_schema(&self, table: &TableName) -> sqlx::Result<()> {
@@ -48,8 +48,16 @@ impl Driver for Sqlite {
     }
 
     async fn execute(&self, sql: &SqlStr, params: &[Param<'_>]) -> sqlx::Result<u64> {
-        let _turn = self.writer.lock().await;
-        Ok(bind(sql, params).execute(&self.pool).await?.rows_affected())
+        let arguments = bind::<sqlx::Sqlite>(sql, params).take_arguments().map_err(sqlx::Error::Encode)?;
+        let (statement, pool) =
+            (sqlx::query_with(sql.clone(), arguments.unwrap_or_default()), self.pool.clone());
+        let turn = self.writer.clone().lock_owned().await;
+        // SQLite goes on with a statement whose caller has given up, so the turn has to last as long.
+        let task = tokio::spawn(async move {
+            let _turn = turn;
+            statement.execute(&pool).await
+        });
+        Ok(task.await.map_err(|_| sqlx::Error::WorkerCrashed)??.rows_affected())
     }
 }
 

@@ -1,9 +1,15 @@
 //! A real server that is stopped, frozen and restarted under a running app.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use futures_util::future::join_all;
-use tokio::{process::Command, time::timeout};
+use tokio::{
+    io::copy_bidirectional,
+    net::{TcpListener, TcpStream},
+    process::Command,
+    sync::Notify,
+    time::timeout,
+};
 
 use super::setting;
 use crate::support::*;
@@ -16,7 +22,11 @@ async fn server(action: &str) {
     assert!(command.args([action, &setting("VIGIL_TEST_SERVER")]).status().await.unwrap().success());
 }
 
-async fn is_up(browser: &Browser) -> bool {
+pub async fn until(condition: impl AsyncFn() -> bool) {
+    timeout(PATIENCE, async { while !condition().await {} }).await.expect("the app does not recover");
+}
+
+pub async fn is_up(browser: &Browser) -> bool {
     let handler = timeout(PATIENCE, browser.begin()).await.expect("the request hangs");
     let outcome = handler.check().map(|()| handler.user_id().expect("signed out"));
     let response = handler.finish().await;
@@ -39,8 +49,7 @@ async fn survives(down: &str, up: &str) {
     server(up).await;
     assert_eq!((write.unwrap().status().as_u16(), reads), (503, vec![false; 12]));
 
-    let recovery = async { while join_all(browsers.iter().map(is_up)).await.contains(&false) {} };
-    timeout(PATIENCE, recovery).await.expect("the app does not recover");
+    until(async || !join_all(browsers.iter().map(is_up)).await.contains(&false)).await;
     for browser in &browsers {
         assert_eq!(browser.write("c", 1).await.status(), 200);
         assert_eq!((browser.read("a").await, browser.read("c").await), (Some(1), Some(1)));
@@ -58,4 +67,35 @@ async fn a_restart_gives_503s_and_signs_nobody_out() {
 #[ignore = "needs a server: run .ci/servers"]
 async fn a_freeze_gives_503s_and_signs_nobody_out() {
     survives("freeze", "thaw").await;
+}
+
+#[tokio::test]
+#[ignore = "needs a server: run .ci/servers"]
+async fn connections_that_fall_silent_are_replaced() {
+    // A cluster's nodes give out their own addresses, so the relay goes before the single Redis then.
+    let url =
+        setting(if setting("VIGIL_TEST_SERVER") == "cluster" { "REDIS_URL" } else { "VIGIL_TEST_STORE" });
+    let server = url.split(['@', '/']).nth(3).unwrap().to_owned();
+    let (relay, silence) = (TcpListener::bind("127.0.0.1:0").await.unwrap(), Arc::new(Notify::new()));
+    let location = Location::new(&url.replace(&server, &relay.local_addr().unwrap().to_string()));
+    let signal = silence.clone();
+    tokio::spawn(async move {
+        while let Ok((mut near, _)) = relay.accept().await {
+            let (mut far, signal) = (TcpStream::connect(&server).await.unwrap(), signal.clone());
+            tokio::spawn(async move {
+                tokio::select! {
+                    _ = copy_bidirectional(&mut near, &mut far) => {}
+                    () = signal.notified() => std::future::pending().await,
+                }
+            });
+        }
+    });
+
+    let world = World::at(&location, None, |b| b).await;
+    let browsers = join_all((0..40).map(|_| world.signed_in("ann"))).await;
+    // A pool pings each connection as it comes back, and that has no time limit of ours.
+    tokio::time::sleep(MS * 100).await;
+    silence.notify_waiters();
+    assert!(join_all(browsers.iter().map(is_up)).await.contains(&false));
+    until(async || !join_all(browsers.iter().map(is_up)).await.contains(&false)).await;
 }

@@ -13,6 +13,7 @@ async fn a_bad_url_is_an_error_without_the_password() {
         "postgres://app:hunter2/x@db/app",
         "redis://app:hunter2@db",
         "postgres://app:hunter2@db?sslmode=hunter2",
+        "postgres://db?sslpassword=hunter2",
     ] {
         let error = PostgresStore::connect(url).await.unwrap_err();
         assert!(

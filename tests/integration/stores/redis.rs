@@ -11,7 +11,7 @@ use tower_vigil::{
     store::{SessionStore, StoreErrorKind},
 };
 
-use super::{formats, setting};
+use super::{faults, formats, setting};
 use crate::support::*;
 
 fn location() -> Location {
@@ -239,4 +239,63 @@ async fn a_newer_record_is_an_error_and_is_not_overwritten() {
     assert_eq!(store.overdue(u64::MAX, 9).await.unwrap(), []);
     assert_eq!(store.load(id).await.unwrap_err().kind(), StoreErrorKind::NewerFormat);
     assert!(world.sessions().revoke_user("ann").await.is_err(), "it is still listed");
+}
+
+#[tokio::test]
+#[ignore = "needs Redis: run .ci/servers"]
+async fn a_logout_holds_even_if_a_failover_has_made_its_version_that_of_a_slow_request() {
+    let location = location();
+    let browser = World::at(&location, None, |b| b).await.signed_in("ann").await;
+    let slow = browser.begin().await;
+    browser.begin().await.logout().await.unwrap();
+    let key = format!("{}s:{{{}}}", location.name, slow.id().unwrap());
+    everywhere::<()>(cmd("SETRANGE").arg(key).arg(2).arg(b"\x01")).await;
+    slow.insert("a", 1).unwrap();
+    slow.finish().await;
+    assert_eq!(browser.reason().await, Some(EndReason::LoggedOut));
+}
+
+#[tokio::test]
+#[ignore = "needs Redis: run .ci/servers"]
+async fn a_session_in_use_is_listed_again_after_its_index_is_lost() {
+    let location = location();
+    let world = World::at(&location, None, |b| b).await;
+    let browser = world.signed_in("ann").await;
+    for (key, _) in keys(&location).await.iter().filter(|key| key.0.starts_with("i:")) {
+        everywhere::<()>(cmd("DEL").arg(format!("{}{key}", location.name))).await;
+    }
+    world.wait(MINUTE);
+    browser.visit(poll()).await;
+    assert_eq!(world.sessions().revoke_user("ann").await.unwrap(), 1);
+}
+
+#[tokio::test]
+#[ignore = "needs Redis: run .ci/servers"]
+async fn a_full_server_refuses_logins_and_still_ends_sessions() {
+    let world = World::at(&location(), None, |b| b).await;
+    let browser = world.signed_in("ann").await;
+    everywhere::<()>(cmd("CONFIG").arg(&["SET", "maxmemory", "1"])).await;
+    let (login, revoked) =
+        (browser.begin().await.login("bob").await, world.sessions().revoke_user("ann").await);
+    everywhere::<()>(cmd("CONFIG").arg(&["SET", "maxmemory", "0"])).await;
+    assert!(format!("{login:?}").contains("kind: Full"), "{login:?}");
+    assert_eq!((revoked.unwrap(), browser.reason().await), (1, Some(EndReason::Revoked)));
+}
+
+#[tokio::test]
+#[ignore = "needs Redis: run .ci/servers"]
+async fn a_reconnect_that_was_refused_is_tried_again() {
+    let browser = World::at(&location(), None, |b| b).await.signed_in("ann").await;
+    let mut servers = servers().await;
+    for password in ["another", "throwaway-secret"] {
+        for server in &mut servers {
+            cmd("CONFIG").arg(&["SET", "requirepass", password]).exec_async(server).await.unwrap();
+            cmd("CLIENT").arg(&["KILL", "TYPE", "normal"]).exec_async(server).await.unwrap();
+        }
+        let is_back = password != "another";
+        faults::until(async || {
+            [faults::is_up(&browser).await, faults::is_up(&browser).await] == [is_back; 2]
+        })
+        .await;
+    }
 }

@@ -104,3 +104,16 @@ async fn the_published_schema_can_be_run_by_hand_and_a_newer_one_is_refused() {
     execute(&location, "UPDATE vigil_sessions_schema SET version = 2").await;
     assert_eq!(connect(&location, true).await.unwrap_err().kind(), StoreErrorKind::NewerFormat);
 }
+
+#[tokio::test]
+#[ignore = "needs an SQL store: run .ci/servers"]
+async fn a_logout_holds_even_if_a_failover_has_made_its_version_that_of_a_slow_request() {
+    let location = Location::new(&setting("VIGIL_TEST_STORE"));
+    let browser = World::at(&location, None, |b| b).await.signed_in("ann").await;
+    let slow = browser.begin().await;
+    browser.begin().await.logout().await.unwrap();
+    execute(&location, "UPDATE vigil_sessions SET version = 1").await;
+    slow.insert("a", 1).unwrap();
+    slow.finish().await;
+    assert_eq!(browser.reason().await, Some(EndReason::LoggedOut));
+}

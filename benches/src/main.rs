@@ -1,0 +1,47 @@
+//! Prints the tables of `docs/performance.md`. Run it with `benches/run [SECTION...]`.
+
+mod apps;
+mod behaviour;
+mod calls;
+mod client;
+mod flood;
+mod http;
+mod lists;
+mod memory;
+mod overhead;
+mod report;
+mod scale;
+
+use std::process::ExitCode;
+
+const SECTIONS: [(&str, fn()); 8] = [
+    ("overhead", overhead::run),
+    ("memory", memory::run),
+    ("behaviour", behaviour::run),
+    ("calls", calls::run),
+    ("scale", scale::run),
+    ("flood", flood::run),
+    ("http", http::run),
+    ("lists", lists::run),
+];
+
+fn main() -> ExitCode {
+    let args: Vec<String> = std::env::args().skip(1).collect();
+    let args: Vec<&str> = args.iter().map(String::as_str).collect();
+    match args[..] {
+        ["--memory-of", name] => memory::child(name),
+        ["--capped"] => flood::child(),
+        ["--profile", path] => overhead::profile(path),
+        _ if args.iter().all(|arg| SECTIONS.iter().any(|(name, _)| name == arg)) => {
+            SECTIONS
+                .iter()
+                .filter(|(name, _)| args.is_empty() || args.contains(name))
+                .for_each(|(_, run)| run());
+        }
+        _ => {
+            eprintln!("the sections are: {}", SECTIONS.map(|(name, _)| name).join(" "));
+            return ExitCode::FAILURE;
+        }
+    }
+    ExitCode::SUCCESS
+}
