@@ -58,7 +58,7 @@ pub fn profile(path: &str) {
     on_one_thread(async {
         let mut app = Vigil.in_memory().await.with_state(());
         let cookies = seed(&app, SESSIONS).await;
-        for _ in 0..300 {
+        for _ in 0..100 {
             time_each(&mut app, path, cookies.iter().map(|cookie| (path != "/plain").then_some(cookie)))
                 .await;
         }

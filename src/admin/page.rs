@@ -79,7 +79,8 @@ impl<S: Send + Sync> FromRequestParts<S> for Page {
         // The nested path is a pattern, so its parameters are taken from the request.
         let nested = NestedPath::from_request_parts(parts, state).await.ok();
         let depth = nested.as_ref().map_or(0, |path| path.as_str().trim_end_matches('/').split('/').count());
-        let mut root = user.session().0.visit.uri.path().split('/').take(depth).collect::<Vec<_>>().join("/");
+        let mut root =
+            user.session().0.visit.target.path().split('/').take(depth).collect::<Vec<_>>().join("/");
         if nested.is_none_or(|path| path.as_str().ends_with('/')) {
             root.push('/');
         }

@@ -39,16 +39,34 @@ impl Claim {
     pub(crate) fn is_valid(self) -> bool {
         self > Self::Secret(Standing::Reused)
     }
+
+    /// Whether the token is valid, with no rotation to confirm and no login to finish.
+    fn is_settled(self, record: &Record) -> bool {
+        matches!(self, Self::Secret(Standing::Current | Standing::InGrace)) && record.predecessor().is_none()
+    }
 }
 
 impl Engine {
-    /// The verdict, if it takes no waiting and no write. That is most requests to a memory store.
-    pub(crate) fn admit_at_once(&self, token: Token, arrival: Arrival<'_>) -> Option<Verdict> {
-        let Some(record) = self.backend.memory.as_ref()?.get(token.id(arrival.slot)) else {
+    /// The verdict, if it takes no waiting and is a plain one. That is most requests to a memory store.
+    pub(crate) fn admit_at_once(&self, tokens: &[Token], arrival: Arrival<'_>) -> Option<Verdict> {
+        let (store, token) = match tokens {
+            [] => return Some(Verdict::Unknown),
+            [token] => (self.memory()?, *token),
+            _ => return None,
+        };
+        let Some(record) = store.get(token.id(arrival.slot)) else {
             return Some(Verdict::Unknown);
         };
-        let claim = self.judge(&record, &token, arrival);
-        self.needs_no_write(claim, &record, arrival).then_some(Verdict::Live(record, token))
+        if !self.judge(&record, &token, arrival).is_settled(&record) {
+            return None;
+        }
+        if !self.is_activity_due(&record, arrival) {
+            return Some(Verdict::Live(record, token));
+        }
+        let mut draft = record.edit();
+        draft.note_activity(arrival.now, arrival.action);
+        let new = draft.seal();
+        store.swap(&record, &new).ok()?.then_some(Verdict::Live(new, token))
     }
 
     pub(crate) async fn admit(&self, tokens: &[Token], arrival: Arrival<'_>) -> Result<Verdict, Error> {
@@ -56,7 +74,9 @@ impl Engine {
             return Ok(Verdict::Unknown);
         };
         match claim {
-            _ if self.needs_no_write(claim, &record, arrival) => Ok(Verdict::Live(record, token)),
+            _ if claim.is_settled(&record) && !self.is_activity_due(&record, arrival) => {
+                Ok(Verdict::Live(record, token))
+            }
             Claim::Secret(Standing::Reused) => {
                 self.config.emit(Event::new(EventKind::TokenReused, Some(&record)).with_ip(arrival.ip));
                 match self.config.reuse_policy {
@@ -118,10 +138,8 @@ impl Engine {
         }
     }
 
-    fn needs_no_write(&self, claim: Claim, record: &Record, arrival: Arrival<'_>) -> bool {
-        matches!(claim, Claim::Secret(Standing::Current | Standing::InGrace))
-            && record.predecessor().is_none()
-            && !record.is_activity_due(arrival.now, arrival.action, self.config.activity_write_interval)
+    fn is_activity_due(&self, record: &Record, arrival: Arrival<'_>) -> bool {
+        record.is_activity_due(arrival.now, arrival.action, self.config.activity_write_interval)
     }
 
     /// Confirms an offered secret and notes the activity, in one write.
@@ -133,9 +151,7 @@ impl Engine {
         let secret = token.secret_hash();
         let edit = |record: &Record| {
             let confirms = record.standing(&secret, now, 0) == Standing::Offered;
-            if record.is_ended()
-                || !(confirms || record.is_activity_due(now, action, self.config.activity_write_interval))
-            {
+            if record.is_ended() || !(confirms || self.is_activity_due(record, arrival)) {
                 return Step::Keep(false);
             }
             let mut draft = record.edit();

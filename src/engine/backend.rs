@@ -68,6 +68,10 @@ impl Backend {
 }
 
 impl Engine {
+    pub(crate) fn memory(&self) -> Option<&MemoryStore> {
+        self.backend.memory.as_ref()
+    }
+
     pub(crate) async fn create(&self, record: &Record) -> Result<(), Error> {
         let id = Some(record.id());
         if self.call(id, self.backend.store.create(record, self.now())).await? {

@@ -36,7 +36,7 @@ impl LoginRejection {
     }
 
     fn new(error: Error, reason: Option<&str>, session: &Session, parts: &Parts) -> Self {
-        let next = session.0.visit.uri.path_and_query().map_or("/", |target| target.as_str());
+        let next = session.0.visit.target.as_str();
         let location = is_page_load(session, parts).then(|| session.login_location(reason, next));
         Self { error, location: location.flatten() }
     }

@@ -2,7 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use http::{HeaderName, header, request::Parts};
+use http::{Extensions, HeaderMap, HeaderName, header};
 use ipnet::IpNet;
 
 use crate::ConfigError;
@@ -68,13 +68,18 @@ impl Proxies {
     ///
     /// A proxy that names nobody is itself the client, unless `is_bound`: all its users would then
     /// share one address, and the binding would protect nothing.
-    pub(super) fn client_ip(&self, parts: &Parts, is_bound: bool) -> Option<IpAddr> {
+    pub(super) fn client_ip(
+        &self,
+        headers: &HeaderMap,
+        extensions: &Extensions,
+        is_bound: bool,
+    ) -> Option<IpAddr> {
         let is_trusted = |ip: &IpAddr| self.trusted.iter().any(|network| network.contains(ip));
-        let mut client = peer(parts)?.ip().to_canonical();
+        let mut client = peer(extensions)?.ip().to_canonical();
         if !is_trusted(&client) {
             return Some(client);
         }
-        let fields = parts.headers.get_all(&self.header).into_iter().rev();
+        let fields = headers.get_all(&self.header).into_iter().rev();
         let hops = fields.flat_map(|field| field.as_bytes().rsplit(|b| *b == b','));
         let mut hops = hops.filter(|hop| !hop.trim_ascii().is_empty()).peekable();
         if is_bound && hops.peek().is_none() {
@@ -105,12 +110,12 @@ pub(crate) fn parse_network(text: &str) -> Result<IpNet, ConfigError> {
     Ok(unmapped.unwrap_or(network))
 }
 
-fn peer(parts: &Parts) -> Option<SocketAddr> {
+fn peer(extensions: &Extensions) -> Option<SocketAddr> {
     #[cfg(feature = "axum")]
-    if let Some(info) = parts.extensions.get::<axum::extract::ConnectInfo<SocketAddr>>() {
+    if let Some(info) = extensions.get::<axum::extract::ConnectInfo<SocketAddr>>() {
         return Some(info.0);
     }
-    parts.extensions.get().copied()
+    extensions.get().copied()
 }
 
 fn forwarded_for(element: &str) -> Option<&str> {

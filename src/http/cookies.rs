@@ -21,6 +21,7 @@ pub(crate) enum Tokens {
 }
 
 impl Tokens {
+    #[inline]
     pub(crate) fn as_slice(&self) -> &[Token] {
         match self {
             Self::None => &[],
@@ -39,23 +40,25 @@ impl Tokens {
     }
 }
 
-/// `None` if the request has no cookie with this name.
-pub(super) fn presented(headers: &HeaderMap, name: &str) -> Option<Tokens> {
-    let mut found = None;
-    for value in values(headers, name).filter(|value| !value.is_empty()) {
-        let tokens: &mut Tokens = found.get_or_insert_default();
-        if let Some(token) = Token::parse(value) {
-            tokens.push(token);
+/// Adds the tokens of one `Cookie` field. `found` stays `None` if no cookie has this name.
+pub(super) fn find(field: &HeaderValue, name: &str, found: &mut Option<Tokens>) {
+    for piece in pieces(field) {
+        if let Some(value) = value_of(piece, name).filter(|value| !value.is_empty()) {
+            let tokens = found.get_or_insert_default();
+            if let Some(token) = Token::parse(value) {
+                tokens.push(token);
+            }
         }
     }
-    found
 }
 
 pub(super) fn values<'a>(headers: &'a HeaderMap, name: &'a str) -> impl Iterator<Item = &'a [u8]> {
-    let pieces = headers.get_all(header::COOKIE).into_iter().flat_map(pieces);
-    pieces.filter_map(|piece| {
-        Some(piece.strip_prefix(name.as_bytes())?.trim_ascii_start().strip_prefix(b"=")?.trim_ascii())
-    })
+    headers.get_all(header::COOKIE).into_iter().flat_map(pieces).filter_map(|piece| value_of(piece, name))
+}
+
+#[inline]
+fn value_of<'a>(piece: &'a [u8], name: &str) -> Option<&'a [u8]> {
+    Some(piece.strip_prefix(name.as_bytes())?.trim_ascii_start().strip_prefix(b"=")?.trim_ascii())
 }
 
 /// The tokens of the browser's other account slots, for at most twice as many slots as it may hold.
@@ -122,7 +125,9 @@ mod tests {
                 headers.append(header::COOKIE, HeaderValue::from_bytes(&field).unwrap());
             }
             prop_assert_eq!(values(&headers, "sid").collect::<Vec<_>>(), [token.as_bytes()]);
-            prop_assert_eq!(presented(&headers, "sid").unwrap().as_slice()[0].encode(), token);
+            let mut found = None;
+            headers.values().for_each(|field| find(field, "sid", &mut found));
+            prop_assert_eq!(found.unwrap().as_slice()[0].encode(), token);
         }
     }
 }

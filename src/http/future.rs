@@ -11,7 +11,10 @@ use http::{Request, Response};
 use pin_project_lite::pin_project;
 use tower_service::Service;
 
-use super::response::{Exchange, error_response, leaving};
+use super::{
+    cookies::Tokens,
+    response::{Exchange, error_response, leaving},
+};
 use crate::{Error, session::commit::Outcome};
 
 pin_project! {
@@ -27,17 +30,18 @@ pin_project! {
 }
 
 pin_project! {
+    // Routers move this future several times, so the stages that most requests skip are boxed.
     #[project = Projection]
     enum Stage<S, B>
     where
         S: Service<Request<B>>,
     {
         Rejected { error: Error },
-        Loading { load: BoxFuture<'static, ()>, next: Option<(S, Request<B>)> },
+        Loading { load: BoxFuture<'static, ()>, next: Option<Box<(S, Request<B>)>> },
         Handling { #[pin] handler: S::Future },
         Committing {
             commit: BoxFuture<'static, (Outcome, Option<Error>)>,
-            result: Option<Result<S::Response, S::Error>>,
+            result: Option<Box<Result<S::Response, S::Error>>>,
         },
     }
 }
@@ -47,13 +51,14 @@ impl<S: Service<Request<B>>, B> ResponseFuture<S, B> {
         Self { stage: Stage::Rejected { error }, exchange: None }
     }
 
-    pub(super) fn loading(
-        exchange: Exchange,
-        load: BoxFuture<'static, ()>,
-        inner: S,
-        request: Request<B>,
-    ) -> Self {
-        Self { stage: Stage::Loading { load, next: Some((inner, request)) }, exchange: Some(exchange) }
+    pub(super) fn loading(exchange: Exchange, tokens: Tokens, inner: S, request: Request<B>) -> Self {
+        let shared = exchange.shared.clone();
+        let load =
+            async move { shared.admit(shared.engine.admit(tokens.as_slice(), shared.visit.arrival()).await) };
+        Self {
+            stage: Stage::Loading { load: Box::pin(load), next: Some(Box::new((inner, request))) },
+            exchange: Some(exchange),
+        }
     }
 
     pub(super) fn handling(exchange: Exchange, handler: S::Future) -> Self {
@@ -76,25 +81,26 @@ where
                 Projection::Rejected { error } => return Poll::Ready(Ok(error_response(error.clone()))),
                 Projection::Loading { load, next } => {
                     ready!(load.as_mut().poll(cx));
-                    let (mut inner, request) = next.take().expect(DONE);
+                    let (mut inner, request) = *next.take().expect(DONE);
                     this.stage.set(Stage::Handling { handler: inner.call(request) });
                 }
                 Projection::Handling { handler } => {
                     let mut result = ready!(handler.poll(cx));
                     let exchange = this.exchange.as_mut().expect(DONE);
-                    let leaving = leaving(result.as_ref().ok());
-                    if let Some(outcome) = exchange.shared.close(leaving) {
+                    if let Some(outcome) = exchange.shared.close(&|| leaving(result.as_ref().ok())) {
                         exchange.finish(outcome, result.as_mut().ok());
                         return Poll::Ready(result);
                     }
-                    let shared = exchange.shared.clone();
+                    let (shared, leaving) = (exchange.shared.clone(), leaving(result.as_ref().ok()));
                     let commit = Box::pin(async move { shared.commit(leaving).await });
-                    this.stage.set(Stage::Committing { commit, result: Some(result) });
+                    this.stage.set(Stage::Committing { commit, result: Some(Box::new(result)) });
                 }
                 Projection::Committing { commit, result } => {
                     let (outcome, failure) = ready!(commit.as_mut().poll(cx));
-                    let mut result =
-                        failure.map(|error| Ok(error_response(error))).or(result.take()).expect(DONE);
+                    let mut result = failure
+                        .map(|error| Ok(error_response(error)))
+                        .or(result.take().map(|result| *result))
+                        .expect(DONE);
                     this.exchange.as_mut().expect(DONE).finish(outcome, result.as_mut().ok());
                     return Poll::Ready(result);
                 }

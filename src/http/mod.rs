@@ -9,6 +9,7 @@ mod local_path;
 pub(crate) mod response;
 pub(crate) mod selector;
 mod service;
+mod visit;
 
 pub use self::{
     client_ip::IpBinding, future::ResponseFuture, layer::SessionLayer, local_path::local_path,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use cookie::Cookie;
-use http::{HeaderMap, HeaderName, HeaderValue, Response, header, request::Parts};
+use http::{Extensions, HeaderMap, HeaderName, HeaderValue, Response, header};
 
 use super::cache;
 use crate::{
@@ -26,11 +26,12 @@ pub(super) struct Exchange {
 }
 
 impl Exchange {
-    pub(super) fn new(shared: Arc<Shared>, _request: &Parts) -> Self {
+    #[inline]
+    pub(super) fn new(shared: Arc<Shared>, _request: &Extensions) -> Self {
         Self {
             shared,
             #[cfg(feature = "tower-cookies")]
-            jar: _request.extensions.get().cloned(),
+            jar: _request.get().cloned(),
             finished: false,
         }
     }
@@ -41,7 +42,7 @@ impl Exchange {
         let mut headers = response.map(Response::headers_mut);
         if let Some(headers) = &mut headers {
             if outcome.used {
-                cache::vary(headers, HeaderValue::from_static("Cookie"));
+                cache::vary(headers, const { HeaderValue::from_static("Cookie") });
                 if let Some(name) =
                     config.account_selector.as_ref().and_then(|selector| selector.header_name())
                 {
@@ -78,6 +79,7 @@ impl Exchange {
 }
 
 impl Drop for Exchange {
+    #[inline]
     fn drop(&mut self) {
         if !self.finished {
             self.shared.cancel();

@@ -6,18 +6,15 @@ use std::{
     task::{Context, Poll},
 };
 
-use http::{HeaderName, Request, Response, Uri, header, request::Parts};
+use http::{Request, Response};
 use tower_service::Service;
 
-use super::{ResponseFuture, cookies, response::Exchange};
-use crate::{
-    Error, ErrorKind, Session,
-    config::Config,
-    engine::{Engine, admit::Verdict},
-    session::state::{Shared, Visit},
+use super::{
+    ResponseFuture,
+    response::Exchange,
+    visit::{self, Hints},
 };
-
-static SEC_PURPOSE: HeaderName = HeaderName::from_static("sec-purpose");
+use crate::{Error, ErrorKind, Session, engine::Engine, session::state::Shared};
 
 /// The middleware that a [`SessionLayer`](crate::SessionLayer) makes.
 ///
@@ -48,42 +45,39 @@ where
         self.inner.poll_ready(cx)
     }
 
-    fn call(&mut self, request: Request<ReqBody>) -> Self::Future {
+    fn call(&mut self, mut request: Request<ReqBody>) -> Self::Future {
         let (engine, config) = (&self.engine, &self.engine.config);
         engine.keep_sweeping();
-        let (mut parts, body) = request.into_parts();
-        let visit = match visit(engine, &parts) {
-            Ok(visit) => visit,
-            Err(error) => return ResponseFuture::rejected(error),
-        };
-        let presented = cookies::presented(&parts.headers, &config.cookie.name(visit.slot.as_deref()));
-        let verdict = match presented.as_ref().map(cookies::Tokens::as_slice) {
-            _ if config.ip_binding.is_some() && visit.ip.is_none() => Some(Err(no_client_address())),
-            Some([]) => Some(Ok(Verdict::Unknown)),
-            Some([token]) => engine.admit_at_once(*token, visit.arrival()).map(Ok),
-            _ => None,
-        };
-
+        let mut hints = Hints::default();
+        if Hints::are_configured(config) {
+            let (parts, body) = request.into_parts();
+            match Hints::of(config, &parts) {
+                Ok(found) => hints = found,
+                Err(error) => return ResponseFuture::rejected(error),
+            }
+            request = Request::from_parts(parts, body);
+        }
+        let (visit, tokens) = visit::read(config, &request, hints);
         let shared = Arc::new(Shared::new(engine.clone(), visit));
-        parts.extensions.insert(Session(shared.clone()));
-        let exchange = Exchange::new(shared, &parts);
-        let request = Request::from_parts(parts, body);
-        match (verdict, presented) {
-            (Some(verdict), _) => exchange.shared.admit(verdict),
-            (None, None) => {}
-            (None, Some(tokens)) => {
-                let shared = exchange.shared.clone();
-                let load = async move {
-                    shared.admit(shared.engine.admit(tokens.as_slice(), shared.visit.arrival()).await)
-                };
-                // The future takes the service that was found ready; the clone waits for its own turn.
-                let clone = self.inner.clone();
-                return ResponseFuture::loading(
-                    exchange,
-                    Box::pin(load),
-                    mem::replace(&mut self.inner, clone),
-                    request,
-                );
+        request.extensions_mut().insert(Session(shared.clone()));
+        let exchange = Exchange::new(shared, request.extensions());
+
+        let shared = &exchange.shared;
+        if config.ip_binding.is_some() && shared.visit.ip.is_none() {
+            shared.admit(Err(no_client_address()));
+        } else if let Some(tokens) = tokens {
+            match engine.admit_at_once(tokens.as_slice(), shared.visit.arrival()) {
+                Some(verdict) => shared.admit(Ok(verdict)),
+                None => {
+                    // The future takes the service that was found ready; the clone waits for its own turn.
+                    let clone = self.inner.clone();
+                    return ResponseFuture::loading(
+                        exchange,
+                        tokens,
+                        mem::replace(&mut self.inner, clone),
+                        request,
+                    );
+                }
             }
         }
         ResponseFuture::handling(exchange, self.inner.call(request))
@@ -94,43 +88,6 @@ impl<S: fmt::Debug> fmt::Debug for SessionService<S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("SessionService").field("inner", &self.inner).finish_non_exhaustive()
     }
-}
-
-fn visit(engine: &Engine, parts: &Parts) -> Result<Visit, Error> {
-    let config = &engine.config;
-    let uri = original_uri(parts);
-    let (slot, cookies) = match &config.account_selector {
-        Some(selector) => {
-            (selector.select(parts, uri)?, parts.headers.get_all(header::COOKIE).iter().cloned().collect())
-        }
-        None => (None, Vec::new()),
-    };
-    Ok(Visit {
-        arrived: engine.now(),
-        is_poll: is_poll(config, parts),
-        uri: uri.clone(),
-        ip: config.proxies.client_ip(parts, config.ip_binding.is_some()),
-        user_agent: parts.headers.get(header::USER_AGENT).cloned(),
-        slot,
-        cookies,
-    })
-}
-
-fn original_uri(parts: &Parts) -> &Uri {
-    #[cfg(feature = "axum")]
-    if let Some(original) = parts.extensions.get::<axum::extract::OriginalUri>() {
-        return &original.0;
-    }
-    &parts.uri
-}
-
-fn is_poll(config: &Config, parts: &Parts) -> bool {
-    let is_on = |value: &[u8]| value != b"0" && !value.eq_ignore_ascii_case(b"false");
-    let is_prefetch =
-        |value: &[u8]| value.split(|b| b",;".contains(b)).any(|item| item.trim_ascii() == b"prefetch");
-    parts.headers.get(&config.poll_header).is_some_and(|value| is_on(value.as_bytes().trim_ascii()))
-        || parts.headers.get(&SEC_PURPOSE).is_some_and(|value| is_prefetch(value.as_bytes()))
-        || config.poll_predicate.as_ref().is_some_and(|predicate| predicate(parts))
 }
 
 fn no_client_address() -> Error {

@@ -1,5 +1,7 @@
 //! A session's keys and values, read in place so that a key nobody asks for costs nothing.
 
+use std::cmp::Ordering;
+
 use super::frame;
 
 /// Pairs of frames (key, JSON value), in the byte order of the keys.
@@ -8,7 +10,7 @@ pub(crate) struct Data<'a>(pub(super) &'a [u8]);
 
 /// Owned [`Data`], filled in key order.
 #[derive(Default)]
-pub(crate) struct DataBuf(Vec<u8>);
+pub(crate) struct DataBuf(pub(super) Vec<u8>);
 
 impl<'a> Data<'a> {
     pub(crate) fn entries(self) -> impl Iterator<Item = (&'a [u8], &'a [u8])> {
@@ -30,14 +32,30 @@ impl<'a> Data<'a> {
         self.0.len()
     }
 
-    pub(crate) fn with(self, key: &str, value: Option<&[u8]>) -> DataBuf {
-        let key = key.as_bytes();
-        let before = self.entries().filter(|(other, _)| *other < key);
-        let after = self.entries().filter(|(other, _)| *other > key);
-        let mut out = DataBuf::with_capacity(self.0.len() + key.len() + value.map_or(0, <[u8]>::len));
-        for (key, value) in before.chain(value.map(|value| (key, value))).chain(after) {
-            out.push(key, value);
+    /// The entries before `key`, its value, and the entries after it.
+    pub(crate) fn split(self, key: &[u8]) -> (Self, Option<&'a [u8]>, Self) {
+        let mut rest = self.0;
+        loop {
+            let (before, here) = (Self(&self.0[..self.0.len() - rest.len()]), Self(rest));
+            match frame::take(&mut rest)
+                .zip(frame::take(&mut rest))
+                .map(|(found, value)| (found.cmp(key), value))
+            {
+                Some((Ordering::Less, _)) => {}
+                Some((Ordering::Equal, value)) => return (before, Some(value), Self(rest)),
+                _ => return (before, None, here),
+            }
         }
+    }
+
+    pub(crate) fn with(self, key: &str, value: Option<&[u8]>) -> DataBuf {
+        let (before, _, after) = self.split(key.as_bytes());
+        let mut out = DataBuf::with_capacity(self.0.len() + key.len() + value.map_or(0, <[u8]>::len));
+        out.append(before);
+        if let Some(value) = value {
+            out.push(key.as_bytes(), value);
+        }
+        out.append(after);
         out
     }
 
@@ -64,6 +82,10 @@ impl DataBuf {
     pub(crate) fn push(&mut self, key: &[u8], value: &[u8]) {
         frame::put(&mut self.0, key);
         frame::put(&mut self.0, value);
+    }
+
+    pub(crate) fn append(&mut self, entries: Data<'_>) {
+        self.0.extend_from_slice(entries.0);
     }
 
     pub(crate) fn as_data(&self) -> Data<'_> {

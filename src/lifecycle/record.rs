@@ -1,13 +1,20 @@
 //! The stored form of a session. `docs/stores.md` describes the format.
 
-use std::{fmt, net::IpAddr, sync::Arc};
+use std::{fmt, mem::offset_of, net::IpAddr, sync::Arc};
 
 use zerocopy::{
     FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout, Unaligned,
     little_endian::{U32, U64},
 };
 
-use super::{Millis, data::Data, frame, id::SessionId, reason::EndReason, token::SecretHash};
+use super::{
+    Millis,
+    data::{Data, DataBuf},
+    frame,
+    id::SessionId,
+    reason::EndReason,
+    token::SecretHash,
+};
 
 const MAGIC: u8 = b'V';
 const FORMAT: u8 = 1;
@@ -141,7 +148,7 @@ impl Record {
     /// share a version, and the end keeps a live one from passing for an ended one.
     #[cfg(feature = "redis")]
     pub(crate) fn stamp(&self) -> &[u8] {
-        &self.0[..std::mem::offset_of!(Head, flags)]
+        &self.0[..offset_of!(Head, flags)]
     }
 
     pub(crate) fn start(id: SessionId, secret: SecretHash, origin: Origin<'_>, now: Millis) -> Self {
@@ -201,6 +208,16 @@ impl Record {
         let mut rest = self.tail();
         let fields = std::array::from_fn(|_| frame::take(&mut rest).unwrap_or_default());
         Draft { head: *self.head(), fields, data: Data(rest) }
+    }
+
+    /// The next version, with the data that `fill` makes of the old. It copies less than a [`Draft`].
+    pub(crate) fn with_data(&self, growth: usize, fill: impl FnOnce(Data<'_>, &mut DataBuf)) -> Self {
+        let (old, mut out) = (self.data(), DataBuf::with_capacity(self.0.len() + growth));
+        out.0.extend_from_slice(&self.0[..self.0.len() - old.0.len()]);
+        let version = U64::new(self.version().wrapping_add(1));
+        out.0[offset_of!(Head, version)..offset_of!(Head, id)].copy_from_slice(version.as_bytes());
+        fill(old, &mut out);
+        Self(out.0.into())
     }
 
     pub(crate) fn data(&self) -> Data<'_> {
@@ -313,7 +330,6 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::lifecycle::data::DataBuf;
 
     fn sample(user: &str, text: &str, ip: Option<IpAddr>, map: &BTreeMap<String, Vec<u8>>) -> Record {
         let mut data = DataBuf::default();

@@ -46,11 +46,16 @@ impl Token {
 
     /// The account slot is hashed in, so a token names no session under another slot's cookie.
     pub(crate) fn id(&self, slot: Option<&str>) -> SessionId {
-        SessionId::from_bytes(self.hash(b"vigil id", slot.unwrap_or("").as_bytes()))
+        let input: [u8; 24] = concat([b"vigil id", &self.family]);
+        SessionId::from_bytes(first_half(match slot {
+            None => Sha256::digest(input).into(),
+            Some(slot) => Sha256::new_with_prefix(input).chain_update(slot).finalize().into(),
+        }))
     }
 
     pub(crate) fn secret_hash(&self) -> SecretHash {
-        SecretHash(self.hash(b"vigil secret", &self.secret))
+        let input: [u8; 44] = concat([b"vigil secret", &self.family, &self.secret]);
+        SecretHash(first_half(Sha256::digest(input).into()))
     }
 
     /// The same on every node, yet neither the store (no secret) nor a holder of an old cookie (no
@@ -61,11 +66,6 @@ impl Token {
             .chain_update(nonce)
             .finalize();
         Self { family: self.family, secret: first_half(mac.into_bytes().into()) }
-    }
-
-    fn hash(&self, label: &[u8], rest: &[u8]) -> [u8; 16] {
-        let hasher = Sha256::new().chain_update(label).chain_update(self.family);
-        first_half(hasher.chain_update(rest).finalize().into())
     }
 }
 
@@ -79,6 +79,17 @@ impl fmt::Debug for Token {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("Token(..)")
     }
+}
+
+/// An input of a fixed length lets the compiler do the hash's buffering and padding in advance.
+#[inline(always)]
+fn concat<const PARTS: usize, const LEN: usize>(parts: [&[u8]; PARTS]) -> [u8; LEN] {
+    let (mut out, mut at) = ([0; LEN], 0);
+    for part in parts {
+        out[at..at + part.len()].copy_from_slice(part);
+        at += part.len();
+    }
+    out
 }
 
 fn first_half(digest: [u8; 32]) -> [u8; 16] {

@@ -37,17 +37,22 @@ pub(crate) struct Outcome {
 
 impl Shared {
     /// Refuses further writes. Returns the outcome, unless there is a [`Self::commit`] to run first.
-    pub(crate) fn close(&self, leaving: Leaving) -> Option<Outcome> {
+    pub(crate) fn close(&self, leaving: &dyn Fn() -> Leaving) -> Option<Outcome> {
         let mut state = self.state.lock();
         state.closed = true;
-        let has_work = state.made_awaited_call
-            || !state.changes.is_empty()
-            || match &state.status {
-                Status::Live(record, token) => self.offers(record, token, leaving, self.engine.now()),
-                Status::Ended(record) => self.removes_cookie(record, leaving),
-                _ => false,
+        let State { status, changes, made_awaited_call, .. } = &mut *state;
+        let is_done = !*made_awaited_call
+            && match status {
+                Status::Live(record, token) => {
+                    let now = self.engine.now();
+                    !record.is_rotation_due(token, now, self.engine.config.id_lifetime)
+                        && (changes.is_empty()
+                            || leaving().keeps_writes && self.merge_at_once(record, changes, now))
+                }
+                Status::Ended(record) => changes.is_empty() && !self.removes_cookie(record, leaving()),
+                _ => changes.is_empty(),
             };
-        (!has_work).then(|| self.finish(&mut state))
+        is_done.then(|| self.finish(&mut state))
     }
 
     pub(crate) async fn commit(&self, leaving: Leaving) -> (Outcome, Option<Error>) {
@@ -94,6 +99,23 @@ impl Shared {
         if has_writes {
             self.report_discarded();
         }
+    }
+
+    /// Stores a plain, uncontended change of data in a store that needs no waiting. Everything else,
+    /// errors too, is left to [`Self::merge`].
+    fn merge_at_once(&self, record: &mut Record, changes: &mut Changes, now: Millis) -> bool {
+        let Some(store) =
+            self.engine.memory().filter(|_| record.is_live(now) && changes.idle_timeout.is_none())
+        else {
+            return false;
+        };
+        let new = record.with_data(changes.bytes_set, |old, out| changes.apply_into(old, out));
+        let fits = new.as_bytes().len() <= self.engine.config.max_data_size;
+        let is_stored = fits && store.swap(record, &new).unwrap_or(false);
+        if is_stored {
+            (*record, *changes) = (new, Changes::default());
+        }
+        is_stored
     }
 
     /// Stores the changes and the offer of a successor, in one write.
@@ -180,8 +202,10 @@ impl Shared {
             self.engine.in_flight.leave(id);
         }
         let (config, slot) = (&self.engine.config.cookie, self.visit.slot.as_deref());
-        let mut cookies: Vec<_> =
-            state.removed_slots.iter().map(|slot| config.removal(slot.as_deref())).collect();
+        let mut cookies = Vec::new();
+        for slot in &state.removed_slots {
+            cookies.push(config.removal(slot.as_deref()));
+        }
         match &state.cookie {
             CookieAction::Leave => {}
             CookieAction::Remove => cookies.push(config.removal(slot)),

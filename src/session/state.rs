@@ -2,7 +2,7 @@
 
 use std::{net::IpAddr, sync::Arc};
 
-use http::{HeaderValue, Uri};
+use http::{HeaderValue, uri::PathAndQuery};
 use parking_lot::{Mutex, MutexGuard};
 
 use super::changes::Changes;
@@ -30,15 +30,16 @@ pub(crate) struct Shared {
 
 /// The facts of the request.
 pub(crate) struct Visit {
+    /// Zero without our cookies: there is then no session to which the time could matter.
     pub(crate) arrived: Millis,
     pub(crate) is_poll: bool,
     /// As the client sent it, before any router stripped a prefix.
-    pub(crate) uri: Uri,
+    pub(crate) target: PathAndQuery,
     pub(crate) ip: Option<IpAddr>,
     pub(crate) user_agent: Option<HeaderValue>,
     pub(crate) slot: Option<Box<str>>,
     /// Kept only where other account slots may have to be looked up.
-    pub(crate) cookies: Vec<HeaderValue>,
+    pub(crate) cookies: Box<[HeaderValue]>,
 }
 
 #[derive(Default)]
@@ -83,11 +84,13 @@ pub(super) enum CookieAction {
 }
 
 impl Visit {
+    #[inline]
     pub(crate) fn path(&self) -> &str {
-        let path = self.uri.path();
+        let path = self.target.path();
         &path[..path.floor_char_boundary(MAX_PATH)]
     }
 
+    #[inline]
     pub(crate) fn arrival(&self) -> Arrival<'_> {
         Arrival {
             now: self.arrived,
@@ -99,6 +102,7 @@ impl Visit {
 }
 
 impl Shared {
+    #[inline]
     pub(crate) fn new(engine: Arc<Engine>, visit: Visit) -> Self {
         Self { engine, visit, state: Mutex::default(), calls: tokio::sync::Mutex::new(()) }
     }
@@ -125,6 +129,7 @@ impl Shared {
     }
 
     /// The state, for a handler whose response may depend on it.
+    #[inline]
     pub(super) fn read(&self) -> MutexGuard<'_, State> {
         let mut state = self.state.lock();
         state.used = true;
@@ -177,6 +182,7 @@ impl Shared {
 }
 
 impl State {
+    #[inline]
     pub(super) fn check(&self) -> Result<(), Error> {
         match &self.status {
             Status::Failed(error) => Err(error.clone()),
@@ -184,6 +190,7 @@ impl State {
         }
     }
 
+    #[inline]
     pub(super) fn live(&self) -> Option<&Record> {
         match &self.status {
             Status::Live(record, _) => Some(record),

@@ -1,8 +1,12 @@
 //! One part of the memory store's table.
 
+use std::hint::black_box;
+
 use hashbrown::HashTable;
 
 use crate::{SessionId, lifecycle::Millis, store::Record};
+
+const CACHE_LINE: usize = 64;
 
 #[derive(Default)]
 pub(super) struct Shard {
@@ -63,7 +67,15 @@ impl Shard {
     }
 
     pub(super) fn get(&self, id: SessionId) -> Option<&Record> {
-        self.table.find(id.table_hash(), |entry| entry.record.id() == id).map(|entry| &entry.record)
+        let is_wanted = |entry: &Entry| {
+            // Reading a record follows its lengths from line to line. A look at each line first lets
+            // the cache misses overlap.
+            black_box(
+                entry.record.as_bytes().iter().step_by(CACHE_LINE).take(8).fold(0, |all, byte| all ^ byte),
+            );
+            entry.record.id() == id
+        };
+        self.table.find(id.table_hash(), is_wanted).map(|entry| &entry.record)
     }
 
     pub(super) fn insert(&mut self, record: &Record) -> bool {

@@ -1,0 +1,78 @@
+//! Reads from a request all that its session needs to know.
+
+use http::{HeaderName, HeaderValue, Request, Uri, header, request::Parts, uri::PathAndQuery};
+
+use super::cookies::{self, Tokens};
+use crate::{Error, config::Config, session::state::Visit};
+
+static SEC_PURPOSE: HeaderName = HeaderName::from_static("sec-purpose");
+
+/// What the app's own rules say of a request.
+#[derive(Default)]
+pub(super) struct Hints {
+    slot: Option<Box<str>>,
+    cookies: Box<[HeaderValue]>,
+    is_poll: bool,
+}
+
+impl Hints {
+    /// These rules take the request apart, which is worth avoiding where there are none.
+    pub(super) fn are_configured(config: &Config) -> bool {
+        config.account_selector.is_some() || config.poll_predicate.is_some()
+    }
+
+    pub(super) fn of(config: &Config, parts: &Parts) -> Result<Self, Error> {
+        let is_poll = config.poll_predicate.as_ref().is_some_and(|predicate| predicate(parts));
+        let Some(selector) = &config.account_selector else {
+            return Ok(Self { is_poll, ..Self::default() });
+        };
+        let slot = selector.select(parts, original_uri(&parts.uri, &parts.extensions))?;
+        Ok(Self { slot, cookies: parts.headers.get_all(header::COOKIE).iter().cloned().collect(), is_poll })
+    }
+}
+
+/// The request's facts, and its tokens if it has our cookie.
+#[inline]
+pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (Visit, Option<Tokens>) {
+    let (mut is_poll, mut user_agent, mut tokens) = (hints.is_poll, None, None);
+    for (name, value) in request.headers() {
+        if *name == header::COOKIE {
+            cookies::find(value, &config.cookie.name(hints.slot.as_deref()), &mut tokens);
+        } else if *name == header::USER_AGENT {
+            user_agent = Some(value);
+        } else if *name == config.poll_header {
+            is_poll |= is_on(value.as_bytes().trim_ascii());
+        } else if *name == SEC_PURPOSE {
+            is_poll |= is_prefetch(value.as_bytes());
+        }
+    }
+    let target = original_uri(request.uri(), request.extensions()).path_and_query();
+    let has_sessions = tokens.is_some() || !hints.cookies.is_empty();
+    let visit = Visit {
+        arrived: if has_sessions { config.clock.now_millis() } else { 0 },
+        is_poll,
+        target: target.cloned().unwrap_or_else(|| PathAndQuery::from_static("/")),
+        ip: config.proxies.client_ip(request.headers(), request.extensions(), config.ip_binding.is_some()),
+        user_agent: user_agent.cloned(),
+        slot: hints.slot,
+        cookies: hints.cookies,
+    };
+    (visit, tokens)
+}
+
+#[inline]
+fn original_uri<'a>(uri: &'a Uri, _extensions: &'a http::Extensions) -> &'a Uri {
+    #[cfg(feature = "axum")]
+    if let Some(original) = _extensions.get::<axum::extract::OriginalUri>() {
+        return &original.0;
+    }
+    uri
+}
+
+fn is_on(marker: &[u8]) -> bool {
+    marker != b"0" && !marker.eq_ignore_ascii_case(b"false")
+}
+
+fn is_prefetch(purpose: &[u8]) -> bool {
+    purpose.split(|b| b",;".contains(b)).any(|item| item.trim_ascii() == b"prefetch")
+}
