@@ -51,12 +51,17 @@ impl Contender {
         }
     }
 
+    pub fn vigil_on(self, builder: SessionLayerBuilder) -> Router {
+        let builder =
+            if self == Self::VigilExact { builder.activity_write_interval(Duration::ZERO) } else { builder };
+        vigil(builder.build().unwrap())
+    }
+
     pub async fn in_memory(self) -> Router {
         match self {
             Self::Bare => bare(),
             Self::EmptyLayer => bare().layer(tower::layer::util::Identity::new()),
-            Self::Vigil => vigil(roomy().build().unwrap()),
-            Self::VigilExact => vigil(roomy().activity_write_interval(Duration::ZERO).build().unwrap()),
+            Self::Vigil | Self::VigilExact => self.vigil_on(roomy()),
             Self::Sliding | Self::TowerDefault => {
                 tower_sessions(tower_sessions::MemoryStore::default(), self)
             }

@@ -9,52 +9,63 @@ use tower_sessions_sqlx_store::sqlx::PgPool;
 use tower_vigil::{PostgresStore, RedisStore, SessionLayer};
 
 use crate::{
-    apps::{self, Contender},
+    apps::{
+        self,
+        Contender::{self, *},
+    },
     client::{AGENT, seed},
     report::{heading, median, on_all_cores, row, server_url},
 };
 
 const ROUNDS: usize = 3;
-const CONTENDERS: [Contender; 3] = [Contender::Vigil, Contender::Sliding, Contender::TowerDefault];
+const SESSIONS: u32 = 1_000;
+
+/// The store, the library, and the number of Redis connections for tower-sessions. Its README has 6.
+const SET_UPS: [(&str, Contender, usize); 9] = [
+    ("Redis", Vigil, 0),
+    ("Redis", VigilExact, 0),
+    ("Redis", Sliding, 6),
+    ("Redis", Sliding, 1),
+    ("Redis", TowerDefault, 6),
+    ("PostgreSQL", Vigil, 0),
+    ("PostgreSQL", VigilExact, 0),
+    ("PostgreSQL", Sliding, 0),
+    ("PostgreSQL", TowerDefault, 0),
+];
 
 pub fn run() {
     heading("Over HTTP", &["", "Reads/s", "p50", "p99", "Writes/s", "p50", "p99"]);
-    for store in ["Redis", "PostgreSQL"] {
-        let mut results = [const { Vec::new() }; CONTENDERS.len()];
-        for round in 0..ROUNDS {
-            for (at, contender) in CONTENDERS.into_iter().enumerate() {
-                results[at].push(on_all_cores(async {
-                    measure(app(store, contender, round * 10 + at).await).await
-                }));
-            }
+    let mut results = [const { Vec::new() }; SET_UPS.len()];
+    for round in 0..ROUNDS {
+        for (at, set_up) in SET_UPS.into_iter().enumerate() {
+            results[at]
+                .push(on_all_cores(async { measure(app(set_up, format!("run{round}_{at}")).await).await }));
         }
-        for (contender, rounds) in CONTENDERS.iter().zip(results) {
-            let cell = |at: usize| match (at % 3, median(rounds.iter().map(|round| round[at]))) {
-                (0, rate) => format!("{rate:.0}"),
-                (_, micros) => format!("{:.1} ms", micros / 1e3),
-            };
-            row(&format!("{store}, {}", contender.name()), (0..6).map(cell));
-        }
+    }
+    for ((store, contender, connections), rounds) in SET_UPS.into_iter().zip(results) {
+        let cell = |at: usize| match (at % 3, median(rounds.iter().map(|round| round[at]))) {
+            (0, rate) => format!("{rate:.0}"),
+            (_, micros) => format!("{:.1} ms", micros / 1e3),
+        };
+        let pool = if connections > 0 { format!(", pool of {connections}") } else { String::new() };
+        row(&format!("{store}, {}{pool}", contender.name()), (0..6).map(cell));
     }
 }
 
-async fn app(store: &str, contender: Contender, run: usize) -> Router {
-    let (redis, postgres, name) = (server_url("REDIS_URL"), server_url("POSTGRES_URL"), format!("run{run}"));
+async fn app((store, contender, connections): (&str, Contender, usize), name: String) -> Router {
+    let (redis, postgres) = (server_url("REDIS_URL"), server_url("POSTGRES_URL"));
     match (store, contender) {
-        ("Redis", Contender::Vigil) => {
-            let store = RedisStore::builder().key_prefix(name).connect(redis).await.unwrap();
-            apps::vigil(SessionLayer::builder(store).build().unwrap())
-        }
+        ("Redis", Vigil | VigilExact) => contender.vigil_on(SessionLayer::builder(
+            RedisStore::builder().key_prefix(name).connect(redis).await.unwrap(),
+        )),
         ("Redis", _) => {
-            // One connection, which is what tower-vigil uses and the faster for both on two cores.
-            let pool = Pool::new(Config::from_url(&redis).unwrap(), None, None, None, 1).unwrap();
+            let pool = Pool::new(Config::from_url(&redis).unwrap(), None, None, None, connections).unwrap();
             pool.init().await.unwrap();
             apps::tower_sessions(tower_sessions_redis_store::RedisStore::new(pool), contender)
         }
-        (_, Contender::Vigil) => {
-            let store = PostgresStore::builder().table(name).connect(postgres).await.unwrap();
-            apps::vigil(SessionLayer::builder(store).build().unwrap())
-        }
+        (_, Vigil | VigilExact) => contender.vigil_on(SessionLayer::builder(
+            PostgresStore::builder().table(name).connect(postgres).await.unwrap(),
+        )),
         _ => {
             let store =
                 tower_sessions_sqlx_store::PostgresStore::new(PgPool::connect(&postgres).await.unwrap());
@@ -68,7 +79,7 @@ async fn app(store: &str, contender: Contender, run: usize) -> Router {
 /// Requests a second, p50 and p99 in µs: for reads, and then for writes.
 async fn measure(app: Router) -> Vec<f64> {
     let cookies: String =
-        seed(&app, 10_000).await.iter().map(|cookie| format!("{}\n", cookie.to_str().unwrap())).collect();
+        seed(&app, SESSIONS).await.iter().map(|cookie| format!("{}\n", cookie.to_str().unwrap())).collect();
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let address = listener.local_addr().unwrap();
     tokio::spawn(
@@ -81,7 +92,7 @@ async fn measure(app: Router) -> Vec<f64> {
 
 async fn wrk(address: SocketAddr, path: &str, cookies: &str) -> Vec<f64> {
     let mut command = Command::new("wrk");
-    command.args(["-t1", "-c32", "-d8s", "-s", concat!(env!("CARGO_MANIFEST_DIR"), "/cookies.lua")]);
+    command.args(["-t1", "-c32", "-d6s", "-s", concat!(env!("CARGO_MANIFEST_DIR"), "/cookies.lua")]);
     command.args(["-H", &format!("User-Agent: {AGENT}"), &format!("http://{address}{path}")]);
     let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().expect("wrk is installed");
     child.stdin.take().unwrap().write_all(cookies.as_bytes()).await.unwrap();

@@ -9,28 +9,27 @@ use tokio::time::Instant;
 
 const SUSPICIOUS: Duration = Duration::from_millis(250);
 
-/// Calls `react` on its `subject` if it is dropped after a long wait, and not [`Self::answered`].
-pub(super) struct Watch<T> {
-    pub(super) subject: T,
+/// Calls `react` on its subject if it is dropped after a long wait, and not [`Self::answered`].
+pub(super) struct Watch<'a, T> {
+    pub(super) subject: &'a mut T,
     since: Option<Instant>,
     react: fn(&mut T),
 }
 
-impl<T> Watch<T> {
-    pub(super) fn new(subject: T, react: fn(&mut T)) -> Self {
+impl<'a, T> Watch<'a, T> {
+    pub(super) fn new(subject: &'a mut T, react: fn(&mut T)) -> Self {
         Self { subject, since: Some(Instant::now()), react }
     }
 
-    pub(super) fn answered<R>(mut self, result: R) -> R {
+    pub(super) fn answered(mut self) {
         self.since = None;
-        result
     }
 }
 
-impl<T> Drop for Watch<T> {
+impl<T> Drop for Watch<'_, T> {
     fn drop(&mut self) {
         if self.since.is_some_and(|since| since.elapsed() >= SUSPICIOUS) {
-            (self.react)(&mut self.subject);
+            (self.react)(self.subject);
         }
     }
 }

@@ -10,6 +10,7 @@ use sqlx::{
     query::Query,
 };
 
+use super::relay::Relay;
 use crate::store::{
     StoreError,
     silence::Watch,
@@ -30,6 +31,7 @@ const BEGIN: &str = "BEGIN ISOLATION LEVEL READ COMMITTED";
 
 pub(super) struct Postgres {
     pool: PgPool,
+    relay: Option<Relay>,
     /// Behind a transaction pooler, a named statement may be missing on the next server connection,
     /// or be another client's. An unnamed one needs a transaction, because sqlx ends a round trip
     /// between preparing and running it, and the pooler may switch servers there.
@@ -37,12 +39,12 @@ pub(super) struct Postgres {
 }
 
 impl Postgres {
-    pub(super) async fn new(pool: PgPool, pooled: Option<bool>) -> sqlx::Result<Self> {
+    pub(super) async fn new(pool: PgPool, relay: Option<Relay>, pooled: Option<bool>) -> sqlx::Result<Self> {
         let pooled = match pooled {
             Some(pooled) => pooled,
             None => is_behind_proxy(&pool).await?,
         };
-        Ok(Self { pool, pooled })
+        Ok(Self { pool, relay, pooled })
     }
 
     pub(super) async fn create_schema(&self, table: &TableName) -> sqlx::Result<()> {
@@ -60,18 +62,36 @@ impl Postgres {
 
     /// The statement's rows, and how many it changed.
     async fn run(&self, sql: &SqlStr, params: &[Param<'_>]) -> sqlx::Result<(Vec<PgRow>, u64)> {
+        let (place, passed_on) = match &self.relay {
+            Some(relay) => relay.enter().await.map(|(place, connection)| (Some(place), connection))?,
+            None => (None, None),
+        };
+        let mut connection = match passed_on {
+            Some(connection) => connection,
+            None => self.pool.acquire().await?,
+        };
         // The pool would wait on a silent connection for good, and so lose its place.
-        let mut watch = Watch::new(self.pool.acquire().await?, PoolConnection::close_on_drop);
-        let result = async {
-            if !self.pooled {
-                return collect(&mut watch.subject, bind(sql, params)).await;
-            }
-            let mut transaction = watch.subject.begin_with(BEGIN).await?;
-            let output = collect(&mut transaction, bind(sql, params).persistent(false)).await?;
-            transaction.commit().await.map(|()| output)
+        let watch = Watch::new(&mut connection, PoolConnection::close_on_drop);
+        let result = self.run_on(watch.subject, sql, params).await;
+        watch.answered();
+        if let Some(place) = place.filter(|_| result.is_ok()) {
+            place.leave(connection);
         }
-        .await;
-        watch.answered(result)
+        result
+    }
+
+    async fn run_on(
+        &self,
+        connection: &mut PgConnection,
+        sql: &SqlStr,
+        params: &[Param<'_>],
+    ) -> sqlx::Result<(Vec<PgRow>, u64)> {
+        if !self.pooled {
+            return collect(connection, bind(sql, params)).await;
+        }
+        let mut transaction = connection.begin_with(BEGIN).await?;
+        let output = collect(&mut transaction, bind(sql, params).persistent(false)).await?;
+        transaction.commit().await.map(|()| output)
     }
 }
 

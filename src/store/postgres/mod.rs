@@ -1,12 +1,13 @@
 //! The store in PostgreSQL.
 
 mod driver;
+mod relay;
 
 use std::{fmt, sync::Arc};
 
 use sqlx::PgPool;
 
-use self::driver::Postgres;
+use self::{driver::Postgres, relay::Relay};
 use super::{
     SessionStore, StoreError, forward_store,
     sql::{Driver, Statements, Table, TableName, is_supported},
@@ -85,7 +86,8 @@ impl PostgresStoreBuilder {
     ///
     /// Those of [`PostgresStore::connect`] and [`with_pool`](Self::with_pool).
     pub async fn connect(self, url: impl AsRef<str>) -> Result<PostgresStore, StoreError> {
-        self.with_pool(driver::open(url.as_ref()).await?).await
+        let pool = driver::open(url.as_ref()).await?;
+        self.build(Some(Relay::new(&pool)), pool).await
     }
 
     /// Uses the app's own sqlx 0.9 pool.
@@ -95,10 +97,15 @@ impl PostgresStoreBuilder {
     /// If the table's name is invalid, or the tables cannot be created, are missing, or are those
     /// of a later release.
     pub async fn with_pool(self, pool: PgPool) -> Result<PostgresStore, StoreError> {
+        self.build(None, pool).await
+    }
+
+    async fn build(self, relay: Option<Relay>, pool: PgPool) -> Result<PostgresStore, StoreError> {
         let table = TableName::new(self.table)?;
         // An array is computed once. With `IN`, the planner may rerun the query and pass its limit.
         let sql = Statements::new(&table, |ids| format!("id = ANY (ARRAY({ids} FOR UPDATE SKIP LOCKED))"));
-        let driver = Postgres::new(pool, self.transaction_pooler).await.map_err(StoreError::backend)?;
+        let driver =
+            Postgres::new(pool, relay, self.transaction_pooler).await.map_err(StoreError::backend)?;
         if self.create_schema {
             driver.create_schema(&table).await.map_err(StoreError::backend)?;
         }

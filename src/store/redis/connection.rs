@@ -60,8 +60,11 @@ impl Connection {
         loop {
             attempts -= 1;
             let mut link = self.0.link.lock().clone();
-            let watch = Watch::new(self, |connection| connection.renew());
-            match watch.answered(link.send(command).await) {
+            let mut this = self;
+            let watch = Watch::new(&mut this, |connection| connection.renew());
+            let result = link.send(command).await;
+            watch.answered();
+            match result {
                 Err(error) if error.is_io_error() && attempts > 0 => {}
                 Err(error) if !matches!(error.code(), Some("NOSCRIPT" | "OOM")) => {
                     self.renew();

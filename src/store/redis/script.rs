@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use redis::{ErrorKind, FromRedisValue, ServerErrorKind, ToRedisArgs};
+use redis::{Cmd, ErrorKind, FromRedisValue, ServerErrorKind, ToRedisArgs};
 
 use super::connection::{Connection, Retry, store_error};
 use crate::{lifecycle::Millis, store::StoreError};
@@ -18,10 +18,10 @@ pub(super) static SWAP: LazyLock<Script> = LazyLock::new(|| {
     Script::new(
         Retry::Never,
         "if KEYS[2] and redis.call('EXISTS', KEYS[2]) == 1 then return 1 end
-         if redis.call('GETRANGE', KEYS[1], 0, 26) ~= ARGV[1] then return 0 end
+         if redis.call('GETRANGE', KEYS[1], '0', '26') ~= ARGV[1] then return 0 end
          if string.byte(ARGV[2], 27) ~= 0 then redis.call('DEL', KEYS[1]) end
          redis.call('SET', KEYS[1], ARGV[2], 'PX', ARGV[3])
-         if KEYS[2] then redis.call('SET', KEYS[2], 1, 'PX', 30000) end
+         if KEYS[2] then redis.call('SET', KEYS[2], '1', 'PX', '30000') end
          return 1",
     )
 });
@@ -69,8 +69,9 @@ impl Script {
         keys: &[String],
         args: impl ToRedisArgs,
     ) -> Result<T, StoreError> {
-        let command =
-            |name, script: &str| redis::cmd(name).arg(script).arg(keys.len()).arg(keys).arg(&args).take();
+        let command = |name: &str, script: &str| {
+            Cmd::with_capacity(12, 512).arg(name).arg(script).arg(keys.len()).arg(keys).arg(&args).take()
+        };
         match connection.send(&command("EVALSHA", &self.hash), self.retry).await {
             Err(error) if error.kind() == ErrorKind::Server(ServerErrorKind::NoScript) => {
                 connection.send(&command("EVAL", self.code), self.retry).await.map_err(store_error)
