@@ -1,4 +1,48 @@
-//! Session middleware for Axum and Tower.
+//! Session middleware for Axum and Tower, for apps where a forgotten tab or a stolen cookie matters.
+//!
+//! A [`SessionLayer`] ends a session after a time without *user* activity, rotates its cookie as it
+//! ages, and gives handlers a [`Session`]. Requests with the `x-session-poll` header are not activity.
+//!
+//! ```
+//! # #[cfg(feature = "axum")] {
+//! use axum::{Router, routing::{get, post}};
+//! use tower_vigil::{Error, Session, SessionLayer, SignedIn};
+//!
+//! async fn login(session: Session) -> Result<(), Error> {
+//!     // Check the password first.
+//!     session.login("ann").await?;
+//!     session.insert("theme", "dark")
+//! }
+//!
+//! let app: Router = Router::new()
+//!     .route("/login", post(login))
+//!     .route("/me", get(async |user: SignedIn| user.user_id().to_owned()))
+//!     .layer(SessionLayer::default());
+//! # }
+//! ```
+//!
+//! | To | See |
+//! |---|---|
+//! | Read, write, sign in and out | [`Session`], [`Login`], [`EndReason`] |
+//! | Change timeouts, the cookie or limits | [`SessionLayerBuilder`] |
+//! | List and end sessions | [`Sessions`] |
+//! | Hold several accounts in one browser | [`AccountSelector`] |
+//! | Keep an audit log | [`Event`] |
+//! | Write a store | [`store::SessionStore`] |
+//!
+//! The manual is in the `docs` folder of the source.
+//!
+//! # Features
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `axum` (default) | The extractors. Without it, [`Session`] is in the request's extensions |
+//! | `tower-cookies` (default) | Writing through the app's cookie jar, if it has one |
+//! | `sqlite`, `postgres`, `redis` | `SqliteStore`, `PostgresStore`, `RedisStore` |
+//! | `admin` | Pages to see and end sessions, and a script that warns before the timeout |
+//! | `testing` | A manual clock, a test browser, and a conformance suite for stores |
+//!
+//! Requests need a Tokio runtime with its timer on.
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
 #[cfg(feature = "admin")]
@@ -41,3 +85,12 @@ pub use self::{
     session::{Account, Login, Session},
     store::memory::MemoryStore,
 };
+
+/// Has the tests compile the code in the README and the manual.
+#[cfg(all(doctest, feature = "axum"))]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/configuration.md")]
+#[cfg_attr(feature = "testing", doc = include_str!("../docs/testing.md"))]
+#[cfg_attr(feature = "admin", doc = include_str!("../docs/accounts.md"))]
+#[cfg_attr(feature = "postgres", doc = include_str!("../docs/stores.md"))]
+struct Manual;

@@ -7,31 +7,20 @@ use crate::{
 };
 
 const SESSIONS: u32 = 10_000;
-const ROUNDS: usize = 41;
+const BLOCKS: usize = 3;
+
+/// Few enough to end before the cookies are due to rotate, since this client would not follow.
+const ROUNDS: usize = 11;
 const CONTENDERS: [Contender; 7] = [Bare, EmptyLayer, Vigil, VigilExact, Sliding, TowerDefault, AxumSession];
 
 /// The path, and whether the request has cookies.
 const CASES: [(&str, bool); 4] = [("/read", true), ("/write", true), ("/plain", false), ("/read", false)];
 
 pub fn run() {
-    let times = on_one_thread(async {
-        let mut apps = Vec::new();
-        for contender in CONTENDERS {
-            let app = contender.in_memory().await.with_state(());
-            apps.push((seed(&app, SESSIONS).await, app));
-        }
-        let mut times = vec![[const { Vec::new() }; CASES.len()]; CONTENDERS.len()];
-        for _ in 0..ROUNDS {
-            for (case, (path, has_cookie)) in CASES.into_iter().enumerate() {
-                for ((cookies, app), times) in apps.iter_mut().zip(&mut times) {
-                    times[case].push(
-                        time_each(app, path, cookies.iter().map(|cookie| has_cookie.then_some(cookie))).await,
-                    );
-                }
-            }
-        }
-        times
-    });
+    let mut times = vec![[const { Vec::new() }; CASES.len()]; CONTENDERS.len()];
+    for _ in 0..BLOCKS {
+        on_one_thread(block(&mut times));
+    }
 
     let cases = || 0..CASES.len();
     let added = |at: usize, case: usize| {
@@ -51,6 +40,26 @@ pub fn run() {
         "sliding ÷ tower-vigil",
         cases().map(|case| format!("{:.1}×", added(theirs, case) / added(ours, case))),
     );
+}
+
+/// Adds the times of each contender and case, on fresh sessions.
+async fn block(times: &mut [[Vec<f64>; CASES.len()]]) {
+    let mut apps = Vec::new();
+    for contender in CONTENDERS {
+        let app = contender.in_memory().await.with_state(());
+        apps.push((seed(&app, SESSIONS).await, app));
+    }
+    for _ in 0..ROUNDS {
+        for ((cookies, app), times) in apps.iter_mut().zip(&mut *times) {
+            // The others' turns have emptied the caches, and may have made every activity write due.
+            time_each(app, "/read", cookies.iter().map(Some)).await;
+            for ((path, has_cookie), times) in CASES.into_iter().zip(times) {
+                times.push(
+                    time_each(app, path, cookies.iter().map(|cookie| has_cookie.then_some(cookie))).await,
+                );
+            }
+        }
+    }
 }
 
 /// A few seconds of one case, for `perf record`. `/plain` is sent without cookies.

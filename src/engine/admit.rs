@@ -5,7 +5,11 @@ use std::net::IpAddr;
 use super::{Engine, Look, Step};
 use crate::{
     EndReason, Error, Event, EventKind, ReusePolicy,
-    lifecycle::{Millis, rotation::Standing, token::Token},
+    lifecycle::{
+        Millis,
+        rotation::Standing,
+        token::{SecretHash, Token},
+    },
     store::Record,
 };
 
@@ -54,10 +58,12 @@ impl Engine {
             [token] => (self.memory()?, *token),
             _ => return None,
         };
-        let Some(record) = store.get(token.id(arrival.slot)) else {
+        // Side by side, the processor works on both hashes at once.
+        let (id, secret) = (token.id(arrival.slot), token.secret_hash());
+        let Some(record) = store.get(id) else {
             return Some(Verdict::Unknown);
         };
-        if !self.judge(&record, &token, arrival).is_settled(&record) {
+        if !self.judge(&record, &secret, arrival).is_settled(&record) {
             return None;
         }
         if !self.is_activity_due(&record, arrival) {
@@ -118,7 +124,7 @@ impl Engine {
                 continue;
             };
             for (token, _) in tokens.iter().zip(&ids).filter(|(_, other)| *other == id) {
-                let claim = self.judge(&record, token, arrival);
+                let claim = self.judge(&record, &token.secret_hash(), arrival);
                 if best.as_ref().is_none_or(|(best, ..)| claim > *best) {
                     best = Some((claim, record.clone(), *token));
                 }
@@ -128,13 +134,13 @@ impl Engine {
     }
 
     /// The address comes before the secret: a stranger with a stale copy must not end the session.
-    fn judge(&self, record: &Record, token: &Token, arrival: Arrival<'_>) -> Claim {
+    fn judge(&self, record: &Record, secret: &SecretHash, arrival: Arrival<'_>) -> Claim {
         if !record.is_live(arrival.now) {
             Claim::Over
         } else if self.config.ip_binding.is_some_and(|binding| !binding.allows(record.ip(), arrival.ip)) {
             Claim::WrongAddress
         } else {
-            Claim::Secret(record.standing(&token.secret_hash(), arrival.now, self.config.rotation_grace))
+            Claim::Secret(record.standing(secret, arrival.now, self.config.rotation_grace))
         }
     }
 

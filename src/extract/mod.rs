@@ -136,6 +136,7 @@ impl IntoResponse for Error {
     }
 }
 
+#[inline]
 fn session(parts: &Parts) -> Result<Session, Error> {
     let session = unchecked_session(parts)?;
     session.check()?;

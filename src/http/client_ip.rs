@@ -68,6 +68,7 @@ impl Proxies {
     ///
     /// A proxy that names nobody is itself the client, unless `is_bound`: all its users would then
     /// share one address, and the binding would protect nothing.
+    #[inline]
     pub(super) fn client_ip(
         &self,
         headers: &HeaderMap,
@@ -110,6 +111,7 @@ pub(crate) fn parse_network(text: &str) -> Result<IpNet, ConfigError> {
     Ok(unmapped.unwrap_or(network))
 }
 
+#[inline]
 fn peer(extensions: &Extensions) -> Option<SocketAddr> {
     #[cfg(feature = "axum")]
     if let Some(info) = extensions.get::<axum::extract::ConnectInfo<SocketAddr>>() {

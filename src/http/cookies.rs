@@ -58,6 +58,8 @@ pub(super) fn values<'a>(headers: &'a HeaderMap, name: &'a str) -> impl Iterator
 
 #[inline]
 fn value_of<'a>(piece: &'a [u8], name: &str) -> Option<&'a [u8]> {
+    // Most neighbours differ in the byte after the name, which spares a call to `memcmp`.
+    piece.get(name.len()).filter(|next| **next == b'=' || next.is_ascii_whitespace())?;
     Some(piece.strip_prefix(name.as_bytes())?.trim_ascii_start().strip_prefix(b"=")?.trim_ascii())
 }
 

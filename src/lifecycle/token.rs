@@ -45,6 +45,7 @@ impl Token {
     }
 
     /// The account slot is hashed in, so a token names no session under another slot's cookie.
+    #[inline]
     pub(crate) fn id(&self, slot: Option<&str>) -> SessionId {
         let input: [u8; 24] = concat([b"vigil id", &self.family]);
         SessionId::from_bytes(first_half(match slot {
@@ -53,6 +54,7 @@ impl Token {
         }))
     }
 
+    #[inline]
     pub(crate) fn secret_hash(&self) -> SecretHash {
         let input: [u8; 44] = concat([b"vigil secret", &self.family, &self.secret]);
         SecretHash(first_half(Sha256::digest(input).into()))

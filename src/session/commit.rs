@@ -37,9 +37,13 @@ pub(crate) struct Outcome {
 
 impl Shared {
     /// Refuses further writes. Returns the outcome, unless there is a [`Self::commit`] to run first.
+    #[inline]
     pub(crate) fn close(&self, leaving: &dyn Fn() -> Leaving) -> Option<Outcome> {
         let mut state = self.state.lock();
         state.closed = true;
+        if !state.used && !state.presented_cookie {
+            return Some(Outcome::default());
+        }
         let State { status, changes, made_awaited_call, .. } = &mut *state;
         let is_done = !*made_awaited_call
             && match status {

@@ -51,7 +51,7 @@ async fn a_store_full_of_users_refuses_new_ones_and_serves_those_it_has() {
 #[tokio::test(start_paused = true)]
 async fn expired_sessions_are_swept_with_no_set_up_and_the_task_ends_with_the_layer() {
     let (store, clock, node) = capped();
-    for n in 0..300 {
+    for n in 0..200 {
         Browser::new(&node).login(&n.to_string()).await;
     }
     clock.advance(IDLE + HOUR - MS);
@@ -65,4 +65,20 @@ async fn expired_sessions_are_swept_with_no_set_up_and_the_task_ends_with_the_la
     drop(node);
     sleep(MS).await;
     assert_eq!(Handle::current().metrics().num_alive_tasks(), 0);
+}
+
+#[tokio::test]
+async fn an_address_with_thousands_of_sessions_is_listed_in_order_too() {
+    let node = [SessionLayer::default()];
+    let elsewhere = get("/").extension("192.0.2.1:1".parse::<std::net::SocketAddr>().unwrap());
+    Browser::new(&node).begin_with(elsewhere).await.login("0001x").await.unwrap();
+    for n in 0..4_200 {
+        Browser::new(&node).login(&format!("{n:04}")).await;
+    }
+    let filter = tower_vigil::SessionFilter::new().ip([127, 0, 0, 1].into());
+    let page = node[0].sessions().list(&filter, None, 3).await.unwrap();
+    assert_eq!(
+        Vec::from_iter(page.sessions().iter().flat_map(|info| info.user_id())),
+        ["0000", "0001", "0002"]
+    );
 }

@@ -1,11 +1,10 @@
 //! The store for one process.
 
+mod index;
 mod shard;
 
 use std::{
-    collections::BTreeSet,
     fmt,
-    ops::Bound,
     sync::{
         Arc,
         atomic::{AtomicUsize, Ordering::Relaxed},
@@ -15,14 +14,17 @@ use std::{
 use parking_lot::Mutex;
 use tokio::task::yield_now;
 
-use self::shard::{Class, Shard};
+use self::{
+    index::{Index, position},
+    shard::{Class, Shard},
+};
 use super::{Query, Record, SessionStore, StoreError, StoreErrorKind};
 use crate::{SessionCounts, SessionId, sharded::Sharded};
 
 const DEFAULT_CAPACITY: usize = 256 << 20;
 
-/// What a record takes beside its bytes: allocation headers, its table entry and its index entry.
-const OVERHEAD: usize = 128;
+/// What a record takes beside its bytes: allocation headers, its table entry and its index entries.
+const OVERHEAD: usize = 208;
 
 /// Long jobs give way to requests after this many entries.
 const ENTRIES_PER_TURN: usize = 4096;
@@ -47,15 +49,13 @@ pub struct MemoryStore(Arc<Inner>);
 
 struct Inner {
     shards: Sharded<Shard>,
-    /// The open records in list order. It is locked after a shard, never before one.
-    index: Mutex<BTreeSet<IndexKey>>,
+    /// It is locked after a shard, never before one.
+    index: Mutex<Index>,
     capacity: usize,
     used: AtomicUsize,
     /// Where the last sweep or eviction stopped.
     hand: AtomicUsize,
 }
-
-type IndexKey = (Box<[u8]>, SessionId);
 
 impl MemoryStore {
     /// An empty store of at most 256 MiB.
@@ -63,7 +63,7 @@ impl MemoryStore {
         Self::with_max_bytes(DEFAULT_CAPACITY)
     }
 
-    /// An empty store that uses at most about `bytes` of memory. A typical session takes 500.
+    /// An empty store that uses at most about `bytes` of memory. A typical session takes 600.
     pub fn with_max_bytes(bytes: usize) -> Self {
         Self(Arc::new(Inner {
             shards: Sharded::new(),
@@ -89,7 +89,7 @@ impl MemoryStore {
             return Ok(false);
         };
         if new.is_ended() && !replaced.is_ended() {
-            self.0.index.lock().remove(&index_key(new));
+            self.0.index.lock().remove(&replaced);
         }
         if new_len != replaced.as_bytes().len() {
             self.0.used.fetch_add(new_len.wrapping_sub(replaced.as_bytes().len()), Relaxed);
@@ -146,7 +146,7 @@ impl Inner {
 
     fn forget(&self, record: &Record) {
         if !record.is_ended() {
-            self.index.lock().remove(&index_key(record));
+            self.index.lock().remove(record);
         }
         self.used.fetch_sub(record.as_bytes().len() + OVERHEAD, Relaxed);
     }
@@ -161,7 +161,7 @@ impl SessionStore for MemoryStore {
             return Ok(false);
         }
         if !record.is_ended() {
-            self.0.index.lock().insert(index_key(record));
+            self.0.index.lock().insert(record);
         }
         self.0.used.fetch_add(size, Relaxed);
         Ok(true)
@@ -176,19 +176,23 @@ impl SessionStore for MemoryStore {
     }
 
     async fn list(&self, query: &Query) -> Result<Vec<Record>, StoreError> {
+        let few = query.ip().and_then(|ip| self.0.index.lock().with_ip(ip, ENTRIES_PER_TURN));
+        if let Some(ids) = few {
+            let mut found: Vec<_> = ids.into_iter().filter_map(|id| self.get(id)).collect();
+            found.retain(|record| {
+                let place = position(record);
+                record.ip() == query.ip() && place > query.after() && place.0 < query.users_below()
+            });
+            found.sort_unstable_by(|a, b| position(a).cmp(&position(b)));
+            found.truncate(query.limit());
+            return Ok(found);
+        }
         let mut found = Vec::new();
-        let mut after: IndexKey = (query.after().0.into(), query.after().1);
+        let mut after = (query.after().0.into(), query.after().1);
         loop {
-            // There is no index by address, so that filter walks the whole range.
+            // An address with that many sessions fills a page soon enough on a walk in list order.
             let wanted = if query.ip().is_some() { ENTRIES_PER_TURN } else { query.limit() - found.len() };
-            let ids: Vec<SessionId> = {
-                let index = self.0.index.lock();
-                let range = index.range((Bound::Excluded(&after), Bound::Unbounded));
-                let keys: Vec<_> =
-                    range.take_while(|(user, _)| **user < *query.users_below()).take(wanted).collect();
-                after = keys.last().map_or(after, |last| (*last).clone());
-                keys.into_iter().map(|(_, id)| *id).collect()
-            };
+            let ids = self.0.index.lock().advance(&mut after, query.users_below(), wanted);
             let records = ids.iter().filter_map(|id| self.get(*id));
             let matching = records.filter(|record| query.ip().is_none() || record.ip() == query.ip());
             found.extend(matching.take(query.limit() - found.len()));
@@ -244,8 +248,4 @@ impl fmt::Debug for MemoryStore {
             .field("max_bytes", &self.0.capacity)
             .finish()
     }
-}
-
-fn index_key(record: &Record) -> IndexKey {
-    (record.user_id().unwrap_or_default().as_bytes().into(), record.id())
 }

@@ -70,8 +70,9 @@ impl Shard {
         let is_wanted = |entry: &Entry| {
             // Reading a record follows its lengths from line to line. A look at each line first lets
             // the cache misses overlap.
+            let bytes = entry.record.as_bytes();
             black_box(
-                entry.record.as_bytes().iter().step_by(CACHE_LINE).take(8).fold(0, |all, byte| all ^ byte),
+                bytes.iter().step_by(CACHE_LINE).take(8).chain(bytes.last()).fold(0, |all, byte| all ^ byte),
             );
             entry.record.id() == id
         };
