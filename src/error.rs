@@ -56,7 +56,7 @@ pub enum ErrorKind {
     /// The browser holds as many accounts as allowed. 409.
     TooManyAccounts,
     /// Sessions are bound to an IP address, and the request's address is not known. 500.
-    NoClientAddress,
+    NoClientIp,
     /// An extractor ran on a route without a [`SessionLayer`](crate::SessionLayer). 500.
     MissingLayer,
 }
@@ -91,7 +91,7 @@ impl Error {
             | ErrorKind::TooLarge
             | ErrorKind::ResponseSent
             | ErrorKind::InvalidArgument
-            | ErrorKind::NoClientAddress
+            | ErrorKind::NoClientIp
             | ErrorKind::MissingLayer => StatusCode::INTERNAL_SERVER_ERROR,
         }
     }

@@ -81,7 +81,7 @@ pub use self::{
         id::{ParseError, SessionId},
         reason::EndReason,
     },
-    registry::{Cursor, SessionCounts, SessionFilter, SessionInfo, SessionPage, SessionStatus, Sessions},
+    registry::{Cursor, SessionCounts, SessionFilter, SessionInfo, SessionList, SessionStatus, Sessions},
     session::{Account, Login, Session},
     store::memory::MemoryStore,
 };

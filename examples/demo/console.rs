@@ -54,14 +54,19 @@ impl Rotations {
 }
 
 pub(crate) fn routes(rotations: Rotations) -> Router {
-    let file = |kind: &'static str, text: &'static str| get(async move || ([("content-type", kind)], text));
     Router::new()
         .route("/", get(console))
         .route("/count", post(count))
         .route("/status", get(async |State(rotations), user| status(&rotations, &user).map(Json)))
+        .with_state(rotations)
+}
+
+/// These go outside the session layer, where loading them is nobody's activity.
+pub(crate) fn files() -> Router {
+    let file = |kind: &'static str, text: &'static str| get(async move || ([("content-type", kind)], text));
+    Router::new()
         .route("/demo.css", file("text/css", include_str!("demo.css")))
         .route("/demo.js", file("text/javascript", include_str!("demo.js")))
-        .with_state(rotations)
 }
 
 async fn console(State(rotations): State<Rotations>, user: SignedIn) -> Result<Response, Error> {

@@ -51,7 +51,8 @@ async fn run() -> Result<(), Box<dyn Error>> {
         .nest("/admin/sessions", AdminPage::new(is_admin).into_router())
         .nest("/account/sessions", DevicesPage::new().into_router())
         .route("/session.js", get(admin::script))
-        .layer(layer);
+        .layer(layer)
+        .merge(console::files());
 
     let listener = TcpListener::bind(("127.0.0.1", options.port)).await;
     let listener =

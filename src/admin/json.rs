@@ -45,7 +45,7 @@ fn describe(info: &SessionInfo, is_current: bool) -> Value {
         "user_agent": info.user_agent(),
         "device": info.user_agent().map(device),
         "status": info.status().as_str(),
-        "created": time(info.created()),
+        "created_at": time(info.created_at()),
         "last_seen": time(info.last_seen()),
         "last_active": time(info.last_active()),
         "last_path": info.last_path(),

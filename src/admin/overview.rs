@@ -18,7 +18,7 @@ use super::{
     row::Row,
     target::Target,
 };
-use crate::{Cursor, SessionCounts, SessionFilter, SessionPage, SignedIn};
+use crate::{Cursor, SessionCounts, SessionFilter, SessionList, SignedIn};
 
 const PAGE_SIZE: usize = 50;
 
@@ -99,7 +99,7 @@ impl FromRequestParts<AdminPage> for Allowed {
 }
 
 /// The sessions that the query asks for, and the totals.
-pub(super) async fn search(page: &Page) -> Result<(SessionPage, Option<SessionCounts>), Refusal> {
+pub(super) async fn search(page: &Page) -> Result<(SessionList, Option<SessionCounts>), Refusal> {
     let text = page.param("q").unwrap_or_default().trim();
     let mut filter = match text.parse() {
         Ok(ip) => SessionFilter::new().ip(ip),

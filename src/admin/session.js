@@ -4,7 +4,8 @@
   "use strict";
   const { src, dataset } = /** @type {HTMLScriptElement} */ (document.currentScript);
   const interval = 1000 * (Number(dataset.interval) || 10);
-  const marker = { [dataset.pollHeader || "x-session-poll"]: "1" };
+  // The server puts its own marker here.
+  const marker = { "x-session-poll": "1" };
   const tabs = new BroadcastChannel(`tower-vigil ${src}`);
 
   /** When the session ends. `Date.now()` goes on while a laptop sleeps, where timers do not. */
@@ -14,7 +15,10 @@
   let answer = "";
   /** Why the session ended, from a tab that found out before the cookie was removed. */
   let reasonHeard = "";
+  /** Stands for the user that this page was made for. @type {string | null} */
+  let owner = null;
   let wasReplaced = false;
+  let hasLeft = false;
   let timer = 0;
   let latest = 0;
 
@@ -44,7 +48,7 @@
 
   /** @param {boolean} isFresh Only a fresh deadline opens the warning: the user may have acted since. */
   function draw(isFresh) {
-    if (deadline === Infinity) return;
+    if (hasLeft || deadline === Infinity) return;
     const left = Math.max(0, deadline - Date.now());
     const seconds = Math.round(left / 1000);
     const clock = `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`;
@@ -60,6 +64,9 @@
   /** @param {string} reason */
   function leave(reason) {
     tabs.postMessage({ reason });
+    // From here on the tab ignores the others, which would otherwise answer each other forever.
+    hasLeft = true;
+    dialog.close();
     const url = new URL(dataset.loginUrl || "/login", location.href);
     if (reason) url.searchParams.set("reason", reason);
     // A path that starts with two slashes would name another site.
@@ -69,6 +76,7 @@
 
   async function poll() {
     clearTimeout(timer);
+    if (hasLeft) return;
     const turn = ++latest;
     const response = await ask(marker);
     if (turn !== latest) return;
@@ -78,6 +86,9 @@
     wasReplaced = reason === "replaced" && !wasReplaced;
     if (response?.status === 401 && !wasReplaced) return leave(reason || reasonHeard);
     if (response?.ok && seconds) {
+      // Someone else may have signed in, in another tab, since the last poll.
+      owner ??= response.headers.get("x-session-owner");
+      if (owner !== response.headers.get("x-session-owner")) return location.reload();
       setDeadline(Date.now() + 1000 * Number(seconds));
       tabs.postMessage({ deadline });
     }
@@ -99,7 +110,7 @@
   tabs.addEventListener("message", ({ data }) => {
     if (data.deadline) return setDeadline(data.deadline);
     reasonHeard = data.reason || reasonHeard;
-    if (deadline !== Infinity) poll();
+    poll();
   });
   document.addEventListener("visibilitychange", () => document.hidden || poll());
   setInterval(() => draw(false), 500);

@@ -31,7 +31,8 @@ struct Confirmation<'a> {
     page: &'a Page,
     question: &'a str,
     rows: Vec<Row<'a>>,
-    count: u64,
+    /// `None` if there are too many to count in time.
+    count: Option<u64>,
     includes_own: bool,
     action: String,
 }
@@ -62,7 +63,7 @@ impl Target {
                 (page.sessions.list_user(user).await?, page.link("end", [("user", user.as_str())]))
             }
             Self::Everyone(_) => {
-                let count = page.sessions.count().await?.total();
+                let count = page.sessions.count().await.ok().map(|counts| counts.total());
                 let (question, action) =
                     ("End everyone’s sessions?", page.link("end", [("everyone", "true")]));
                 return Ok(render(&Confirmation {
@@ -106,15 +107,15 @@ pub(super) fn ask(page: &Page, question: &str, infos: &[SessionInfo], action: St
     }
     let includes_own = infos.iter().any(|info| Some(info.id()) == page.session().id());
     let rows = Row::all(page, &infos[..infos.len().min(MAX_SHOWN)]);
-    render(&Confirmation { page, question, rows, count: infos.len() as u64, includes_own, action })
+    render(&Confirmation { page, question, rows, count: Some(infos.len() as u64), includes_own, action })
 }
 
 impl Confirmation<'_> {
     fn total(&self) -> String {
-        sessions(self.count)
+        self.count.map_or("all sessions".into(), sessions)
     }
 
     fn unlisted(&self) -> u64 {
-        self.count - self.rows.len() as u64
+        self.count.unwrap_or(0) - self.rows.len() as u64
     }
 }

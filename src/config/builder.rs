@@ -166,8 +166,11 @@ impl SessionLayerBuilder {
     }
 
     /// Where [`SignedIn`](crate::SignedIn) sends a page load that has no user. The redirect adds
-    /// `reason` and `next` to the query. `{account}` in the URL stands for the request's account
-    /// slot. Default: none, so the answer is a 401.
+    /// `reason` and `next` to the query. The reason is an [`EndReason`](crate::EndReason) or
+    /// `login_too_old`, so read it as text. Default: none, so the answer is a 401.
+    ///
+    /// A slot that the query selects is added too. For one in the path, write `{account}`, as in
+    /// `/u/{account}/login`, and keep every guarded route under a slot.
     #[cfg(feature = "axum")]
     pub fn login_url(mut self, url: impl Into<String>) -> Self {
         self.config.login_url = Some(url.into());

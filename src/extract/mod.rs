@@ -143,7 +143,7 @@ fn session(parts: &Parts) -> Result<Session, Error> {
     Ok(session.clone())
 }
 
-fn unchecked_session(parts: &Parts) -> Result<&Session, Error> {
+pub(crate) fn unchecked_session(parts: &Parts) -> Result<&Session, Error> {
     parts.extensions.get().ok_or_else(|| {
         Error::new(
             ErrorKind::MissingLayer,

@@ -79,6 +79,7 @@ impl Session {
         match self.slot() {
             Some(slot) => url.replace("{account}", slot),
             // Without this, `/{account}/login` would become `//login`, which is another host.
+            None if url == "/{account}" => "/".into(),
             None => url.replace("/{account}", "").replace("{account}", ""),
         }
     }

@@ -64,7 +64,7 @@ where
 
         let shared = &exchange.shared;
         if config.ip_binding.is_some() && shared.visit.ip.is_none() {
-            shared.admit(Err(no_client_address()));
+            shared.admit(Err(no_client_ip()));
         } else if let Some(tokens) = tokens {
             match engine.admit_at_once(tokens.as_slice(), shared.visit.arrival()) {
                 Some(verdict) => shared.admit(Ok(verdict)),
@@ -90,9 +90,9 @@ impl<S: fmt::Debug> fmt::Debug for SessionService<S> {
     }
 }
 
-fn no_client_address() -> Error {
+fn no_client_ip() -> Error {
     Error::new(
-        ErrorKind::NoClientAddress,
+        ErrorKind::NoClientIp,
         "sessions are bound to an IP address, but this request's address is unknown: serve the app with \
          `into_make_service_with_connect_info::<SocketAddr>()` (or put a `SocketAddr` in the request's \
          extensions), and make sure that trusted proxies forward a valid address",

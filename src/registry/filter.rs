@@ -31,7 +31,7 @@ pub struct Cursor {
 
 /// A page of [`Sessions::list`](super::Sessions::list).
 #[derive(Clone, Debug)]
-pub struct SessionPage {
+pub struct SessionList {
     sessions: Vec<SessionInfo>,
     next: Option<Cursor>,
 }
@@ -69,7 +69,7 @@ impl SessionFilter {
     }
 }
 
-impl SessionPage {
+impl SessionList {
     /// The sessions on this page.
     pub fn sessions(&self) -> &[SessionInfo] {
         &self.sessions

@@ -66,7 +66,7 @@ impl SessionInfo {
     }
 
     /// The time of creation or login.
-    pub fn created(&self) -> SystemTime {
+    pub fn created_at(&self) -> SystemTime {
         time(self.record.created())
     }
 

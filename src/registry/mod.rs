@@ -8,7 +8,7 @@ mod revoke;
 use std::{collections::HashSet, fmt, sync::Arc};
 
 pub use self::{
-    filter::{Cursor, SessionFilter, SessionPage},
+    filter::{Cursor, SessionFilter, SessionList},
     info::{SessionCounts, SessionInfo, SessionStatus},
 };
 use crate::{
@@ -97,7 +97,7 @@ impl Sessions {
         filter: &SessionFilter,
         after: Option<&Cursor>,
         limit: usize,
-    ) -> Result<SessionPage, Error> {
+    ) -> Result<SessionList, Error> {
         let limit = limit.clamp(1, MAX_PAGE);
         // The one extra shows whether there is a next page.
         let mut query = filter.query(after).with_limit(limit + 1);
@@ -111,7 +111,7 @@ impl Sessions {
                     // Sessions that have timed out and are not swept yet take longer strides.
                     query.limit = (query.limit * 2).min(MAX_PAGE + 1);
                 }
-                _ => return Ok(SessionPage::new(infos, limit)),
+                _ => return Ok(SessionList::new(infos, limit)),
             }
         }
     }

@@ -139,7 +139,7 @@ impl Session {
     ///
     /// # Errors
     ///
-    /// [`ErrorKind::Unavailable`] or [`ErrorKind::NoClientAddress`].
+    /// [`ErrorKind::Unavailable`] or [`ErrorKind::NoClientIp`].
     pub fn check(&self) -> Result<(), Error> {
         self.0.state.lock().check()
     }

@@ -128,6 +128,13 @@ test("a cookie copied to a second profile goes stale, and its use is noticed", a
   await Promise.all([thief, owner].map((each) => assertSignedOut(each, "token_reused", /old copy/)));
 });
 
+test("a tab stops showing a user once another has signed in", async (t) => {
+  const page = await (await demo(t))("user1");
+  await page.locator("[data-session-countdown]", { hasText: ":" }).waitFor();
+  await signIn(await newTab(page, "/login"), "user2");
+  await page.getByRole("heading", { name: "Hello, User Two" }).waitFor();
+});
+
 test("the way back after a login never leaves the site", async (t) => {
   const page = await (await demo(t))();
   const { origin } = new URL(page.url());

@@ -104,7 +104,7 @@ async fn nothing_done_from_another_address_touches_the_owners_session() {
 async fn a_binding_with_no_address_fails_closed_and_names_the_cause() {
     let (world, browser) = bound(IpBinding::exact(), "192.0.2.1").await;
     let silent_proxy = browser.begin_with(from("10.0.0.1")).await;
-    assert_eq!(silent_proxy.login("ann").await.unwrap_err().kind(), ErrorKind::NoClientAddress);
+    assert_eq!(silent_proxy.login("ann").await.unwrap_err().kind(), ErrorKind::NoClientIp);
 
     let app = Router::new().route("/", routing::get(async |_: Session| ())).layer(world.nodes[0].clone());
     let response = app.oneshot(get("/").body(String::new()).unwrap()).await.unwrap();

@@ -113,7 +113,7 @@ async fn the_page_and_the_json_show_the_same_session() {
     let session = json!({
         "id": id, "is_current": false, "user_id": "ann", "display_name": "Ann Lee", "role": "editor",
         "ip": "192.0.2.7", "user_agent": FIREFOX, "device": "Firefox on Linux", "status": "idle",
-        "created": "2026-01-01T00:00:00.000Z", "last_seen": "2026-01-01T00:00:00.000Z",
+        "created_at": "2026-01-01T00:00:00.000Z", "last_seen": "2026-01-01T00:00:00.000Z",
         "last_active": "2026-01-01T00:00:00.000Z", "last_path": "/reports",
         "expires_at": "2026-01-01T00:05:00.000Z", "requests_in_flight": 0,
     });
@@ -283,6 +283,22 @@ async fn ending_a_device_needs_a_recent_login() {
     lenient.set_cookie(COOKIE, &ann.token().unwrap());
     lenient.post("/end?others=true", &[]).await;
     assert_eq!(live(&world).await, 1);
+}
+
+#[tokio::test]
+async fn the_script_polls_with_the_layers_own_marker() {
+    let world = World::with(|b| b.poll_header("x-background")).await;
+    let script = TestBrowser::new(app(&world)).get("/session.js").await;
+    assert!(script.body().contains(r#"{ "x-background": "1" }"#));
+}
+
+#[tokio::test]
+async fn the_pages_work_when_counting_fails() {
+    let world = World::probed(|b| b).await;
+    let root = as_user(&world, "root").await;
+    world.probe.fail_each(Call::Count, Fault::DOWN);
+    assert!(root.0.get("/admin").await.body().contains("<dd>?</dd>"));
+    assert!(root.0.get("/admin/confirm?everyone=true").await.body().contains("End all sessions"));
 }
 
 #[tokio::test]

@@ -42,7 +42,7 @@ async fn a_listed_session_says_who_from_where_and_when() {
         (info.ip(), info.user_agent(), info.last_path()),
         (Some(peer.ip()), Some("curl/8"), Some("/reports"))
     );
-    let times = [info.created(), info.last_active(), info.last_seen(), info.expires_at()];
+    let times = [info.created_at(), info.last_active(), info.last_seen(), info.expires_at()];
     assert_eq!(times, [0, 10_000, 69_999, 310_000].map(|millis| start + MS * millis));
     assert_eq!((info.status(), info.requests_in_flight()), (SessionStatus::Active, 0));
     world.wait(MS);

@@ -36,7 +36,7 @@ pub async fn check(location: &Location) {
     assert_eq!(texts, ["Ann Ø", "admin", "curl/8", "/reports"].map(Some));
     assert_eq!(info.ip(), "2001:db8::1".parse().ok());
     assert_eq!(
-        [info.created(), info.last_active(), info.expires_at()],
+        [info.created_at(), info.last_active(), info.expires_at()],
         [start, start + MINUTE, start + MINUTE + HOUR]
     );
 
