@@ -42,9 +42,10 @@ pub fn child() {
         }
 
         heading("A huge Cookie header", &["", "10 kB", "100 kB", "1 MB", "Store calls"]);
-        let fillers: [(&str, fn(u64) -> String); 2] =
-            [("well-formed tokens", made_up), ("semicolons", |_| ";".into())];
-        for (label, filler) in fillers {
+        let semicolon: fn(u64) -> String = |_| ";".into();
+        for (label, filler) in
+            [("well-formed tokens", made_up as fn(u64) -> String), ("semicolons", semicolon)]
+        {
             let mut cells = Vec::new();
             for size in [10_000, 100_000, 1_000_000] {
                 let bytes: Vec<u8> = (0..).flat_map(|n| filler(n).into_bytes()).take(size).collect();
