@@ -73,12 +73,13 @@ pub use self::store::redis::RedisStore;
 pub use self::store::sqlite::SqliteStore;
 pub use self::{
     clock::Clock,
-    config::{CachePolicy, ConfigError, LimitPolicy, ReusePolicy, SameSite, SessionLayerBuilder},
+    config::{CachePolicy, ConfigError, SameSite, SessionLayerBuilder},
     error::{Error, ErrorKind},
     event::{Event, EventKind},
-    http::{AccountSelector, IpBinding, ResponseFuture, SessionLayer, SessionService, local_path},
+    http::{AccountSelector, ResponseFuture, SessionLayer, SessionService, local_path},
     lifecycle::{
         id::{ParseError, SessionId},
+        policy::{IpBinding, LimitPolicy, ReusePolicy},
         reason::EndReason,
     },
     registry::{Cursor, SessionCounts, SessionFilter, SessionInfo, SessionList, SessionStatus, Sessions},

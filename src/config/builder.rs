@@ -5,11 +5,11 @@ use std::{fmt, sync::Arc, time::Duration};
 use http::{HeaderName, request::Parts};
 
 use super::{
-    CachePolicy, Config, LimitPolicy, ReusePolicy, SameSite,
+    CachePolicy, Config, SameSite,
     error::{ConfigError, refuse},
 };
 use crate::{
-    AccountSelector, Clock, Event, IpBinding, SessionLayer,
+    AccountSelector, Clock, Event, IpBinding, LimitPolicy, ReusePolicy, SessionLayer,
     engine::{Backend, Engine},
     http::client_ip::parse_network,
     lifecycle::{Millis, expiry::STRAGGLER_WINDOW, millis},
@@ -43,21 +43,21 @@ pub struct SessionLayerBuilder {
 impl SessionLayerBuilder {
     /// Ends a session after this long without user activity. Default: 5 minutes. `None` turns it off.
     pub fn idle_timeout(mut self, timeout: impl Into<Option<Duration>>) -> Self {
-        self.config.idle_timeout = timeout.into().map(millis);
+        self.config.policy.idle_timeout = timeout.into().map(millis);
         self
     }
 
     /// Ends a session this long after its creation or login, whatever the user does. Default: 12
     /// hours. `None` turns it off.
     pub fn absolute_timeout(mut self, timeout: impl Into<Option<Duration>>) -> Self {
-        self.config.absolute_timeout = timeout.into().map(millis);
+        self.config.policy.absolute_timeout = timeout.into().map(millis);
         self
     }
 
     /// Rotates the cookie's secret once it is this old. Default: 60 seconds. `None` turns rotation
     /// off. Zero rotates on every request, which suits only clients that send one at a time.
     pub fn id_lifetime(mut self, lifetime: impl Into<Option<Duration>>) -> Self {
-        self.config.id_lifetime = lifetime.into().map(millis);
+        self.config.policy.id_lifetime = lifetime.into().map(millis);
         self
     }
 
@@ -70,13 +70,13 @@ impl SessionLayerBuilder {
 
     /// What an outdated secret leads to. Default: [`ReusePolicy::EndSession`].
     pub fn reuse_policy(mut self, policy: ReusePolicy) -> Self {
-        self.config.reuse_policy = policy;
+        self.config.policy.reuse_policy = policy;
         self
     }
 
     /// How long an ended session keeps its reason, from 30 seconds to 30 days. Default: 1 hour.
     pub fn end_reason_retention(mut self, retention: Duration) -> Self {
-        self.config.reason_kept_for = millis(retention);
+        self.config.policy.reason_kept_for = millis(retention);
         self
     }
 }
@@ -86,7 +86,7 @@ impl SessionLayerBuilder {
     /// Writes a session's activity at most this often, so it may end that much early, never late.
     /// Default: 1% of the idle timeout, and 60 seconds at most. Zero is exact.
     pub fn activity_write_interval(mut self, interval: Duration) -> Self {
-        self.config.activity_write_interval = Some(millis(interval));
+        self.config.policy.activity_write_interval = Some(millis(interval));
         self
     }
 
@@ -182,13 +182,13 @@ impl SessionLayerBuilder {
 impl SessionLayerBuilder {
     /// The most live sessions that one user can have. Default: no limit.
     pub fn max_sessions_per_user(mut self, limit: usize) -> Self {
-        self.config.max_sessions_per_user = Some(limit);
+        self.config.policy.max_sessions_per_user = Some(limit);
         self
     }
 
     /// What a login past that limit leads to. Default: [`LimitPolicy::EvictLeastActive`].
     pub fn limit_policy(mut self, policy: LimitPolicy) -> Self {
-        self.config.limit_policy = policy;
+        self.config.policy.limit_policy = policy;
         self
     }
 
@@ -200,7 +200,7 @@ impl SessionLayerBuilder {
 
     /// The most account slots with a live session in one browser, from 1 to 32. Default: 8.
     pub fn max_accounts(mut self, limit: usize) -> Self {
-        self.config.max_accounts = limit;
+        self.config.policy.max_accounts = limit;
         self
     }
 
@@ -230,7 +230,7 @@ impl SessionLayerBuilder {
 
     /// Serves a session only to the address or subnet that it started from. Default: no binding.
     pub fn ip_binding(mut self, binding: IpBinding) -> Self {
-        self.config.ip_binding = Some(binding);
+        self.config.policy.ip_binding = Some(binding);
         self
     }
 }
@@ -245,7 +245,7 @@ impl SessionLayerBuilder {
 
     /// The most bytes of keys and JSON values in one session. Default: 64 KiB.
     pub fn max_data_size(mut self, bytes: usize) -> Self {
-        self.config.max_data_size = bytes;
+        self.config.policy.max_data_size = bytes;
         self
     }
 
@@ -276,10 +276,11 @@ impl SessionLayerBuilder {
     pub fn build(self) -> Result<SessionLayer, ConfigError> {
         let Self { backend, mut config, rotation_grace, error } = self;
         error.map_or(Ok(()), Err)?;
-        let longest_grace = config.id_lifetime.unwrap_or(Millis::MAX);
-        config.rotation_grace = rotation_grace.unwrap_or(config.rotation_grace.min(longest_grace));
+        let longest_grace = config.policy.id_lifetime.unwrap_or(Millis::MAX);
+        config.policy.rotation_grace =
+            rotation_grace.unwrap_or(config.policy.rotation_grace.min(longest_grace));
         refuse(
-            config.rotation_grace > longest_grace,
+            config.policy.rotation_grace > longest_grace,
             "`rotation_grace` is longer than `id_lifetime`; shorten it, or lengthen `id_lifetime`",
         )?;
         check(&config)?;
@@ -308,30 +309,37 @@ impl fmt::Debug for SessionLayerBuilder {
 
 fn check(config: &Config) -> Result<(), ConfigError> {
     refuse(
-        config.idle_timeout.is_none() && config.absolute_timeout.is_none(),
+        config.policy.idle_timeout.is_none() && config.policy.absolute_timeout.is_none(),
         "`idle_timeout` and `absolute_timeout` are both off, so sessions would never end; set one",
     )?;
-    refuse(config.idle_timeout == Some(0), "`idle_timeout` is zero; pass `None` to turn it off")?;
-    refuse(config.absolute_timeout == Some(0), "`absolute_timeout` is zero; pass `None` to turn it off")?;
+    refuse(config.policy.idle_timeout == Some(0), "`idle_timeout` is zero; pass `None` to turn it off")?;
+    refuse(
+        config.policy.absolute_timeout == Some(0),
+        "`absolute_timeout` is zero; pass `None` to turn it off",
+    )?;
     refuse(
         config
+            .policy
             .activity_write_interval
-            .zip(config.idle_timeout)
+            .zip(config.policy.idle_timeout)
             .is_some_and(|(interval, idle)| interval >= idle),
         "`activity_write_interval` must be shorter than `idle_timeout`, or active users would time out",
     )?;
     refuse(
-        !(STRAGGLER_WINDOW..=30 * 86_400_000).contains(&config.reason_kept_for),
+        !(STRAGGLER_WINDOW..=30 * 86_400_000).contains(&config.policy.reason_kept_for),
         "`end_reason_retention` must be from 30 seconds to 30 days",
     )?;
     refuse(config.store_timeout == 0, "`store_timeout` must be above zero")?;
     refuse(config.end_check_interval == 0, "`end_check_interval` must be above zero")?;
-    refuse(!(1..=1 << 28).contains(&config.max_data_size), "`max_data_size` must be from 1 byte to 256 MiB")?;
     refuse(
-        config.max_sessions_per_user == Some(0),
+        !(1..=1 << 28).contains(&config.policy.max_data_size),
+        "`max_data_size` must be from 1 byte to 256 MiB",
+    )?;
+    refuse(
+        config.policy.max_sessions_per_user == Some(0),
         "`max_sessions_per_user` must be at least 1; leave it out for no limit",
     )?;
-    refuse(!(1..=32).contains(&config.max_accounts), "`max_accounts` must be from 1 to 32")?;
+    refuse(!(1..=32).contains(&config.policy.max_accounts), "`max_accounts` must be from 1 to 32")?;
     #[cfg(feature = "axum")]
     refuse(
         config
@@ -340,7 +348,10 @@ fn check(config: &Config) -> Result<(), ConfigError> {
             .is_some_and(|url| url.is_empty() || !url.bytes().all(|b| b.is_ascii_graphic() && b != b'#')),
         "`login_url` must be a percent-encoded path or URL without a fragment, such as `/login`",
     )?;
-    config.ip_binding.as_ref().map_or(Ok(()), IpBinding::check)?;
+    refuse(
+        config.policy.ip_binding.is_some_and(|binding| !binding.is_in_range()),
+        "`IpBinding::subnet` takes at most 32 bits for IPv4 and 128 for IPv6",
+    )?;
     config.account_selector.as_ref().map_or(Ok(()), AccountSelector::check)?;
     config.cookie.check()
 }

@@ -85,7 +85,7 @@ impl Engine {
             }
             Claim::Secret(Standing::Reused) => {
                 self.config.emit(Event::new(EventKind::TokenReused, Some(&record)).with_ip(arrival.ip));
-                match self.config.reuse_policy {
+                match self.config.policy.reuse_policy {
                     ReusePolicy::RefuseRequest => Ok(Verdict::Refused(EndReason::TokenReused)),
                     ReusePolicy::EndSession => self.end_for_reuse(record, arrival.now).await,
                 }
@@ -137,15 +137,20 @@ impl Engine {
     fn judge(&self, record: &Record, secret: &SecretHash, arrival: Arrival<'_>) -> Claim {
         if !record.is_live(arrival.now) {
             Claim::Over
-        } else if self.config.ip_binding.is_some_and(|binding| !binding.allows(record.ip(), arrival.ip)) {
+        } else if self
+            .config
+            .policy
+            .ip_binding
+            .is_some_and(|binding| !binding.allows(record.ip(), arrival.ip))
+        {
             Claim::WrongAddress
         } else {
-            Claim::Secret(record.standing(secret, arrival.now, self.config.rotation_grace))
+            Claim::Secret(record.standing(secret, arrival.now, self.config.policy.rotation_grace))
         }
     }
 
     fn is_activity_due(&self, record: &Record, arrival: Arrival<'_>) -> bool {
-        record.is_activity_due(arrival.now, arrival.action, self.config.activity_write_interval)
+        record.is_activity_due(arrival.now, arrival.action, self.config.policy.activity_write_interval)
     }
 
     /// Confirms an offered secret and notes the activity, in one write.

@@ -1,4 +1,4 @@
-//! The client's address, and binding a session to it.
+//! The client's address, as the peer or trusted proxies give it.
 
 use std::net::{IpAddr, SocketAddr};
 
@@ -6,50 +6,6 @@ use http::{Extensions, HeaderMap, HeaderName, header};
 use ipnet::IpNet;
 
 use crate::ConfigError;
-
-/// How close to its first address a session has to stay.
-///
-/// A request from elsewhere gets no session, with
-/// [`EndReason::ClientChanged`](crate::EndReason::ClientChanged), and the owner stays signed in.
-/// Phones and dual-stack hosts change address often, so this suits office networks best.
-///
-/// ```
-/// # use tower_vigil::{IpBinding, MemoryStore, SessionLayer};
-/// let builder = SessionLayer::builder(MemoryStore::new()).ip_binding(IpBinding::subnet(24, 64));
-/// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct IpBinding {
-    v4_bits: u8,
-    v6_bits: u8,
-}
-
-impl IpBinding {
-    /// The very same address.
-    pub const fn exact() -> Self {
-        Self::subnet(32, 128)
-    }
-
-    /// The same leading bits, of an IPv4 and of an IPv6 address.
-    pub const fn subnet(v4_bits: u8, v6_bits: u8) -> Self {
-        Self { v4_bits, v6_bits }
-    }
-
-    pub(crate) fn check(&self) -> Result<(), ConfigError> {
-        if self.v4_bits > 32 || self.v6_bits > 128 {
-            return Err(ConfigError::new(
-                "`IpBinding::subnet` takes at most 32 bits for IPv4 and 128 for IPv6",
-            ));
-        }
-        Ok(())
-    }
-
-    pub(crate) fn allows(self, bound: Option<IpAddr>, client: Option<IpAddr>) -> bool {
-        bound.zip(client).is_some_and(|(bound, client)| {
-            let bits = if bound.is_ipv4() { self.v4_bits } else { self.v6_bits };
-            IpNet::new(bound, bits).is_ok_and(|network| network.contains(&client))
-        })
-    }
-}
 
 pub(crate) struct Proxies {
     pub(crate) trusted: Vec<IpNet>,

@@ -84,7 +84,7 @@ pub(crate) fn other_slots(config: &Config, visit: &Visit) -> Vec<(Option<Box<str
     for (slot, token) in others {
         if let Some((_, tokens)) = slots.iter_mut().find(|(known, _)| known.as_deref() == slot) {
             tokens.push(token);
-        } else if slots.len() < (2 * config.max_accounts).max(16) {
+        } else if slots.len() < (2 * config.policy.max_accounts).max(16) {
             slots.push((slot.map(Box::from), Tokens::One([token])));
         }
     }

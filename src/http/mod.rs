@@ -12,6 +12,6 @@ mod service;
 mod visit;
 
 pub use self::{
-    client_ip::IpBinding, future::ResponseFuture, layer::SessionLayer, local_path::local_path,
-    selector::AccountSelector, service::SessionService,
+    future::ResponseFuture, layer::SessionLayer, local_path::local_path, selector::AccountSelector,
+    service::SessionService,
 };

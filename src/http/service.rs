@@ -63,7 +63,7 @@ where
         let exchange = Exchange::new(shared, request.extensions());
 
         let shared = &exchange.shared;
-        if config.ip_binding.is_some() && shared.visit.ip.is_none() {
+        if config.policy.ip_binding.is_some() && shared.visit.ip.is_none() {
             shared.admit(Err(no_client_ip()));
         } else if let Some(tokens) = tokens {
             match engine.admit_at_once(tokens.as_slice(), shared.visit.arrival()) {

@@ -52,7 +52,11 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
         arrived: if has_sessions { config.clock.now_millis() } else { 0 },
         is_poll,
         target: target.cloned().unwrap_or_else(|| PathAndQuery::from_static("/")),
-        ip: config.proxies.client_ip(request.headers(), request.extensions(), config.ip_binding.is_some()),
+        ip: config.proxies.client_ip(
+            request.headers(),
+            request.extensions(),
+            config.policy.ip_binding.is_some(),
+        ),
         user_agent: user_agent.cloned(),
         slot: hints.slot,
         cookies: hints.cookies,

@@ -6,6 +6,7 @@ pub(crate) mod data;
 pub(crate) mod expiry;
 mod frame;
 pub(crate) mod id;
+pub(crate) mod policy;
 pub(crate) mod reason;
 pub(crate) mod record;
 pub(crate) mod rotation;

@@ -33,11 +33,11 @@ impl Engine {
         own: SameBrowser,
         make: impl Fn(u64) -> (Record, Token),
     ) -> Result<(Record, Token), Error> {
-        let Some(limit) = self.config.max_sessions_per_user else {
+        let Some(limit) = self.config.policy.max_sessions_per_user else {
             let login = make(seats::next(&[]));
             return self.create(&login.0).await.map(|()| login);
         };
-        let refuses = self.config.limit_policy == LimitPolicy::RefuseLogin;
+        let refuses = self.config.policy.limit_policy == LimitPolicy::RefuseLogin;
         let others =
             |records: &[Record]| seats::count(records.iter().filter(|record| Some(record.id()) != own.twin));
         for round in 1..=MAX_ROUNDS as u64 {
@@ -74,10 +74,10 @@ impl Engine {
 
     /// Evicts until the user of `new` is within the limit.
     pub(crate) async fn trim(&self, new: &Record, own: SameBrowser) -> Result<(), Error> {
-        let (Some(limit), Some(user)) = (self.config.max_sessions_per_user, new.user_id()) else {
+        let (Some(limit), Some(user)) = (self.config.policy.max_sessions_per_user, new.user_id()) else {
             return Ok(());
         };
-        let evicts = self.config.limit_policy == LimitPolicy::EvictLeastActive;
+        let evicts = self.config.policy.limit_policy == LimitPolicy::EvictLeastActive;
         for _ in 0..MAX_ROUNDS {
             let records = self.rivals(user, own).await?;
             let surplus = seats::surplus(&records, new, own.twin, limit).into_iter();

@@ -104,7 +104,7 @@ impl Session {
     pub async fn logout_all(&self) -> Result<(), Error> {
         let _call = self.0.begin_call().await?;
         // An outdated secret is enough where presenting it would end the session anyway.
-        let least = match self.0.engine.config.reuse_policy {
+        let least = match self.0.engine.config.policy.reuse_policy {
             ReusePolicy::EndSession => Standing::Reused,
             ReusePolicy::RefuseRequest => Standing::InGrace,
         };
@@ -124,7 +124,7 @@ impl Shared {
     /// Dead cookies are removed only once the browser is at the cap: a removal can cross a login
     /// in that slot, so it is not risked sooner.
     pub(super) async fn make_room_in_browser(&self) -> Result<(), Error> {
-        let limit = self.engine.config.max_accounts;
+        let limit = self.engine.config.policy.max_accounts;
         if self.visit.cookies.is_empty()
             || cookies::other_slots(&self.engine.config, &self.visit).len() < limit
         {

@@ -49,7 +49,7 @@ impl Shared {
             && match status {
                 Status::Live(record, token) => {
                     let now = self.engine.now();
-                    !record.is_rotation_due(token, now, self.engine.config.id_lifetime)
+                    !record.is_rotation_due(token, now, self.engine.config.policy.id_lifetime)
                         && (changes.is_empty()
                             || leaving().keeps_writes && self.merge_at_once(record, changes, now))
                 }
@@ -114,7 +114,7 @@ impl Shared {
             return false;
         };
         let new = record.with_data(changes.bytes_set, |old, out| changes.apply_into(old, out));
-        let fits = new.as_bytes().len() <= self.engine.config.max_data_size;
+        let fits = new.as_bytes().len() <= self.engine.config.policy.max_data_size;
         let is_stored = fits && store.swap(record, &new).unwrap_or(false);
         if is_stored {
             (*record, *changes) = (new, Changes::default());
@@ -188,7 +188,7 @@ impl Shared {
     }
 
     fn offers(&self, record: &Record, token: &Token, leaving: Leaving, now: Millis) -> bool {
-        leaving.may_rotate && record.is_rotation_due(token, now, self.engine.config.id_lifetime)
+        leaving.may_rotate && record.is_rotation_due(token, now, self.engine.config.policy.id_lifetime)
     }
 
     /// A poll leaves the cookie, so that the page load which follows still learns the reason.

@@ -107,20 +107,20 @@ impl Session {
                 "a user ID must be 1 to 512 bytes long, and a role at most 512",
             ));
         }
-        let default_idle = config.idle_timeout.filter(|_| login.remember_for.is_none());
+        let default_idle = config.policy.idle_timeout.filter(|_| login.remember_for.is_none());
         let origin = Origin {
             user: &login.user_id,
             name: &login.display_name[..login.display_name.floor_char_boundary(MAX_TEXT)],
             role: &login.role,
             idle_timeout: login.idle_timeout.map_or(default_idle, |timeout| timeout.map(millis)),
-            absolute_timeout: login.remember_for.map(millis).or(config.absolute_timeout),
+            absolute_timeout: login.remember_for.map(millis).or(config.policy.absolute_timeout),
             persistent: login.remember_for.is_some(),
             ..Origin::default()
         };
         check_timeouts(origin.idle_timeout, origin.absolute_timeout)?;
 
         let _call = self.0.begin_call().await?;
-        let turn = match config.max_sessions_per_user {
+        let turn = match config.policy.max_sessions_per_user {
             Some(_) => Some(self.0.engine.take_turn(login_queue(origin.user)).await?),
             None => None,
         };

@@ -76,7 +76,7 @@ impl Session {
         let mut state = self.0.write()?;
         let at_most =
             (state.stored().encoded_len() + key.len() + value.len()).saturating_add(state.changes.bytes_set);
-        if at_most > self.0.engine.config.max_data_size {
+        if at_most > self.0.engine.config.policy.max_data_size {
             let before = state.changes.apply(state.stored());
             self.0.check_size(before.as_data(), before.as_data().with(key, Some(&value)).as_data())?;
         }
@@ -219,7 +219,7 @@ impl Session {
         let mut state = self.0.write()?;
         let absolute = match state.live() {
             Some(record) => Some(record.deadline()).filter(|deadline| *deadline != Millis::MAX),
-            None => self.0.engine.config.absolute_timeout,
+            None => self.0.engine.config.policy.absolute_timeout,
         };
         check_timeouts(timeout, absolute)?;
         state.changes.idle_timeout = Some(timeout);

@@ -29,8 +29,8 @@ impl Shared {
 
         let config = &self.engine.config;
         let (record, token) = self.new_record(Origin {
-            idle_timeout: idle_timeout.unwrap_or(config.idle_timeout),
-            absolute_timeout: config.absolute_timeout,
+            idle_timeout: idle_timeout.unwrap_or(config.policy.idle_timeout),
+            absolute_timeout: config.policy.absolute_timeout,
             data,
             ..Origin::default()
         });

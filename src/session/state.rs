@@ -163,7 +163,7 @@ impl Shared {
             user_agent: &agent[..agent.floor_char_boundary(MAX_USER_AGENT)],
             path: self.visit.arrival().action.unwrap_or_default(),
             ip: self.visit.ip,
-            reason_kept_for: self.engine.config.reason_kept_for.try_into().unwrap_or(u32::MAX),
+            reason_kept_for: self.engine.config.policy.reason_kept_for.try_into().unwrap_or(u32::MAX),
             ..base
         };
         let token = Token::generate();
@@ -173,7 +173,7 @@ impl Shared {
 
     /// Fails if `new` passes the data limit. Data that is past it already may still shrink.
     pub(super) fn check_size(&self, old: Data<'_>, new: Data<'_>) -> Result<(), Error> {
-        let limit = self.engine.config.max_data_size;
+        let limit = self.engine.config.policy.max_data_size;
         if new.encoded_len() > limit && new.size() > limit.max(old.size()) {
             return Err(Error::too_large(new.size(), limit));
         }

@@ -78,7 +78,8 @@ impl Session {
         };
         let (now, action) = (engine.now(), Some(self.0.visit.path()));
         let is_due = |record: &Record| {
-            !record.is_ended() && record.is_activity_due(now, action, engine.config.activity_write_interval)
+            !record.is_ended()
+                && record.is_activity_due(now, action, engine.config.policy.activity_write_interval)
         };
         let edit = |record: &Record| {
             if !is_due(record) {

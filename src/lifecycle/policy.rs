@@ -1,0 +1,102 @@
+//! The settings that the rules depend on, with their defaults.
+
+use std::net::IpAddr;
+
+use ipnet::IpNet;
+
+use super::Millis;
+
+/// What happens when a request comes with an outdated secret.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ReusePolicy {
+    /// End the session, since there is no telling the owner from the thief.
+    #[default]
+    EndSession,
+    /// Give that request no session. Whoever holds the newest cookie stays in, thief or owner.
+    RefuseRequest,
+}
+
+/// What happens to a login past [`max_sessions_per_user`](crate::SessionLayerBuilder::max_sessions_per_user).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LimitPolicy {
+    /// End the user's least recently active session.
+    #[default]
+    EvictLeastActive,
+    /// Fail the login with [`ErrorKind::TooManySessions`](crate::ErrorKind::TooManySessions).
+    RefuseLogin,
+}
+
+/// How close to its first address a session has to stay.
+///
+/// A request from elsewhere gets no session, with
+/// [`EndReason::ClientChanged`](crate::EndReason::ClientChanged), and the owner stays signed in.
+/// Phones and dual-stack hosts change address often, so this suits office networks best.
+///
+/// ```
+/// # use tower_vigil::{IpBinding, MemoryStore, SessionLayer};
+/// let builder = SessionLayer::builder(MemoryStore::new()).ip_binding(IpBinding::subnet(24, 64));
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct IpBinding {
+    v4_bits: u8,
+    v6_bits: u8,
+}
+
+impl IpBinding {
+    /// The very same address.
+    pub const fn exact() -> Self {
+        Self::subnet(32, 128)
+    }
+
+    /// The same leading bits, of an IPv4 and of an IPv6 address.
+    pub const fn subnet(v4_bits: u8, v6_bits: u8) -> Self {
+        Self { v4_bits, v6_bits }
+    }
+
+    pub(crate) fn is_in_range(self) -> bool {
+        self.v4_bits <= 32 && self.v6_bits <= 128
+    }
+
+    pub(crate) fn allows(self, bound: Option<IpAddr>, client: Option<IpAddr>) -> bool {
+        bound.zip(client).is_some_and(|(bound, client)| {
+            let bits = if bound.is_ipv4() { self.v4_bits } else { self.v6_bits };
+            IpNet::new(bound, bits).is_ok_and(|network| network.contains(&client))
+        })
+    }
+}
+
+pub(crate) struct Policy {
+    pub(crate) idle_timeout: Option<Millis>,
+    pub(crate) absolute_timeout: Option<Millis>,
+    pub(crate) id_lifetime: Option<Millis>,
+    pub(crate) rotation_grace: Millis,
+    pub(crate) reuse_policy: ReusePolicy,
+    pub(crate) activity_write_interval: Option<Millis>,
+    pub(crate) reason_kept_for: Millis,
+    pub(crate) max_data_size: usize,
+    pub(crate) max_sessions_per_user: Option<usize>,
+    pub(crate) limit_policy: LimitPolicy,
+    pub(crate) max_accounts: usize,
+    pub(crate) ip_binding: Option<IpBinding>,
+}
+
+impl Default for Policy {
+    fn default() -> Self {
+        Self {
+            idle_timeout: Some(5 * 60_000),
+            absolute_timeout: Some(12 * 3_600_000),
+            id_lifetime: Some(60_000),
+            rotation_grace: 30_000,
+            reuse_policy: ReusePolicy::default(),
+            activity_write_interval: None,
+            reason_kept_for: 3_600_000,
+            max_data_size: 64 << 10,
+            max_sessions_per_user: None,
+            limit_policy: LimitPolicy::default(),
+            max_accounts: 8,
+            ip_binding: None,
+        }
+    }
+}
