@@ -59,6 +59,9 @@ pub enum ErrorKind {
     NoClientIp,
     /// An extractor ran on a route without a [`SessionLayer`](crate::SessionLayer). 500.
     MissingLayer,
+    /// An upload arrived after its cookie had gone stale. The session is still live; see
+    /// [`upload_grace`](crate::SessionLayerBuilder::upload_grace). 401.
+    LateUpload,
 }
 
 struct Inner {
@@ -74,7 +77,8 @@ impl Error {
         self.0.kind
     }
 
-    /// Why the session ended, for [`ErrorKind::Ended`] and [`ErrorKind::NotSignedIn`].
+    /// Why there is no session, for [`ErrorKind::Ended`], [`ErrorKind::NotSignedIn`] and
+    /// [`ErrorKind::LateUpload`].
     pub fn end_reason(&self) -> Option<EndReason> {
         self.0.reason
     }
@@ -83,7 +87,9 @@ impl Error {
     pub fn status(&self) -> StatusCode {
         match self.kind() {
             ErrorKind::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
-            ErrorKind::Ended | ErrorKind::NotSignedIn | ErrorKind::LoginTooOld => StatusCode::UNAUTHORIZED,
+            ErrorKind::Ended | ErrorKind::NotSignedIn | ErrorKind::LoginTooOld | ErrorKind::LateUpload => {
+                StatusCode::UNAUTHORIZED
+            }
             ErrorKind::InvalidAccount => StatusCode::BAD_REQUEST,
             ErrorKind::TooManySessions | ErrorKind::TooManyAccounts => StatusCode::CONFLICT,
             ErrorKind::Decode
@@ -112,6 +118,13 @@ impl Error {
     pub(crate) fn with_reason(kind: ErrorKind, reason: EndReason) -> Self {
         let message = format!("the session has ended ({reason}); sign in again").into();
         Self(Arc::new(Inner { kind, message, reason: Some(reason), source: None }))
+    }
+
+    pub(crate) fn late_upload() -> Self {
+        let message = "the session's cookie went stale while this upload was on its way; you are still signed in, \
+                       so send it again. The app can accept such uploads with `upload_grace`";
+        let (kind, reason) = (ErrorKind::LateUpload, Some(EndReason::LateUpload));
+        Self(Arc::new(Inner { kind, message: message.into(), reason, source: None }))
     }
 
     pub(crate) fn store(source: StoreError) -> Self {

@@ -21,6 +21,7 @@ pub struct Event<'a> {
     ip: Option<IpAddr>,
     end_reason: Option<EndReason>,
     error: Option<&'a StoreError>,
+    advice: Option<&'static str>,
 }
 
 /// The kinds of [`Event`].
@@ -37,7 +38,7 @@ pub enum EventKind {
     Rotated,
     /// A session ended. A timeout is reported by the next request or sweep.
     Ended,
-    /// A request came with an outdated secret.
+    /// A request came with a stale token, so two parties hold the session.
     TokenReused,
     /// A request came from an address that the session is not bound to.
     ClientChanged,
@@ -45,6 +46,13 @@ pub enum EventKind {
     WriteDiscarded,
     /// A store call failed or timed out, or a record did not decode.
     StoreFailure,
+    /// A token is more than one rotation ahead of its record, so the store has lost writes.
+    StoreRollback,
+    /// A large request with a stale token was refused. The session goes on.
+    LateUpload,
+    /// A session has gone on for ten ID lifetimes without taking up a new token. It is raised once,
+    /// and again only after the session has rotated.
+    OffersIgnored,
 }
 
 impl<'a> Event<'a> {
@@ -63,8 +71,8 @@ impl<'a> Event<'a> {
         self.user_id
     }
 
-    /// The address of the refused request for [`EventKind::TokenReused`] and
-    /// [`EventKind::ClientChanged`]; otherwise the address that the session started from.
+    /// The address of the refused request for [`EventKind::TokenReused`], [`EventKind::LateUpload`]
+    /// and [`EventKind::ClientChanged`]; otherwise the address that the session started from.
     pub fn ip(&self) -> Option<IpAddr> {
         self.ip
     }
@@ -79,6 +87,11 @@ impl<'a> Event<'a> {
         self.error
     }
 
+    /// What an operator can do about it, for the kinds that point to a fault in the set-up.
+    pub fn advice(&self) -> Option<&'static str> {
+        self.advice
+    }
+
     pub(crate) fn new(kind: EventKind, record: Option<&'a Record>) -> Self {
         Self {
             kind,
@@ -87,6 +100,7 @@ impl<'a> Event<'a> {
             ip: record.and_then(Record::ip),
             end_reason: record.and_then(Record::end_reason),
             error: None,
+            advice: kind.advice(),
         }
     }
 
@@ -110,6 +124,7 @@ impl<'a> Event<'a> {
                     ip = self.ip.map(field::display),
                     reason = self.end_reason.map(EndReason::as_str),
                     error = self.error.map(|error| field::debug(error.to_string())),
+                    advice = self.advice,
                     "{}",
                     self.kind.as_str(),
                 )
@@ -118,7 +133,12 @@ impl<'a> Event<'a> {
         match self.kind {
             EventKind::Created | EventKind::Rotated => trace_at!(Level::DEBUG),
             EventKind::Login | EventKind::Regenerated | EventKind::Ended => trace_at!(Level::INFO),
-            EventKind::TokenReused | EventKind::ClientChanged | EventKind::WriteDiscarded => {
+            EventKind::TokenReused
+            | EventKind::ClientChanged
+            | EventKind::WriteDiscarded
+            | EventKind::StoreRollback
+            | EventKind::LateUpload
+            | EventKind::OffersIgnored => {
                 trace_at!(Level::WARN);
             }
             EventKind::StoreFailure => trace_at!(Level::ERROR),
@@ -139,6 +159,22 @@ impl EventKind {
             Self::ClientChanged => "client_changed",
             Self::WriteDiscarded => "write_discarded",
             Self::StoreFailure => "store_failure",
+            Self::StoreRollback => "store_rollback",
+            Self::LateUpload => "late_upload",
+            Self::OffersIgnored => "offers_ignored",
         }
+    }
+
+    fn advice(self) -> Option<&'static str> {
+        Some(match self {
+            Self::StoreRollback => {
+                "the store has lost writes, perhaps logouts too; repeat recent revocations"
+            }
+            Self::LateUpload => "a proxy may have held this upload back; name its route in `upload_grace`",
+            Self::OffersIgnored => {
+                "this session does not rotate; make its client, or a server in between, pass `Set-Cookie` on"
+            }
+            _ => return None,
+        })
     }
 }

@@ -12,7 +12,7 @@ use crate::{
     AccountSelector, Clock, Event, IpBinding, LimitPolicy, ReusePolicy, SessionLayer,
     engine::{Backend, Engine},
     http::client_ip::parse_network,
-    lifecycle::{Millis, expiry::STRAGGLER_WINDOW, millis},
+    lifecycle::{Millis, expiry::STRAGGLER_WINDOW, millis, token::Realm},
 };
 
 /// Configures a [`SessionLayer`]. Start with [`SessionLayer::builder`].
@@ -35,6 +35,7 @@ pub struct SessionLayerBuilder {
     backend: Backend,
     config: Config,
     rotation_grace: Option<Millis>,
+    realm: Option<String>,
     /// The first setting that did not parse.
     error: Option<ConfigError>,
 }
@@ -61,14 +62,55 @@ impl SessionLayerBuilder {
         self
     }
 
-    /// How long the previous secret stays valid after the browser first uses its successor. It
-    /// covers requests that were on their way. Default: 30 seconds, or `id_lifetime` if shorter.
+    /// How long older tokens stay valid, at least, after the browser first uses a new one. It covers
+    /// requests that were on their way, and the 30 seconds that Chromium may take to write a cookie to
+    /// disk. Default: 30 seconds, or `id_lifetime` if shorter.
     pub fn rotation_grace(mut self, grace: Duration) -> Self {
         self.rotation_grace = Some(millis(grace));
         self
     }
 
-    /// What an outdated secret leads to. Default: [`ReusePolicy::EndSession`].
+    /// On the routes for which `is_upload` holds, accepts a token that went stale at most `grace` ago.
+    /// Default: on none.
+    ///
+    /// A proxy that buffers bodies, as nginx does by default, delivers an upload minutes after the
+    /// browser chose its cookie. Without this setting, such a request fails with
+    /// [`ErrorKind::LateUpload`](crate::ErrorKind::LateUpload), and the session goes on. A stolen
+    /// cookie gains the same time on these routes, so name few, and do not `regenerate` in them.
+    ///
+    /// ```
+    /// # use std::time::Duration;
+    /// # use tower_vigil::{MemoryStore, SessionLayer};
+    /// let builder = SessionLayer::builder(MemoryStore::new())
+    ///     .upload_grace(Duration::from_secs(1800), |request| request.uri.path() == "/upload");
+    /// ```
+    pub fn upload_grace(
+        mut self,
+        grace: Duration,
+        is_upload: impl Fn(&Parts) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        self.config.policy.upload_grace = Some(millis(grace));
+        self.config.upload_routes = Some(Arc::new(is_upload));
+        self
+    }
+
+    /// A token is good only at layers of the realm that issued it. Lists and revocation still cover
+    /// the whole store. Default: the cookie's name.
+    ///
+    /// Set it where two apps share a store and a cookie name but not their users, or where layers
+    /// with different cookie names are meant to accept each other's tokens. A change of realm signs
+    /// everyone out.
+    ///
+    /// ```
+    /// # use tower_vigil::{MemoryStore, SessionLayer};
+    /// let builder = SessionLayer::builder(MemoryStore::new()).realm("staff");
+    /// ```
+    pub fn realm(mut self, name: impl Into<String>) -> Self {
+        self.realm = Some(name.into());
+        self
+    }
+
+    /// What a stale token leads to. Default: [`ReusePolicy::EndSession`].
     pub fn reuse_policy(mut self, policy: ReusePolicy) -> Self {
         self.config.policy.reuse_policy = policy;
         self
@@ -274,8 +316,10 @@ impl SessionLayerBuilder {
     ///
     /// When settings contradict each other or are out of range, or a browser would discard the cookie.
     pub fn build(self) -> Result<SessionLayer, ConfigError> {
-        let Self { backend, mut config, rotation_grace, error } = self;
+        let Self { backend, mut config, rotation_grace, realm, error } = self;
         error.map_or(Ok(()), Err)?;
+        refuse(realm.as_deref() == Some(""), "`realm` is empty; leave it out to use the cookie's name")?;
+        config.policy.realm = Realm::named(realm.as_deref().unwrap_or(config.cookie.base_name()));
         let longest_grace = config.policy.id_lifetime.unwrap_or(Millis::MAX);
         config.policy.rotation_grace =
             rotation_grace.unwrap_or(config.policy.rotation_grace.min(longest_grace));
@@ -288,7 +332,7 @@ impl SessionLayerBuilder {
     }
 
     pub(crate) fn new(backend: Backend) -> Self {
-        Self { backend, config: Config::default(), rotation_grace: None, error: None }
+        Self { backend, config: Config::default(), rotation_grace: None, realm: None, error: None }
     }
 
     fn header_name(&mut self, setting: &str, name: &str) -> Option<HeaderName> {
@@ -329,6 +373,7 @@ fn check(config: &Config) -> Result<(), ConfigError> {
         !(STRAGGLER_WINDOW..=30 * 86_400_000).contains(&config.policy.reason_kept_for),
         "`end_reason_retention` must be from 30 seconds to 30 days",
     )?;
+    refuse(config.policy.upload_grace == Some(0), "`upload_grace` must be above zero")?;
     refuse(config.store_timeout == 0, "`store_timeout` must be above zero")?;
     refuse(config.end_check_interval == 0, "`end_check_interval` must be above zero")?;
     refuse(

@@ -30,7 +30,7 @@ pub enum CachePolicy {
     LeaveAlone,
 }
 
-type PollPredicate = Arc<dyn Fn(&Parts) -> bool + Send + Sync>;
+type Predicate = Arc<dyn Fn(&Parts) -> bool + Send + Sync>;
 type EventCallback = Arc<dyn Fn(&Event<'_>) + Send + Sync>;
 
 /// The settings of a built layer.
@@ -41,7 +41,8 @@ pub(crate) struct Config {
     pub(crate) end_check_interval: Millis,
     pub(crate) account_selector: Option<AccountSelector>,
     pub(crate) poll_header: HeaderName,
-    pub(crate) poll_predicate: Option<PollPredicate>,
+    pub(crate) poll_predicate: Option<Predicate>,
+    pub(crate) upload_routes: Option<Predicate>,
     pub(crate) cookie: CookieConfig,
     pub(crate) cache_policy: CachePolicy,
     pub(crate) proxies: Proxies,
@@ -61,6 +62,7 @@ impl Default for Config {
             account_selector: None,
             poll_header: HeaderName::from_static("x-session-poll"),
             poll_predicate: None,
+            upload_routes: None,
             cookie: CookieConfig::default(),
             cache_policy: CachePolicy::default(),
             proxies: Proxies::default(),

@@ -1,53 +1,23 @@
 //! From the tokens that a request presents to a verdict, with the writes that its arrival calls for.
 
-use std::net::IpAddr;
-
 use super::{Engine, Look, Step};
 use crate::{
     EndReason, Error, Event, EventKind, ReusePolicy,
     lifecycle::{
         Millis,
-        rotation::Standing,
-        token::{SecretHash, Token},
+        admission::{self, Arrival, Claim},
+        rotation::{Holder, Progress},
+        token::Token,
     },
     store::Record,
 };
 
-/// What the lifecycle rules need to know of a request.
-#[derive(Clone, Copy)]
-pub(crate) struct Arrival<'a> {
-    pub(crate) now: Millis,
-    /// The path, unless the request is a poll.
-    pub(crate) action: Option<&'a str>,
-    pub(crate) ip: Option<IpAddr>,
-    pub(crate) slot: Option<&'a str>,
-}
-
 pub(crate) enum Verdict {
-    Live(Record, Token),
+    Live(Record, Holder),
     Ended(Record),
     /// The session is live, but not for this request.
     Refused(EndReason),
     Unknown,
-}
-
-/// What one token is worth, from worst to best.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Claim {
-    Over,
-    WrongAddress,
-    Secret(Standing),
-}
-
-impl Claim {
-    pub(crate) fn is_valid(self) -> bool {
-        self > Self::Secret(Standing::Reused)
-    }
-
-    /// Whether the token is valid, with no rotation to confirm and no login to finish.
-    fn is_settled(self, record: &Record) -> bool {
-        matches!(self, Self::Secret(Standing::Current | Standing::InGrace)) && record.predecessor().is_none()
-    }
 }
 
 impl Engine {
@@ -55,45 +25,40 @@ impl Engine {
     pub(crate) fn admit_at_once(&self, tokens: &[Token], arrival: Arrival<'_>) -> Option<Verdict> {
         let (store, token) = match tokens {
             [] => return Some(Verdict::Unknown),
-            [token] => (self.memory()?, *token),
+            [token] => (self.memory()?, token),
             _ => return None,
         };
-        // Side by side, the processor works on both hashes at once.
-        let (id, secret) = (token.id(arrival.slot), token.secret_hash());
-        let Some(record) = store.get(id) else {
+        let Some(record) = store.get(token.id(arrival.slot)) else {
             return Some(Verdict::Unknown);
         };
-        if !self.judge(&record, &secret, arrival).is_settled(&record) {
+        let (claim, holder) = admission::judge(&record, token, arrival, &self.config.policy)?;
+        if !claim.is_valid() || record.predecessor().is_some() {
             return None;
         }
-        if !self.is_activity_due(&record, arrival) {
-            return Some(Verdict::Live(record, token));
-        }
-        let mut draft = record.edit();
-        draft.note_activity(arrival.now, arrival.action);
-        let new = draft.seal();
-        store.swap(&record, &new).ok()?.then_some(Verdict::Live(new, token))
+        let Some((new, progress)) = admission::accept(&record, &holder, arrival, &self.config.policy) else {
+            return Some(Verdict::Live(record, holder));
+        };
+        store.swap(&record, &new).ok()?.then(|| self.accepted(new, holder, progress))
     }
 
     pub(crate) async fn admit(&self, tokens: &[Token], arrival: Arrival<'_>) -> Result<Verdict, Error> {
-        let Some((claim, record, token)) = self.best_claim(tokens, arrival).await? else {
+        let Some((claim, record, holder)) = self.best_claim(tokens, arrival).await? else {
             return Ok(Verdict::Unknown);
         };
+        let refuse = |kind, reason| {
+            self.config.emit(Event::new(kind, Some(&record)).with_ip(arrival.ip));
+            Verdict::Refused(reason)
+        };
         match claim {
-            _ if claim.is_settled(&record) && !self.is_activity_due(&record, arrival) => {
-                Ok(Verdict::Live(record, token))
-            }
-            Claim::Secret(Standing::Reused) => {
-                self.config.emit(Event::new(EventKind::TokenReused, Some(&record)).with_ip(arrival.ip));
+            Claim::Valid(_) => Ok(self.accept(record, holder, arrival).await),
+            Claim::LateUpload => Ok(refuse(EventKind::LateUpload, EndReason::LateUpload)),
+            Claim::WrongAddress => Ok(refuse(EventKind::ClientChanged, EndReason::ClientChanged)),
+            Claim::Reused => {
+                let refusal = refuse(EventKind::TokenReused, EndReason::TokenReused);
                 match self.config.policy.reuse_policy {
-                    ReusePolicy::RefuseRequest => Ok(Verdict::Refused(EndReason::TokenReused)),
+                    ReusePolicy::RefuseRequest => Ok(refusal),
                     ReusePolicy::EndSession => self.end_for_reuse(record, arrival.now).await,
                 }
-            }
-            Claim::Secret(_) => Ok(self.accept(record, token, arrival).await),
-            Claim::WrongAddress => {
-                self.config.emit(Event::new(EventKind::ClientChanged, Some(&record)).with_ip(arrival.ip));
-                Ok(Verdict::Refused(EndReason::ClientChanged))
             }
             Claim::Over => match self.modify(record, arrival.now, Look::Known, |_| Step::Keep(())).await? {
                 None => Ok(Verdict::Unknown),
@@ -110,9 +75,9 @@ impl Engine {
         &self,
         tokens: &[Token],
         arrival: Arrival<'_>,
-    ) -> Result<Option<(Claim, Record, Token)>, Error> {
+    ) -> Result<Option<(Claim, Record, Holder)>, Error> {
         let ids: Vec<_> = tokens.iter().map(|token| token.id(arrival.slot)).collect();
-        let mut best: Option<(Claim, Record, Token)> = None;
+        let mut best: Option<(Claim, Record, Holder)> = None;
         for (at, id) in ids.iter().enumerate() {
             if best.as_ref().is_some_and(|(claim, ..)| claim.is_valid()) {
                 break;
@@ -124,66 +89,49 @@ impl Engine {
                 continue;
             };
             for (token, _) in tokens.iter().zip(&ids).filter(|(_, other)| *other == id) {
-                let claim = self.judge(&record, &token.secret_hash(), arrival);
-                if best.as_ref().is_none_or(|(best, ..)| claim > *best) {
-                    best = Some((claim, record.clone(), *token));
+                if let Some((claim, holder)) = admission::judge(&record, token, arrival, &self.config.policy)
+                    && best.as_ref().is_none_or(|(best, ..)| claim > *best)
+                {
+                    best = Some((claim, record.clone(), holder));
                 }
             }
         }
         Ok(best)
     }
 
-    /// The address comes before the secret: a stranger with a stale copy must not end the session.
-    fn judge(&self, record: &Record, secret: &SecretHash, arrival: Arrival<'_>) -> Claim {
-        if !record.is_live(arrival.now) {
-            Claim::Over
-        } else if self
-            .config
-            .policy
-            .ip_binding
-            .is_some_and(|binding| !binding.allows(record.ip(), arrival.ip))
-        {
-            Claim::WrongAddress
-        } else {
-            Claim::Secret(record.standing(secret, arrival.now, self.config.policy.rotation_grace))
-        }
-    }
-
-    fn is_activity_due(&self, record: &Record, arrival: Arrival<'_>) -> bool {
-        record.is_activity_due(arrival.now, arrival.action, self.config.policy.activity_write_interval)
-    }
-
-    /// Confirms an offered secret and notes the activity, in one write.
-    async fn accept(&self, record: Record, token: Token, arrival: Arrival<'_>) -> Verdict {
-        let Arrival { now, action, .. } = arrival;
+    /// Notes the activity and the step of the rotation, in one write.
+    async fn accept(&self, record: Record, holder: Holder, arrival: Arrival<'_>) -> Verdict {
+        let policy = &self.config.policy;
         let Ok(record) = self.end_predecessor(&record).await else {
-            return Verdict::Live(record, token);
+            return Verdict::Live(record, holder);
         };
-        let secret = token.secret_hash();
-        let edit = |record: &Record| {
-            let confirms = record.standing(&secret, now, 0) == Standing::Offered;
-            if record.is_ended() || !(confirms || self.is_activity_due(record, arrival)) {
-                return Step::Keep(false);
-            }
-            let mut draft = record.edit();
-            draft.note_activity(now, action);
-            if confirms {
-                draft.confirm(secret, now);
-            }
-            Step::Write(draft.seal(), confirms)
+        if !record.is_ended() && !admission::needs_write(&record, &holder, arrival, policy) {
+            return Verdict::Live(record, holder);
+        }
+        let edit = |record: &Record| match admission::accept(record, &holder, arrival, policy) {
+            Some((next, progress)) => Step::Write(next, progress),
+            None => Step::Keep(Progress::default()),
         };
-        match self.modify(record.clone(), now, Look::Known, edit).await {
+        match self.modify(record.clone(), arrival.now, Look::Known, edit).await {
             Ok(None) => Verdict::Unknown,
             Ok(Some((record, _))) if record.is_ended() => Verdict::Ended(record),
-            Ok(Some((record, confirmed))) => {
-                if confirmed {
-                    self.config.emit(Event::new(EventKind::Rotated, Some(&record)));
-                }
-                Verdict::Live(record, token)
-            }
+            Ok(Some((record, progress))) => self.accepted(record, holder, progress),
             // The token is good either way, and the next request makes up for the write.
-            Err(_) => Verdict::Live(record, token),
+            Err(_) => Verdict::Live(record, holder),
         }
+    }
+
+    fn accepted(&self, record: Record, holder: Holder, progress: Progress) -> Verdict {
+        for (happened, kind) in [
+            (progress.store_lost_writes, EventKind::StoreRollback),
+            (progress.rotated, EventKind::Rotated),
+            (progress.offers_ignored, EventKind::OffersIgnored),
+        ] {
+            if happened {
+                self.config.emit(Event::new(kind, Some(&record)));
+            }
+        }
+        Verdict::Live(record, holder)
     }
 
     async fn end_for_reuse(&self, record: Record, now: Millis) -> Result<Verdict, Error> {

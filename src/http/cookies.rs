@@ -107,6 +107,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::lifecycle::token::{Family, Realm};
 
     fn neighbours() -> impl Strategy<Value = Vec<Vec<u8>>> {
         let any_bytes = prop::collection::vec(prop_oneof![0x20u8..=0x3a, 0x3cu8..=0x7e, 0x80u8..], 0..30);
@@ -119,7 +120,7 @@ mod tests {
 
         #[test]
         fn no_neighbour_hides_or_imitates_the_cookie(before in neighbours(), after in neighbours(), one_field: bool, gap in "; {0,2}") {
-            let token = Token::generate().encode();
+            let token = Family::generate(Realm::named("sid"), None).token.encode();
             let cookies = [before, vec![format!("sid={token}").into_bytes()], after].concat();
             let fields = if one_field { vec![cookies.join(gap.as_bytes())] } else { cookies };
             let mut headers = HeaderMap::new();

@@ -3,9 +3,13 @@
 use http::{HeaderName, HeaderValue, Request, Uri, header, request::Parts, uri::PathAndQuery};
 
 use super::cookies::{self, Tokens};
-use crate::{Error, config::Config, session::state::Visit};
+use crate::{Error, config::Config, lifecycle::admission::Upload, session::state::Visit};
 
 static SEC_PURPOSE: HeaderName = HeaderName::from_static("sec-purpose");
+static NO_ROTATE: HeaderName = HeaderName::from_static("x-session-no-rotate");
+
+/// The least body that a buffering proxy could hold back for longer than the grace.
+const LARGE_BODY: u64 = 64 << 10;
 
 /// What the app's own rules say of a request.
 #[derive(Default)]
@@ -13,21 +17,28 @@ pub(super) struct Hints {
     slot: Option<Box<str>>,
     cookies: Box<[HeaderValue]>,
     is_poll: bool,
+    expects_upload: bool,
 }
 
 impl Hints {
     /// These rules take the request apart, which is worth avoiding where there are none.
     pub(super) fn are_configured(config: &Config) -> bool {
-        config.account_selector.is_some() || config.poll_predicate.is_some()
+        config.account_selector.is_some() || config.poll_predicate.is_some() || config.upload_routes.is_some()
     }
 
     pub(super) fn of(config: &Config, parts: &Parts) -> Result<Self, Error> {
         let is_poll = config.poll_predicate.as_ref().is_some_and(|predicate| predicate(parts));
+        let expects_upload = config.upload_routes.as_ref().is_some_and(|predicate| predicate(parts));
         let Some(selector) = &config.account_selector else {
-            return Ok(Self { is_poll, ..Self::default() });
+            return Ok(Self { is_poll, expects_upload, ..Self::default() });
         };
         let slot = selector.select(parts, original_uri(&parts.uri, &parts.extensions))?;
-        Ok(Self { slot, cookies: parts.headers.get_all(header::COOKIE).iter().cloned().collect(), is_poll })
+        Ok(Self {
+            slot,
+            cookies: parts.headers.get_all(header::COOKIE).iter().cloned().collect(),
+            is_poll,
+            expects_upload,
+        })
     }
 }
 
@@ -35,6 +46,7 @@ impl Hints {
 #[inline]
 pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (Visit, Option<Tokens>) {
     let (mut is_poll, mut user_agent, mut tokens) = (hints.is_poll, None, None);
+    let (mut has_large_body, mut declines_offers) = (false, false);
     for (name, value) in request.headers() {
         if *name == header::COOKIE {
             cookies::find(value, &config.cookie.name(hints.slot.as_deref()), &mut tokens);
@@ -44,6 +56,14 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
             is_poll |= is_on(value.as_bytes().trim_ascii());
         } else if *name == SEC_PURPOSE {
             is_poll |= is_prefetch(value.as_bytes());
+        } else if *name == NO_ROTATE {
+            declines_offers |= is_on(value.as_bytes().trim_ascii());
+        } else if *name == header::CONTENT_LENGTH {
+            has_large_body |=
+                value.to_str().is_ok_and(|len| len.parse().is_ok_and(|len: u64| len >= LARGE_BODY));
+        } else if *name == header::TRANSFER_ENCODING {
+            // The size is not known, and the doubt only spares the session, not the request.
+            has_large_body = true;
         }
     }
     let target = original_uri(request.uri(), request.extensions()).path_and_query();
@@ -51,6 +71,8 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
     let visit = Visit {
         arrived: if has_sessions { config.clock.now_millis() } else { 0 },
         is_poll,
+        upload: Upload { has_large_body, is_expected: hints.expects_upload },
+        declines_offers,
         target: target.cloned().unwrap_or_else(|| PathAndQuery::from_static("/")),
         ip: config.proxies.client_ip(
             request.headers(),

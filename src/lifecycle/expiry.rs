@@ -5,10 +5,10 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned, little_e
 use super::{
     Millis,
     data::Data,
+    extras::Extra,
     id::SessionId,
     reason::EndReason,
-    record::{COOKIE_GONE, Draft, Field, Record},
-    token::SecretHash,
+    record::{COOKIE_GONE, Draft, FORMAT, Field, Record},
 };
 
 /// How long requests with a replaced cookie are taken for stragglers from before the login.
@@ -192,12 +192,13 @@ impl<'a> Draft<'a> {
         self.head.end = reason.code();
         self.head.deadline = at.into();
         self.head.idle_timeout = 0.into();
-        self.head.current = SecretHash::default();
-        self.head.previous = SecretHash::default();
+        // The nonce stays, so that only a genuine token learns the reason or follows the link.
+        match self.head.format {
+            FORMAT => self.set_extra(Extra::Rises, &[]),
+            _ => self.erase_format_1_secrets(),
+        }
         self.data = Data::default();
-        for field in
-            [Field::Offer, Field::Link, Field::Ip, Field::Name, Field::Role, Field::UserAgent, Field::Path]
-        {
+        for field in [Field::Link, Field::Ip, Field::Name, Field::Role, Field::UserAgent, Field::Path] {
             self.set(field, &[]);
         }
     }

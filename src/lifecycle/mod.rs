@@ -2,16 +2,20 @@
 //!
 //! Nothing here does I/O, and nothing here imports another module of the crate.
 
+pub(crate) mod admission;
 pub(crate) mod data;
 pub(crate) mod expiry;
+mod extras;
 mod frame;
 pub(crate) mod id;
+mod legacy;
 pub(crate) mod policy;
 pub(crate) mod reason;
 pub(crate) mod record;
 pub(crate) mod rotation;
 pub(crate) mod seats;
 pub(crate) mod token;
+mod uploads;
 
 use std::time::Duration;
 

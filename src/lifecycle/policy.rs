@@ -4,9 +4,9 @@ use std::net::IpAddr;
 
 use ipnet::IpNet;
 
-use super::Millis;
+use super::{Millis, token::Realm};
 
-/// What happens when a request comes with an outdated secret.
+/// What happens when a request comes with a stale token, which shows that two parties hold the session.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ReusePolicy {
@@ -68,10 +68,12 @@ impl IpBinding {
 }
 
 pub(crate) struct Policy {
+    pub(crate) realm: Realm,
     pub(crate) idle_timeout: Option<Millis>,
     pub(crate) absolute_timeout: Option<Millis>,
     pub(crate) id_lifetime: Option<Millis>,
     pub(crate) rotation_grace: Millis,
+    pub(crate) upload_grace: Option<Millis>,
     pub(crate) reuse_policy: ReusePolicy,
     pub(crate) activity_write_interval: Option<Millis>,
     pub(crate) reason_kept_for: Millis,
@@ -85,10 +87,12 @@ pub(crate) struct Policy {
 impl Default for Policy {
     fn default() -> Self {
         Self {
+            realm: Realm::named("__Host-session"),
             idle_timeout: Some(5 * 60_000),
             absolute_timeout: Some(12 * 3_600_000),
             id_lifetime: Some(60_000),
             rotation_grace: 30_000,
+            upload_grace: None,
             reuse_policy: ReusePolicy::default(),
             activity_write_interval: None,
             reason_kept_for: 3_600_000,

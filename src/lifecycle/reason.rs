@@ -29,16 +29,19 @@ pub enum EndReason {
     Evicted,
     /// A login or [`regenerate`](crate::Session::regenerate) gave the browser a new session.
     Replaced,
-    /// An outdated cookie was presented, so two parties held the session.
+    /// A stale cookie was presented, so two parties held the session.
     TokenReused,
     /// The session is bound to another IP address. It is still live for its owner.
     ClientChanged,
     /// The cookie is malformed, was never issued, or ended too long ago to say why.
     Unknown,
+    /// An upload arrived after its cookie had gone stale. The session is still live; see
+    /// [`upload_grace`](crate::SessionLayerBuilder::upload_grace).
+    LateUpload,
 }
 
 /// A reason's place in this list, counted from 1, is its code in stored records: only append.
-const BY_CODE: [EndReason; 9] = [
+const BY_CODE: [EndReason; 10] = [
     EndReason::IdleTimeout,
     EndReason::AbsoluteTimeout,
     EndReason::LoggedOut,
@@ -48,6 +51,7 @@ const BY_CODE: [EndReason; 9] = [
     EndReason::TokenReused,
     EndReason::ClientChanged,
     EndReason::Unknown,
+    EndReason::LateUpload,
 ];
 
 impl EndReason {
@@ -63,6 +67,7 @@ impl EndReason {
             Self::TokenReused => "token_reused",
             Self::ClientChanged => "client_changed",
             Self::Unknown => "unknown",
+            Self::LateUpload => "late_upload",
         }
     }
 

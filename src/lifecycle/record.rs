@@ -1,6 +1,6 @@
 //! The stored form of a session. `docs/stores.md` describes the format.
 
-use std::{fmt, mem::offset_of, net::IpAddr, sync::Arc};
+use std::{borrow::Cow, fmt, mem::offset_of, net::IpAddr, sync::Arc};
 
 use zerocopy::{
     FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout, Unaligned,
@@ -10,14 +10,16 @@ use zerocopy::{
 use super::{
     Millis,
     data::{Data, DataBuf},
+    extras::{self, Extra},
     frame,
     id::SessionId,
     reason::EndReason,
-    token::SecretHash,
+    token::{Family, Nonce, SecretHash},
 };
 
 const MAGIC: u8 = b'V';
-const FORMAT: u8 = 1;
+const FORMAT_1: u8 = 1;
+pub(super) const FORMAT: u8 = 2;
 
 /// The cookie outlives the browser ("remember me").
 pub(super) const PERSISTENT: u8 = 1;
@@ -40,7 +42,7 @@ pub struct Record(Arc<[u8]>);
 #[repr(C)]
 pub(super) struct Head {
     magic: u8,
-    format: u8,
+    pub(super) format: u8,
     version: U64,
     pub(super) id: [u8; 16],
     pub(super) end: u8,
@@ -54,16 +56,17 @@ pub(super) struct Head {
     pub(super) deadline: U64,
     pub(super) reason_kept_for: U32,
     pub(super) seat: U64,
+    /// When the current generation was confirmed.
     pub(super) rotated: U64,
     pub(super) current: SecretHash,
-    pub(super) previous: SecretHash,
+    pub(super) nonce: Nonce,
 }
 
 /// The frames that follow the head, in order. An empty frame means "none". The data comes last.
 #[derive(Clone, Copy)]
 pub(super) enum Field {
     User,
-    Offer,
+    Extras,
     /// While open, the session that this one has yet to end. Once ended, the one that replaced it.
     Link,
     Ip,
@@ -79,6 +82,8 @@ const FIELDS: usize = Field::Path as usize + 1;
 pub(crate) struct Draft<'a> {
     pub(super) head: Head,
     fields: [&'a [u8]; FIELDS],
+    /// It takes the place of its entry in `fields`.
+    pub(super) extras: Cow<'a, [u8]>,
     pub(crate) data: Data<'a>,
 }
 
@@ -103,7 +108,7 @@ pub(crate) struct Origin<'a> {
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) enum DecodeError {
     Corrupt,
-    NewerFormat(u8),
+    NewerFormat,
 }
 
 impl Record {
@@ -151,11 +156,11 @@ impl Record {
         &self.0[..offset_of!(Head, flags)]
     }
 
-    pub(crate) fn start(id: SessionId, secret: SecretHash, origin: Origin<'_>, now: Millis) -> Self {
+    pub(crate) fn start(family: &Family, origin: Origin<'_>, now: Millis) -> Self {
         let head = Head {
             magic: MAGIC,
             format: FORMAT,
-            id: *id.as_bytes(),
+            id: *family.id.as_bytes(),
             flags: if origin.persistent { PERSISTENT } else { 0 },
             created: now.into(),
             last_seen: now.into(),
@@ -165,11 +170,12 @@ impl Record {
             reason_kept_for: origin.reason_kept_for.into(),
             seat: origin.seat.into(),
             rotated: now.into(),
-            current: secret,
+            current: family.secret,
+            nonce: family.nonce,
             ..Head::new_zeroed()
         };
         let ip = origin.ip.map(ip_octets).unwrap_or_default();
-        let mut draft = Draft { head, fields: [&[]; FIELDS], data: origin.data };
+        let mut draft = Draft { head, fields: [&[]; FIELDS], extras: Cow::default(), data: origin.data };
         draft.set(Field::User, origin.user.as_bytes());
         draft.set(Field::Link, origin.predecessor.as_ref().map_or(&[], |id| id.as_bytes()));
         draft.set(Field::Ip, &ip);
@@ -181,33 +187,40 @@ impl Record {
     }
 
     /// The same session under a new family, as the first version of a new record.
-    pub(crate) fn regenerated(&self, id: SessionId, secret: SecretHash, now: Millis) -> Self {
+    pub(crate) fn regenerated(&self, family: &Family, now: Millis) -> Self {
         let mut draft = self.edit();
+        draft.leave_format_1();
         draft.head = Head {
             version: 0.into(),
-            id: *id.as_bytes(),
+            id: *family.id.as_bytes(),
             rotated: now.into(),
-            current: secret,
-            previous: SecretHash::default(),
+            current: family.secret,
+            nonce: family.nonce,
             ..draft.head
         };
-        draft.set(Field::Offer, &[]);
+        for of_old_family in [Extra::Legacy, Extra::Rotation, Extra::Rises] {
+            draft.set_extra(of_old_family, &[]);
+        }
         draft.set(Field::Link, &self.head().id);
         draft.seal()
     }
 
     pub(crate) fn decode(bytes: &[u8]) -> Result<Self, DecodeError> {
-        match *bytes {
-            [MAGIC, FORMAT, ..] if is_well_formed(bytes) => Ok(Self(bytes.into())),
-            [MAGIC, format, ..] if format > FORMAT => Err(DecodeError::NewerFormat(format)),
-            _ => Err(DecodeError::Corrupt),
+        let record = match *bytes {
+            [MAGIC, format @ (FORMAT_1 | FORMAT), ..] if is_well_formed(bytes, format) => Self(bytes.into()),
+            [MAGIC, format, ..] if format > FORMAT => return Err(DecodeError::NewerFormat),
+            _ => return Err(DecodeError::Corrupt),
+        };
+        match record.is_format_1() || extras::are_understood(Data(record.field(Field::Extras))) {
+            true => Ok(record),
+            false => Err(DecodeError::NewerFormat),
         }
     }
 
     pub(crate) fn edit(&self) -> Draft<'_> {
         let mut rest = self.tail();
         let fields = std::array::from_fn(|_| frame::take(&mut rest).unwrap_or_default());
-        Draft { head: *self.head(), fields, data: Data(rest) }
+        Draft { head: *self.head(), fields, extras: fields[Field::Extras as usize].into(), data: Data(rest) }
     }
 
     /// The next version, with the data that `fill` makes of the old. It copies less than a [`Draft`].
@@ -249,6 +262,11 @@ impl Record {
     }
 
     #[inline]
+    pub(super) fn is_format_1(&self) -> bool {
+        self.head().format == FORMAT_1
+    }
+
+    #[inline]
     pub(super) fn head(&self) -> &Head {
         Head::ref_from_prefix(&self.0).expect("every record is checked to have a head").0
     }
@@ -281,10 +299,12 @@ impl<'a> Draft<'a> {
 
     pub(crate) fn seal(mut self) -> Record {
         self.head.version = self.head.version.get().wrapping_add(1).into();
-        let fields: usize = self.fields.iter().map(|field| field.len() + 2).sum();
-        let mut bytes = Vec::with_capacity(size_of::<Head>() + fields + self.data.0.len());
+        let mut fields = self.fields;
+        fields[Field::Extras as usize] = &self.extras;
+        let framed: usize = fields.iter().map(|field| field.len() + 2).sum();
+        let mut bytes = Vec::with_capacity(size_of::<Head>() + framed + self.data.0.len());
         bytes.extend_from_slice(self.head.as_bytes());
-        for field in self.fields {
+        for field in fields {
             frame::put(&mut bytes, field);
         }
         bytes.extend_from_slice(self.data.0);
@@ -309,15 +329,16 @@ pub(crate) fn ip_octets(ip: IpAddr) -> Vec<u8> {
     }
 }
 
-fn is_well_formed(bytes: &[u8]) -> bool {
+fn is_well_formed(bytes: &[u8], format: u8) -> bool {
     let Some(mut rest) = bytes.get(size_of::<Head>()..) else {
         return false;
     };
     let fields = [(); FIELDS].map(|()| frame::take(&mut rest));
-    let [Some(user), Some(offer), Some(link), Some(ip), texts @ ..] = fields else {
+    let [Some(user), Some(extras), Some(link), Some(ip), texts @ ..] = fields else {
         return false;
     };
-    matches!((offer.len(), link.len(), ip.len()), (0 | 32, 0 | 16 | 24, 0 | 4 | 16))
+    matches!((link.len(), ip.len()), (0 | 16 | 24, 0 | 4 | 16))
+        && if format == FORMAT_1 { matches!(extras.len(), 0 | 32) } else { Data(extras).is_well_formed() }
         && str::from_utf8(user).is_ok()
         && texts.iter().all(|text| text.is_some_and(|text| str::from_utf8(text).is_ok()))
         && Data(rest).is_well_formed()
@@ -330,6 +351,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::lifecycle::token::Realm;
 
     fn sample(user: &str, text: &str, ip: Option<IpAddr>, map: &BTreeMap<String, Vec<u8>>) -> Record {
         let mut data = DataBuf::default();
@@ -337,7 +359,7 @@ mod tests {
             data.push(key.as_bytes(), value);
         }
         let origin = Origin { user, user_agent: text, ip, data: data.as_data(), ..Origin::default() };
-        Record::start(SessionId::MAX, SecretHash::default(), origin, 5)
+        Record::start(&Family::generate(Realm::named(""), None), origin, 5)
     }
 
     proptest! {
@@ -375,8 +397,22 @@ mod tests {
     }
 
     #[test]
+    fn a_later_releases_part_is_kept_unless_it_must_be_understood() {
+        let with_part = |key| {
+            let first = sample("ann", "curl", None, &BTreeMap::new());
+            let mut draft = first.edit();
+            draft.extras = Data::default().with(key, Some(b"later")).0.into();
+            Record::decode(draft.seal().as_bytes())
+        };
+        let next = with_part("x").unwrap().regenerated(&Family::generate(Realm::named(""), None), 9);
+        assert_eq!(Data(next.field(Field::Extras)).get("x"), Some(&b"later"[..]));
+        assert_eq!(with_part("X").unwrap_err(), DecodeError::NewerFormat);
+    }
+
+    #[test]
     fn a_newer_format_is_told_from_damage() {
-        assert_eq!(Record::decode(b"V\x02").unwrap_err(), DecodeError::NewerFormat(2));
+        assert_eq!(Record::decode(b"V\x03").unwrap_err(), DecodeError::NewerFormat);
+        assert_eq!(Record::decode(b"V\x02").unwrap_err(), DecodeError::Corrupt);
         assert_eq!(Record::decode(b"V\x01").unwrap_err(), DecodeError::Corrupt);
         assert_eq!(Record::decode(b"junk").unwrap_err(), DecodeError::Corrupt);
     }

@@ -1,64 +1,179 @@
-//! Rotation of the secret: offer, confirm, grace, reuse.
+//! Generations of the secret: which are good, when the next is offered, and when one goes stale.
+//!
+//! The record keeps the *current* generation and a *floor*. Only a token below the floor proves that
+//! two parties hold the session. One ahead of the store shows that the store lost writes, and one a
+//! little behind it that the browser did.
 
-use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
+use zerocopy::{
+    FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned,
+    little_endian::{U16, U64},
+};
 
 use super::{
     Millis,
-    record::{Draft, Field, Record},
-    token::{SecretHash, Token},
+    admission::Arrival,
+    extras::Extra,
+    policy::Policy,
+    record::{Draft, Record},
+    token::{Generation, Realm, Token},
 };
 
-/// Where a presented secret stands with an open record, from worst to best.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Standing {
-    /// The family is right and the secret is not: someone else has moved the session on.
-    Reused,
-    InGrace,
-    Current,
-    /// The successor that a response offered. The browser has it, so it can be confirmed.
-    Offered,
+/// Ignored offers are counted in thousandths of an ID lifetime, and reported at ten lifetimes.
+const LIFETIME: u16 = 1_000;
+const IGNORED_TOO_LONG: u16 = 10 * LIFETIME;
+
+/// The most that one pause counts for. A lost response before a weekend is no sign of a fault.
+const LONGEST_PAUSE: u16 = 5 * LIFETIME;
+
+/// A token that has been verified against its record.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Holder {
+    pub(crate) token: Token,
+    pub(super) generation: Generation,
 }
 
-/// A successor that has been sent, and that no request has presented yet.
-#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[derive(Clone, Copy, Default, PartialEq, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]
-pub(crate) struct Offer {
-    nonce: [u8; 16],
-    successor: SecretHash,
+pub(super) struct Counters {
+    pub(super) current: U64,
+    pub(super) floor: U64,
+    /// For how long requests have gone on presenting the current generation while it was due.
+    pub(super) ignored: U16,
 }
 
-impl Offer {
-    pub(crate) fn new(token: &Token) -> Self {
-        let nonce = rand::random();
-        Self { nonce, successor: token.successor(&nonce).secret_hash() }
-    }
+/// What a request has changed about the rotation, for events.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Progress {
+    pub(crate) rotated: bool,
+    pub(crate) store_lost_writes: bool,
+    pub(crate) offers_ignored: bool,
+}
 
-    pub(crate) fn successor_of(&self, token: &Token) -> Token {
-        token.successor(&self.nonce)
+impl Holder {
+    /// The holder of a new family's token.
+    pub(crate) fn first(token: Token) -> Self {
+        Self { token, generation: 0 }
     }
 }
 
 impl Record {
-    pub(crate) fn standing(&self, secret: &SecretHash, now: Millis, grace: Millis) -> Standing {
-        if self.head().current.matches(secret) {
-            Standing::Current
-        } else if self.offer().is_some_and(|offer| offer.successor.matches(secret)) {
-            Standing::Offered
-        } else if self.head().previous.matches(secret) && self.secret_age(now) < grace {
-            Standing::InGrace
-        } else {
-            Standing::Reused
+    /// `None` unless this session issued `token`, in this realm.
+    #[inline]
+    pub(super) fn verify(&self, token: &Token, realm: Realm) -> Option<Holder> {
+        let is_genuine = |generation: &Generation| {
+            !self.is_format_1()
+                && (self.head().current.matches(&token.secret_hash(realm))
+                    || token.at(*generation, &self.head().nonce, realm).matches(token))
+        };
+        let generation = match token.generation() {
+            Some(claimed) => Some(claimed).filter(is_genuine),
+            None => self.legacy_generation(token, realm),
+        };
+        Some(Holder { token: *token, generation: generation? })
+    }
+
+    #[inline]
+    pub(super) fn is_below_floor(&self, holder: &Holder) -> bool {
+        holder.generation < self.counters().floor.get()
+    }
+
+    /// Whether the request confirms a generation or raises the floor, which no write interval delays.
+    #[inline]
+    pub(super) fn is_moved_on_by(&self, holder: &Holder, arrival: Arrival<'_>, policy: &Policy) -> bool {
+        let counters = self.counters();
+        holder.generation > counters.current.get()
+            || holder.generation == counters.current.get()
+                && counters.floor < counters.current
+                && raises_floor(self.secret_age(arrival.now), arrival, policy)
+    }
+
+    /// Puts into `draft` what the request shows of the rotation.
+    pub(super) fn note_rotation(
+        &self,
+        draft: &mut Draft<'_>,
+        holder: &Holder,
+        arrival: Arrival<'_>,
+        policy: &Policy,
+    ) -> Progress {
+        let (old, mut progress) = (self.counters(), Progress::default());
+        let Some(ahead) = holder.generation.checked_sub(old.current.get()) else {
+            return progress;
+        };
+        let mut new = old;
+        if ahead > 0 {
+            (new.current, new.ignored) = (holder.generation.into(), 0.into());
+            draft.head.rotated = arrival.now.into();
+            draft.head.current = holder.token.secret_hash(policy.realm);
+            // An offer is never more than one ahead of what the store had at the time.
+            (progress.rotated, progress.store_lost_writes) = (true, ahead > 1);
+        } else if old.ignored < IGNORED_TOO_LONG {
+            new.ignored += self.time_ignored(arrival, policy);
+            progress.offers_ignored = new.ignored >= IGNORED_TOO_LONG;
+        }
+        let age = arrival.now.saturating_sub(draft.head.rotated.get());
+        if new.floor < new.current && raises_floor(age, arrival, policy) {
+            new.floor = new.current;
+            self.note_rise(draft, old.floor.get(), arrival.now, policy);
+        }
+        if new != old {
+            draft.set_counters(new);
+        }
+        progress
+    }
+
+    /// Whether a response that leaves at `now` offers the holder a newer token.
+    ///
+    /// Ask the newest record. A request that ran for minutes would otherwise send a token that the
+    /// browser has long moved past.
+    #[inline]
+    pub(crate) fn is_offer_due(
+        &self,
+        holder: &Holder,
+        arrival: Arrival<'_>,
+        now: Millis,
+        policy: &Policy,
+    ) -> bool {
+        let Some(lifetime) = policy.id_lifetime.filter(|_| self.secret_age(now) >= policy.rotation_grace)
+        else {
+            return false;
+        };
+        let counters = self.counters();
+        let is_due = match counters.current.get() {
+            current if holder.generation == current => self.secret_age(now) >= lifetime,
+            // The arrival counts, or a request that is held open could pick its moment to catch up.
+            current => {
+                (counters.floor.get()..current).contains(&holder.generation)
+                    && arrival.now >= self.head().rotated.get().saturating_add(policy.rotation_grace)
+            }
+        };
+        is_due && !arrival.declines_offers && !self.is_ended() && !self.is_format_1()
+    }
+
+    /// The token after the current one, even for a holder who is behind. Were that holder given the
+    /// current one, two parties could share it for good; this way one of them ends up below the floor.
+    pub(crate) fn offer(&self, holder: &Holder, realm: Realm) -> Token {
+        holder.token.at(self.counters().current.get().saturating_add(1), &self.head().nonce, realm)
+    }
+
+    #[inline]
+    pub(super) fn counters(&self) -> Counters {
+        match self.is_format_1() {
+            true => Counters::of_format_1(),
+            false => Counters::read_from_bytes(self.extra(Extra::Rotation)).unwrap_or_default(),
         }
     }
 
-    /// Whether a response to the holder of `token` should offer the successor.
-    pub(crate) fn is_rotation_due(&self, token: &Token, now: Millis, lifetime: Option<Millis>) -> bool {
-        lifetime.is_some_and(|lifetime| self.secret_age(now) >= lifetime)
-            && self.head().current.matches(&token.secret_hash())
-    }
-
-    pub(crate) fn offer(&self) -> Option<&Offer> {
-        Offer::ref_from_bytes(self.field(Field::Offer)).ok()
+    /// The time since the last request, if that one was offered a successor already.
+    fn time_ignored(&self, arrival: Arrival<'_>, policy: &Policy) -> u16 {
+        let Some(lifetime) = policy
+            .id_lifetime
+            .filter(|lifetime| self.secret_age(self.last_seen()) >= *lifetime && !arrival.declines_offers)
+        else {
+            return 0;
+        };
+        // A lifetime of zero would make the first retry a fault.
+        let age = |at| self.secret_age(at).saturating_mul(LIFETIME.into()) / lifetime.max(1_000);
+        age(arrival.now).saturating_sub(age(self.last_seen())).min(LONGEST_PAUSE.into()) as u16
     }
 
     fn secret_age(&self, now: Millis) -> Millis {
@@ -66,16 +181,14 @@ impl Record {
     }
 }
 
-impl<'a> Draft<'a> {
-    pub(crate) fn offer(&mut self, offer: &'a Offer) {
-        self.set(Field::Offer, offer.as_bytes());
+impl Draft<'_> {
+    pub(super) fn set_counters(&mut self, counters: Counters) {
+        self.set_extra(Extra::Rotation, counters.as_bytes());
     }
+}
 
-    /// Erases the nonce too: with it, a copy of the store and the old cookie would give the new one.
-    pub(crate) fn confirm(&mut self, successor: SecretHash, now: Millis) {
-        self.head.previous = self.head.current;
-        self.head.current = successor;
-        self.head.rotated = now.into();
-        self.set(Field::Offer, &[]);
-    }
+/// A browser that still has a generation a grace after it was confirmed has written it to disk.
+/// One that declines offers is uploading, perhaps with the token before this one.
+fn raises_floor(age: Millis, arrival: Arrival<'_>, policy: &Policy) -> bool {
+    age >= policy.rotation_grace && !arrival.declines_offers
 }

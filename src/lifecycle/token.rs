@@ -1,4 +1,4 @@
-//! The cookie value, and the hashes that stand for it in a store.
+//! The credential that a client holds, and the hashes that stand for it in a store.
 
 use std::fmt;
 
@@ -6,42 +6,70 @@ use base64::{Engine as _, engine::general_purpose::URL_SAFE_NO_PAD};
 use hmac::{Hmac, KeyInit, Mac};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
-use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
+use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use super::id::SessionId;
 
-const VERSION: u8 = 1;
-const RAW_LEN: usize = 33;
-const TEXT_LEN: usize = 44;
+/// The first byte. Another kind of credential takes another value, so that none parses as a session's.
+const VERSION_1: u8 = 1;
+const VERSION_2: u8 = 2;
+
+/// Counts a session's rotations. A token has 48 bits for it.
+pub(crate) type Generation = u64;
 
 /// A credential. It has no `Display`, and its `Debug` shows nothing.
-#[derive(Clone, Copy)]
+///
+/// Both versions are a multiple of three bytes, so their text has no spare bit and one spelling.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
 pub(crate) struct Token {
+    version: u8,
     family: [u8; 16],
     secret: [u8; 16],
+    /// Version 1 ends before this field.
+    generation: [u8; 6],
 }
+
+const VERSION_1_LEN: usize = std::mem::offset_of!(Token, generation);
 
 /// What a store holds in place of a secret. All zeros stands for "none".
 #[derive(Clone, Copy, Default, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(transparent)]
-pub(crate) struct SecretHash([u8; 16]);
+pub(crate) struct SecretHash(pub(super) [u8; 16]);
+
+/// The record's half of the key that secrets are made with. The family is the other half.
+pub(super) type Nonce = [u8; 16];
+
+/// The layers among which a token is good, as a hash of their name.
+#[derive(Clone, Copy, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(transparent)]
+pub(crate) struct Realm([u8; 16]);
+
+/// A new family: its first token, and what its record starts from.
+pub(crate) struct Family {
+    pub(crate) token: Token,
+    pub(crate) id: SessionId,
+    pub(super) nonce: Nonce,
+    pub(super) secret: SecretHash,
+}
+
+impl Family {
+    pub(crate) fn generate(realm: Realm, slot: Option<&str>) -> Self {
+        let nonce = rand::random();
+        let token = Token { family: rand::random(), ..Token::new_zeroed() }.at(0, &nonce, realm);
+        Self { token, id: token.id(slot), nonce, secret: token.secret_hash(realm) }
+    }
+}
 
 impl Token {
-    pub(crate) fn generate() -> Self {
-        Self { family: rand::random(), secret: rand::random() }
-    }
-
     pub(crate) fn parse(text: &[u8]) -> Option<Self> {
-        let text: &[u8; TEXT_LEN] = text.try_into().ok()?;
-        let mut raw = [0; RAW_LEN];
-        if URL_SAFE_NO_PAD.decode_slice(text, &mut raw).ok()? != RAW_LEN || raw[0] != VERSION {
-            return None;
-        }
-        Some(Self { family: *raw[1..].first_chunk()?, secret: *raw.last_chunk()? })
+        let mut token = Self::new_zeroed();
+        let len = URL_SAFE_NO_PAD.decode_slice(text, token.as_mut_bytes()).ok()?;
+        (matches!(token.version, VERSION_1 | VERSION_2) && len == token.raw().len()).then_some(token)
     }
 
     pub(crate) fn encode(&self) -> String {
-        URL_SAFE_NO_PAD.encode([&[VERSION][..], &self.family, &self.secret].concat())
+        URL_SAFE_NO_PAD.encode(self.raw())
     }
 
     /// The account slot is hashed in, so a token names no session under another slot's cookie.
@@ -54,20 +82,52 @@ impl Token {
         }))
     }
 
-    #[inline]
-    pub(crate) fn secret_hash(&self) -> SecretHash {
-        let input: [u8; 44] = concat([b"vigil secret", &self.family, &self.secret]);
-        SecretHash(first_half(Sha256::digest(input).into()))
+    /// What the token claims. Version 1 has none.
+    pub(super) fn generation(&self) -> Option<Generation> {
+        let bytes = concat([&self.generation, &[0; 2]]);
+        (self.version != VERSION_1).then(|| Generation::from_le_bytes(bytes))
     }
 
-    /// The same on every node, yet neither the store (no secret) nor a holder of an old cookie (no
-    /// nonce) can compute it alone.
-    pub(crate) fn successor(&self, nonce: &[u8; 16]) -> Self {
-        let mac = Hmac::<Sha256>::new_from_slice(&self.secret)
+    /// Checking the current secret against this takes one block of SHA-256, and its MAC takes four.
+    #[inline]
+    pub(super) fn secret_hash(&self, realm: Realm) -> SecretHash {
+        SecretHash(first_half(match self.version {
+            VERSION_1 => {
+                Sha256::digest(concat::<3, 44>([b"vigil secret", &self.family, &self.secret])).into()
+            }
+            _ => Sha256::digest(concat::<2, 55>([self.as_bytes(), &realm.0])).into(),
+        }))
+    }
+
+    /// This family's token of any generation. It is the same on every node, yet neither the store
+    /// (no family) nor the holder of a token (no nonce) can compute it alone.
+    pub(super) fn at(&self, generation: Generation, nonce: &Nonce, realm: Realm) -> Self {
+        let generation: [u8; 6] = std::array::from_fn(|at| generation.to_le_bytes()[at]);
+        let mac = Hmac::<Sha256>::new_from_slice(&concat::<2, 32>([&self.family, nonce]))
             .expect("HMAC takes a key of any length")
-            .chain_update(nonce)
+            .chain_update(realm.0)
+            .chain_update(generation)
             .finalize();
-        Self { family: self.family, secret: first_half(mac.into_bytes().into()) }
+        Self {
+            version: VERSION_2,
+            family: self.family,
+            secret: first_half(mac.into_bytes().into()),
+            generation,
+        }
+    }
+
+    pub(super) fn matches(&self, other: &Self) -> bool {
+        self.as_bytes().ct_eq(other.as_bytes()).into()
+    }
+
+    fn raw(&self) -> &[u8] {
+        if self.version == VERSION_1 { &self.as_bytes()[..VERSION_1_LEN] } else { self.as_bytes() }
+    }
+}
+
+impl Realm {
+    pub(crate) fn named(name: &str) -> Self {
+        Self(first_half(Sha256::new_with_prefix("vigil realm").chain_update(name).finalize().into()))
     }
 }
 
@@ -108,32 +168,38 @@ mod tests {
         #![proptest_config(crate::lifecycle::seeded())]
 
         #[test]
-        fn a_token_survives_its_text_form(family: [u8; 16], secret: [u8; 16]) {
-            let back = Token::parse(Token { family, secret }.encode().as_bytes()).unwrap();
-            prop_assert_eq!((back.family, back.secret), (family, secret));
+        fn a_token_survives_its_text_form(family: [u8; 16], nonce: Nonce, generation in 0..1u64 << 48) {
+            let token = Token { family, ..Token::new_zeroed() }.at(generation, &nonce, Realm::named("a"));
+            let back = Token::parse(token.encode().as_bytes()).unwrap();
+            prop_assert!(back.matches(&token));
+            prop_assert_eq!(back.generation(), Some(generation));
         }
 
         #[test]
-        fn a_token_has_one_spelling(text in "A[Q-Za-f][A-Za-z0-9_-]{39,40}[A-Za-z0-9_=+/ -]{2,3}") {
+        fn a_token_has_one_spelling(text in "A[Q-Za-v][A-Za-z0-9_-]{39,40}([A-Za-z0-9_-]{8})?[A-Za-z0-9_=+/ -]{2,3}") {
             if let Some(token) = Token::parse(text.as_bytes()) {
                 prop_assert_eq!(token.encode(), text);
             }
         }
 
         #[test]
-        fn other_versions_are_refused(version in 2u8.., rest: [u8; 32]) {
+        fn each_version_has_its_one_length(version in 0u8..5, rest in prop::collection::vec(any::<u8>(), 30..42)) {
             let text = URL_SAFE_NO_PAD.encode([&[version][..], &rest].concat());
-            prop_assert!(Token::parse(text.as_bytes()).is_none());
+            prop_assert_eq!(Token::parse(text.as_bytes()).is_some(), matches!((version, rest.len()), (1, 32) | (2, 38)));
         }
 
         #[test]
-        fn a_successor_keeps_the_id_and_depends_on_the_nonce(family: [u8; 16], secret: [u8; 16], nonce: u128) {
-            let token = Token { family, secret };
-            let next = token.successor(&nonce.to_le_bytes());
+        fn a_secret_depends_on_the_family_the_nonce_the_realm_and_the_generation(family: u128, nonce: u128, generation: u32) {
+            let make = |family: u128, nonce: u128, realm, generation: u32| {
+                let token = Token { family: family.to_le_bytes(), ..Token::new_zeroed() };
+                token.at(generation.into(), &nonce.to_le_bytes(), Realm::named(realm))
+            };
+            let (token, next) = (make(family, nonce, "a", generation), make(family, nonce, "a", generation ^ 1));
             prop_assert_eq!(next.id(None), token.id(None));
             prop_assert_ne!(next.id(Some("work")), token.id(None));
-            prop_assert_ne!(next.secret, secret);
-            prop_assert_ne!(next.secret, token.successor(&(nonce ^ 1).to_le_bytes()).secret);
+            for other in [next, make(family ^ 1, nonce, "a", generation), make(family, nonce ^ 1, "a", generation), make(family, nonce, "b", generation)] {
+                prop_assert_ne!(other.secret, token.secret);
+            }
         }
     }
 }

@@ -5,9 +5,8 @@ use futures_util::future::try_join_all;
 use super::{Session, state::Shared};
 use crate::{
     Error, ErrorKind, ReusePolicy,
-    engine::admit::{Arrival, Claim},
     http::cookies,
-    lifecycle::rotation::Standing,
+    lifecycle::admission::{Arrival, Claim},
     store::Record,
 };
 
@@ -103,13 +102,13 @@ impl Session {
     /// Those of [`logout`](Self::logout). Some accounts may have been signed out.
     pub async fn logout_all(&self) -> Result<(), Error> {
         let _call = self.0.begin_call().await?;
-        // An outdated secret is enough where presenting it would end the session anyway.
+        // A stale token is enough where presenting it would end the session anyway.
         let least = match self.0.engine.config.policy.reuse_policy {
-            ReusePolicy::EndSession => Standing::Reused,
-            ReusePolicy::RefuseRequest => Standing::InGrace,
+            ReusePolicy::EndSession => Claim::Reused,
+            ReusePolicy::RefuseRequest => Claim::Valid(0),
         };
         for other in self.0.neighbours().await? {
-            if let Some((_, record)) = other.claim.filter(|(claim, _)| *claim >= Claim::Secret(least)) {
+            if let Some((_, record)) = other.claim.filter(|(claim, _)| *claim >= least) {
                 self.0.end_with_heirs(record).await?;
             }
             self.0.remove_slot(other.slot);

@@ -11,7 +11,7 @@ use super::{
 use crate::{
     EndReason, Error, ErrorKind, Event, EventKind,
     engine::{Look, Step},
-    lifecycle::{Millis, data::Data, rotation::Offer, token::Token},
+    lifecycle::{Millis, data::Data, rotation::Holder},
     store::Record,
 };
 
@@ -47,9 +47,9 @@ impl Shared {
         let State { status, changes, made_awaited_call, .. } = &mut *state;
         let is_done = !*made_awaited_call
             && match status {
-                Status::Live(record, token) => {
+                Status::Live(record, holder) => {
                     let now = self.engine.now();
-                    !record.is_rotation_due(token, now, self.engine.config.policy.id_lifetime)
+                    !self.is_offer_due(record, holder, now)
                         && (changes.is_empty()
                             || leaving().keeps_writes && self.merge_at_once(record, changes, now))
                 }
@@ -71,7 +71,7 @@ impl Shared {
         let (changes, live) = {
             let mut state = self.state.lock();
             let live = match &state.status {
-                Status::Live(record, token) => Some((record.clone(), *token)),
+                Status::Live(record, holder) => Some((record.clone(), *holder)),
                 _ => None,
             };
             (mem::take(&mut state.changes), live)
@@ -79,7 +79,7 @@ impl Shared {
         let has_writes = if live.is_some() { !changes.is_empty() } else { changes.adds_anything() };
         let kept = (has_writes && leaving.keeps_writes).then_some(&changes);
         let result = match live {
-            Some((record, token)) => self.merge(record, token, kept, leaving).await,
+            Some((record, holder)) => self.merge(record, holder, kept, leaving).await,
             None => Box::pin(self.commit_without_session(kept, leaving)).await,
         };
         if has_writes && (kept.is_none() || result.is_err()) {
@@ -122,55 +122,53 @@ impl Shared {
         is_stored
     }
 
-    /// Stores the changes and the offer of a successor, in one write.
-    ///
-    /// The offer is decided against the newest record. A request that ran for minutes would
-    /// otherwise send a successor that the browser has long moved past.
+    /// Stores the changes, and decides on an offer against the newest record.
     async fn merge(
         &self,
         known: Record,
-        token: Token,
+        holder: Holder,
         changes: Option<&Changes>,
         leaving: Leaving,
     ) -> Result<(), Error> {
         let now = self.engine.now();
-        if changes.is_none() && !self.offers(&known, &token, leaving, now) {
-            return Ok(());
-        }
-        let edit = |record: &Record| {
-            let offers = self.offers(record, &token, leaving, now);
-            let standing_offer = record.offer().filter(|_| offers).copied();
-            let new_offer = (offers && standing_offer.is_none()).then(|| Offer::new(&token));
-            if record.is_ended() || (changes.is_none() && new_offer.is_none()) {
-                return Step::Keep(Ok(standing_offer));
+        let offers = |record: &Record| leaving.may_rotate && self.is_offer_due(record, &holder, now);
+        let (newest, merged) = match changes {
+            Some(changes) => {
+                let edit = |record: &Record| self.merged(record, changes);
+                self.engine.modify(known, now, Look::Fresh, edit).await?.unzip()
             }
-            let mut draft = record.edit();
-            let data = changes.map(|changes| changes.apply(draft.data));
-            if let Some(data) = &data {
-                if let Err(error) = self.check_size(draft.data, data.as_data()) {
-                    let message = format!("parallel writes could not be merged: {error}");
-                    return Step::Keep(Err(Error::new(ErrorKind::Unavailable, message)));
-                }
-                draft.data = data.as_data();
-            }
-            if let Some(timeout) = changes.and_then(|changes| changes.idle_timeout) {
-                draft.set_idle_timeout(timeout);
-                // Under the old timeout this request's activity may not have been worth a write.
-                draft.note_activity(self.visit.arrived, self.visit.arrival().action);
-            }
-            if let Some(offer) = &new_offer {
-                draft.offer(offer);
-            }
-            Step::Write(draft.seal(), Ok(standing_offer.or(new_offer)))
+            None if offers(&known) => (self.engine.current(known.id()).await?, None),
+            None => return Ok(()),
         };
-        let (newest, offer) = self.engine.modify(known, now, Look::Fresh, edit).await?.unzip();
         let mut state = self.state.lock();
         state.refresh(newest)?;
+        merged.transpose()?;
         // A token that this request issued has to reach the browser before it can be succeeded.
-        if let (Some(offer), CookieAction::Leave) = (offer.transpose()?.flatten(), &state.cookie) {
-            state.cookie = CookieAction::Set(offer.successor_of(&token));
+        if let (Some(record), CookieAction::Leave) =
+            (state.live().filter(|record| offers(record)), &state.cookie)
+        {
+            state.cookie = CookieAction::Set(record.offer(&holder, self.engine.config.policy.realm));
         }
         Ok(())
+    }
+
+    fn merged(&self, record: &Record, changes: &Changes) -> Step<Result<(), Error>> {
+        if record.is_ended() {
+            return Step::Keep(Ok(()));
+        }
+        let mut draft = record.edit();
+        let data = changes.apply(draft.data);
+        if let Err(error) = self.check_size(draft.data, data.as_data()) {
+            let message = format!("parallel writes could not be merged: {error}");
+            return Step::Keep(Err(Error::new(ErrorKind::Unavailable, message)));
+        }
+        draft.data = data.as_data();
+        if let Some(timeout) = changes.idle_timeout {
+            draft.set_idle_timeout(timeout);
+            // Under the old timeout this request's activity may not have been worth a write.
+            draft.note_activity(self.visit.arrived, self.visit.arrival().action);
+        }
+        Step::Write(draft.seal(), Ok(()))
     }
 
     async fn commit_without_session(&self, changes: Option<&Changes>, leaving: Leaving) -> Result<(), Error> {
@@ -187,8 +185,8 @@ impl Shared {
         Ok(())
     }
 
-    fn offers(&self, record: &Record, token: &Token, leaving: Leaving, now: Millis) -> bool {
-        leaving.may_rotate && record.is_rotation_due(token, now, self.engine.config.policy.id_lifetime)
+    fn is_offer_due(&self, record: &Record, holder: &Holder, now: Millis) -> bool {
+        record.is_offer_due(holder, self.visit.arrival(), now, &self.engine.config.policy)
     }
 
     /// A poll leaves the cookie, so that the page load which follows still learns the reason.

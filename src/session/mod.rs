@@ -139,7 +139,7 @@ impl Session {
     ///
     /// # Errors
     ///
-    /// [`ErrorKind::Unavailable`] or [`ErrorKind::NoClientIp`].
+    /// [`ErrorKind::Unavailable`], [`ErrorKind::NoClientIp`] or [`ErrorKind::LateUpload`].
     pub fn check(&self) -> Result<(), Error> {
         self.0.state.lock().check()
     }

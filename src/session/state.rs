@@ -8,11 +8,15 @@ use parking_lot::{Mutex, MutexGuard};
 use super::changes::Changes;
 use crate::{
     EndReason, Error, ErrorKind, SessionId,
-    engine::{
-        Engine,
-        admit::{Arrival, Verdict},
+    engine::{Engine, admit::Verdict},
+    lifecycle::{
+        Millis,
+        admission::{Arrival, Upload},
+        data::Data,
+        record::Origin,
+        rotation::Holder,
+        token::{Family, Token},
     },
-    lifecycle::{Millis, data::Data, record::Origin, token::Token},
     store::Record,
 };
 
@@ -33,6 +37,8 @@ pub(crate) struct Visit {
     /// Zero without our cookies: there is then no session to which the time could matter.
     pub(crate) arrived: Millis,
     pub(crate) is_poll: bool,
+    pub(crate) upload: Upload,
+    pub(crate) declines_offers: bool,
     /// As the client sent it, before any router stripped a prefix.
     pub(crate) target: PathAndQuery,
     pub(crate) ip: Option<IpAddr>,
@@ -66,7 +72,7 @@ pub(super) enum Status {
     /// A write starts a session.
     #[default]
     None,
-    Live(Record, Token),
+    Live(Record, Holder),
     /// The request arrived with an ended session. A write starts a new one, unless it straggles.
     Ended(Record),
     /// The session ended while the request ran, or is another party's. Only a login starts a new
@@ -97,6 +103,8 @@ impl Visit {
             action: (!self.is_poll).then(|| self.path()),
             ip: self.ip,
             slot: self.slot.as_deref(),
+            upload: self.upload,
+            declines_offers: self.declines_offers,
         }
     }
 }
@@ -112,13 +120,17 @@ impl Shared {
         let mut state = self.state.lock();
         state.presented_cookie = true;
         (state.end_reason, state.status) = match verdict {
-            Ok(Verdict::Live(record, token)) => {
+            Ok(Verdict::Live(record, holder)) => {
                 self.engine.in_flight.enter(record.id());
                 state.arrived_with = Some(record.id());
-                (None, Status::Live(record, token))
+                (None, Status::Live(record, holder))
             }
             Ok(Verdict::Ended(record)) => (record.end_reason(), Status::Ended(record)),
             Ok(Verdict::Refused(reason @ EndReason::TokenReused)) => (Some(reason), Status::Lost(None)),
+            // As a visitor without a session, the upload would be stored for nobody or dropped in silence.
+            Ok(Verdict::Refused(reason @ EndReason::LateUpload)) => {
+                (Some(reason), Status::Failed(Error::late_upload()))
+            }
             // The owner may only be away from the bound address for a moment, so a poll keeps the
             // cookie. A page has to be able to start a session, or no login form could work.
             Ok(Verdict::Refused(reason)) if self.visit.is_poll => (Some(reason), Status::Lost(None)),
@@ -166,9 +178,12 @@ impl Shared {
             reason_kept_for: self.engine.config.policy.reason_kept_for.try_into().unwrap_or(u32::MAX),
             ..base
         };
-        let token = Token::generate();
-        let id = token.id(self.visit.slot.as_deref());
-        (Record::start(id, token.secret_hash(), origin, self.engine.now()), token)
+        let family = self.new_family();
+        (Record::start(&family, origin, self.engine.now()), family.token)
+    }
+
+    pub(super) fn new_family(&self) -> Family {
+        Family::generate(self.engine.config.policy.realm, self.visit.slot.as_deref())
     }
 
     /// Fails if `new` passes the data limit. Data that is past it already may still shrink.
@@ -212,7 +227,7 @@ impl State {
 
     /// Takes up a session that this request has started.
     pub(super) fn adopt(&mut self, record: Record, token: Token) {
-        self.status = Status::Live(record, token);
+        self.status = Status::Live(record, Holder::first(token));
         self.cookie = CookieAction::Set(token);
     }
 

@@ -7,7 +7,7 @@ use super::{changes::Changes, state::Shared};
 use crate::{
     Error, Event, EventKind,
     engine::{Look, Step},
-    lifecycle::{record::Origin, token::Token},
+    lifecycle::record::Origin,
     registry::limit::SameBrowser,
     store::Record,
 };
@@ -87,8 +87,8 @@ impl Shared {
         let newest = engine.current(old.id()).await?;
         self.state.lock().refresh(newest)?;
         let old = self.live_record()?;
-        let token = Token::generate();
-        let new = old.regenerated(token.id(self.visit.slot.as_deref()), token.secret_hash(), engine.now());
+        let family = self.new_family();
+        let (new, token) = (old.regenerated(&family, engine.now()), family.token);
         engine.create(&new).await?;
 
         // If the old session is still live now, any revocation of its user will list the new one.

@@ -64,9 +64,9 @@ impl Record {
             DecodeError::Corrupt => {
                 StoreError::new(StoreErrorKind::Corrupt, "a session record does not decode")
             }
-            DecodeError::NewerFormat(format) => StoreError::new(
+            DecodeError::NewerFormat => StoreError::new(
                 StoreErrorKind::NewerFormat,
-                format!("a session record has the newer format {format}; upgrade tower-vigil on this node"),
+                "a session record has a newer format; upgrade tower-vigil on this node",
             ),
         })
     }

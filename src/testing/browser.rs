@@ -83,12 +83,15 @@ impl TestBrowser {
 
     /// Sends any request, with the cookies that the browser has when the future is first polled.
     pub async fn send(&self, request: Request<impl Into<Bytes>>) -> Response<String> {
-        let mut request = request.map(|body| Full::new(body.into()));
+        let mut request = request.map(Into::<Bytes>::into);
+        if let len @ 1.. = request.body().len() {
+            request.headers_mut().entry(header::CONTENT_LENGTH).or_insert(len.into());
+        }
         if let Some(cookies) = self.cookie_header() {
             request.headers_mut().append(header::COOKIE, cookies);
         }
         request.extensions_mut().get_or_insert(SocketAddr::from(([127, 0, 0, 1], 0)));
-        let response = (self.app)(request).await;
+        let response = (self.app)(request.map(Full::new)).await;
         self.keep_cookies(response.headers());
         response
     }

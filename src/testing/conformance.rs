@@ -7,7 +7,11 @@ use futures_util::future::join_all;
 use super::ManualClock;
 use crate::{
     Clock, EndReason, SessionCounts, SessionId,
-    lifecycle::{data::Data, record::Origin, token::Token},
+    lifecycle::{
+        data::Data,
+        record::Origin,
+        token::{Family, Realm},
+    },
     store::{Query, Record, SessionStore},
 };
 
@@ -194,10 +198,9 @@ impl<S: SessionStore> Suite<S> {
     }
 
     fn record(&self, user: &str, ip: Option<IpAddr>) -> Record {
-        let token = Token::generate();
         let origin =
             Origin { user, ip, idle_timeout: Some(IDLE), reason_kept_for: KEPT as u32, ..Origin::default() };
-        Record::start(token.id(None), token.secret_hash(), origin, self.now)
+        Record::start(&Family::generate(Realm::named(""), None), origin, self.now)
     }
 
     async fn add(&self, user: &str, ip: Option<IpAddr>) -> Record {

@@ -19,6 +19,8 @@ fn a_wrong_setting_is_an_error_that_names_it() {
         (builder().absolute_timeout(Duration::ZERO), "`None`"),
         (builder().activity_write_interval(IDLE), "`activity_write_interval`"),
         (builder().end_reason_retention(SECOND), "`end_reason_retention`"),
+        (builder().upload_grace(Duration::ZERO, |_| true), "`upload_grace`"),
+        (builder().realm(""), "`realm`"),
         (builder().store_timeout(Duration::ZERO), "`store_timeout`"),
         (builder().end_check_interval(Duration::ZERO), "`end_check_interval`"),
         (builder().max_data_size(0), "`max_data_size`"),

@@ -41,7 +41,7 @@ async fn the_cookie_has_the_configured_name_and_attributes_when_set_and_removed(
         let response = browser.login("ann").await;
         let token = browser.0.cookie(name).unwrap();
         assert_eq!(response.set_cookie().unwrap(), format!("{name}={token}; {attributes}"));
-        assert_eq!(token.len(), 44, "a version and 256 bits");
+        assert_eq!(token.len(), 52, "a version, 256 bits and a generation");
 
         let handler = browser.begin().await;
         handler.logout().await.unwrap();

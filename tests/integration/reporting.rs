@@ -42,7 +42,8 @@ async fn a_sessions_life_is_reported_in_order_and_no_token_is_logged() {
     browser.click().await;
     let handler = browser.begin().await;
     let debug = format!("{:?} {:?} {:?}", *handler, world.nodes, browser.0);
-    world.wait(MINUTE);
+    world.wait(SECOND * 30);
+    browser.click().await;
     thief.visit(poll()).await;
 
     use EventKind::*;

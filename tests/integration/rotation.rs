@@ -1,20 +1,11 @@
-//! Offer, confirm, grace and reuse.
+//! Offer, confirm, the floor and reuse.
 
 use std::{collections::BTreeSet, time::Duration};
 
 use futures_util::future::join_all;
-use tower_vigil::{ReusePolicy, Session};
+use tower_vigil::{Clock, ReusePolicy, Session, store::SessionStore};
 
 use crate::support::*;
-
-/// Takes the browser through one rotation, and returns a copy of it from before.
-async fn rotate(world: &World, browser: &Browser) -> Browser {
-    let before = browser.fork();
-    world.wait(MINUTE);
-    assert!(browser.click().await.set_cookie().is_some(), "an offer");
-    assert!(browser.click().await.set_cookie().is_none(), "a confirmation");
-    before
-}
 
 #[tokio::test]
 async fn a_successor_is_offered_exactly_when_the_secret_is_due() {
@@ -90,42 +81,164 @@ async fn age_and_grace_start_at_the_confirmation_before_the_handler_runs() {
 }
 
 #[tokio::test]
-async fn the_previous_secret_is_reuse_exactly_when_the_grace_ends() {
-    let world = World::new().await;
+async fn the_floor_rises_when_the_current_token_is_presented_exactly_a_grace_after_its_confirmation() {
+    // The long interval shows that the floor waits for no activity write.
+    let world = World::with(|b| b.activity_write_interval(MINUTE * 4)).await;
     let browser = world.signed_in("ann").await;
-    let thief = rotate(&world, &browser).await;
-    world.wait(SECOND * 30 - MS);
-    assert!(thief.is_signed_in().await);
+    let thief = world.rotate(&browser).await;
+    world.wait(GRACE - MS);
+    browser.click().await;
     world.wait(MS);
+    assert!(thief.fork().is_signed_in().await, "time alone proves nothing");
+    browser.visit(poll()).await;
     assert_eq!(thief.reason().await, Some(EndReason::TokenReused));
     assert_eq!(browser.reason().await, Some(EndReason::TokenReused));
     assert_eq!(world.events(EventKind::TokenReused).len(), 1);
 }
 
 #[tokio::test]
-async fn a_secret_from_two_rotations_ago_has_no_grace() {
+async fn a_browser_that_crashed_back_to_its_previous_cookie_catches_up() {
+    let world = World::new().await;
+    let lost = world.signed_in("ann").await;
+    let restarted = world.rotate(&lost).await;
+    world.wait(GRACE - MS);
+    lost.click().await;
+    assert_eq!(restarted.click().await.set_cookie(), None);
+    world.wait(MS);
+    assert!(restarted.click().await.set_cookie().is_some());
+    assert_ne!(restarted.token(), lost.token(), "the offer is the generation after the current one");
+    for _ in 0..8 {
+        assert!(restarted.is_signed_in().await);
+        world.wait(GRACE);
+    }
+    assert_eq!(world.events(EventKind::TokenReused), []);
+    assert_eq!(world.events(EventKind::StoreRollback), []);
+}
+
+#[tokio::test]
+async fn a_request_from_within_the_grace_cannot_wait_to_catch_up() {
+    let world = World::new().await;
+    let held_open = world.rotate(&world.signed_in("ann").await).await.begin().await;
+    world.wait(MINUTE);
+    assert_eq!(held_open.finish().await.set_cookie(), None);
+}
+
+#[tokio::test]
+async fn a_store_that_lost_rotations_follows_the_browser_and_reports_more_than_one() {
+    for lost in [1, 2, 5] {
+        let location = Location::from_env();
+        let world = World::at(&location, None, |b| b.idle_timeout(HOUR)).await;
+        let (browser, store) = (world.signed_in("ann").await, location.open().await);
+        let id = browser.look(Session::id).await.unwrap();
+        let (snapshot, copy) = (store.load(id).await.unwrap().unwrap(), browser.fork());
+        for _ in 0..lost {
+            world.rotate(&browser).await;
+        }
+        let newest = store.load(id).await.unwrap().unwrap();
+        assert!(store.replace(&newest, &snapshot, world.clock.now_millis()).await.unwrap());
+
+        assert!(browser.is_signed_in().await && browser.is_signed_in().await);
+        assert_eq!(world.events(EventKind::StoreRollback).len(), usize::from(lost > 1));
+        world.rotate(&browser).await;
+        assert_eq!(copy.reason().await, Some(EndReason::TokenReused), "the floor is back");
+    }
+}
+
+#[tokio::test]
+async fn a_cookie_with_any_one_character_changed_is_no_session_and_ends_nothing() {
     let world = World::new().await;
     let browser = world.signed_in("ann").await;
-    let thief = rotate(&world, &browser).await;
-    rotate(&world, &browser).await;
+    let stale = world.outdate(&browser).await;
+    for token in [browser.token().unwrap(), stale.token().unwrap()] {
+        for at in 0..token.len() {
+            let (mut changed, forger) = (token.clone(), world.browser());
+            changed.replace_range(at..=at, if &token[at..=at] == "A" { "B" } else { "A" });
+            forger.0.set_cookie(COOKIE, &changed);
+            let handler = forger.begin().await;
+            assert_eq!((handler.id(), handler.end_reason()), (None, Some(EndReason::Unknown)), "{at}");
+            handler.logout().await.unwrap();
+        }
+    }
+    assert!(browser.is_signed_in().await);
+    assert_eq!(world.events(EventKind::TokenReused), []);
+}
+
+#[tokio::test]
+async fn a_wrong_secret_does_not_follow_an_ended_session_to_its_successor() {
+    let world = World::new().await;
+    let (browser, forger) = (world.signed_in("ann").await, world.browser());
+    let mut token = browser.token().unwrap();
+    token.replace_range(26..40, "AAAAAAAAAAAAAA");
+    forger.0.set_cookie(COOKIE, &token);
+    browser.login("ann").await;
+    assert_eq!(forger.reason().await, Some(EndReason::Unknown));
+    forger.begin().await.logout().await.unwrap();
+    assert!(browser.is_signed_in().await);
+}
+
+#[tokio::test]
+async fn ignoring_offers_for_ten_lifetimes_is_reported_once() {
+    let world = World::new().await;
+    let browser = world.signed_in("ann").await;
+    for round in 1..=2 {
+        // The first offer comes after one lifetime.
+        for step in 1..=100 {
+            world.wait(SECOND * 20);
+            browser.fork().click().await;
+            assert_eq!(
+                world.events(EventKind::OffersIgnored).len(),
+                round - usize::from(step < 33),
+                "{step}"
+            );
+        }
+        world.rotate(&browser).await;
+    }
+}
+
+#[tokio::test]
+async fn a_long_absence_is_not_taken_for_ignored_offers_even_after_a_lost_one() {
+    let world = World::with(|b| b.idle_timeout(None)).await;
+    let browser = world.signed_in("ann").await;
+    for _ in 0..3 {
+        world.wait(HOUR);
+        browser.fork().click().await;
+        world.wait(HOUR);
+        world.rotate(&browser).await;
+    }
+    assert_eq!(world.events(EventKind::OffersIgnored), []);
+}
+
+#[tokio::test]
+async fn a_token_from_two_rotations_ago_is_reuse() {
+    let world = World::new().await;
+    let browser = world.signed_in("ann").await;
+    let thief = world.rotate(&browser).await;
+    world.rotate(&browser).await;
     assert_eq!(thief.reason().await, Some(EndReason::TokenReused));
 }
 
 #[tokio::test]
-async fn a_thief_who_rotates_first_is_thrown_out_by_the_owners_return() {
-    let world = World::new().await;
-    let thief = world.signed_in("ann").await;
-    let owner = rotate(&world, &thief).await;
-    world.wait(SECOND * 30);
-    owner.click().await;
-    assert_eq!(thief.reason().await, Some(EndReason::TokenReused));
+async fn of_two_holders_one_is_soon_below_the_floor_whoever_comes_first() {
+    for behind_comes_first in [true, false] {
+        let world = World::new().await;
+        let ahead = world.signed_in("ann").await;
+        let behind = world.rotate(&ahead).await;
+        let [first, second] = if behind_comes_first { [&behind, &ahead] } else { [&ahead, &behind] };
+        for _ in 0..5 {
+            world.wait(SECOND * 15);
+            first.click().await;
+            second.click().await;
+        }
+        assert_eq!(world.events(EventKind::TokenReused).len(), 1, "{behind_comes_first}");
+        assert_eq!(world.sessions().count().await.unwrap().total(), 0);
+    }
 }
 
 #[tokio::test]
 async fn reuse_can_refuse_only_the_request_which_then_leaves_no_trace() {
     let world = World::with(|b| b.reuse_policy(ReusePolicy::RefuseRequest)).await;
     let browser = world.signed_in("ann").await;
-    let thief = rotate(&world, &browser).await;
+    let thief = world.outdate(&browser).await;
     world.wait(SECOND * 30);
     assert_eq!(thief.reason().await, Some(EndReason::TokenReused));
     assert_eq!(thief.write("a", 1).await.set_cookie(), None);
@@ -141,7 +254,7 @@ async fn a_request_that_ran_for_minutes_does_not_put_an_old_cookie_back() {
         world.wait(MINUTE);
         let slow = browser.begin().await;
         for _ in 0..3 {
-            rotate(&world, &browser).await;
+            world.rotate(&browser).await;
         }
         if writes {
             slow.insert("a", 1).unwrap();
@@ -161,8 +274,8 @@ async fn a_slow_request_that_saw_an_offer_looks_again_before_it_repeats_it() {
     world.wait(MINUTE);
     browser.fork().click().await;
     let slow = browser.begin().await;
-    rotate(&world, &browser).await;
-    rotate(&world, &browser).await;
+    world.rotate(&browser).await;
+    world.rotate(&browser).await;
     assert_eq!(slow.finish().await.set_cookie(), None);
 }
 
@@ -200,9 +313,10 @@ async fn rotation_can_be_turned_off() {
 #[tokio::test]
 async fn the_default_grace_is_no_longer_than_the_lifetime() {
     let world = World::with(|b| b.id_lifetime(SECOND * 5)).await;
-    let old = rotate(&world, &world.signed_in("ann").await).await;
+    let browser = world.signed_in("ann").await;
+    let old = world.rotate(&browser).await;
     world.wait(SECOND * 5 - MS);
-    assert!(old.is_signed_in().await);
+    assert!(browser.is_signed_in().await && old.is_signed_in().await);
     world.wait(MS);
-    assert!(!old.is_signed_in().await);
+    assert!(browser.is_signed_in().await && !old.is_signed_in().await);
 }

@@ -285,7 +285,11 @@ async fn round_trips_are_none_without_a_cookie_one_for_a_read_and_two_for_a_writ
     assert_eq!(world.probe.calls(), [Call::Load, Call::Replace]);
     world.wait(MINUTE);
     browser.click().await;
-    assert_eq!(world.probe.calls(), [Call::Load, Call::Replace, Call::Replace], "activity, then the offer");
+    assert_eq!(
+        world.probe.calls(),
+        [Call::Load, Call::Replace, Call::Load],
+        "activity, then a look for the offer"
+    );
     browser.click().await;
     assert_eq!(world.probe.calls(), [Call::Load, Call::Replace], "the confirmation");
 }

@@ -2,6 +2,7 @@
 
 use std::time::{Duration, UNIX_EPOCH};
 
+use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use tower_vigil::{
     Clock, Session,
     store::{Record, SessionStore},
@@ -15,6 +16,10 @@ pub fn records() -> [Record; 2] {
         include_bytes!("../../fixtures/v1/replaced.record"),
     ];
     files.map(|bytes| Record::from_bytes(bytes).unwrap())
+}
+
+fn format_of(browser: &Browser) -> u8 {
+    URL_SAFE_NO_PAD.decode(browser.token().unwrap()).unwrap()[0]
 }
 
 /// Checks every part of the fixtures' two sessions, which `location` holds.
@@ -41,9 +46,10 @@ pub async fn check(location: &Location) {
     );
 
     assert!(current.click().await.set_cookie().unwrap().contains("Max-Age=86340"));
-    assert_eq!(current.token(), offered.token(), "the successor is derived as before");
+    assert_eq!(format_of(&current), 2);
     assert_eq!(offered.look(Session::keys).await, ["cart", "n"]);
     assert_eq!(offered.look(|session| session.get("cart").unwrap()).await, Some(vec!["tea 🙂".to_owned()]));
+    assert!(current.is_signed_in().await);
     assert_eq!(world.sessions().revoke_user("ann").await.unwrap(), 1);
 }
 

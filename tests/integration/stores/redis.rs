@@ -232,7 +232,7 @@ async fn a_newer_record_is_an_error_and_is_not_overwritten() {
     let world = World::at(&location, None, |b| b).await;
     let browser = world.signed_in("ann").await;
     let (id, early) = (browser.look(Session::id).await.unwrap(), browser.begin().await);
-    everywhere::<()>(cmd("SETRANGE").arg(format!("{}s:{{{id}}}", location.name)).arg(1).arg(b"\x02")).await;
+    everywhere::<()>(cmd("SETRANGE").arg(format!("{}s:{{{id}}}", location.name)).arg(1).arg(b"\x03")).await;
     early.insert("a", 1).unwrap();
     assert_eq!(early.finish().await.status(), 503);
     let store = location.open().await;

@@ -59,7 +59,7 @@ async fn a_newer_record_is_an_error_and_is_neither_overwritten_nor_swept() {
     let id = early.id().unwrap();
     execute(
         &location,
-        &format!("UPDATE vigil_sessions SET version = 2, record = {}", blob(&location, "5602ff")),
+        &format!("UPDATE vigil_sessions SET version = 2, record = {}", blob(&location, "5603ff")),
     )
     .await;
 

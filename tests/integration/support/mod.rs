@@ -25,6 +25,7 @@ pub const MS: Duration = Duration::from_millis(1);
 pub const SECOND: Duration = Duration::from_secs(1);
 pub const MINUTE: Duration = Duration::from_secs(60);
 pub const HOUR: Duration = Duration::from_secs(3600);
+pub const GRACE: Duration = Duration::from_secs(30);
 pub const IDLE: Duration = Duration::from_secs(300);
 
 type Events = Arc<Mutex<Vec<(EventKind, Option<EndReason>)>>>;
@@ -89,6 +90,23 @@ impl World {
         let browser = self.browser();
         browser.login(user).await;
         browser
+    }
+
+    /// Takes the browser through one rotation, and returns a copy of it from before.
+    pub async fn rotate(&self, browser: &Browser) -> Browser {
+        let before = browser.fork();
+        self.wait(MINUTE);
+        assert!(browser.click().await.set_cookie().is_some(), "an offer");
+        assert!(browser.click().await.set_cookie().is_none(), "a confirmation");
+        before
+    }
+
+    /// Returns a copy of the browser that has gone stale just now.
+    pub async fn outdate(&self, browser: &Browser) -> Browser {
+        let before = self.rotate(browser).await;
+        self.wait(GRACE);
+        browser.click().await;
+        before
     }
 
     pub fn sessions(&self) -> Sessions {

@@ -1,0 +1,62 @@
+//! When a token went stale, for requests that a proxy has held back while their body came in.
+//!
+//! Generations do not pass at a steady pace, so the time cannot be worked out from their numbers. A
+//! layer with an upload grace notes each rise of the floor, for as long as that grace.
+
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned, little_endian::U64};
+
+use super::{
+    Millis,
+    extras::Extra,
+    policy::Policy,
+    record::{Draft, Record},
+    rotation::Holder,
+    token::Generation,
+};
+
+/// Rises closer together than this part of the grace are noted as one, at the earlier time. That
+/// bounds the record, and errs toward refusing.
+const RESOLUTION: Millis = 64;
+
+/// From `at` on, the generations from `from` up to those of the next rise are stale.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+struct Rise {
+    from: U64,
+    at: U64,
+}
+
+impl Record {
+    /// Whether a token below the floor went stale at most `grace` ago.
+    pub(super) fn went_stale_within(&self, holder: &Holder, now: Millis, grace: Millis) -> bool {
+        let rise = self.rises().iter().rfind(|rise| rise.from.get() <= holder.generation);
+        rise.is_some_and(|rise| rise.age(now) <= grace)
+    }
+
+    pub(super) fn note_rise(
+        &self,
+        draft: &mut Draft<'_>,
+        old_floor: Generation,
+        now: Millis,
+        policy: &Policy,
+    ) {
+        let mut rises = Vec::new();
+        if let Some(grace) = policy.upload_grace {
+            rises.extend(self.rises().iter().skip_while(|rise| rise.age(now) > grace));
+            if rises.last().is_none_or(|last: &Rise| last.age(now) > grace / RESOLUTION) {
+                rises.push(Rise { from: old_floor.into(), at: now.into() });
+            }
+        }
+        draft.set_extra(Extra::Rises, rises.as_bytes());
+    }
+
+    fn rises(&self) -> &[Rise] {
+        <[Rise]>::ref_from_bytes(self.extra(Extra::Rises)).unwrap_or_default()
+    }
+}
+
+impl Rise {
+    fn age(&self, now: Millis) -> Millis {
+        now.saturating_sub(self.at.get())
+    }
+}

@@ -1,0 +1,114 @@
+//! Requests that a proxy holds back while their body comes in.
+
+use axum::{Router, http::request::Builder, routing::post};
+use tower_vigil::{Session, SignedIn, store::SessionStore, testing::TestBrowser};
+
+use crate::support::*;
+
+const LARGE: usize = 64 << 10;
+
+fn upload(path: &str, len: usize) -> Builder {
+    Request::post(path).header("content-length", len)
+}
+
+fn with_grace(builder: SessionLayerBuilder) -> SessionLayerBuilder {
+    builder.idle_timeout(None).upload_grace(MINUTE * 30, |request| request.uri.path() == "/upload")
+}
+
+#[tokio::test]
+async fn a_large_body_with_a_stale_token_is_refused_and_ends_nothing() {
+    let world = World::new().await;
+    let browser = world.signed_in("ann").await;
+    let late = world.outdate(&browser).await;
+    world.wait(MINUTE);
+    for request in [upload("/", LARGE), Request::post("/").header("transfer-encoding", "chunked")] {
+        let handler = late.begin_with(request).await;
+        assert_eq!((handler.user_id(), handler.end_reason()), (None, Some(EndReason::LateUpload)));
+        assert_eq!(handler.insert("a", 1).unwrap_err().kind(), ErrorKind::LateUpload);
+        assert_eq!(handler.finish().await.set_cookie(), None);
+    }
+    assert_eq!(browser.look(Session::expires_in).await, Some(IDLE - MINUTE), "it is no activity");
+    assert_eq!(
+        (world.events(EventKind::LateUpload).len(), world.events(EventKind::TokenReused).len()),
+        (2, 0)
+    );
+
+    late.visit(upload("/", LARGE - 1)).await;
+    assert_eq!(browser.reason().await, Some(EndReason::TokenReused));
+}
+
+#[tokio::test]
+async fn the_refusal_and_its_event_name_the_setting() {
+    let (sender, advice) = std::sync::mpsc::channel();
+    let world = World::with(|b| {
+        let sender = sender.clone();
+        b.on_event(move |event| sender.send(event.advice()).unwrap())
+    })
+    .await;
+    let late = world.outdate(&world.signed_in("ann").await).await;
+    let app = Router::new().route("/", post(async |_: Option<SignedIn>| ())).layer(world.nodes[0].clone());
+    let client = TestBrowser::new(app);
+    client.set_cookie(COOKIE, &late.token().unwrap());
+    let response = client.send(Request::post("/").body(vec![0; LARGE]).unwrap()).await;
+    assert_eq!(
+        (response.status().as_u16(), response.header("x-session-end-reason")),
+        (401, Some("late_upload"))
+    );
+    assert!(response.body().contains("`upload_grace`"), "{response:?}");
+    assert!(advice.try_iter().last().flatten().unwrap().contains("`upload_grace`"));
+}
+
+#[tokio::test]
+async fn a_named_route_accepts_a_token_for_exactly_the_upload_grace_after_it_went_stale() {
+    let world = World::with(with_grace).await;
+    let browser = world.signed_in("ann").await;
+    let long_stale = world.outdate(&browser).await;
+    // The token is hours old when the upload starts, and others follow it at an uneven pace.
+    world.wait(HOUR * 3);
+    let late = world.outdate(&browser).await;
+    for _ in 0..10 {
+        world.outdate(&browser).await;
+    }
+    world.wait(MINUTE * 15);
+
+    let handler = late.begin_with(upload("/upload", 10)).await;
+    handler.insert("file", 1).unwrap();
+    assert_eq!(handler.finish().await.set_cookie(), None, "a stale token earns no new one");
+    assert_eq!(browser.fork().read("file").await, Some(1));
+    let reason = async |browser: &Browser, path| browser.begin_with(upload(path, LARGE)).await.end_reason();
+    assert_eq!(reason(&late, "/upload").await, None);
+    assert_eq!(reason(&late, "/other").await, Some(EndReason::LateUpload));
+    assert_eq!(reason(&long_stale, "/upload").await, Some(EndReason::LateUpload));
+    world.wait(MS);
+    assert_eq!(reason(&late, "/upload").await, Some(EndReason::LateUpload));
+    late.visit(upload("/upload", 10)).await;
+    assert_eq!(browser.reason().await, Some(EndReason::TokenReused));
+}
+
+#[tokio::test]
+async fn the_record_stays_small_however_fast_it_rotates() {
+    let location = Location::new("memory");
+    let world = World::at(&location, None, |b| with_grace(b).id_lifetime(SECOND)).await;
+    let browser = world.signed_in("ann").await;
+    for _ in 0..3_000 {
+        world.wait(SECOND);
+        browser.click().await;
+    }
+    let record = location.open().await.load(browser.look(Session::id).await.unwrap()).await;
+    assert!(record.unwrap().unwrap().as_bytes().len() < 1_300);
+}
+
+#[tokio::test]
+async fn polls_that_decline_offers_keep_an_uploads_token_good() {
+    let world = World::with(|b| b.idle_timeout(HOUR)).await;
+    let browser = world.signed_in("ann").await;
+    // The worst case: an offer lands just after the upload has taken its cookie.
+    let late = world.rotate(&browser).await;
+    for _ in 0..20 {
+        world.wait(MINUTE);
+        assert_eq!(browser.visit(poll().header("x-session-no-rotate", "1")).await.set_cookie(), None);
+    }
+    assert!(late.begin_with(upload("/", LARGE)).await.user_id().is_some());
+    assert!(browser.visit(poll().header("x-session-no-rotate", "0")).await.set_cookie().is_some());
+    assert_eq!(world.events(EventKind::OffersIgnored), []);
+}
