@@ -1,8 +1,12 @@
-//! What format version 1 stored must open in every later release. The fixtures never change.
+//! What a release stored must open in every later one. The fixtures never change.
+//!
+//! `v1` has an offer outstanding. `v1-grace` and `v2` have rotated twice, two minutes after the login,
+//! and list their cookies from the oldest: before the login, then one for each generation.
 
 use std::time::{Duration, UNIX_EPOCH};
 
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
+use std::path::Path;
 use tower_vigil::{
     Clock, Session,
     store::{Record, SessionStore},
@@ -10,12 +14,29 @@ use tower_vigil::{
 
 use crate::support::*;
 
-pub fn records() -> [Record; 2] {
-    let files: [&[u8]; 2] = [
-        include_bytes!("../../fixtures/v1/live.record"),
-        include_bytes!("../../fixtures/v1/replaced.record"),
-    ];
-    files.map(|bytes| Record::from_bytes(bytes).unwrap())
+fn fixture(name: &str) -> Vec<u8> {
+    std::fs::read(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name)).unwrap()
+}
+
+async fn holding(records: &[&str]) -> Location {
+    let location = Location::from_env();
+    let store = location.open().await;
+    for name in records {
+        let record = Record::from_bytes(&fixture(&format!("{name}.record"))).unwrap();
+        assert!(store.create(&record, ManualClock::new().now_millis()).await.unwrap());
+    }
+    location
+}
+
+/// A browser for each of a fixture's cookies.
+fn browsers<const N: usize>(world: &World, folder: &str) -> [Browser; N] {
+    let cookies = String::from_utf8(fixture(&format!("{folder}/cookies.txt"))).unwrap();
+    std::array::from_fn(|line| {
+        let (browser, (name, value)) =
+            (world.browser(), cookies.lines().nth(line).unwrap().split_once('=').unwrap());
+        browser.0.set_cookie(name, value);
+        browser
+    })
 }
 
 fn format_of(browser: &Browser) -> u8 {
@@ -26,12 +47,7 @@ fn format_of(browser: &Browser) -> u8 {
 pub async fn check(location: &Location) {
     let world = World::at(location, None, |b| b).await;
     let start = UNIX_EPOCH + Duration::from_millis(world.clock.now_millis());
-    let [replaced, current, offered] = [0, 1, 2].map(|line| {
-        let cookie = include_str!("../../fixtures/v1/cookies.txt").lines().nth(line).unwrap();
-        let (browser, (name, value)) = (world.browser(), cookie.split_once('=').unwrap());
-        browser.0.set_cookie(name, value);
-        browser
-    });
+    let [replaced, current, offered] = browsers(&world, "v1");
     assert_eq!(replaced.reason().await, Some(EndReason::Replaced));
     assert_eq!(replaced.write("straggler", 1).await.set_cookie(), None);
 
@@ -55,10 +71,77 @@ pub async fn check(location: &Location) {
 
 #[tokio::test]
 async fn version_1_records_and_cookies_open() {
-    let location = Location::from_env();
-    let store = location.open().await;
-    for record in records() {
-        assert!(store.create(&record, ManualClock::new().now_millis()).await.unwrap());
+    check(&holding(&["v1/live", "v1/replaced"]).await).await;
+}
+
+#[tokio::test]
+async fn a_version_1_offer_that_was_taken_is_confirmed_and_then_moves_to_version_2() {
+    // The second has been upgraded by a request with the current cookie.
+    for record in ["v1/live", "v2/upgraded"] {
+        let world = World::at(&holding(&[record]).await, None, |b| b).await;
+        let [_, current, offered] = browsers(&world, "v1");
+        world.wait(MINUTE);
+        assert_eq!(offered.click().await.set_cookie(), None);
+        assert!(current.is_signed_in().await);
+        world.rotate(&offered).await;
+        assert_eq!((format_of(&offered), offered.read("n").await), (2, Some(7)));
+        assert_eq!(current.reason().await, Some(EndReason::TokenReused), "an old copy is still noticed");
+        assert_eq!(world.events(EventKind::StoreRollback), []);
     }
-    check(&location).await;
+}
+
+#[tokio::test]
+async fn a_version_1_cookie_in_its_grace_is_good_until_the_floor_rises() {
+    let world = World::at(&holding(&["v1-grace/live", "v1-grace/replaced"]).await, None, |b| b).await;
+    let [replaced, forgotten, previous, current] = browsers(&world, "v1-grace");
+    world.wait(MINUTE * 2 + GRACE - MS);
+    assert_eq!(replaced.reason().await, Some(EndReason::Replaced));
+    assert_eq!(forgotten.reason().await, Some(EndReason::Unknown), "format 1 kept no hash of it");
+    for browser in [&previous, &current, &previous] {
+        assert_eq!(browser.read("n").await, Some(7));
+    }
+    world.wait(MS);
+    current.click().await;
+    assert_eq!(previous.reason().await, Some(EndReason::TokenReused));
+}
+
+#[tokio::test]
+async fn a_version_1_session_that_nobody_has_used_since_can_be_revoked_or_time_out() {
+    for reason in [EndReason::Revoked, EndReason::IdleTimeout] {
+        let world = World::at(&holding(&["v1/live"]).await, None, |b| b).await;
+        match reason {
+            EndReason::Revoked => assert_eq!(world.sessions().revoke_user("ann").await.unwrap(), 1),
+            _ => world.wait(HOUR + MINUTE),
+        }
+        let [_, current, offered] = browsers(&world, "v1");
+        assert_eq!([current.reason().await, offered.reason().await], [Some(reason); 2]);
+    }
+}
+
+#[tokio::test]
+async fn a_version_1_session_belongs_to_the_first_realm_that_it_is_used_in() {
+    let location = holding(&["v1/live"]).await;
+    for (realm, is_first) in [("shop", true), ("staff", false)] {
+        let [_, current] = browsers(&World::at(&location, None, |b| b.realm(realm)).await, "v1");
+        assert_eq!(current.is_signed_in().await, is_first);
+    }
+}
+
+#[tokio::test]
+async fn version_2_records_and_cookies_open() {
+    let location = holding(&["v2/live", "v2/replaced"]).await;
+    let world =
+        World::at(&location, None, |b| b.upload_grace(HOUR, |request| request.uri.path() == "/upload")).await;
+    let [replaced, stale, previous, current, offered] = browsers(&world, "v2");
+    world.wait(MINUTE * 2);
+    assert_eq!(replaced.reason().await, Some(EndReason::Replaced));
+    let info = world.sessions().list_user("ann").await.unwrap().remove(0);
+    assert_eq!([info.display_name(), info.role(), info.user_agent()], ["Ann Ø", "admin", "curl/8"].map(Some));
+    assert_eq!(previous.read("n").await, Some(7));
+    assert!(stale.begin_with(get("/upload")).await.user_id().is_some());
+
+    world.wait(MINUTE);
+    current.click().await;
+    assert_eq!(current.token(), offered.token(), "the next token is derived as before");
+    assert_eq!(stale.reason().await, Some(EndReason::TokenReused));
 }
