@@ -4,7 +4,11 @@
 //! Each seed is one browser's life. It signs in, is used for a while, and then meets its fate.
 //! `VIGIL_SEEDS=5000 cargo test --release simulation` runs more of them.
 
+mod jar;
+mod mishaps;
 mod network;
+mod rewind;
+mod thieves;
 
 use std::{collections::BTreeSet, sync::Arc, time::Duration};
 
@@ -12,7 +16,10 @@ use futures_util::future::join_all;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 use tokio::time::{Instant, sleep};
 
-use self::network::{Action, Exchange, Jar, Network, SKEW, Seen};
+use self::{
+    jar::Jar,
+    network::{Action, Exchange, Network, SKEW, Seen},
+};
 use crate::support::*;
 
 /// The most that the layer may add to a request: a few store time limits, and far less than a slow handler.
@@ -26,37 +33,46 @@ struct Life {
     history: Vec<Exchange>,
 }
 
+/// What `live` makes of each seed, in virtual time.
+fn for_each_seed<T>(default_count: u64, live: impl AsyncFn(u64) -> T) -> Vec<T> {
+    let seeds = std::env::var("VIGIL_SEEDS").map_or(default_count, |count| count.parse().unwrap());
+    let run = |seed| {
+        println!("seed {seed}");
+        let mut runtime = tokio::runtime::Builder::new_current_thread();
+        runtime.enable_time().start_paused(true).build().unwrap().block_on(live(seed))
+    };
+    (0..seeds).map(run).collect()
+}
+
 #[test]
 fn the_five_promises_hold() {
-    let seeds = std::env::var("VIGIL_SEEDS").map_or(48, |count| count.parse().unwrap());
-    let mut history = Vec::new();
-    for seed in 0..seeds {
-        let runtime =
-            tokio::runtime::Builder::new_current_thread().enable_time().start_paused(true).build().unwrap();
-        println!("seed {seed}");
-        history.push(runtime.block_on(Life::live(seed)));
-    }
+    let history = for_each_seed(48, Life::live);
     let [requests, undelivered, unavailable, rotations] =
         history.iter().fold([0; 4], |sum, life| [0, 1, 2, 3].map(|at| sum[at] + life[at]));
     println!(
         "{requests} requests, {undelivered} lost or cancelled, {unavailable} 503s, {rotations} rotations"
     );
     assert!(
-        undelivered > requests / 50 && unavailable > requests / 50 && rotations > 5 * seeds as usize,
+        undelivered > requests / 50 && unavailable > requests / 50 && rotations > 5 * history.len(),
         "too tame"
     );
 }
 
 impl Life {
-    async fn live(seed: u64) -> [usize; 4] {
-        let mut life = Self {
-            network: Network::new(),
+    async fn begin(seed: u64, skew: Duration, login: Action) -> Self {
+        let life = Self {
+            network: Network::new(skew),
             jar: Jar::default(),
             rng: StdRng::seed_from_u64(seed),
             keys: 0,
             history: Vec::new(),
         };
-        life.reliably(&life.jar.clone(), Action::Login).await;
+        life.reliably(&life.jar, login).await;
+        life
+    }
+
+    async fn live(seed: u64) -> [usize; 4] {
+        let mut life = Self::begin(seed, SKEW, Action::Login).await;
         life.browse(MINUTE * 12).await;
         life.check_data().await;
         match seed % 4 {

@@ -12,8 +12,9 @@ use std::{
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 use tower::{Layer, ServiceExt, service_fn};
-use tower_vigil::{Clock, Error, MemoryStore, Session};
+use tower_vigil::{Clock, Error, Session};
 
+use super::{jar::Jar, rewind::Rewindable};
 use crate::support::*;
 
 /// How far apart the nodes' clocks are.
@@ -26,17 +27,20 @@ tokio::task_local! {
 }
 
 pub struct Network {
+    pub store: Arc<Rewindable>,
     nodes: Vec<SessionLayer>,
     outage: Arc<Mutex<Range<Instant>>>,
-    events: Arc<Mutex<Vec<EventKind>>>,
+    events: Arc<Mutex<Vec<(Instant, EventKind)>>>,
 }
-
-#[derive(Clone, Default)]
-pub struct Jar(Arc<Mutex<Option<String>>>);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Action {
     Login,
+    /// A login with "remember me", which has no idle timeout.
+    Remember,
+    Regenerate,
+    /// A large body, which a proxy holds back for this long.
+    Upload(&'static str, Duration),
     Logout,
     Read,
     Insert(u32),
@@ -85,12 +89,6 @@ impl Clock for NodeClock {
     }
 }
 
-impl Jar {
-    pub fn copy(&self) -> Self {
-        Self(Arc::new(Mutex::new(self.0.lock().unwrap().clone())))
-    }
-}
-
 impl Luck {
     fn draw(rng: &mut StdRng) -> Self {
         let mut time = |usual: u32, rare: Range<u32>| {
@@ -123,8 +121,8 @@ fn store_fault(rng: &mut StdRng) -> Fault {
 }
 
 impl Network {
-    pub fn new() -> Arc<Self> {
-        let (store, probe, start) = (MemoryStore::new(), Probe::default(), Instant::now());
+    pub fn new(skew: Duration) -> Arc<Self> {
+        let (store, probe, start) = (Arc::<Rewindable>::default(), Probe::default(), Instant::now());
         let (outage, events) = (Arc::new(Mutex::new(start..start)), Arc::<Mutex<Vec<_>>>::default());
         let down = outage.clone();
         probe.plan(move |_| match down.lock().unwrap().contains(&Instant::now()) {
@@ -134,9 +132,14 @@ impl Network {
         let node = |skew| {
             let events = events.clone();
             let builder = SessionLayer::builder(probe.wrap(store.clone())).clock(NodeClock(start, skew));
-            builder.on_event(move |event| events.lock().unwrap().push(event.kind())).build().unwrap()
+            builder
+                .upload_grace(MINUTE * 30, |request| request.uri.path() == "/upload")
+                .on_event(move |event| events.lock().unwrap().push((Instant::now(), event.kind())))
+                .build()
+                .unwrap()
         };
-        Arc::new(Self { nodes: [SKEW / 2, Duration::ZERO, SKEW].map(node).into(), outage, events })
+        let nodes = [skew / 2, Duration::ZERO, skew].map(node).into();
+        Arc::new(Self { store, nodes, outage, events })
     }
 
     pub fn schedule_outage(&self, time: Range<Instant>) {
@@ -149,7 +152,11 @@ impl Network {
     }
 
     pub fn events(&self, kind: EventKind) -> usize {
-        self.events.lock().unwrap().iter().filter(|event| **event == kind).count()
+        self.events.lock().unwrap().iter().filter(|event| event.1 == kind).count()
+    }
+
+    pub fn first(&self, kind: EventKind) -> Option<Instant> {
+        self.events.lock().unwrap().iter().find(|event| event.1 == kind).map(|event| event.0)
     }
 
     pub async fn revoke(&self) {
@@ -161,9 +168,18 @@ impl Network {
     pub async fn send(&self, jar: &Jar, action: Action, is_poll: bool, mut rng: Option<StdRng>) -> Exchange {
         let reads_data = rng.is_none();
         let luck = rng.as_mut().map(Luck::draw).unwrap_or_default();
-        let cookie = jar.0.lock().unwrap().clone().unwrap_or_default();
-        let request = get("/").header("cookie", cookie).header("x-session-poll", u16::from(is_poll));
-        sleep(luck.outbound).await;
+        let (request, held_back) = match action {
+            Action::Upload(path, time) => (Request::post(path).header("content-length", 1 << 20), time),
+            _ => (get("/"), Duration::ZERO),
+        };
+        let request = request.header("cookie", jar.cookie()).header("x-session-poll", u16::from(is_poll));
+        let crashes = jar.crashes();
+        sleep(luck.outbound + held_back).await;
+        if jar.crashes() != crashes {
+            let (arrived, seen, data, waited) =
+                (Instant::now(), Seen::NeverRan, Default::default(), Duration::ZERO);
+            return Exchange { action, arrived, seen, data, status: None, delivered: false, waited };
+        }
 
         let (arrived, found) = (Instant::now(), Mutex::new((Seen::NeverRan, Default::default())));
         let handler = service_fn(|request: Request<()>| {
@@ -185,9 +201,9 @@ impl Network {
             (response.ok().map(Result::unwrap), arrived.elapsed().saturating_sub(luck.handler));
 
         sleep(luck.inbound).await;
-        let delivered = response.as_ref().filter(|_| !luck.is_lost);
+        let delivered = response.as_ref().filter(|_| !luck.is_lost && jar.crashes() == crashes);
         if let Some(cookie) = delivered.and_then(ResponseExt::set_cookie) {
-            *jar.0.lock().unwrap() = cookie.split(';').next().map(String::from);
+            jar.set(cookie.split(';').next().unwrap());
         }
         let (seen, data) = found.into_inner().unwrap();
         let status = response.as_ref().map(|response| response.status().as_u16());
@@ -209,7 +225,9 @@ async fn act(session: &Session, action: Action) -> Result<u16, Error> {
     match action {
         Action::Login => session.login("ann").await?,
         Action::Logout => session.logout().await?,
-        Action::Read => {}
+        Action::Remember => session.login_with(Login::new("ann").remember_for(HOUR * 24)).await?,
+        Action::Regenerate => session.regenerate().await?,
+        Action::Read | Action::Upload(..) => {}
         Action::Insert(key) | Action::InsertAndFail(key) => session.insert(&key.to_string(), 1)?,
         Action::Count => drop(session.update("count", |n: Option<u64>| n.unwrap_or(0) + 1).await?),
     }
