@@ -30,7 +30,7 @@ pub(super) async fn end(Allowed(page): Allowed, Json(target): Json<Target>) -> R
     if matches!(&target, Target::Ids(ids) if ids.len() > MAX_IDS) {
         return Err(Refusal::of((StatusCode::BAD_REQUEST, format!("`ids` takes at most {MAX_IDS} IDs"))));
     }
-    Ok(private(Json(json!({ "ended": target.end(page.sessions).await? }))))
+    Ok(private(Json(json!({ "ended": target.end(&page.sessions).await? }))))
 }
 
 fn describe(info: &SessionInfo, is_current: bool) -> Value {

@@ -142,5 +142,5 @@ async fn confirm(Allowed(page): Allowed) -> Result<Response, Refusal> {
 }
 
 async fn end(Allowed(page): Allowed) -> Result<Response, Refusal> {
-    Ok(page.back_after(Target::of(&page)?.end(page.sessions.clone()).await?))
+    Ok(page.back_after(Target::of(&page)?.end(&page.sessions).await?))
 }

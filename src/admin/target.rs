@@ -10,7 +10,7 @@ use super::{
     page::{Page, Refusal, render, sessions},
     row::Row,
 };
-use crate::{Error, SessionId, SessionInfo, Sessions};
+use crate::{Error, SessionId, SessionInfo, Sessions, engine::to_completion};
 
 pub(super) const MAX_IDS: usize = 200;
 
@@ -84,20 +84,17 @@ impl Target {
         Ok(ask(page, question, &infos, action))
     }
 
-    /// Runs in a task of its own, so that a browser which stops waiting does not leave it half done.
-    pub(super) async fn end(self, sessions: Sessions) -> Result<usize, Refusal> {
-        let task = tokio::spawn(async move {
-            match self {
-                Self::Ids(ids) => {
-                    let ended = try_join_all(ids.into_iter().map(|id| sessions.revoke(id))).await?;
-                    Ok::<_, Error>(ended.into_iter().filter(|was_live| *was_live).count())
-                }
-                Self::User(user) => sessions.revoke_user(&user).await,
-                Self::Everyone(true) => sessions.revoke_all().await,
-                Self::Everyone(false) => Ok(0),
+    pub(super) async fn end(self, sessions: &Sessions) -> Result<usize, Error> {
+        match self {
+            Self::Ids(ids) => {
+                let sessions = sessions.clone();
+                let all = async move { try_join_all(ids.into_iter().map(|id| sessions.revoke(id))).await };
+                Ok(to_completion(all).await?.into_iter().filter(|was_live| *was_live).count())
             }
-        });
-        Ok(task.await.map_err(|_| Refusal::of(StatusCode::INTERNAL_SERVER_ERROR))??)
+            Self::User(user) => sessions.revoke_user(&user).await,
+            Self::Everyone(true) => sessions.revoke_all().await,
+            Self::Everyone(false) => Ok(0),
+        }
     }
 }
 

@@ -1,6 +1,8 @@
 //! From the tokens that a request presents to a verdict, with the writes that its arrival calls for.
 
-use super::{Engine, Look, Step};
+use std::sync::Arc;
+
+use super::{Engine, Look, Step, to_completion};
 use crate::{
     EndReason, Error, Event, EventKind, ReusePolicy,
     lifecycle::{
@@ -41,7 +43,11 @@ impl Engine {
         store.swap(&record, &new).ok()?.then(|| self.accepted(new, holder, progress))
     }
 
-    pub(crate) async fn admit(&self, tokens: &[Token], arrival: Arrival<'_>) -> Result<Verdict, Error> {
+    pub(crate) async fn admit(
+        self: &Arc<Self>,
+        tokens: &[Token],
+        arrival: Arrival<'_>,
+    ) -> Result<Verdict, Error> {
         let Some((claim, record, holder)) = self.best_claim(tokens, arrival).await? else {
             return Ok(Verdict::Unknown);
         };
@@ -57,7 +63,9 @@ impl Engine {
                 let refusal = refuse(EventKind::TokenReused, EndReason::TokenReused);
                 match self.config.policy.reuse_policy {
                     ReusePolicy::RefuseRequest => Ok(refusal),
-                    ReusePolicy::EndSession => self.end_for_reuse(record, arrival.now).await,
+                    ReusePolicy::EndSession => {
+                        to_completion(self.clone().end_for_reuse(record, arrival.now)).await
+                    }
                 }
             }
             Claim::Over => match self.modify(record, arrival.now, Look::Known, |_| Step::Keep(())).await? {
@@ -134,7 +142,7 @@ impl Engine {
         Verdict::Live(record, holder)
     }
 
-    async fn end_for_reuse(&self, record: Record, now: Millis) -> Result<Verdict, Error> {
+    async fn end_for_reuse(self: Arc<Self>, record: Record, now: Millis) -> Result<Verdict, Error> {
         let edit = |record: &Record| match record.is_ended() {
             true => Step::Keep(()),
             false => Step::Write(record.ended(EndReason::TokenReused, now), ()),

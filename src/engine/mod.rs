@@ -2,6 +2,7 @@
 
 pub(crate) mod admit;
 mod backend;
+mod completion;
 pub(crate) mod in_flight;
 mod modify;
 mod queue;
@@ -12,7 +13,9 @@ use std::sync::Arc;
 
 pub(crate) use self::{
     backend::Backend,
+    completion::to_completion,
     modify::{Look, Step},
+    queue::Turn,
 };
 use self::{in_flight::InFlight, queue::Queues, sweeper::Sweeper};
 use crate::{config::Config, lifecycle::Millis};

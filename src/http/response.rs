@@ -60,9 +60,20 @@ impl Exchange {
                 None => None,
             };
         }
+        if headers.is_none() && !self.has_jar() {
+            self.shared.go_unanswered();
+        }
         for cookie in outcome.cookies {
             self.set_cookie(cookie, headers.as_deref_mut());
         }
+    }
+
+    /// A jar still sends its cookies if a layer in between turns an error into a response.
+    fn has_jar(&self) -> bool {
+        #[cfg(feature = "tower-cookies")]
+        return self.jar.is_some();
+        #[cfg(not(feature = "tower-cookies"))]
+        false
     }
 
     fn set_cookie(&self, cookie: Cookie<'static>, headers: Option<&mut HeaderMap>) {

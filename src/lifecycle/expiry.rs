@@ -87,6 +87,15 @@ impl Record {
         draft.seal()
     }
 
+    /// The end of a session whose token never reached the browser. Its data stays for a moment: a
+    /// double click cancels the first login, and the second one takes the data from here.
+    pub(crate) fn undelivered(&self, now: Millis) -> Self {
+        let mut draft = self.edit();
+        draft.end(EndReason::Replaced, now);
+        (draft.data, draft.head.reason_kept_for) = (self.data(), (STRAGGLER_WINDOW as u32).into());
+        draft.seal()
+    }
+
     /// Notes that `heir` has taken this session's place. An earlier end keeps its reason.
     pub(crate) fn replaced_by(&self, heir: SessionId, now: Millis) -> Self {
         let heir = Heir { id: *heir.as_bytes(), since: now.into() };

@@ -10,7 +10,7 @@ use sha2::{Digest, Sha256};
 use super::MAX_ROUNDS;
 use crate::{
     EndReason, Error, ErrorKind, LimitPolicy, SessionId,
-    engine::Engine,
+    engine::{Engine, Turn},
     lifecycle::{seats, token::Token},
     store::Record,
 };
@@ -27,11 +27,13 @@ pub(crate) struct SameBrowser {
 
 impl Engine {
     /// Stores the login that `make` builds for a given seat, and keeps its user within the limit.
+    /// `check` can call it off until it has evicted anyone.
     pub(crate) async fn create_within_limit(
         &self,
         user: &str,
         own: SameBrowser,
         make: impl Fn(u64) -> (Record, Token),
+        check: impl Fn() -> Result<(), Error>,
     ) -> Result<(Record, Token), Error> {
         let Some(limit) = self.config.policy.max_sessions_per_user else {
             let login = make(seats::next(&[]));
@@ -57,6 +59,7 @@ impl Engine {
                 if refuses && others(&self.rivals(user, own).await?) > limit {
                     return Ok(false);
                 }
+                check()?;
                 self.trim(&record, own).await.map(|()| true)
             };
             match kept.await {
@@ -70,6 +73,15 @@ impl Engine {
             tokio::time::sleep(Duration::from_millis(rand::random_range(0..=4 * round))).await;
         }
         Err(Error::contended())
+    }
+
+    /// Lines up this process's logins of one user, where there is a limit.
+    pub(crate) async fn take_login_turn(&self, user: &str) -> Result<Option<Turn<'_>>, Error> {
+        if self.config.policy.max_sessions_per_user.is_none() {
+            return Ok(None);
+        }
+        let digest = Sha256::new().chain_update("vigil login").chain_update(user).finalize();
+        self.take_turn(SessionId::from_bytes(std::array::from_fn(|at| digest[at]))).await.map(Some)
     }
 
     /// Evicts until the user of `new` is within the limit.
@@ -97,10 +109,4 @@ impl Engine {
         records.retain(|record| record.is_live(now) && Some(record.id()) != own.replaced);
         Ok(records)
     }
-}
-
-/// The key under which this process lines up one user's logins.
-pub(crate) fn login_queue(user: &str) -> SessionId {
-    let digest = Sha256::new().chain_update("vigil login").chain_update(user).finalize();
-    SessionId::from_bytes(std::array::from_fn(|at| digest[at]))
 }

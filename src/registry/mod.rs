@@ -12,8 +12,8 @@ pub use self::{
     info::{SessionCounts, SessionInfo, SessionStatus},
 };
 use crate::{
-    EndReason, Error, SessionId,
-    engine::Engine,
+    Error, SessionId,
+    engine::{Engine, to_completion},
     store::{Query, Record},
 };
 
@@ -25,7 +25,8 @@ const MAX_PAGE: usize = 1_000;
 /// Lists and ends the sessions in a layer's store, on all nodes. It needs no token and no request.
 ///
 /// Get it from [`SessionLayer::sessions`](crate::SessionLayer::sessions), or as an extractor. It
-/// checks no permission: guard the routes that use it.
+/// checks no permission: guard the routes that use it. A revocation that has begun runs to its end,
+/// even if its future is dropped.
 ///
 /// ```
 /// # use tower_vigil::SessionLayer;
@@ -131,10 +132,8 @@ impl Sessions {
     ///
     /// When the store is unavailable. It is safe to call again.
     pub async fn revoke(&self, id: SessionId) -> Result<bool, Error> {
-        match self.engine.load(id).await? {
-            Some(record) => self.engine.end(record, EndReason::Revoked).await,
-            None => Ok(false),
-        }
+        let engine = self.engine.clone();
+        to_completion(async move { engine.revoke(id).await }).await
     }
 
     /// Ends all of a user's sessions, and returns how many were live. A session cannot escape by
@@ -144,7 +143,7 @@ impl Sessions {
     ///
     /// When the store is unavailable. Some sessions may have ended; it is safe to call again.
     pub async fn revoke_user(&self, user_id: &str) -> Result<usize, Error> {
-        self.engine.revoke_user(user_id, None).await
+        self.revoke_user_but(user_id, None).await
     }
 
     /// Like [`revoke_user`](Self::revoke_user), but spares `keep`: "sign out my other devices".
@@ -153,7 +152,7 @@ impl Sessions {
     ///
     /// When the store is unavailable. Some sessions may have ended; it is safe to call again.
     pub async fn revoke_user_except(&self, user_id: &str, keep: SessionId) -> Result<usize, Error> {
-        self.engine.revoke_user(user_id, Some(keep)).await
+        self.revoke_user_but(user_id, Some(keep)).await
     }
 
     /// Ends every session, anonymous ones and the caller's too, and returns how many were live. It
@@ -163,7 +162,13 @@ impl Sessions {
     ///
     /// When the store is unavailable. Some sessions may have ended; it is safe to call again.
     pub async fn revoke_all(&self) -> Result<usize, Error> {
-        self.engine.revoke_all().await
+        let engine = self.engine.clone();
+        to_completion(async move { engine.revoke_all().await }).await
+    }
+
+    async fn revoke_user_but(&self, user_id: &str, keep: Option<SessionId>) -> Result<usize, Error> {
+        let (engine, user) = (self.engine.clone(), user_id.to_owned());
+        to_completion(async move { engine.revoke_user(&user, keep).await }).await
     }
 }
 

@@ -13,6 +13,13 @@ const PARALLEL_CALLS: usize = 8;
 const PAGE: usize = 500;
 
 impl Engine {
+    pub(super) async fn revoke(&self, id: SessionId) -> Result<bool, Error> {
+        match self.load(id).await? {
+            Some(record) => self.end(record, EndReason::Revoked).await,
+            None => Ok(false),
+        }
+    }
+
     pub(super) async fn revoke_user(&self, user: &str, keep: Option<SessionId>) -> Result<usize, Error> {
         let mut count = 0;
         // Only an empty list shows that no session regenerated between the list and its end.

@@ -101,23 +101,26 @@ impl Session {
     ///
     /// Those of [`logout`](Self::logout). Some accounts may have been signed out.
     pub async fn logout_all(&self) -> Result<(), Error> {
-        let _call = self.0.begin_call().await?;
-        // A stale token is enough where presenting it would end the session anyway.
-        let least = match self.0.engine.config.policy.reuse_policy {
-            ReusePolicy::EndSession => Claim::Reused,
-            ReusePolicy::RefuseRequest => Claim::Valid(0),
-        };
-        for other in self.0.neighbours().await? {
-            if let Some((_, record)) = other.claim.filter(|(claim, _)| *claim >= least) {
-                self.0.end_with_heirs(record).await?;
-            }
-            self.0.remove_slot(other.slot);
-        }
-        self.0.logout().await
+        self.0.complete_call(async |shared| shared.logout_all().await).await
     }
 }
 
 impl Shared {
+    async fn logout_all(&self) -> Result<(), Error> {
+        // A stale token is enough where presenting it would end the session anyway.
+        let least = match self.engine.config.policy.reuse_policy {
+            ReusePolicy::EndSession => Claim::Reused,
+            ReusePolicy::RefuseRequest => Claim::Valid(0),
+        };
+        for other in self.neighbours().await? {
+            if let Some((_, record)) = other.claim.filter(|(claim, _)| *claim >= least) {
+                self.end_with_heirs(record).await?;
+            }
+            self.remove_slot(other.slot);
+        }
+        self.logout().await
+    }
+
     /// Keeps the `Cookie` header small before this slot gets a session.
     ///
     /// Dead cookies are removed only once the browser is at the cap: a removal can cross a login

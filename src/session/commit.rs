@@ -1,6 +1,6 @@
 //! What happens to a session when its response leaves.
 
-use std::mem;
+use std::{mem, sync::Arc};
 
 use cookie::Cookie;
 
@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     EndReason, Error, ErrorKind, Event, EventKind,
-    engine::{Look, Step},
+    engine::{Look, Step, to_completion},
     lifecycle::{Millis, data::Data, rotation::Holder},
     store::Record,
 };
@@ -91,7 +91,7 @@ impl Shared {
     }
 
     /// The request was dropped before its response.
-    pub(crate) fn cancel(&self) {
+    pub(crate) fn cancel(self: &Arc<Self>) {
         let has_writes = {
             let mut state = self.state.lock();
             state.closed = true;
@@ -102,6 +102,18 @@ impl Shared {
         };
         if has_writes {
             self.report_discarded();
+        }
+        self.go_unanswered();
+    }
+
+    /// No token of this request will reach the client.
+    pub(crate) fn go_unanswered(self: &Arc<Self>) {
+        let mut state = self.state.lock();
+        state.cancelled = true;
+        if state.made_awaited_call {
+            let shared = self.clone();
+            drop(state);
+            drop(to_completion(async move { shared.give_back().await }));
         }
     }
 

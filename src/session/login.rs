@@ -1,12 +1,11 @@
 //! The calls that give a browser a new session ID, and their options.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
-use super::{Session, check_timeouts};
+use super::{Session, check_timeouts, state::Shared};
 use crate::{
     Error, ErrorKind,
-    lifecycle::{millis, record::Origin},
-    registry::limit::login_queue,
+    lifecycle::{millis, policy::Policy, record::Origin},
 };
 
 const MAX_TEXT: usize = 512;
@@ -67,6 +66,19 @@ impl Login {
     pub fn idle_timeout(self, timeout: impl Into<Option<Duration>>) -> Self {
         Self { idle_timeout: Some(timeout.into()), ..self }
     }
+
+    fn origin(&self, policy: &Policy) -> Origin<'_> {
+        let default_idle = policy.idle_timeout.filter(|_| self.remember_for.is_none());
+        Origin {
+            user: &self.user_id,
+            name: &self.display_name[..self.display_name.floor_char_boundary(MAX_TEXT)],
+            role: &self.role,
+            idle_timeout: self.idle_timeout.map_or(default_idle, |timeout| timeout.map(millis)),
+            absolute_timeout: self.remember_for.map(millis).or(policy.absolute_timeout),
+            persistent: self.remember_for.is_some(),
+            ..Origin::default()
+        }
+    }
 }
 
 /// Login.
@@ -100,35 +112,23 @@ impl Session {
     /// Those of [`login`](Self::login), and [`ErrorKind::InvalidArgument`] for a role over 512
     /// bytes, or timeouts that are zero or both off.
     pub async fn login_with(&self, login: Login) -> Result<(), Error> {
-        let config = &self.0.engine.config;
         if !(1..=MAX_TEXT).contains(&login.user_id.len()) || login.role.len() > MAX_TEXT {
             return Err(Error::new(
                 ErrorKind::InvalidArgument,
                 "a user ID must be 1 to 512 bytes long, and a role at most 512",
             ));
         }
-        let default_idle = config.policy.idle_timeout.filter(|_| login.remember_for.is_none());
-        let origin = Origin {
-            user: &login.user_id,
-            name: &login.display_name[..login.display_name.floor_char_boundary(MAX_TEXT)],
-            role: &login.role,
-            idle_timeout: login.idle_timeout.map_or(default_idle, |timeout| timeout.map(millis)),
-            absolute_timeout: login.remember_for.map(millis).or(config.policy.absolute_timeout),
-            persistent: login.remember_for.is_some(),
-            ..Origin::default()
-        };
+        let origin = login.origin(&self.0.engine.config.policy);
         check_timeouts(origin.idle_timeout, origin.absolute_timeout)?;
-
-        let _call = self.0.begin_call().await?;
-        let turn = match config.policy.max_sessions_per_user {
-            Some(_) => Some(self.0.engine.take_turn(login_queue(origin.user)).await?),
-            None => None,
+        let call = async move |shared: Arc<Shared>| {
+            let turn = shared.engine.take_login_turn(&login.user_id).await?;
+            let result = shared.login(login.origin(&shared.engine.config.policy)).await;
+            if let (Some(turn), Err(error)) = (turn, &result) {
+                turn.fail(error);
+            }
+            result
         };
-        let result = Box::pin(self.0.login(origin)).await;
-        if let (Some(turn), Err(error)) = (turn, &result) {
-            turn.fail(error);
-        }
-        result
+        self.0.complete_call(call).await
     }
 
     /// Moves the session to a new ID and ends the old one at once, as after a change of privilege.
@@ -141,11 +141,6 @@ impl Session {
     /// [`ErrorKind::Ended`] and [`ErrorKind::ResponseSent`]. After [`ErrorKind::Unavailable`] the
     /// browser has the old session or the new one.
     pub async fn regenerate(&self) -> Result<(), Error> {
-        let _call = self.0.begin_call().await?;
-        let live = self.0.state.lock().live().cloned();
-        match live {
-            Some(old) => Box::pin(self.0.regenerate(old)).await,
-            None => Ok(()),
-        }
+        self.0.complete_call(async |shared| shared.regenerate().await).await
     }
 }

@@ -13,7 +13,8 @@ const MAX_HEIRS: usize = 4;
 /// Logout.
 impl Session {
     /// Ends the session on every node, drops its data and removes the cookie. A write after this
-    /// call starts a fresh anonymous session, which can carry a goodbye message.
+    /// call starts a fresh anonymous session, which can carry a goodbye message. Once begun, it
+    /// runs to its end even if the request is cancelled.
     ///
     /// ```
     /// # async fn demo(session: tower_vigil::Session) -> Result<(), tower_vigil::Error> {
@@ -28,8 +29,7 @@ impl Session {
     /// [`ErrorKind::Unavailable`](crate::ErrorKind::Unavailable) the session may still be live, and
     /// the cookie stays so that the user can try again.
     pub async fn logout(&self) -> Result<(), Error> {
-        let _call = self.0.begin_call().await?;
-        self.0.logout().await
+        self.0.complete_call(async |shared| shared.logout().await).await
     }
 }
 

@@ -8,7 +8,7 @@ use parking_lot::{Mutex, MutexGuard};
 use super::changes::Changes;
 use crate::{
     EndReason, Error, ErrorKind, SessionId,
-    engine::{Engine, admit::Verdict},
+    engine::{Engine, admit::Verdict, to_completion},
     lifecycle::{
         Millis,
         admission::{Arrival, Upload},
@@ -65,6 +65,8 @@ pub(super) struct State {
     pub(super) saw_other_accounts: bool,
     pub(super) made_awaited_call: bool,
     pub(super) closed: bool,
+    /// The request is over without a response, so no token will reach the client.
+    pub(super) cancelled: bool,
 }
 
 #[derive(Default)]
@@ -167,6 +169,20 @@ impl Shared {
         Ok(guard)
     }
 
+    /// Runs an awaited call that ends a session, to its end whatever happens to the request.
+    pub(super) async fn complete_call<F: Future<Output = Result<(), Error>> + Send>(
+        self: &Arc<Self>,
+        call: impl FnOnce(Arc<Self>) -> F + Send + 'static,
+    ) -> Result<(), Error> {
+        self.write()?.made_awaited_call = true;
+        let shared = self.clone();
+        to_completion(async move {
+            let _call = shared.calls.lock().await;
+            call(shared.clone()).await
+        })
+        .await
+    }
+
     /// A new session, from `base` and the facts of this request.
     pub(super) fn new_record(&self, base: Origin<'_>) -> (Record, Token) {
         let agent = self.visit.user_agent.as_ref().map(|agent| String::from_utf8_lossy(agent.as_bytes()));
@@ -219,6 +235,11 @@ impl State {
             Status::Live(record, _) | Status::Ended(record) | Status::Lost(Some(record)) => Some(record),
             _ => None,
         }
+    }
+
+    /// The session that this request has started, whose token waits for the response.
+    pub(super) fn unsent(&self) -> Option<&Record> {
+        self.live().filter(|record| Some(record.id()) != self.arrived_with)
     }
 
     pub(super) fn stored(&self) -> Data<'_> {

@@ -5,7 +5,7 @@
 
 use super::{changes::Changes, state::Shared};
 use crate::{
-    Error, Event, EventKind,
+    Error, ErrorKind, Event, EventKind,
     engine::{Look, Step},
     lifecycle::record::Origin,
     registry::limit::SameBrowser,
@@ -43,7 +43,8 @@ impl Shared {
         };
         let data = live.filter(|_| !is_other_user).or(twin.as_ref()).map(Record::data).unwrap_or_default();
         let make = |seat| self.new_record(Origin { seat, data, predecessor: own.replaced, ..origin });
-        let (new, token) = engine.create_within_limit(origin.user, own, make).await?;
+        let (new, token) = engine.create_within_limit(origin.user, own, make, || self.check_wanted()).await?;
+        self.abandon_if_cancelled(&new).await?;
         if live.is_none() {
             engine.config.emit(Event::new(EventKind::Created, Some(&new)));
         }
@@ -81,8 +82,10 @@ impl Shared {
         Ok(())
     }
 
-    pub(super) async fn regenerate(&self, old: Record) -> Result<(), Error> {
-        let engine = &self.engine;
+    pub(super) async fn regenerate(&self) -> Result<(), Error> {
+        let (engine, Ok(old)) = (&self.engine, self.live_record()) else {
+            return Ok(());
+        };
         // The handler may have run for longer than the idle timeout, with other tabs active.
         let newest = engine.current(old.id()).await?;
         self.state.lock().refresh(newest)?;
@@ -99,6 +102,7 @@ impl Shared {
                 return Err(other.map_or_else(|error| error, |ended| self.state.lock().lose(ended)));
             }
         };
+        self.abandon_if_cancelled(&new).await?;
         self.state.lock().adopt(new.clone(), token);
         match self.retire(old, Record::caught_up_with).await? {
             Retired::Now => {
@@ -154,6 +158,42 @@ impl Shared {
                 return Ok(Retired::Now);
             }
             old = source;
+        }
+    }
+
+    /// Ends the session that this request started, now that its token will reach nobody. It would
+    /// otherwise hold a place under the user's limit until it timed out.
+    pub(super) async fn give_back(&self) -> Result<(), Error> {
+        let _call = self.calls.lock().await;
+        let Some(unsent) = self.state.lock().unsent().cloned() else {
+            return Ok(());
+        };
+        // A second click on the button then counts the places after this one has come free.
+        let _turn = self.engine.take_login_turn(unsent.user_id().unwrap_or_default()).await;
+        let now = self.engine.now();
+        let edit = |record: &Record| match record.is_ended() {
+            true => Step::Keep(()),
+            false => Step::Write(record.undelivered(now), ()),
+        };
+        self.engine.modify(unsent, now, Look::Known, edit).await.map(drop)
+    }
+
+    /// Without a response the browser keeps its cookie, so that session must not end.
+    async fn abandon_if_cancelled(&self, new: &Record) -> Result<(), Error> {
+        let wanted = self.check_wanted();
+        if wanted.is_err() {
+            self.engine.abandon(new).await;
+        }
+        wanted
+    }
+
+    fn check_wanted(&self) -> Result<(), Error> {
+        match self.state.lock().cancelled {
+            true => Err(Error::new(
+                ErrorKind::ResponseSent,
+                "the request was cancelled, so no new cookie can be sent",
+            )),
+            false => Ok(()),
         }
     }
 

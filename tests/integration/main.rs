@@ -10,6 +10,7 @@ mod addresses;
 #[cfg(feature = "admin")]
 mod admin;
 mod caching;
+mod cancelling;
 mod config;
 mod cookies;
 mod ending;
