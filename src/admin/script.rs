@@ -14,7 +14,8 @@ use crate::{Error, Session, extract::unchecked_session};
 ///
 /// The script polls with the marker, counts down, warns before the timeout with a "Stay signed in"
 /// button, and goes to the login page with the reason when the session ends. Tabs agree with each
-/// other, and one reloads if another user has signed in. It polls its own address with `HEAD`, so
+/// other, and one reloads if another user has signed in. While a form uploads a file, it asks the
+/// server not to rotate the cookie. It polls its own address with `HEAD`, so
 /// route it with `get`, inside the session layer.
 ///
 /// ```html

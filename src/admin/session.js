@@ -21,6 +21,9 @@
   let hasLeft = false;
   let timer = 0;
   let latest = 0;
+  /** Until when a form, in any tab, may be uploading with the cookie that it took at its start. */
+  let uploadUntil = 0;
+  let isUploader = false;
 
   const dialog = document.createElement("dialog");
   const text = dialog.appendChild(document.createElement("p"));
@@ -34,8 +37,17 @@
   const warning = () => Math.min(1000 * Number(dataset.warn ?? 60), longest / 2);
 
   /** @param {Record<string, string>} headers @returns {Promise<Response | null>} */
-  const ask = (headers) =>
-    fetch(src, { method: "HEAD", headers, cache: "no-store", signal: AbortSignal.timeout(10000) }).catch(() => null);
+  function ask(headers) {
+    if (Date.now() < uploadUntil) headers = { ...headers, "x-session-no-rotate": "1" };
+    return fetch(src, { method: "HEAD", headers, cache: "no-store", signal: AbortSignal.timeout(10000) }).catch(() => null);
+  }
+
+  /** @param {number} until */
+  function setUpload(until) {
+    isUploader = until > 0;
+    uploadUntil = until;
+    tabs.postMessage({ uploadUntil });
+  }
 
   /** @param {number} next */
   function setDeadline(next) {
@@ -91,6 +103,8 @@
       if (owner !== response.headers.get("x-session-owner")) return location.reload();
       setDeadline(Date.now() + 1000 * Number(seconds));
       tabs.postMessage({ deadline });
+      // For tabs that have opened since.
+      if (isUploader) setUpload(uploadUntil);
     }
     const left = deadline - Date.now();
     const untilDue = wasReplaced ? 0 : left > warning() ? left - warning() : left;
@@ -108,10 +122,17 @@
   });
   dialog.addEventListener("cancel", () => (answer = "dismissed"));
   tabs.addEventListener("message", ({ data }) => {
+    if ("uploadUntil" in data) return void (uploadUntil = data.uploadUntil);
     if (data.deadline) return setDeadline(data.deadline);
     reasonHeard = data.reason || reasonHeard;
     poll();
   });
+  addEventListener("submit", ({ target, defaultPrevented }) => {
+    const hasFile = [.../** @type {HTMLFormElement} */ (target).elements].some((field) => field.files?.length);
+    // Nothing tells a page that its upload was stopped, so the hold has a limit.
+    if (hasFile && !defaultPrevented) setUpload(Date.now() + 3600_000);
+  });
+  addEventListener("pagehide", () => isUploader && setUpload(0));
   document.addEventListener("visibilitychange", () => document.hidden || poll());
   setInterval(() => draw(false), 500);
   poll();
