@@ -1,4 +1,4 @@
-//! The page for signed-in users: a counter, a background poll and an account switcher.
+//! The page for signed-in users: a counter, an upload, a background poll and an account switcher.
 
 use std::{
     collections::HashMap,
@@ -8,11 +8,13 @@ use std::{
 use askama::Template;
 use axum::{
     Json, Router,
+    body::Body,
     extract::State,
     http::StatusCode,
     response::{Html, IntoResponse, Redirect, Response},
     routing::{get, post},
 };
+use futures_util::TryStreamExt;
 use serde::Serialize;
 use tower_vigil::{Account, Error, Event, EventKind, SessionId, SignedIn};
 
@@ -29,6 +31,7 @@ struct Console {
     status: Status,
     accounts: Vec<Account>,
     free_slot: String,
+    uploaded: Option<usize>,
 }
 
 #[derive(Serialize)]
@@ -57,6 +60,7 @@ pub(crate) fn routes(rotations: Rotations) -> Router {
     Router::new()
         .route("/", get(console))
         .route("/count", post(count))
+        .route("/upload", post(upload))
         .route("/status", get(async |State(rotations), user| status(&rotations, &user).map(Json)))
         .with_state(rotations)
 }
@@ -79,6 +83,7 @@ async fn console(State(rotations): State<Rotations>, user: SignedIn) -> Result<R
         is_admin: session.role().as_deref() == Some("admin"),
         status: status(&rotations, &user)?,
         free_slot: (2..).map(|n: u32| n.to_string()).find(is_free).unwrap_or_default(),
+        uploaded: session.take("uploaded").await?,
         accounts,
     }))
 }
@@ -86,6 +91,16 @@ async fn console(State(rotations): State<Rotations>, user: SignedIn) -> Result<R
 async fn count(user: SignedIn) -> Result<Redirect, Error> {
     user.session().update("count", |count: Option<u64>| count.unwrap_or(0) + 1).await?;
     Ok(Redirect::to(&format!("/{}", slot_query(user.session().slot()))))
+}
+
+/// Counts the form's bytes, and keeps none.
+async fn upload(user: SignedIn, body: Body) -> Result<Response, Error> {
+    let Ok(bytes) = body.into_data_stream().try_fold(0, async |sum, chunk| Ok(sum + chunk.len())).await
+    else {
+        return Ok((StatusCode::BAD_REQUEST, "The upload broke off.").into_response());
+    };
+    user.session().insert("uploaded", bytes)?;
+    Ok(Redirect::to(&format!("/{}", slot_query(user.session().slot()))).into_response())
 }
 
 fn status(rotations: &Rotations, user: &SignedIn) -> Result<Status, Error> {

@@ -4,7 +4,7 @@ mod console;
 mod options;
 mod sign_in;
 
-use std::{error::Error, net::SocketAddr, process::ExitCode};
+use std::{error::Error, net::SocketAddr, process::ExitCode, time::Duration};
 
 use axum::{Router, routing::get};
 use tokio::net::TcpListener;
@@ -34,14 +34,18 @@ async fn run() -> Result<(), Box<dyn Error>> {
         return Ok(());
     };
     let rotations = Rotations::default();
-    let layer = (options.connect().await?)
+    let mut builder = (options.connect().await?)
         .idle_timeout(options.idle)
         .id_lifetime(options.id_lifetime)
         .insecure_cookie(options.insecure_cookie)
         .login_url("/login")
         .account_selector(AccountSelector::query("account"))
-        .on_event(rotations.counter())
-        .build()?;
+        .on_event(rotations.counter());
+    if options.upload_grace {
+        // The console has a poll of its own, which goes on rotating the cookie during an upload.
+        builder = builder.upload_grace(Duration::from_secs(1800), |request| request.uri.path() == "/upload");
+    }
+    let layer = builder.build()?;
 
     let is_admin = async |user: SignedIn| user.session().role().as_deref() == Some("admin");
     let app = Router::new()

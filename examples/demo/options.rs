@@ -9,6 +9,7 @@ Options:
   --port PORT         0 picks a free one [default: 3000]
   --idle TIME         the idle timeout, such as 90, 90s or 5m [default: 5m]
   --id-lifetime TIME  how often the cookie rotates [default: 60s]
+  --no-upload-grace   refuses an upload that a proxy has held back past a rotation
   --store URL         sqlite://, postgres:// or redis://, with that feature on [default: memory]
   --insecure-cookie   for a browser that refuses Secure cookies on http://127.0.0.1";
 
@@ -17,6 +18,7 @@ pub(crate) struct Options {
     pub(crate) idle: Duration,
     pub(crate) id_lifetime: Duration,
     pub(crate) insecure_cookie: bool,
+    pub(crate) upload_grace: bool,
     store: String,
 }
 
@@ -32,6 +34,7 @@ impl Options {
             idle: args.opt_value_from_fn("--idle", time)?.unwrap_or(Duration::from_secs(300)),
             id_lifetime: args.opt_value_from_fn("--id-lifetime", time)?.unwrap_or(Duration::from_secs(60)),
             insecure_cookie: args.contains("--insecure-cookie"),
+            upload_grace: !args.contains("--no-upload-grace"),
             store: args.opt_value_from_str("--store")?.unwrap_or("memory".into()),
         };
         // The argument is not quoted, since it may be a URL with a password.
