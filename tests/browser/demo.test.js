@@ -2,7 +2,7 @@
 // wait for conditions. Run them with .ci/browser.
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
-import { launch, signIn, startDemo } from "./support.js";
+import { greeting, launch, signIn, startDemo } from "./support.js";
 
 const browser = await launch();
 after(() => browser.close());
@@ -34,8 +34,6 @@ async function assertSignedOut(page, reason, words) {
   await page.waitForURL(`**/login?**reason=${reason}**`);
   assert.match(await page.getByRole("alert").innerText(), words);
 }
-
-const greeting = (page) => page.getByRole("heading", { level: 1 }).innerText();
 
 test("tabs that only poll are signed out on time and told why", async (t) => {
   const page = await (await demo(t, "--idle", "6", "--id-lifetime", "2"))("user1");

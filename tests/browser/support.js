@@ -8,11 +8,15 @@ import { chromium } from "playwright-core";
 
 const target = process.env.CARGO_TARGET_DIR ?? join(import.meta.dirname, "../../target");
 
+export function program(name) {
+  const onPath = [...process.env.PATH.split(delimiter), "/usr/sbin"].map((folder) => join(folder, name));
+  const found = process.env[name.toUpperCase()] ?? onPath.find(existsSync);
+  if (!found) throw new Error(`${name} is not on PATH; install it, or set ${name.toUpperCase()}`);
+  return found;
+}
+
 export function launch() {
-  const onPath = process.env.PATH.split(delimiter).map((folder) => join(folder, "chromium"));
-  const executablePath = process.env.CHROMIUM ?? onPath.find(existsSync);
-  if (!executablePath) throw new Error("chromium is not on PATH; install it, or set CHROMIUM");
-  return chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic"] });
+  return chromium.launch({ executablePath: program("chromium"), args: ["--disable-gpu", "--disable-quic"] });
 }
 
 export async function startDemo(...flags) {
@@ -28,3 +32,5 @@ export async function signIn(page, user) {
   await page.waitForURL((url) => url.pathname !== "/login");
   return page;
 }
+
+export const greeting = (page) => page.getByRole("heading", { level: 1 }).innerText();

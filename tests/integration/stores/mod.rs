@@ -2,11 +2,15 @@
 
 mod faults;
 mod formats;
+#[cfg(feature = "redis")]
+mod own_redis;
 #[cfg(feature = "postgres")]
 mod postgres;
 mod processes;
 #[cfg(feature = "redis")]
 mod redis;
+#[cfg(feature = "redis")]
+mod rollbacks;
 #[cfg(any(feature = "sqlite", feature = "postgres"))]
 mod sql;
 #[cfg(feature = "sqlite")]
