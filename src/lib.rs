@@ -82,9 +82,9 @@ pub use self::{
         policy::{IpBinding, LimitPolicy, ReusePolicy},
         reason::EndReason,
     },
-    registry::{Cursor, SessionCounts, SessionFilter, SessionInfo, SessionList, SessionStatus, Sessions},
+    registry::{Cursor, SessionFilter, SessionInfo, SessionList, SessionStatus, Sessions},
     session::{Account, Login, Session},
-    store::memory::MemoryStore,
+    store::{counts::SessionCounts, memory::MemoryStore},
 };
 
 /// Has the tests compile the code in the README and the manual.

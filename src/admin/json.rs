@@ -5,7 +5,7 @@ use http::StatusCode;
 use serde_json::{Value, json};
 
 use super::{
-    overview::{Allowed, search},
+    access::{Allowed, search},
     page::{Refusal, private},
     row::{device, timestamp},
     target::{MAX_IDS, Target},

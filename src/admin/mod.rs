@@ -18,6 +18,7 @@
 //!     .layer(SessionLayer::default());
 //! ```
 
+mod access;
 mod devices;
 mod json;
 mod overview;

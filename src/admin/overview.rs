@@ -5,22 +5,19 @@ use std::{fmt, sync::Arc};
 use askama::Template;
 use axum::{
     Router,
-    extract::FromRequestParts,
     response::Response,
     routing::{get, post},
 };
-use futures_util::{FutureExt, future::BoxFuture};
-use http::{StatusCode, request::Parts};
+use futures_util::FutureExt;
 
 use super::{
+    access::{Allowed, Guard, search},
     json,
     page::{Home, Page, Refusal, number, render},
     row::Row,
     target::Target,
 };
-use crate::{Cursor, SessionCounts, SessionFilter, SessionList, SignedIn};
-
-const PAGE_SIZE: usize = 50;
+use crate::{SessionCounts, SignedIn};
 
 /// Everyone's sessions, for administrators: search, and end one, several, a user's or all.
 ///
@@ -36,12 +33,9 @@ const PAGE_SIZE: usize = 50;
 #[derive(Clone)]
 #[must_use = "nest the result of `into_router`"]
 pub struct AdminPage {
-    is_allowed: Arc<dyn Fn(SignedIn) -> BoxFuture<'static, bool> + Send + Sync>,
+    is_allowed: Guard,
     home: Home,
 }
-
-/// A request that has passed the app's check. Every route starts with it.
-pub(super) struct Allowed(pub(super) Page);
 
 #[derive(Template)]
 #[template(path = "overview.html")]
@@ -76,7 +70,7 @@ impl AdminPage {
             .route("/end", post(end))
             .route("/json", get(json::list))
             .route("/json/end", post(json::end));
-        self.home.clone().serve(routes.with_state(self))
+        self.home.serve(routes.with_state(self.is_allowed))
     }
 }
 
@@ -84,36 +78,6 @@ impl fmt::Debug for AdminPage {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("AdminPage").finish_non_exhaustive()
     }
-}
-
-impl FromRequestParts<AdminPage> for Allowed {
-    type Rejection = Refusal;
-
-    async fn from_request_parts(parts: &mut Parts, admin: &AdminPage) -> Result<Self, Refusal> {
-        let page = Page::from_request_parts(parts, admin).await?;
-        if (admin.is_allowed)(page.user.clone()).await {
-            return Ok(Self(page));
-        }
-        Err(page.refuse(StatusCode::FORBIDDEN, "This page is for administrators."))
-    }
-}
-
-/// The sessions that the query asks for, and the totals.
-pub(super) async fn search(page: &Page) -> Result<(SessionList, Option<SessionCounts>), Refusal> {
-    let text = page.param("q").unwrap_or_default().trim();
-    let mut filter = match text.parse() {
-        Ok(ip) => SessionFilter::new().ip(ip),
-        Err(_) => SessionFilter::new().user_prefix(text),
-    };
-    if page.param("anonymous") != Some("true") {
-        filter = filter.signed_in();
-    }
-    let after = page.param("after").map(str::parse::<Cursor>).transpose();
-    let after =
-        after.map_err(|_| page.refuse(StatusCode::BAD_REQUEST, "There is no such page in the list."))?;
-    let list = page.sessions.list(&filter, after.as_ref(), PAGE_SIZE).await?;
-    // Counting millions can pass the store's time limit, and the list is of use without it.
-    Ok((list, page.sessions.count().await.ok()))
 }
 
 async fn overview(Allowed(page): Allowed) -> Result<Response, Refusal> {

@@ -7,7 +7,8 @@ use crate::{
     EndReason, Error, Event, EventKind, ReusePolicy,
     lifecycle::{
         Millis,
-        admission::{self, Arrival, Claim},
+        admission::{self, Claim},
+        arrival::Arrival,
         rotation::{Holder, Progress},
         token::Token,
     },

@@ -3,7 +3,7 @@
 use http::{HeaderName, HeaderValue, Request, Uri, header, request::Parts, uri::PathAndQuery};
 
 use super::cookies::{self, Tokens};
-use crate::{Error, config::Config, lifecycle::admission::Upload, session::state::Visit};
+use crate::{Error, config::Config, lifecycle::arrival::Upload, session::state::Visit};
 
 static SEC_PURPOSE: HeaderName = HeaderName::from_static("sec-purpose");
 static NO_ROTATE: HeaderName = HeaderName::from_static("x-session-no-rotate");

@@ -1,34 +1,12 @@
 //! What a token is worth when its request arrives, and what the arrival changes in the record.
 
-use std::net::IpAddr;
-
 use super::{
-    Millis,
+    arrival::Arrival,
     policy::Policy,
     record::Record,
     rotation::{Holder, Progress},
     token::{Generation, Token},
 };
-
-/// What the rules need to know of a request.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Arrival<'a> {
-    pub(crate) now: Millis,
-    /// The path, unless the request is a poll.
-    pub(crate) action: Option<&'a str>,
-    pub(crate) ip: Option<IpAddr>,
-    pub(crate) slot: Option<&'a str>,
-    pub(crate) upload: Upload,
-    pub(crate) declines_offers: bool,
-}
-
-/// Whether a proxy may have held the request back while its body came in.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Upload {
-    pub(crate) has_large_body: bool,
-    /// The app has named the route in `upload_grace`.
-    pub(crate) is_expected: bool,
-}
 
 /// What a genuine token is worth, from worst to best.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -59,7 +37,7 @@ pub(crate) fn judge(
 ) -> Option<(Claim, Holder)> {
     let holder = record.verify(token, policy.realm)?;
     let is_excused =
-        |grace| arrival.upload.is_expected && record.went_stale_within(&holder, arrival.now, grace);
+        |grace| arrival.upload.is_expected && record.went_stale_within(holder.generation, arrival.now, grace);
     // The address comes before the floor: a stranger with a stale copy must not end the session.
     let claim = if !record.is_live(arrival.now) {
         Claim::Over

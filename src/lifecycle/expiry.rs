@@ -204,7 +204,7 @@ impl<'a> Draft<'a> {
         // The nonce stays, so that only a genuine token learns the reason or follows the link.
         match self.head.format {
             FORMAT => self.set_extra(Extra::Rises, &[]),
-            _ => self.erase_format_1_secrets(),
+            _ => (self.head.current, self.head.nonce, self.extras) = Default::default(),
         }
         self.data = Data::default();
         for field in [Field::Link, Field::Ip, Field::Name, Field::Role, Field::UserAgent, Field::Path] {

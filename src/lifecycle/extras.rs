@@ -5,12 +5,7 @@
 //! write, unless it starts with a capital: that marks a part which must not be ignored, such as
 //! another kind of credential, and the record then counts as one of a newer format.
 
-use std::borrow::Cow;
-
-use super::{
-    data::Data,
-    record::{Draft, Field, Record},
-};
+use super::data::Data;
 
 #[derive(Clone, Copy)]
 pub(super) enum Extra {
@@ -23,7 +18,7 @@ pub(super) enum Extra {
 }
 
 impl Extra {
-    fn key(self) -> &'static str {
+    pub(super) fn key(self) -> &'static str {
         match self {
             Self::Legacy => "1",
             Self::Rotation => "g",
@@ -34,23 +29,4 @@ impl Extra {
 
 pub(super) fn are_understood(extras: Data<'_>) -> bool {
     !extras.entries().any(|(key, _)| key.first().is_some_and(u8::is_ascii_uppercase))
-}
-
-impl Record {
-    /// Empty where the record has no such part.
-    #[inline]
-    pub(super) fn extra(&self, extra: Extra) -> &[u8] {
-        if self.is_format_1() {
-            return &[];
-        }
-        Data(self.field(Field::Extras)).get(extra.key()).unwrap_or_default()
-    }
-}
-
-impl Draft<'_> {
-    /// An empty value removes the part. The draft must be of format 2.
-    pub(super) fn set_extra(&mut self, extra: Extra, value: &[u8]) {
-        let extras = Data(&self.extras).with(extra.key(), Some(value).filter(|value| !value.is_empty()));
-        self.extras = Cow::Owned(extras.0);
-    }
 }

@@ -3,14 +3,11 @@
 //! Format 1 keeps the hashes of three secrets: previous, current and offered. They become the
 //! generations 0, 1 and 2, and from there the rules of [`rotation`](super::rotation) apply.
 
-use std::borrow::Cow;
-
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use super::{
     extras::Extra,
-    record::{Draft, FORMAT, Field, Record},
-    rotation::Counters,
+    record::{Draft, Field, Record},
     token::{Generation, Realm, SecretHash, Token},
 };
 
@@ -47,7 +44,7 @@ impl Record {
             draft.leave_format_1();
             (draft.head.nonce, draft.head.current) = (rand::random(), SecretHash::default());
             draft.set_extra(Extra::Legacy, self.legacy(realm).as_bytes());
-            draft.set_counters(self.counters());
+            draft.set_extra(Extra::Rotation, self.counters().as_bytes());
         }
         draft
     }
@@ -56,25 +53,5 @@ impl Record {
         // Format 1 has the previous hash in the nonce's place, and the offer in that of the extras.
         let offered = self.field(Field::Extras).last_chunk().copied().unwrap_or_default();
         Legacy { realm, secrets: [SecretHash(self.head().nonce), self.head().current, SecretHash(offered)] }
-    }
-}
-
-impl Counters {
-    pub(super) fn of_format_1() -> Self {
-        Self { current: CURRENT.into(), ..Self::default() }
-    }
-}
-
-impl Draft<'_> {
-    /// The caller sets the nonce and the current hash.
-    pub(super) fn leave_format_1(&mut self) {
-        if self.head.format != FORMAT {
-            (self.head.format, self.extras) = (FORMAT, Cow::default());
-        }
-    }
-
-    /// What an end erases from a record that stays in format 1.
-    pub(super) fn erase_format_1_secrets(&mut self) {
-        (self.head.current, self.head.nonce, self.extras) = Default::default();
     }
 }

@@ -3,6 +3,7 @@
 //! Nothing here does I/O, and nothing here imports another module of the crate.
 
 pub(crate) mod admission;
+pub(crate) mod arrival;
 pub(crate) mod data;
 pub(crate) mod expiry;
 mod extras;
@@ -14,6 +15,7 @@ pub(crate) mod reason;
 pub(crate) mod record;
 pub(crate) mod rotation;
 pub(crate) mod seats;
+pub(crate) mod store_error;
 pub(crate) mod token;
 mod uploads;
 

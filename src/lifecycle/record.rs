@@ -14,6 +14,7 @@ use super::{
     frame,
     id::SessionId,
     reason::EndReason,
+    store_error::{StoreError, StoreErrorKind},
     token::{Family, Nonce, SecretHash},
 };
 
@@ -105,16 +106,29 @@ pub(crate) struct Origin<'a> {
     pub(crate) data: Data<'a>,
 }
 
-#[derive(Debug, PartialEq, Eq)]
-pub(crate) enum DecodeError {
-    Corrupt,
-    NewerFormat,
-}
-
 impl Record {
     /// The lowest and the highest two bytes that a later release's record can start with.
     #[cfg(any(feature = "sqlite", feature = "postgres"))]
     pub(crate) const NEWER_FORMATS: [[u8; 2]; 2] = [[MAGIC, FORMAT + 1], [MAGIC, u8::MAX]];
+
+    /// Reads what [`as_bytes`](Self::as_bytes) gave, in this release or an earlier one.
+    ///
+    /// # Errors
+    ///
+    /// [`StoreErrorKind::NewerFormat`] for a later release's record, and
+    /// [`StoreErrorKind::Corrupt`] for anything else that is no record.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self, StoreError> {
+        let record = match *bytes {
+            [MAGIC, format @ (FORMAT_1 | FORMAT), ..] if is_well_formed(bytes, format) => {
+                Some(Self(bytes.into()))
+            }
+            [MAGIC, format, ..] if format > FORMAT => None,
+            _ => return Err(StoreError::new(StoreErrorKind::Corrupt, "a session record does not decode")),
+        };
+        let advice = "a session record has a newer format; upgrade tower-vigil on this node";
+        (record.filter(|record| extras::are_understood(record.extras())))
+            .ok_or_else(|| StoreError::new(StoreErrorKind::NewerFormat, advice))
+    }
 
     /// The encoded record. [`from_bytes`](Self::from_bytes) reads it back.
     pub fn as_bytes(&self) -> &[u8] {
@@ -205,18 +219,6 @@ impl Record {
         draft.seal()
     }
 
-    pub(crate) fn decode(bytes: &[u8]) -> Result<Self, DecodeError> {
-        let record = match *bytes {
-            [MAGIC, format @ (FORMAT_1 | FORMAT), ..] if is_well_formed(bytes, format) => Self(bytes.into()),
-            [MAGIC, format, ..] if format > FORMAT => return Err(DecodeError::NewerFormat),
-            _ => return Err(DecodeError::Corrupt),
-        };
-        match record.is_format_1() || extras::are_understood(Data(record.field(Field::Extras))) {
-            true => Ok(record),
-            false => Err(DecodeError::NewerFormat),
-        }
-    }
-
     pub(crate) fn edit(&self) -> Draft<'_> {
         let mut rest = self.tail();
         let fields = std::array::from_fn(|_| frame::take(&mut rest).unwrap_or_default());
@@ -275,6 +277,17 @@ impl Record {
         frame::take(&mut self.skip(field as usize)).unwrap_or_default()
     }
 
+    /// Empty where the record has no such part.
+    #[inline]
+    pub(super) fn extra(&self, extra: Extra) -> &[u8] {
+        self.extras().get(extra.key()).unwrap_or_default()
+    }
+
+    #[inline]
+    fn extras(&self) -> Data<'_> {
+        Data(if self.is_format_1() { &[] } else { self.field(Field::Extras) })
+    }
+
     fn text(&self, field: Field) -> Option<&str> {
         str::from_utf8(self.field(field)).ok().filter(|text| !text.is_empty())
     }
@@ -295,6 +308,19 @@ impl Record {
 impl<'a> Draft<'a> {
     pub(super) fn set(&mut self, field: Field, value: &'a [u8]) {
         self.fields[field as usize] = value;
+    }
+
+    /// An empty value removes the part. The draft must be of format 2.
+    pub(super) fn set_extra(&mut self, extra: Extra, value: &[u8]) {
+        self.extras =
+            Data(&self.extras).with(extra.key(), Some(value).filter(|value| !value.is_empty())).0.into();
+    }
+
+    /// The caller sets the nonce and the current hash.
+    pub(super) fn leave_format_1(&mut self) {
+        if self.head.format != FORMAT {
+            (self.head.format, self.extras) = (FORMAT, Cow::default());
+        }
     }
 
     pub(crate) fn seal(mut self) -> Record {
@@ -372,7 +398,7 @@ mod tests {
             ip: Option<IpAddr>,
             map in prop::collection::btree_map("(?s).{0,9}", prop::collection::vec(any::<u8>(), 0..300), 0..6),
         ) {
-            let record = Record::decode(sample(&user, &agent, ip, &map).as_bytes()).unwrap();
+            let record = Record::from_bytes(sample(&user, &agent, ip, &map).as_bytes()).unwrap();
             prop_assert_eq!(record.user_id(), Some(&*user));
             prop_assert_eq!(record.user_agent(), Some(&*agent));
             prop_assert_eq!(record.ip(), ip);
@@ -388,9 +414,9 @@ mod tests {
             let mut bytes = sample("ann", "curl", None, &map).as_bytes().to_vec();
             let at = at.index(bytes.len());
             if cut { bytes.truncate(at) } else { bytes[at] = byte }
-            if let Ok(record) = Record::decode(&bytes) {
+            if let Ok(record) = Record::from_bytes(&bytes) {
                 prop_assert!(record.purge_at() >= record.expires_at());
-                let next = Record::decode(record.edit().seal().as_bytes()).unwrap();
+                let next = Record::from_bytes(record.edit().seal().as_bytes()).unwrap();
                 prop_assert!(next.data() == record.data());
             }
         }
@@ -402,18 +428,18 @@ mod tests {
             let first = sample("ann", "curl", None, &BTreeMap::new());
             let mut draft = first.edit();
             draft.extras = Data::default().with(key, Some(b"later")).0.into();
-            Record::decode(draft.seal().as_bytes())
+            Record::from_bytes(draft.seal().as_bytes())
         };
         let next = with_part("x").unwrap().regenerated(&Family::generate(Realm::named(""), None), 9);
         assert_eq!(Data(next.field(Field::Extras)).get("x"), Some(&b"later"[..]));
-        assert_eq!(with_part("X").unwrap_err(), DecodeError::NewerFormat);
+        assert_eq!(with_part("X").unwrap_err().kind(), StoreErrorKind::NewerFormat);
     }
 
     #[test]
     fn a_newer_format_is_told_from_damage() {
-        assert_eq!(Record::decode(b"V\x03").unwrap_err(), DecodeError::NewerFormat);
-        assert_eq!(Record::decode(b"V\x02").unwrap_err(), DecodeError::Corrupt);
-        assert_eq!(Record::decode(b"V\x01").unwrap_err(), DecodeError::Corrupt);
-        assert_eq!(Record::decode(b"junk").unwrap_err(), DecodeError::Corrupt);
+        assert_eq!(Record::from_bytes(b"V\x03").unwrap_err().kind(), StoreErrorKind::NewerFormat);
+        assert_eq!(Record::from_bytes(b"V\x02").unwrap_err().kind(), StoreErrorKind::Corrupt);
+        assert_eq!(Record::from_bytes(b"V\x01").unwrap_err().kind(), StoreErrorKind::Corrupt);
+        assert_eq!(Record::from_bytes(b"junk").unwrap_err().kind(), StoreErrorKind::Corrupt);
     }
 }

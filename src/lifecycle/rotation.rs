@@ -11,8 +11,9 @@ use zerocopy::{
 
 use super::{
     Millis,
-    admission::Arrival,
+    arrival::Arrival,
     extras::Extra,
+    legacy,
     policy::Policy,
     record::{Draft, Record},
     token::{Generation, Realm, Token},
@@ -116,7 +117,7 @@ impl Record {
             self.note_rise(draft, old.floor.get(), arrival.now, policy);
         }
         if new != old {
-            draft.set_counters(new);
+            draft.set_extra(Extra::Rotation, new.as_bytes());
         }
         progress
     }
@@ -158,7 +159,7 @@ impl Record {
     #[inline]
     pub(super) fn counters(&self) -> Counters {
         match self.is_format_1() {
-            true => Counters::of_format_1(),
+            true => Counters { current: legacy::CURRENT.into(), ..Counters::default() },
             false => Counters::read_from_bytes(self.extra(Extra::Rotation)).unwrap_or_default(),
         }
     }
@@ -178,12 +179,6 @@ impl Record {
 
     fn secret_age(&self, now: Millis) -> Millis {
         now.saturating_sub(self.head().rotated.get())
-    }
-}
-
-impl Draft<'_> {
-    pub(super) fn set_counters(&mut self, counters: Counters) {
-        self.set_extra(Extra::Rotation, counters.as_bytes());
     }
 }
 

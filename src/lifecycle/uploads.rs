@@ -10,7 +10,6 @@ use super::{
     extras::Extra,
     policy::Policy,
     record::{Draft, Record},
-    rotation::Holder,
     token::Generation,
 };
 
@@ -28,8 +27,8 @@ struct Rise {
 
 impl Record {
     /// Whether a token below the floor went stale at most `grace` ago.
-    pub(super) fn went_stale_within(&self, holder: &Holder, now: Millis, grace: Millis) -> bool {
-        let rise = self.rises().iter().rfind(|rise| rise.from.get() <= holder.generation);
+    pub(super) fn went_stale_within(&self, generation: Generation, now: Millis, grace: Millis) -> bool {
+        let rise = self.rises().iter().rfind(|rise| rise.from.get() <= generation);
         rise.is_some_and(|rise| rise.age(now) <= grace)
     }
 

@@ -9,12 +9,12 @@ use std::{collections::HashSet, fmt, sync::Arc};
 
 pub use self::{
     filter::{Cursor, SessionFilter, SessionList},
-    info::{SessionCounts, SessionInfo, SessionStatus},
+    info::{SessionInfo, SessionStatus},
 };
 use crate::{
     Error, SessionId,
     engine::{Engine, to_completion},
-    store::{Query, Record},
+    store::{Query, Record, counts::SessionCounts},
 };
 
 /// How often a user's sessions are listed again while they keep changing.

@@ -6,7 +6,7 @@ use super::{Session, state::Shared};
 use crate::{
     Error, ErrorKind, ReusePolicy,
     http::cookies,
-    lifecycle::admission::{Arrival, Claim},
+    lifecycle::{admission::Claim, arrival::Arrival},
     store::Record,
 };
 

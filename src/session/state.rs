@@ -11,7 +11,7 @@ use crate::{
     engine::{Engine, admit::Verdict, to_completion},
     lifecycle::{
         Millis,
-        admission::{Arrival, Upload},
+        arrival::{Arrival, Upload},
         data::Data,
         record::Origin,
         rotation::Holder,

@@ -1,6 +1,6 @@
 //! Where sessions are kept: the [`SessionStore`] contract, and the set-up of the built-in stores.
 
-mod error;
+pub(crate) mod counts;
 mod forward;
 pub(crate) mod memory;
 #[cfg(feature = "postgres")]
@@ -20,15 +20,15 @@ use std::sync::Arc;
 use self::forward::forward_store;
 #[cfg(feature = "postgres")]
 pub use self::postgres::PostgresStoreBuilder;
+pub use self::query::Query;
 #[cfg(feature = "redis")]
 pub use self::redis::RedisStoreBuilder;
 #[cfg(feature = "sqlite")]
 pub use self::sqlite::SqliteStoreBuilder;
-pub use self::{
-    error::{StoreError, StoreErrorKind},
-    query::Query,
+pub use crate::lifecycle::{
+    record::Record,
+    store_error::{StoreError, StoreErrorKind},
 };
-pub use crate::lifecycle::record::Record;
 use crate::{SessionCounts, SessionId};
 
 /// Keeps versioned [`Record`]s. A store knows no policy and reads no clock.
@@ -96,4 +96,16 @@ pub trait SessionStore: Send + Sync + 'static {
 
 impl<S: SessionStore> SessionStore for Arc<S> {
     forward_store!(|store| **store);
+}
+
+/// Decodes a record for a list, where one damaged record must not hide the others.
+#[cfg(any(feature = "sqlite", feature = "postgres", feature = "redis"))]
+fn decode_listed(id: SessionId, bytes: &[u8]) -> Result<Option<Record>, StoreError> {
+    match Record::from_bytes(bytes) {
+        Err(error) if error.kind() == StoreErrorKind::Corrupt => {
+            tracing::error!(target: "tower_vigil", session = %id, %error, "left out of a list");
+            Ok(None)
+        }
+        other => other.map(Some),
+    }
 }

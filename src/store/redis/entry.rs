@@ -6,8 +6,9 @@
 
 use sha2::{Digest, Sha256};
 
-use super::index::{BUCKETS, Set};
 use crate::{SessionId, lifecycle::record::ip_octets, store::Record};
+
+pub(super) const BUCKETS: u8 = 16;
 
 /// The order of the fields is the order of a list.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -15,6 +16,19 @@ pub(super) struct Entry {
     pub(super) user: Vec<u8>,
     pub(super) id: SessionId,
     ip: Vec<u8>,
+}
+
+/// Names a due set.
+#[derive(Clone, Copy)]
+pub(super) struct Set {
+    pub(super) bucket: u8,
+    pub(super) anonymous: bool,
+}
+
+impl Set {
+    pub(super) fn all() -> impl Iterator<Item = Self> {
+        (0..BUCKETS).flat_map(|bucket| [false, true].map(|anonymous| Self { bucket, anonymous }))
+    }
 }
 
 impl Entry {

@@ -7,15 +7,13 @@ use futures_util::future::try_join_all;
 
 use super::{
     connection::Connection,
-    entry::{self, Entry},
+    entry::{self, BUCKETS, Entry, Set},
     script,
 };
 use crate::{
     lifecycle::{Millis, record::ip_octets},
     store::{Query, Record, StoreError},
 };
-
-pub(super) const BUCKETS: u8 = 16;
 
 /// Index keys live to the end of the day in which their last session is purged, so that a session's
 /// activity has to extend them only once a day.
@@ -30,23 +28,10 @@ pub(super) struct Index<'a> {
     pub(super) prefix: &'a str,
 }
 
-/// Names a due set.
-#[derive(Clone, Copy)]
-pub(super) struct Set {
-    pub(super) bucket: u8,
-    pub(super) anonymous: bool,
-}
-
 /// Which way a listed session's score may move.
 pub(super) enum Score {
     Lower,
     Raise,
-}
-
-impl Set {
-    pub(super) fn all() -> impl Iterator<Item = Self> {
-        (0..BUCKETS).flat_map(|bucket| [false, true].map(|anonymous| Self { bucket, anonymous }))
-    }
 }
 
 impl Index<'_> {

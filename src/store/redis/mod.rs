@@ -19,8 +19,8 @@ use futures_util::future::try_join_all;
 pub use self::builder::RedisStoreBuilder;
 use self::{
     connection::Connection,
-    entry::Entry,
-    index::{Index, LEASE_STEP, Score, Set},
+    entry::{Entry, Set},
+    index::{Index, LEASE_STEP, Score},
 };
 use super::{Query, Record, SessionStore, StoreError, StoreErrorKind};
 use crate::{SessionCounts, SessionId, lifecycle::Millis};
@@ -166,8 +166,7 @@ impl SessionStore for RedisStore {
         loop {
             let entries = self.index().range(&rest).await?;
             for (entry, value) in entries.iter().zip(self.read(&entries).await?) {
-                let record =
-                    value.map(|bytes| Record::from_listed_bytes(entry.id, &bytes)).transpose()?.flatten();
+                let record = value.map(|bytes| super::decode_listed(entry.id, &bytes)).transpose()?.flatten();
                 if record.as_ref().is_some_and(Record::is_ended) {
                     self.try_to_unlist(entry).await;
                 }

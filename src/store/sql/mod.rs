@@ -61,7 +61,7 @@ impl<D: Driver> SessionStore for Table<D> {
         loop {
             let rows = self.page(&rest).await.map_err(StoreError::backend)?;
             for row in &rows {
-                found.extend(Record::from_listed_bytes(row.id(1)?, row.bytes(2)?)?);
+                found.extend(super::decode_listed(row.id(1)?, row.bytes(2)?)?);
             }
             match rows.last() {
                 Some(last) if rows.len() == rest.limit && found.len() < query.limit => {

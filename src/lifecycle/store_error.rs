@@ -1,9 +1,6 @@
-//! Errors of stores.
+//! The error of a store. It is here because decoding a record gives one.
 
 use std::{error::Error as StdError, fmt};
-
-use super::Record;
-use crate::lifecycle::record::DecodeError;
 
 /// Why a store could not be opened, or a call to it failed. It never shows a password.
 #[derive(Debug)]
@@ -42,45 +39,13 @@ impl StoreError {
     }
 
     #[cfg(any(feature = "sqlite", feature = "postgres", feature = "redis"))]
-    pub(super) fn backend(cause: impl Into<Box<dyn StdError + Send + Sync>>) -> Self {
+    pub(crate) fn backend(cause: impl Into<Box<dyn StdError + Send + Sync>>) -> Self {
         Self::new(StoreErrorKind::Backend, cause)
     }
 
     #[cfg(any(feature = "sqlite", feature = "postgres", feature = "redis"))]
-    pub(super) fn config(message: impl Into<String>) -> Self {
+    pub(crate) fn config(message: impl Into<String>) -> Self {
         Self::new(StoreErrorKind::Config, message.into())
-    }
-}
-
-impl Record {
-    /// Reads what [`as_bytes`](Self::as_bytes) gave, in this release or an earlier one.
-    ///
-    /// # Errors
-    ///
-    /// [`StoreErrorKind::NewerFormat`] for a later release's record, and
-    /// [`StoreErrorKind::Corrupt`] for anything else that is no record.
-    pub fn from_bytes(bytes: &[u8]) -> Result<Self, StoreError> {
-        Self::decode(bytes).map_err(|error| match error {
-            DecodeError::Corrupt => {
-                StoreError::new(StoreErrorKind::Corrupt, "a session record does not decode")
-            }
-            DecodeError::NewerFormat => StoreError::new(
-                StoreErrorKind::NewerFormat,
-                "a session record has a newer format; upgrade tower-vigil on this node",
-            ),
-        })
-    }
-
-    /// Decodes a record for a list, where one damaged record must not hide the others.
-    #[cfg(any(feature = "sqlite", feature = "postgres", feature = "redis"))]
-    pub(super) fn from_listed_bytes(id: crate::SessionId, bytes: &[u8]) -> Result<Option<Self>, StoreError> {
-        match Self::from_bytes(bytes) {
-            Err(error) if error.kind == StoreErrorKind::Corrupt => {
-                tracing::error!(target: "tower_vigil", session = %id, %error, "left out of a list");
-                Ok(None)
-            }
-            other => other.map(Some),
-        }
     }
 }
 

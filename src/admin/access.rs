@@ -1,0 +1,48 @@
+//! Who may see everyone's sessions, and which ones a request asks for.
+
+use std::sync::Arc;
+
+use axum::extract::FromRequestParts;
+use futures_util::future::BoxFuture;
+use http::{StatusCode, request::Parts};
+
+use super::page::{Page, Refusal};
+use crate::{Cursor, SessionCounts, SessionFilter, SessionList, SignedIn};
+
+const PAGE_SIZE: usize = 50;
+
+/// The app's check.
+pub(super) type Guard = Arc<dyn Fn(SignedIn) -> BoxFuture<'static, bool> + Send + Sync>;
+
+/// A request that has passed the app's check. Every route starts with it.
+pub(super) struct Allowed(pub(super) Page);
+
+impl FromRequestParts<Guard> for Allowed {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(parts: &mut Parts, is_allowed: &Guard) -> Result<Self, Refusal> {
+        let page = Page::from_request_parts(parts, &()).await?;
+        if is_allowed(page.user.clone()).await {
+            return Ok(Self(page));
+        }
+        Err(page.refuse(StatusCode::FORBIDDEN, "This page is for administrators."))
+    }
+}
+
+/// The sessions that the query asks for, and the totals.
+pub(super) async fn search(page: &Page) -> Result<(SessionList, Option<SessionCounts>), Refusal> {
+    let text = page.param("q").unwrap_or_default().trim();
+    let mut filter = match text.parse() {
+        Ok(ip) => SessionFilter::new().ip(ip),
+        Err(_) => SessionFilter::new().user_prefix(text),
+    };
+    if page.param("anonymous") != Some("true") {
+        filter = filter.signed_in();
+    }
+    let after = page.param("after").map(str::parse::<Cursor>).transpose();
+    let after =
+        after.map_err(|_| page.refuse(StatusCode::BAD_REQUEST, "There is no such page in the list."))?;
+    let list = page.sessions.list(&filter, after.as_ref(), PAGE_SIZE).await?;
+    // Counting millions can pass the store's time limit, and the list is of use without it.
+    Ok((list, page.sessions.count().await.ok()))
+}

@@ -1,0 +1,25 @@
+//! The facts of a request.
+
+use std::net::IpAddr;
+
+use super::Millis;
+
+/// What the rules need to know of a request.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Arrival<'a> {
+    pub(crate) now: Millis,
+    /// The path, unless the request is a poll.
+    pub(crate) action: Option<&'a str>,
+    pub(crate) ip: Option<IpAddr>,
+    pub(crate) slot: Option<&'a str>,
+    pub(crate) upload: Upload,
+    pub(crate) declines_offers: bool,
+}
+
+/// Whether a proxy may have held the request back while its body came in.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Upload {
+    pub(crate) has_large_body: bool,
+    /// The app has named the route in `upload_grace`.
+    pub(crate) is_expected: bool,
+}
