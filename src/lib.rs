@@ -73,10 +73,10 @@ pub use self::store::redis::RedisStore;
 pub use self::store::sqlite::SqliteStore;
 pub use self::{
     clock::Clock,
-    config::{CachePolicy, ConfigError, SameSite, SessionLayerBuilder},
+    config::{AccountSelector, CachePolicy, ConfigError, SameSite},
     error::{Error, ErrorKind},
     event::{Event, EventKind},
-    http::{AccountSelector, ResponseFuture, SessionLayer, SessionService, local_path},
+    http::{ResponseFuture, SessionLayer, SessionLayerBuilder, SessionService, local_path},
     lifecycle::{
         id::{ParseError, SessionId},
         policy::{IpBinding, LimitPolicy, ReusePolicy},

@@ -16,7 +16,7 @@ use http::{StatusCode, header, request::Parts};
 use sha2::{Digest, Sha256};
 use tower_http::csrf::CsrfLayer;
 
-use crate::{Error, LoginRejection, Session, Sessions, SignedIn, local_path};
+use crate::{Error, LoginRejection, Session, Sessions, SignedIn, http::links::Links, local_path};
 
 /// The style is inline and allowed by its hash. As a file it would be one more route to guard.
 pub(super) const STYLE: &str = include_str!("style.css");
@@ -99,6 +99,10 @@ impl Page {
         self.user.session()
     }
 
+    pub(super) fn links(&self) -> Links<'_> {
+        Links(self.session())
+    }
+
     pub(super) fn params(&self, name: &str) -> &[String] {
         self.query.get(name).map_or(&[], Vec::as_slice)
     }
@@ -121,7 +125,7 @@ impl Page {
         route: &str,
         pairs: impl IntoIterator<Item = (&'a str, &'a str)>,
     ) -> String {
-        self.session().link(&self.path(route), pairs)
+        self.links().link(&self.path(route), pairs)
     }
 
     pub(super) fn confirm_link(&self, name: &str, value: &str) -> String {
@@ -133,7 +137,7 @@ impl Page {
     }
 
     pub(super) fn home(&self) -> String {
-        self.session().link(&self.session().fill_slot(&self.home.0), [])
+        self.links().link(&self.links().fill_slot(&self.home.0), [])
     }
 
     pub(super) fn viewer(&self) -> String {

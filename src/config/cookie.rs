@@ -1,9 +1,5 @@
 //! The cookie's name and attributes, checked against what browsers accept.
 
-use std::borrow::Cow;
-
-use cookie::{Cookie, time};
-
 use super::error::{ConfigError, refuse};
 
 /// The cookie's `SameSite` attribute.
@@ -21,11 +17,11 @@ pub enum SameSite {
 
 #[derive(Default)]
 pub(crate) struct CookieConfig {
-    pub(super) name: Option<String>,
-    pub(super) domain: Option<String>,
-    pub(super) path: Option<String>,
-    pub(super) same_site: SameSite,
-    pub(super) insecure: bool,
+    pub(crate) name: Option<String>,
+    pub(crate) domain: Option<String>,
+    pub(crate) path: Option<String>,
+    pub(crate) same_site: SameSite,
+    pub(crate) insecure: bool,
 }
 
 impl CookieConfig {
@@ -36,37 +32,6 @@ impl CookieConfig {
             None if self.is_scoped() => "__Secure-session",
             None => "__Host-session",
         }
-    }
-
-    pub(crate) fn name(&self, slot: Option<&str>) -> Cow<'_, str> {
-        match slot {
-            Some(slot) => format!("{}_{slot}", self.base_name()).into(),
-            None => self.base_name().into(),
-        }
-    }
-
-    pub(crate) fn build(&self, slot: Option<&str>, value: String, max_age: Option<u64>) -> Cookie<'static> {
-        let mut cookie = Cookie::new(self.name(slot).into_owned(), value);
-        cookie.set_http_only(true);
-        cookie.set_secure(!self.insecure);
-        cookie.set_path(self.path.clone().map_or(Cow::Borrowed("/"), Cow::Owned));
-        cookie.set_same_site(match self.same_site {
-            SameSite::Strict => cookie::SameSite::Strict,
-            SameSite::Lax => cookie::SameSite::Lax,
-            SameSite::None => cookie::SameSite::None,
-        });
-        cookie.set_max_age(max_age.map(|secs| time::Duration::seconds(secs.try_into().unwrap_or(i64::MAX))));
-        if let Some(domain) = &self.domain {
-            cookie.set_domain(domain.clone());
-        }
-        cookie
-    }
-
-    /// A browser removes a cookie only when name, scope and prefix rules all match.
-    pub(crate) fn removal(&self, slot: Option<&str>) -> Cookie<'static> {
-        let mut cookie = self.build(slot, String::new(), Some(0));
-        cookie.set_expires(time::OffsetDateTime::UNIX_EPOCH);
-        cookie
     }
 
     pub(super) fn check(&self) -> Result<(), ConfigError> {

@@ -13,7 +13,7 @@ impl ConfigError {
 }
 
 /// Fails with `message` when `wrong` holds.
-pub(super) fn refuse(wrong: bool, message: &str) -> Result<(), ConfigError> {
+pub(crate) fn refuse(wrong: bool, message: &str) -> Result<(), ConfigError> {
     if wrong { Err(ConfigError::new(message)) } else { Ok(()) }
 }
 

@@ -1,19 +1,21 @@
-//! Settings: their defaults, the builder, and its checks.
+//! Settings as plain data: their defaults, and their validation.
 
-mod builder;
+mod check;
 mod cookie;
-mod error;
+pub(crate) mod error;
+pub(crate) mod proxies;
+pub(crate) mod selector;
 
 use std::sync::Arc;
 
 use http::{HeaderName, request::Parts};
 
 pub(crate) use self::cookie::CookieConfig;
-pub use self::{builder::SessionLayerBuilder, cookie::SameSite, error::ConfigError};
+use self::proxies::Proxies;
+pub use self::{cookie::SameSite, error::ConfigError, selector::AccountSelector};
 use crate::{
-    AccountSelector, Clock, Event,
+    Clock, Event,
     clock::SystemClock,
-    http::client_ip::Proxies,
     lifecycle::{Millis, policy::Policy},
 };
 

@@ -3,7 +3,7 @@
 use axum::response::{IntoResponse, Redirect, Response};
 use http::{HeaderValue, Method, header, request::Parts};
 
-use crate::{EndReason, Error, ErrorKind, Session, local_path};
+use crate::{EndReason, Error, ErrorKind, Session, http::links::Links};
 
 /// Why [`SignedIn`](crate::SignedIn) or [`RecentLogin`](crate::RecentLogin) refused a request.
 ///
@@ -37,7 +37,7 @@ impl LoginRejection {
 
     fn new(error: Error, reason: Option<&str>, session: &Session, parts: &Parts) -> Self {
         let next = session.0.visit.target.as_str();
-        let location = is_page_load(session, parts).then(|| session.login_location(reason, next));
+        let location = is_page_load(session, parts).then(|| Links(session).login(reason, next));
         Self { error, location: location.flatten() }
     }
 }
@@ -66,45 +66,6 @@ impl std::fmt::Display for LoginRejection {
 }
 
 impl std::error::Error for LoginRejection {}
-
-impl Session {
-    /// The login page for this request's slot, with the reason and the way back.
-    pub(crate) fn login_location(&self, reason: Option<&str>, next: &str) -> Option<String> {
-        let url = self.fill_slot(self.0.engine.config.login_url.as_ref()?);
-        let pairs = [("reason", reason), ("next", local_path(next))];
-        Some(self.link(&url, pairs.into_iter().filter_map(|(key, value)| Some((key, value?)))))
-    }
-
-    pub(crate) fn fill_slot(&self, url: &str) -> String {
-        match self.slot() {
-            Some(slot) => url.replace("{account}", slot),
-            // Without this, `/{account}/login` would become `//login`, which is another host.
-            None if url == "/{account}" => "/".into(),
-            None => url.replace("/{account}", "").replace("{account}", ""),
-        }
-    }
-
-    /// `url` with `pairs` added to its query, and this request's slot where the query selects it.
-    pub(crate) fn link<'a>(
-        &'a self,
-        url: &str,
-        pairs: impl IntoIterator<Item = (&'a str, &'a str)>,
-    ) -> String {
-        let query = form_urlencoded::Serializer::new(String::new())
-            .extend_pairs(pairs)
-            .extend_pairs(self.slot_parameter())
-            .finish();
-        match (query.is_empty(), url.contains('?')) {
-            (true, _) => url.to_owned(),
-            (false, true) => format!("{url}&{query}"),
-            (false, false) => format!("{url}?{query}"),
-        }
-    }
-
-    pub(crate) fn slot_parameter(&self) -> Option<(&str, &str)> {
-        self.0.engine.config.account_selector.as_ref()?.query_name().zip(self.slot())
-    }
-}
 
 /// A redirect would hand `fetch` the login page with status 200, and lose a form's body.
 fn is_page_load(session: &Session, parts: &Parts) -> bool {

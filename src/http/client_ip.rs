@@ -2,69 +2,41 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use http::{Extensions, HeaderMap, HeaderName, header};
-use ipnet::IpNet;
+use http::{Extensions, HeaderMap, header};
 
-use crate::ConfigError;
+use crate::config::proxies::Proxies;
 
-pub(crate) struct Proxies {
-    pub(crate) trusted: Vec<IpNet>,
-    pub(crate) header: HeaderName,
-}
-
-impl Default for Proxies {
-    fn default() -> Self {
-        Self { trusted: Vec::new(), header: HeaderName::from_static("x-forwarded-for") }
+/// The nearest hop that is no trusted proxy. Each proxy appends, so only the right end of the
+/// header is its word; the left end is whatever the client sent.
+///
+/// A proxy that names nobody is itself the client, unless `is_bound`: all its users would then
+/// share one address, and the binding would protect nothing.
+#[inline]
+pub(super) fn client_ip(
+    proxies: &Proxies,
+    headers: &HeaderMap,
+    extensions: &Extensions,
+    is_bound: bool,
+) -> Option<IpAddr> {
+    let is_trusted = |ip: &IpAddr| proxies.trusted.iter().any(|network| network.contains(ip));
+    let mut client = peer(extensions)?.ip().to_canonical();
+    if !is_trusted(&client) {
+        return Some(client);
     }
-}
-
-impl Proxies {
-    /// The nearest hop that is no trusted proxy. Each proxy appends, so only the right end of the
-    /// header is its word; the left end is whatever the client sent.
-    ///
-    /// A proxy that names nobody is itself the client, unless `is_bound`: all its users would then
-    /// share one address, and the binding would protect nothing.
-    #[inline]
-    pub(super) fn client_ip(
-        &self,
-        headers: &HeaderMap,
-        extensions: &Extensions,
-        is_bound: bool,
-    ) -> Option<IpAddr> {
-        let is_trusted = |ip: &IpAddr| self.trusted.iter().any(|network| network.contains(ip));
-        let mut client = peer(extensions)?.ip().to_canonical();
+    let fields = headers.get_all(&proxies.header).into_iter().rev();
+    let hops = fields.flat_map(|field| field.as_bytes().rsplit(|b| *b == b','));
+    let mut hops = hops.filter(|hop| !hop.trim_ascii().is_empty()).peekable();
+    if is_bound && hops.peek().is_none() {
+        return None;
+    }
+    for hop in hops {
+        let hop = str::from_utf8(hop).ok()?;
+        client = parse_hop(if proxies.header == header::FORWARDED { forwarded_for(hop)? } else { hop })?;
         if !is_trusted(&client) {
-            return Some(client);
+            break;
         }
-        let fields = headers.get_all(&self.header).into_iter().rev();
-        let hops = fields.flat_map(|field| field.as_bytes().rsplit(|b| *b == b','));
-        let mut hops = hops.filter(|hop| !hop.trim_ascii().is_empty()).peekable();
-        if is_bound && hops.peek().is_none() {
-            return None;
-        }
-        for hop in hops {
-            let hop = str::from_utf8(hop).ok()?;
-            client = parse_hop(if self.header == header::FORWARDED { forwarded_for(hop)? } else { hop })?;
-            if !is_trusted(&client) {
-                break;
-            }
-        }
-        Some(client)
     }
-}
-
-pub(crate) fn parse_network(text: &str) -> Result<IpNet, ConfigError> {
-    let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from)).map_err(|_| {
-        ConfigError::new(format!(
-            "`trusted_proxies` takes addresses and ranges such as `10.0.0.0/8`, which {text:?} is not"
-        ))
-    })?;
-    // Peers are compared in their IPv4 form, so a mapped range has to be too.
-    let unmapped = match (network.addr().to_canonical(), network.prefix_len().checked_sub(96)) {
-        (address @ IpAddr::V4(_), Some(bits)) => IpNet::new(address, bits).ok(),
-        _ => None,
-    };
-    Ok(unmapped.unwrap_or(network))
+    Some(client)
 }
 
 #[inline]

@@ -5,40 +5,10 @@
 
 use http::{HeaderMap, HeaderValue, header};
 
-use super::selector::is_slot_name;
-use crate::{config::Config, lifecycle::token::Token, session::state::Visit};
-
-/// Twins under one name come from a change of domain or path. The cap bounds the store calls.
-const MAX_TWINS: usize = 4;
-
-/// The well-formed tokens under one cookie name. One token, the usual case, allocates nothing.
-#[derive(Default)]
-pub(crate) enum Tokens {
-    #[default]
-    None,
-    One([Token; 1]),
-    Many(Vec<Token>),
-}
-
-impl Tokens {
-    #[inline]
-    pub(crate) fn as_slice(&self) -> &[Token] {
-        match self {
-            Self::None => &[],
-            Self::One(token) => token,
-            Self::Many(tokens) => tokens,
-        }
-    }
-
-    fn push(&mut self, token: Token) {
-        match self {
-            Self::None => *self = Self::One([token]),
-            Self::One([first]) => *self = Self::Many(vec![*first, token]),
-            Self::Many(tokens) if tokens.len() < MAX_TWINS => tokens.push(token),
-            Self::Many(_) => {}
-        }
-    }
-}
+use crate::{
+    config::Config,
+    lifecycle::token::{Token, Tokens},
+};
 
 /// Adds the tokens of one `Cookie` field. `found` stays `None` if no cookie has this name.
 pub(super) fn find(field: &HeaderValue, name: &str, found: &mut Option<Tokens>) {
@@ -64,7 +34,11 @@ fn value_of<'a>(piece: &'a [u8], name: &str) -> Option<&'a [u8]> {
 }
 
 /// The tokens of the browser's other account slots, for at most twice as many slots as it may hold.
-pub(crate) fn other_slots(config: &Config, visit: &Visit) -> Vec<(Option<Box<str>>, Tokens)> {
+pub(super) fn other_slots(
+    config: &Config,
+    headers: &HeaderMap,
+    own: Option<&str>,
+) -> Vec<(Option<Box<str>>, Tokens)> {
     let parse = |piece| {
         let rest = <[u8]>::strip_prefix(piece, config.cookie.base_name().as_bytes())?;
         let (suffix, value) = str::from_utf8(rest).ok()?.split_once('=')?;
@@ -75,12 +49,12 @@ pub(crate) fn other_slots(config: &Config, visit: &Visit) -> Vec<(Option<Box<str
         Some((slot, Token::parse(value.trim_ascii().as_bytes())?))
     };
     let mut slots: Vec<(Option<Box<str>>, Tokens)> = Vec::new();
-    let others = visit
-        .cookies
-        .iter()
+    let others = headers
+        .get_all(header::COOKIE)
+        .into_iter()
         .flat_map(pieces)
         .filter_map(parse)
-        .filter(|(slot, _)| *slot != visit.slot.as_deref());
+        .filter(|(slot, _)| *slot != own);
     for (slot, token) in others {
         if let Some((_, tokens)) = slots.iter_mut().find(|(known, _)| known.as_deref() == slot) {
             tokens.push(token);
@@ -89,6 +63,11 @@ pub(crate) fn other_slots(config: &Config, visit: &Visit) -> Vec<(Option<Box<str
         }
     }
     slots
+}
+
+/// What may follow `_` in a cookie's name.
+pub(super) fn is_slot_name(name: &[u8]) -> bool {
+    (1..=32).contains(&name.len()) && name.iter().all(|b| b.is_ascii_alphanumeric() || b"_-".contains(b))
 }
 
 /// The `name=value` pieces of one field, without leading white space.

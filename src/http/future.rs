@@ -11,11 +11,8 @@ use http::{Request, Response};
 use pin_project_lite::pin_project;
 use tower_service::Service;
 
-use super::{
-    cookies::Tokens,
-    response::{Exchange, error_response, leaving},
-};
-use crate::{Error, session::commit::Outcome};
+use super::response::{Exchange, error_response, leaving};
+use crate::{Error, lifecycle::token::Tokens, session::commit::Outcome};
 
 pin_project! {
     /// The future of a [`SessionService`](crate::SessionService).

@@ -6,10 +6,9 @@ use tower_layer::Layer;
 
 use super::SessionService;
 use crate::{
-    MemoryStore, SessionLayerBuilder, Sessions,
+    MemoryStore, Sessions,
     config::Config,
     engine::{Backend, Engine},
-    store::SessionStore,
 };
 
 /// Gives each request a [`Session`](crate::Session).
@@ -29,28 +28,19 @@ use crate::{
 /// ```
 #[derive(Clone)]
 pub struct SessionLayer {
-    pub(crate) engine: Arc<Engine>,
+    pub(super) engine: Arc<Engine>,
 }
 
 impl SessionLayer {
-    /// Starts a layer on `store`, with the default settings.
-    pub fn builder(store: impl SessionStore) -> SessionLayerBuilder {
-        SessionLayerBuilder::new(Backend::new(store))
-    }
-
     /// A handle to list and end sessions, which also works outside requests.
     pub fn sessions(&self) -> Sessions {
         Sessions { engine: self.engine.clone() }
-    }
-
-    pub(crate) fn new(engine: Arc<Engine>) -> Self {
-        Self { engine }
     }
 }
 
 impl Default for SessionLayer {
     fn default() -> Self {
-        Self::new(Engine::new(Backend::new(MemoryStore::new()), Config::default()))
+        Self { engine: Engine::new(Backend::new(MemoryStore::new()), Config::default()) }
     }
 }
 

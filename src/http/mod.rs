@@ -1,17 +1,21 @@
 //! The Tower middleware, and everything that reads or writes headers.
 
+mod builder;
 mod cache;
-pub(crate) mod client_ip;
-pub(crate) mod cookies;
+mod client_ip;
+mod cookies;
 mod future;
 mod layer;
+#[cfg(feature = "axum")]
+pub(crate) mod links;
 mod local_path;
 pub(crate) mod response;
-pub(crate) mod selector;
 mod service;
+mod set_cookie;
+mod slot;
 mod visit;
 
 pub use self::{
-    future::ResponseFuture, layer::SessionLayer, local_path::local_path, selector::AccountSelector,
+    builder::SessionLayerBuilder, future::ResponseFuture, layer::SessionLayer, local_path::local_path,
     service::SessionService,
 };

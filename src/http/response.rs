@@ -5,7 +5,7 @@ use std::sync::Arc;
 use cookie::Cookie;
 use http::{Extensions, HeaderMap, HeaderName, HeaderValue, Response, header};
 
-use super::cache;
+use super::{cache, set_cookie};
 use crate::{
     Error, ErrorKind,
     session::{
@@ -49,7 +49,7 @@ impl Exchange {
                     cache::vary(headers, name.clone().into());
                 }
             }
-            if !outcome.cookies.is_empty() {
+            if !outcome.handovers.is_empty() {
                 cache::keep_from_shared_caches(headers, config.cache_policy);
             } else if outcome.used && outcome.had_session {
                 cache::apply_default(headers, config.cache_policy);
@@ -63,8 +63,11 @@ impl Exchange {
         if headers.is_none() && !self.has_jar() {
             self.shared.go_unanswered();
         }
-        for cookie in outcome.cookies {
-            self.set_cookie(cookie, headers.as_deref_mut());
+        for (slot, handover) in outcome.handovers {
+            self.set_cookie(
+                set_cookie::of(&config.cookie, slot.as_deref(), handover),
+                headers.as_deref_mut(),
+            );
         }
     }
 

@@ -1,9 +1,14 @@
 //! Reads from a request all that its session needs to know.
 
-use http::{HeaderName, HeaderValue, Request, Uri, header, request::Parts, uri::PathAndQuery};
+use http::{HeaderName, Request, Uri, header, request::Parts, uri::PathAndQuery};
 
-use super::cookies::{self, Tokens};
-use crate::{Error, config::Config, lifecycle::arrival::Upload, session::state::Visit};
+use super::{client_ip::client_ip, cookies, set_cookie, slot};
+use crate::{
+    Error,
+    config::Config,
+    lifecycle::{arrival::Upload, token::Tokens},
+    session::state::Visit,
+};
 
 static SEC_PURPOSE: HeaderName = HeaderName::from_static("sec-purpose");
 static NO_ROTATE: HeaderName = HeaderName::from_static("x-session-no-rotate");
@@ -15,7 +20,7 @@ const LARGE_BODY: u64 = 64 << 10;
 #[derive(Default)]
 pub(super) struct Hints {
     slot: Option<Box<str>>,
-    cookies: Box<[HeaderValue]>,
+    other_slots: Vec<(Option<Box<str>>, Tokens)>,
     is_poll: bool,
     expects_upload: bool,
 }
@@ -32,10 +37,10 @@ impl Hints {
         let Some(selector) = &config.account_selector else {
             return Ok(Self { is_poll, expects_upload, ..Self::default() });
         };
-        let slot = selector.select(parts, original_uri(&parts.uri, &parts.extensions))?;
+        let slot = slot::select(selector, parts, original_uri(&parts.uri, &parts.extensions))?;
         Ok(Self {
+            other_slots: cookies::other_slots(config, &parts.headers, slot.as_deref()),
             slot,
-            cookies: parts.headers.get_all(header::COOKIE).iter().cloned().collect(),
             is_poll,
             expects_upload,
         })
@@ -49,7 +54,7 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
     let (mut has_large_body, mut declines_offers) = (false, false);
     for (name, value) in request.headers() {
         if *name == header::COOKIE {
-            cookies::find(value, &config.cookie.name(hints.slot.as_deref()), &mut tokens);
+            cookies::find(value, &set_cookie::name(&config.cookie, hints.slot.as_deref()), &mut tokens);
         } else if *name == header::USER_AGENT {
             user_agent = Some(value);
         } else if *name == config.poll_header {
@@ -67,21 +72,22 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
         }
     }
     let target = original_uri(request.uri(), request.extensions()).path_and_query();
-    let has_sessions = tokens.is_some() || !hints.cookies.is_empty();
+    let has_sessions = tokens.is_some() || !hints.other_slots.is_empty();
     let visit = Visit {
         arrived: if has_sessions { config.clock.now_millis() } else { 0 },
         is_poll,
         upload: Upload { has_large_body, is_expected: hints.expects_upload },
         declines_offers,
         target: target.cloned().unwrap_or_else(|| PathAndQuery::from_static("/")),
-        ip: config.proxies.client_ip(
+        ip: client_ip(
+            &config.proxies,
             request.headers(),
             request.extensions(),
             config.policy.ip_binding.is_some(),
         ),
         user_agent: user_agent.cloned(),
         slot: hints.slot,
-        cookies: hints.cookies,
+        other_slots: hints.other_slots,
     };
     (visit, tokens)
 }

@@ -125,6 +125,38 @@ impl Token {
     }
 }
 
+/// Twins come from a change of the domain or path that a token is kept under. The cap bounds the store calls.
+const MAX_TWINS: usize = 4;
+
+/// The well-formed tokens that a client presents for one account slot. One token, the usual case, allocates nothing.
+#[derive(Default)]
+pub(crate) enum Tokens {
+    #[default]
+    None,
+    One([Token; 1]),
+    Many(Vec<Token>),
+}
+
+impl Tokens {
+    #[inline]
+    pub(crate) fn as_slice(&self) -> &[Token] {
+        match self {
+            Self::None => &[],
+            Self::One(token) => token,
+            Self::Many(tokens) => tokens,
+        }
+    }
+
+    pub(crate) fn push(&mut self, token: Token) {
+        match self {
+            Self::None => *self = Self::One([token]),
+            Self::One([first]) => *self = Self::Many(vec![*first, token]),
+            Self::Many(tokens) if tokens.len() < MAX_TWINS => tokens.push(token),
+            Self::Many(_) => {}
+        }
+    }
+}
+
 impl Realm {
     pub(crate) fn named(name: &str) -> Self {
         Self(first_half(Sha256::new_with_prefix("vigil realm").chain_update(name).finalize().into()))

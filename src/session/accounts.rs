@@ -5,7 +5,6 @@ use futures_util::future::try_join_all;
 use super::{Session, state::Shared};
 use crate::{
     Error, ErrorKind, ReusePolicy,
-    http::cookies,
     lifecycle::{admission::Claim, arrival::Arrival},
     store::Record,
 };
@@ -127,9 +126,7 @@ impl Shared {
     /// in that slot, so it is not risked sooner.
     pub(super) async fn make_room_in_browser(&self) -> Result<(), Error> {
         let limit = self.engine.config.policy.max_accounts;
-        if self.visit.cookies.is_empty()
-            || cookies::other_slots(&self.engine.config, &self.visit).len() < limit
-        {
+        if self.visit.other_slots.len() < limit {
             return Ok(());
         }
         let is_live =
@@ -155,11 +152,10 @@ impl Shared {
     }
 
     async fn neighbours(&self) -> Result<Vec<Neighbour>, Error> {
-        let slots = cookies::other_slots(&self.engine.config, &self.visit);
-        let lookups = slots.into_iter().map(|(slot, tokens)| async move {
+        let lookups = self.visit.other_slots.iter().map(|(slot, tokens)| async move {
             let arrival = Arrival { slot: slot.as_deref(), ..self.visit.arrival() };
             let claim = self.engine.best_claim(tokens.as_slice(), arrival).await?;
-            Ok(Neighbour { claim: claim.map(|(claim, record, _)| (claim, record)), slot })
+            Ok(Neighbour { claim: claim.map(|(claim, record, _)| (claim, record)), slot: slot.clone() })
         });
         try_join_all(lookups).await
     }

@@ -2,8 +2,6 @@
 
 use std::{mem, sync::Arc};
 
-use cookie::Cookie;
-
 use super::{
     changes::Changes,
     state::{CookieAction, Shared, State, Status},
@@ -11,7 +9,7 @@ use super::{
 use crate::{
     EndReason, Error, ErrorKind, Event, EventKind,
     engine::{Look, Step, to_completion},
-    lifecycle::{Millis, data::Data, rotation::Holder},
+    lifecycle::{Millis, data::Data, rotation::Holder, token::Token},
     store::Record,
 };
 
@@ -25,10 +23,17 @@ pub(crate) struct Leaving {
     pub(crate) has_response: bool,
 }
 
+pub(crate) enum Handover {
+    /// With a lifetime, the client keeps the token across restarts.
+    Give(Token, Option<Millis>),
+    Withdraw,
+}
+
 /// What the response has to say.
 #[derive(Default)]
 pub(crate) struct Outcome {
-    pub(crate) cookies: Vec<Cookie<'static>>,
+    /// For each account slot, what becomes of its token.
+    pub(crate) handovers: Vec<(Option<Box<str>>, Handover)>,
     pub(crate) used: bool,
     pub(crate) had_session: bool,
     /// For a poll: the time left, or why there is no session.
@@ -215,19 +220,15 @@ impl Shared {
         if let Some(id) = state.arrived_with {
             self.engine.in_flight.leave(id);
         }
-        let (config, slot) = (&self.engine.config.cookie, self.visit.slot.as_deref());
-        let mut cookies = Vec::new();
-        for slot in &state.removed_slots {
-            cookies.push(config.removal(slot.as_deref()));
-        }
+        let mut handovers =
+            Vec::from_iter(state.removed_slots.iter().map(|slot| (slot.clone(), Handover::Withdraw)));
         match &state.cookie {
             CookieAction::Leave => {}
-            CookieAction::Remove => cookies.push(config.removal(slot)),
+            CookieAction::Remove => handovers.push((self.visit.slot.clone(), Handover::Withdraw)),
             CookieAction::Set(token) => {
                 let persistent = state.live().filter(|record| record.is_persistent());
-                let max_age = persistent
-                    .map(|record| record.deadline().saturating_sub(self.engine.now()).div_ceil(1000));
-                cookies.push(config.build(slot, token.encode(), max_age));
+                let lifetime = persistent.map(|record| record.deadline().saturating_sub(self.engine.now()));
+                handovers.push((self.visit.slot.clone(), Handover::Give(*token, lifetime)));
             }
         }
         let poll = self.visit.is_poll.then(|| match state.live() {
@@ -235,6 +236,6 @@ impl Shared {
             None => state.end_reason.map(Err),
         });
         let had_session = state.arrived_with.is_some() || state.live().is_some() || state.saw_other_accounts;
-        Outcome { cookies, used: state.used, had_session, poll: poll.flatten() }
+        Outcome { handovers, used: state.used, had_session, poll: poll.flatten() }
     }
 }

@@ -15,7 +15,7 @@ use crate::{
         data::Data,
         record::Origin,
         rotation::Holder,
-        token::{Family, Token},
+        token::{Family, Token, Tokens},
     },
     store::Record,
 };
@@ -44,8 +44,8 @@ pub(crate) struct Visit {
     pub(crate) ip: Option<IpAddr>,
     pub(crate) user_agent: Option<HeaderValue>,
     pub(crate) slot: Option<Box<str>>,
-    /// Kept only where other account slots may have to be looked up.
-    pub(crate) cookies: Box<[HeaderValue]>,
+    /// The tokens that the client holds for its other accounts.
+    pub(crate) other_slots: Vec<(Option<Box<str>>, Tokens)>,
 }
 
 #[derive(Default)]

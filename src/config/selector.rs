@@ -1,11 +1,10 @@
-//! Which account slot a request is for.
+//! Where a request names its account slot.
 
-use std::{borrow::Cow, fmt, sync::Arc};
+use std::{fmt, sync::Arc};
 
-use http::{HeaderName, Uri, request::Parts};
+use http::{HeaderName, request::Parts};
 
-use super::cookies;
-use crate::{ConfigError, Error, ErrorKind};
+use super::error::ConfigError;
 
 /// Takes the name of an account slot from each request, so that one browser can hold several
 /// accounts, one in each tab.
@@ -24,12 +23,12 @@ use crate::{ConfigError, Error, ErrorKind};
 /// # Ok::<(), tower_vigil::ConfigError>(())
 /// ```
 #[derive(Clone)]
-pub struct AccountSelector(Source);
+pub struct AccountSelector(pub(crate) Source);
 
 type Closure = Arc<dyn Fn(&Parts) -> Option<String> + Send + Sync>;
 
 #[derive(Clone)]
-enum Source {
+pub(crate) enum Source {
     Query(String),
     Header(Option<HeaderName>),
     PathAfter(String),
@@ -64,7 +63,7 @@ impl AccountSelector {
         Self(Source::Custom(Arc::new(select)))
     }
 
-    pub(crate) fn check(&self) -> Result<(), ConfigError> {
+    pub(super) fn check(&self) -> Result<(), ConfigError> {
         let problem = match &self.0 {
             Source::Query(name) | Source::Cookie(name) if name.is_empty() => "needs a name that is not empty",
             Source::Header(None) => "needs a valid header name",
@@ -76,23 +75,7 @@ impl AccountSelector {
         Err(ConfigError::new(format!("the `account_selector` {problem}")))
     }
 
-    pub(super) fn select(&self, parts: &Parts, uri: &Uri) -> Result<Option<Box<str>>, Error> {
-        match &self.0 {
-            Source::Query(name) => {
-                let pairs = form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes());
-                only_slot(pairs.filter(|(key, _)| key == name).map(|(_, value)| Cow::into_owned(value)))
-            }
-            Source::Header(name) => only_slot(name.iter().flat_map(|name| parts.headers.get_all(name))),
-            Source::PathAfter(prefix) => {
-                let rest = uri.path().strip_prefix(prefix).filter(|rest| !rest.is_empty());
-                only_slot(rest.and_then(|rest| rest.split('/').next()))
-            }
-            Source::Cookie(name) => only_slot(cookies::values(&parts.headers, name)),
-            Source::Custom(select) => only_slot(select(parts)),
-        }
-    }
-
-    pub(super) fn header_name(&self) -> Option<&HeaderName> {
+    pub(crate) fn header_name(&self) -> Option<&HeaderName> {
         match &self.0 {
             Source::Header(name) => name.as_ref(),
             _ => None,
@@ -113,23 +96,4 @@ impl fmt::Debug for AccountSelector {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("AccountSelector").finish_non_exhaustive()
     }
-}
-
-pub(super) fn is_slot_name(name: &[u8]) -> bool {
-    (1..=32).contains(&name.len()) && name.iter().all(|b| b.is_ascii_alphanumeric() || b"_-".contains(b))
-}
-
-/// With two different names, the layer and the app might each believe another.
-fn only_slot(names: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Result<Option<Box<str>>, Error> {
-    let mut names = names.into_iter();
-    let Some(first) = names.next() else {
-        return Ok(None);
-    };
-    if is_slot_name(first.as_ref()) && names.all(|other| other.as_ref() == first.as_ref()) {
-        return Ok(Some(String::from_utf8_lossy(first.as_ref()).into()));
-    }
-    Err(Error::new(
-        ErrorKind::InvalidAccount,
-        "the request must name one account, in 1 to 32 letters, digits, `_` or `-`",
-    ))
 }

@@ -4,15 +4,13 @@ use std::{fmt, sync::Arc, time::Duration};
 
 use http::{HeaderName, request::Parts};
 
-use super::{
-    CachePolicy, Config, SameSite,
-    error::{ConfigError, refuse},
-};
+use super::layer::SessionLayer;
 use crate::{
-    AccountSelector, Clock, Event, IpBinding, LimitPolicy, ReusePolicy, SessionLayer,
+    AccountSelector, CachePolicy, Clock, ConfigError, Event, IpBinding, LimitPolicy, ReusePolicy, SameSite,
+    config::{Config, error::refuse, proxies::parse_network},
     engine::{Backend, Engine},
-    http::client_ip::parse_network,
-    lifecycle::{Millis, expiry::STRAGGLER_WINDOW, millis, token::Realm},
+    lifecycle::{Millis, millis, token::Realm},
+    store::SessionStore,
 };
 
 /// Configures a [`SessionLayer`]. Start with [`SessionLayer::builder`].
@@ -38,6 +36,14 @@ pub struct SessionLayerBuilder {
     realm: Option<String>,
     /// The first setting that did not parse.
     error: Option<ConfigError>,
+}
+
+impl SessionLayer {
+    /// Starts a layer on `store`, with the default settings.
+    pub fn builder(store: impl SessionStore) -> SessionLayerBuilder {
+        let (backend, config) = (Backend::new(store), Config::default());
+        SessionLayerBuilder { backend, config, rotation_grace: None, realm: None, error: None }
+    }
 }
 
 /// Lifetimes.
@@ -323,16 +329,8 @@ impl SessionLayerBuilder {
         let longest_grace = config.policy.id_lifetime.unwrap_or(Millis::MAX);
         config.policy.rotation_grace =
             rotation_grace.unwrap_or(config.policy.rotation_grace.min(longest_grace));
-        refuse(
-            config.policy.rotation_grace > longest_grace,
-            "`rotation_grace` is longer than `id_lifetime`; shorten it, or lengthen `id_lifetime`",
-        )?;
-        check(&config)?;
-        Ok(SessionLayer::new(Engine::new(backend, config)))
-    }
-
-    pub(crate) fn new(backend: Backend) -> Self {
-        Self { backend, config: Config::default(), rotation_grace: None, realm: None, error: None }
+        config.check()?;
+        Ok(SessionLayer { engine: Engine::new(backend, config) })
     }
 
     fn header_name(&mut self, setting: &str, name: &str) -> Option<HeaderName> {
@@ -349,54 +347,4 @@ impl fmt::Debug for SessionLayerBuilder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("SessionLayerBuilder").finish_non_exhaustive()
     }
-}
-
-fn check(config: &Config) -> Result<(), ConfigError> {
-    refuse(
-        config.policy.idle_timeout.is_none() && config.policy.absolute_timeout.is_none(),
-        "`idle_timeout` and `absolute_timeout` are both off, so sessions would never end; set one",
-    )?;
-    refuse(config.policy.idle_timeout == Some(0), "`idle_timeout` is zero; pass `None` to turn it off")?;
-    refuse(
-        config.policy.absolute_timeout == Some(0),
-        "`absolute_timeout` is zero; pass `None` to turn it off",
-    )?;
-    refuse(
-        config
-            .policy
-            .activity_write_interval
-            .zip(config.policy.idle_timeout)
-            .is_some_and(|(interval, idle)| interval >= idle),
-        "`activity_write_interval` must be shorter than `idle_timeout`, or active users would time out",
-    )?;
-    refuse(
-        !(STRAGGLER_WINDOW..=30 * 86_400_000).contains(&config.policy.reason_kept_for),
-        "`end_reason_retention` must be from 30 seconds to 30 days",
-    )?;
-    refuse(config.policy.upload_grace == Some(0), "`upload_grace` must be above zero")?;
-    refuse(config.store_timeout == 0, "`store_timeout` must be above zero")?;
-    refuse(config.end_check_interval == 0, "`end_check_interval` must be above zero")?;
-    refuse(
-        !(1..=1 << 28).contains(&config.policy.max_data_size),
-        "`max_data_size` must be from 1 byte to 256 MiB",
-    )?;
-    refuse(
-        config.policy.max_sessions_per_user == Some(0),
-        "`max_sessions_per_user` must be at least 1; leave it out for no limit",
-    )?;
-    refuse(!(1..=32).contains(&config.policy.max_accounts), "`max_accounts` must be from 1 to 32")?;
-    #[cfg(feature = "axum")]
-    refuse(
-        config
-            .login_url
-            .as_ref()
-            .is_some_and(|url| url.is_empty() || !url.bytes().all(|b| b.is_ascii_graphic() && b != b'#')),
-        "`login_url` must be a percent-encoded path or URL without a fragment, such as `/login`",
-    )?;
-    refuse(
-        config.policy.ip_binding.is_some_and(|binding| !binding.is_in_range()),
-        "`IpBinding::subnet` takes at most 32 bits for IPv4 and 128 for IPv6",
-    )?;
-    config.account_selector.as_ref().map_or(Ok(()), AccountSelector::check)?;
-    config.cookie.check()
 }

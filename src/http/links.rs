@@ -1,0 +1,42 @@
+//! The URLs that the crate writes. They stay in the request's account slot.
+
+use super::local_path::local_path;
+use crate::Session;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Links<'a>(pub(crate) &'a Session);
+
+impl<'a> Links<'a> {
+    /// The login page for this request's slot, with the reason and the way back.
+    pub(crate) fn login(self, reason: Option<&'a str>, next: &'a str) -> Option<String> {
+        let url = self.fill_slot(self.0.0.engine.config.login_url.as_ref()?);
+        let pairs = [("reason", reason), ("next", local_path(next))];
+        Some(self.link(&url, pairs.into_iter().filter_map(|(key, value)| Some((key, value?)))))
+    }
+
+    pub(crate) fn fill_slot(self, url: &str) -> String {
+        match self.0.slot() {
+            Some(slot) => url.replace("{account}", slot),
+            // Without this, `/{account}/login` would become `//login`, which is another host.
+            None if url == "/{account}" => "/".into(),
+            None => url.replace("/{account}", "").replace("{account}", ""),
+        }
+    }
+
+    /// `url` with `pairs` added to its query, and this request's slot where the query selects it.
+    pub(crate) fn link(self, url: &str, pairs: impl IntoIterator<Item = (&'a str, &'a str)>) -> String {
+        let query = form_urlencoded::Serializer::new(String::new())
+            .extend_pairs(pairs)
+            .extend_pairs(self.slot_parameter())
+            .finish();
+        match (query.is_empty(), url.contains('?')) {
+            (true, _) => url.to_owned(),
+            (false, true) => format!("{url}&{query}"),
+            (false, false) => format!("{url}?{query}"),
+        }
+    }
+
+    pub(crate) fn slot_parameter(self) -> Option<(&'a str, &'a str)> {
+        self.0.0.engine.config.account_selector.as_ref()?.query_name().zip(self.0.slot())
+    }
+}

@@ -1,0 +1,39 @@
+//! Writes our cookie.
+
+use std::borrow::Cow;
+
+use cookie::{Cookie, time};
+
+use crate::{SameSite, config::CookieConfig, session::commit::Handover};
+
+pub(super) fn name<'a>(config: &'a CookieConfig, slot: Option<&str>) -> Cow<'a, str> {
+    match slot {
+        Some(slot) => format!("{}_{slot}", config.base_name()).into(),
+        None => config.base_name().into(),
+    }
+}
+
+/// A removal has every attribute too: a browser ignores one whose name, scope or prefix rules differ.
+pub(super) fn of(config: &CookieConfig, slot: Option<&str>, handover: Handover) -> Cookie<'static> {
+    let (value, max_age, expires) = match handover {
+        Handover::Give(token, lifetime) => {
+            (token.encode(), lifetime.map(|millis| millis.div_ceil(1000)), None)
+        }
+        Handover::Withdraw => (String::new(), Some(0), Some(time::OffsetDateTime::UNIX_EPOCH)),
+    };
+    let mut cookie = Cookie::new(name(config, slot).into_owned(), value);
+    cookie.set_http_only(true);
+    cookie.set_secure(!config.insecure);
+    cookie.set_path(config.path.clone().map_or(Cow::Borrowed("/"), Cow::Owned));
+    cookie.set_same_site(match config.same_site {
+        SameSite::Strict => cookie::SameSite::Strict,
+        SameSite::Lax => cookie::SameSite::Lax,
+        SameSite::None => cookie::SameSite::None,
+    });
+    cookie.set_max_age(max_age.map(|secs| time::Duration::seconds(secs.try_into().unwrap_or(i64::MAX))));
+    cookie.set_expires(expires);
+    if let Some(domain) = &config.domain {
+        cookie.set_domain(domain.clone());
+    }
+    cookie
+}
