@@ -77,6 +77,10 @@ impl Default for Config {
 }
 
 impl Config {
+    pub(crate) fn now(&self) -> Millis {
+        self.clock.now_millis()
+    }
+
     pub(crate) fn emit(&self, event: Event<'_>) {
         event.trace();
         if let Some(callback) = &self.on_event {

@@ -28,7 +28,7 @@ impl Engine {
     pub(crate) fn admit_at_once(&self, tokens: &[Token], arrival: Arrival<'_>) -> Option<Verdict> {
         let (store, token) = match tokens {
             [] => return Some(Verdict::Unknown),
-            [token] => (self.memory()?, token),
+            [token] => (self.store.memory()?, token),
             _ => return None,
         };
         let Some(record) = store.get(token.id(arrival.slot)) else {
@@ -94,7 +94,7 @@ impl Engine {
             if ids[..at].contains(id) {
                 continue;
             }
-            let Some(record) = self.load(*id).await? else {
+            let Some(record) = self.store.load(*id).await? else {
                 continue;
             };
             for (token, _) in tokens.iter().zip(&ids).filter(|(_, other)| *other == id) {

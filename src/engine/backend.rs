@@ -1,12 +1,12 @@
 //! Every call to the store: its time limit, and the report of its failure.
 
-use std::{any::Any, time::Duration};
+use std::{any::Any, sync::Arc, time::Duration};
 
 use futures_util::future::BoxFuture;
 
-use super::Engine;
 use crate::{
     Error, Event, MemoryStore, SessionCounts, SessionId,
+    config::Config,
     store::{Query, Record, SessionStore, StoreError, StoreErrorKind},
 };
 
@@ -14,13 +14,14 @@ pub(crate) struct Backend {
     store: Box<dyn DynStore>,
     /// The same store, if it is in memory. Its loads and swaps cannot wait, so they need no boxed
     /// future, no timer and no queue.
-    pub(super) memory: Option<MemoryStore>,
+    memory: Option<MemoryStore>,
+    config: Arc<Config>,
 }
 
 type Call<'a, T> = BoxFuture<'a, Result<T, StoreError>>;
 
 /// [`SessionStore`] as an object, which keeps the store's type out of the layer's.
-trait DynStore: Send + Sync {
+pub(crate) trait DynStore: Any + Send + Sync {
     fn create<'a>(&'a self, record: &'a Record, now: u64) -> Call<'a, bool>;
     fn load(&self, id: SessionId) -> Call<'_, Option<Record>>;
     fn replace<'a>(&'a self, old: &'a Record, new: &'a Record, now: u64) -> Call<'a, bool>;
@@ -61,20 +62,18 @@ impl<S: SessionStore> DynStore for S {
 }
 
 impl Backend {
-    pub(crate) fn new(store: impl SessionStore) -> Self {
-        let memory = (&store as &dyn Any).downcast_ref::<MemoryStore>().cloned();
-        Self { store: Box::new(store), memory }
+    pub(super) fn new(store: Box<dyn DynStore>, config: Arc<Config>) -> Self {
+        let memory = (&*store as &dyn Any).downcast_ref::<MemoryStore>().cloned();
+        Self { store, memory, config }
     }
-}
 
-impl Engine {
     pub(crate) fn memory(&self) -> Option<&MemoryStore> {
-        self.backend.memory.as_ref()
+        self.memory.as_ref()
     }
 
     pub(crate) async fn create(&self, record: &Record) -> Result<(), Error> {
         let id = Some(record.id());
-        if self.call(id, self.backend.store.create(record, self.now())).await? {
+        if self.call(id, self.store.create(record, self.config.now())).await? {
             return Ok(());
         }
         Err(self.report(id, StoreError::new(StoreErrorKind::Backend, "a new session's random ID is taken")))
@@ -82,45 +81,45 @@ impl Engine {
 
     /// The record as stored, whatever the time. One that does not decode is reported, and absent.
     pub(crate) async fn load(&self, id: SessionId) -> Result<Option<Record>, Error> {
-        if let Some(memory) = &self.backend.memory {
+        if let Some(memory) = &self.memory {
             return Ok(memory.get(id));
         }
-        match self.call(Some(id), self.backend.store.load(id)).await {
+        match self.call(Some(id), self.store.load(id)).await {
             Err(error) if error.is_store(StoreErrorKind::Corrupt) => Ok(None),
             other => other,
         }
     }
 
     pub(crate) async fn replace(&self, old: &Record, new: &Record) -> Result<bool, Error> {
-        match &self.backend.memory {
+        match &self.memory {
             Some(memory) => memory.swap(old, new).map_err(|error| self.report(Some(old.id()), error)),
-            None => self.call(Some(old.id()), self.backend.store.replace(old, new, self.now())).await,
+            None => self.call(Some(old.id()), self.store.replace(old, new, self.config.now())).await,
         }
     }
 
     pub(crate) async fn list(&self, query: &Query) -> Result<Vec<Record>, Error> {
-        self.call(None, self.backend.store.list(query)).await
+        self.call(None, self.store.list(query)).await
     }
 
     pub(crate) async fn count(&self) -> Result<SessionCounts, Error> {
-        self.call(None, self.backend.store.count(self.now())).await
+        self.call(None, self.store.count(self.config.now())).await
     }
 
     pub(super) async fn overdue(&self, limit: usize) -> Result<Vec<SessionId>, Error> {
-        self.call(None, self.backend.store.overdue(self.now(), limit)).await
+        self.call(None, self.store.overdue(self.config.now(), limit)).await
     }
 
     pub(super) async fn purge(&self, limit: usize) -> Result<usize, Error> {
-        self.call(None, self.backend.store.purge(self.now(), limit)).await
+        self.call(None, self.store.purge(self.config.now(), limit)).await
     }
 
-    pub(crate) fn store_timeout(&self) -> Duration {
+    pub(crate) fn timeout(&self) -> Duration {
         Duration::from_millis(self.config.store_timeout)
     }
 
     async fn call<T>(&self, id: Option<SessionId>, call: Call<'_, T>) -> Result<T, Error> {
-        let limit = self.store_timeout();
-        let result = match self.backend.memory {
+        let limit = self.timeout();
+        let result = match self.memory {
             Some(_) => call.await,
             // Boxed, so that the timer does not enlarge the futures of the memory store's path.
             None => Box::pin(tokio::time::timeout(limit, call)).await.unwrap_or_else(|_| {

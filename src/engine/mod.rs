@@ -4,45 +4,49 @@ pub(crate) mod admit;
 mod backend;
 mod completion;
 pub(crate) mod in_flight;
+pub(crate) mod limit;
+pub(crate) mod listing;
 mod modify;
 mod queue;
+pub(crate) mod revoke;
 mod succession;
-mod sweeper;
+pub(crate) mod sweeper;
 
 use std::sync::Arc;
 
+use self::{backend::Backend, in_flight::InFlight, queue::Queues, sweeper::Sweeper};
 pub(crate) use self::{
-    backend::Backend,
+    backend::DynStore,
     completion::to_completion,
     modify::{Look, Step},
     queue::Turn,
 };
-use self::{in_flight::InFlight, queue::Queues, sweeper::Sweeper};
 use crate::{config::Config, lifecycle::Millis};
 
 /// What a layer, its services, its sessions and its `Sessions` share.
 pub(crate) struct Engine {
-    pub(crate) config: Config,
+    pub(crate) config: Arc<Config>,
+    pub(crate) store: Backend,
     pub(crate) in_flight: InFlight,
-    backend: Backend,
     queues: Queues,
     sweeper: Sweeper,
 }
 
 impl Engine {
-    pub(crate) fn new(backend: Backend, config: Config) -> Arc<Self> {
+    pub(crate) fn new(store: Box<dyn DynStore>, config: Config) -> Arc<Self> {
+        let config = Arc::new(config);
         let engine = Arc::new(Self {
+            store: Backend::new(store, config.clone()),
             config,
             in_flight: InFlight::new(),
-            backend,
             queues: Queues::new(),
             sweeper: Sweeper::default(),
         });
-        engine.keep_sweeping();
+        sweeper::keep_running(&engine);
         engine
     }
 
     pub(crate) fn now(&self) -> Millis {
-        self.config.clock.now_millis()
+        self.config.now()
     }
 }

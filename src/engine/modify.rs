@@ -35,7 +35,7 @@ impl Engine {
         look: Look,
         edit: impl FnMut(&Record) -> Step<T>,
     ) -> Result<Option<(Record, T)>, Error> {
-        let (turn, known) = match self.backend.memory {
+        let (turn, known) = match self.store.memory() {
             Some(_) => (None, known),
             None => {
                 let mut turn = Box::pin(self.take_turn(known.id())).await?;
@@ -54,7 +54,7 @@ impl Engine {
 
     /// The session as it is now, live or ended.
     pub(crate) async fn current(&self, id: SessionId) -> Result<Option<Record>, Error> {
-        let Some(record) = self.load(id).await? else {
+        let Some(record) = self.store.load(id).await? else {
             return Ok(None);
         };
         let now = self.now();
@@ -76,11 +76,11 @@ impl Engine {
 
     /// Ends a record whose token never left this process. If that fails, it times out unused.
     pub(crate) async fn abandon(&self, record: &Record) {
-        let _ = self.replace(record, &record.ended(EndReason::Replaced, self.now())).await;
+        let _ = self.store.replace(record, &record.ended(EndReason::Replaced, self.now())).await;
     }
 
     pub(crate) async fn take_turn(&self, key: SessionId) -> Result<Turn<'_>, Error> {
-        self.queues.join(key, self.store_timeout() * PATIENCE).await
+        self.queues.join(key, self.store.timeout() * PATIENCE).await
     }
 
     async fn swap_until_settled<T>(
@@ -102,7 +102,7 @@ impl Engine {
             };
             look = Look::Known;
             if let Some((next, output)) = write
-                && self.replace(&record, &next).await?
+                && self.store.replace(&record, &next).await?
             {
                 if next.is_ended() && !record.is_ended() {
                     self.config.emit(Event::new(EventKind::Ended, Some(&next)).with_ip(record.ip()));
@@ -112,7 +112,7 @@ impl Engine {
                     None => record = next,
                 }
             } else {
-                match self.load(record.id()).await? {
+                match self.store.load(record.id()).await? {
                     Some(newest) => record = newest,
                     None => return Ok(None),
                 }

@@ -12,7 +12,7 @@ impl Engine {
         let Some(id) = heir.predecessor() else {
             return Ok(heir.clone());
         };
-        if let Some(old) = self.load(id).await? {
+        if let Some(old) = self.store.load(id).await? {
             let now = self.now();
             let edit = |old: &Record| match old.has_heir() {
                 true => Step::Keep(()),

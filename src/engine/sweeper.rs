@@ -35,43 +35,41 @@ pub(super) struct Sweeper {
 /// Lets the next request start a new task if this one's runtime shuts down before the layer does.
 struct Running(Weak<Engine>);
 
-impl Engine {
-    /// Starts the task unless it runs already, or there is no runtime yet.
-    #[inline]
-    pub(crate) fn keep_sweeping(self: &Arc<Self>) {
-        if !self.sweeper.running.load(Relaxed)
-            && let Ok(runtime) = Handle::try_current()
-            && !self.sweeper.running.swap(true, Relaxed)
-        {
-            let task = runtime.spawn(Running(Arc::downgrade(self)).run());
-            *self.sweeper.task.lock() = Some(task.abort_handle());
-        }
+/// Starts the task unless it runs already, or there is no runtime yet.
+#[inline]
+pub(crate) fn keep_running(engine: &Arc<Engine>) {
+    if !engine.sweeper.running.load(Relaxed)
+        && let Ok(runtime) = Handle::try_current()
+        && !engine.sweeper.running.swap(true, Relaxed)
+    {
+        let task = runtime.spawn(Running(Arc::downgrade(engine)).run());
+        *engine.sweeper.task.lock() = Some(task.abort_handle());
     }
+}
 
-    async fn sweep(&self) -> Result<(), Error> {
-        let ended = self.end_overdue().await;
-        while self.purge(BATCH).await? == BATCH {
-            yield_now().await;
-        }
-        ended
+async fn sweep(engine: &Engine) -> Result<(), Error> {
+    let ended = end_overdue(engine).await;
+    while engine.store.purge(BATCH).await? == BATCH {
+        yield_now().await;
     }
+    ended
+}
 
-    async fn end_overdue(&self) -> Result<(), Error> {
-        let mut last_batch = Vec::new();
-        loop {
-            let batch = self.overdue(BATCH).await?;
-            // Records that do not decode cannot be ended, and come back until they are purged.
-            if batch.iter().all(|id| last_batch.contains(id)) {
-                return Ok(());
-            }
-            let settle = async |id| match self.current(id).await {
-                Err(error) if !error.is_store(StoreErrorKind::NewerFormat) => Err(error),
-                _ => Ok(()),
-            };
-            stream::iter(batch.clone()).map(Ok).try_for_each_concurrent(PARALLEL_CALLS, settle).await?;
-            last_batch = batch;
-            yield_now().await;
+async fn end_overdue(engine: &Engine) -> Result<(), Error> {
+    let mut last_batch = Vec::new();
+    loop {
+        let batch = engine.store.overdue(BATCH).await?;
+        // Records that do not decode cannot be ended, and come back until they are purged.
+        if batch.iter().all(|id| last_batch.contains(id)) {
+            return Ok(());
         }
+        let settle = async |id| match engine.current(id).await {
+            Err(error) if !error.is_store(StoreErrorKind::NewerFormat) => Err(error),
+            _ => Ok(()),
+        };
+        stream::iter(batch.clone()).map(Ok).try_for_each_concurrent(PARALLEL_CALLS, settle).await?;
+        last_batch = batch;
+        yield_now().await;
     }
 }
 
@@ -83,7 +81,7 @@ impl Running {
                 return;
             };
             // A failure has been reported as an event, and the next round tries again.
-            let _ = engine.sweep().await;
+            let _ = sweep(&engine).await;
         }
     }
 }

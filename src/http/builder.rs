@@ -8,7 +8,7 @@ use super::layer::SessionLayer;
 use crate::{
     AccountSelector, CachePolicy, Clock, ConfigError, Event, IpBinding, LimitPolicy, ReusePolicy, SameSite,
     config::{Config, error::refuse, proxies::parse_network},
-    engine::{Backend, Engine},
+    engine::{DynStore, Engine},
     lifecycle::{Millis, millis, token::Realm},
     store::SessionStore,
 };
@@ -30,7 +30,7 @@ use crate::{
 /// ```
 #[must_use = "a builder does nothing until `build` is called"]
 pub struct SessionLayerBuilder {
-    backend: Backend,
+    store: Box<dyn DynStore>,
     config: Config,
     rotation_grace: Option<Millis>,
     realm: Option<String>,
@@ -41,8 +41,8 @@ pub struct SessionLayerBuilder {
 impl SessionLayer {
     /// Starts a layer on `store`, with the default settings.
     pub fn builder(store: impl SessionStore) -> SessionLayerBuilder {
-        let (backend, config) = (Backend::new(store), Config::default());
-        SessionLayerBuilder { backend, config, rotation_grace: None, realm: None, error: None }
+        let (store, config) = (Box::new(store), Config::default());
+        SessionLayerBuilder { store, config, rotation_grace: None, realm: None, error: None }
     }
 }
 
@@ -322,7 +322,7 @@ impl SessionLayerBuilder {
     ///
     /// When settings contradict each other or are out of range, or a browser would discard the cookie.
     pub fn build(self) -> Result<SessionLayer, ConfigError> {
-        let Self { backend, mut config, rotation_grace, realm, error } = self;
+        let Self { store, mut config, rotation_grace, realm, error } = self;
         error.map_or(Ok(()), Err)?;
         refuse(realm.as_deref() == Some(""), "`realm` is empty; leave it out to use the cookie's name")?;
         config.policy.realm = Realm::named(realm.as_deref().unwrap_or(config.cookie.base_name()));
@@ -330,7 +330,7 @@ impl SessionLayerBuilder {
         config.policy.rotation_grace =
             rotation_grace.unwrap_or(config.policy.rotation_grace.min(longest_grace));
         config.check()?;
-        Ok(SessionLayer { engine: Engine::new(backend, config) })
+        Ok(SessionLayer { engine: Engine::new(store, config) })
     }
 
     fn header_name(&mut self, setting: &str, name: &str) -> Option<HeaderName> {

@@ -5,11 +5,7 @@ use std::{fmt, sync::Arc};
 use tower_layer::Layer;
 
 use super::SessionService;
-use crate::{
-    MemoryStore, Sessions,
-    config::Config,
-    engine::{Backend, Engine},
-};
+use crate::{MemoryStore, Sessions, config::Config, engine::Engine};
 
 /// Gives each request a [`Session`](crate::Session).
 ///
@@ -40,7 +36,7 @@ impl SessionLayer {
 
 impl Default for SessionLayer {
     fn default() -> Self {
-        Self { engine: Engine::new(Backend::new(MemoryStore::new()), Config::default()) }
+        Self { engine: Engine::new(Box::new(MemoryStore::new()), Config::default()) }
     }
 }
 

@@ -14,7 +14,11 @@ use super::{
     response::Exchange,
     visit::{self, Hints},
 };
-use crate::{Error, ErrorKind, Session, engine::Engine, session::state::Shared};
+use crate::{
+    Error, ErrorKind, Session,
+    engine::{Engine, sweeper},
+    session::state::Shared,
+};
 
 /// The middleware that a [`SessionLayer`](crate::SessionLayer) makes.
 ///
@@ -47,7 +51,7 @@ where
 
     fn call(&mut self, mut request: Request<ReqBody>) -> Self::Future {
         let (engine, config) = (&self.engine, &self.engine.config);
-        engine.keep_sweeping();
+        sweeper::keep_running(engine);
         let mut hints = Hints::default();
         if Hints::are_configured(config) {
             let (parts, body) = request.into_parts();

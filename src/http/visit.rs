@@ -74,7 +74,7 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
     let target = original_uri(request.uri(), request.extensions()).path_and_query();
     let has_sessions = tokens.is_some() || !hints.other_slots.is_empty();
     let visit = Visit {
-        arrived: if has_sessions { config.clock.now_millis() } else { 0 },
+        arrived: if has_sessions { config.now() } else { 0 },
         is_poll,
         upload: Upload { has_large_body, is_expected: hints.expects_upload },
         declines_offers,

@@ -2,10 +2,8 @@
 
 mod filter;
 mod info;
-pub(crate) mod limit;
-mod revoke;
 
-use std::{collections::HashSet, fmt, sync::Arc};
+use std::{fmt, sync::Arc};
 
 pub use self::{
     filter::{Cursor, SessionFilter, SessionList},
@@ -13,12 +11,14 @@ pub use self::{
 };
 use crate::{
     Error, SessionId,
-    engine::{Engine, to_completion},
-    store::{Query, Record, counts::SessionCounts},
+    engine::{
+        Engine,
+        listing::open_records_of,
+        revoke::{revoke, revoke_all, revoke_user},
+        to_completion,
+    },
+    store::counts::SessionCounts,
 };
-
-/// How often a user's sessions are listed again while they keep changing.
-const MAX_ROUNDS: usize = 64;
 
 const MAX_PAGE: usize = 1_000;
 
@@ -51,7 +51,7 @@ impl Sessions {
     ///
     /// When the store is unavailable.
     pub async fn get(&self, id: SessionId) -> Result<Option<SessionInfo>, Error> {
-        let record = self.engine.load(id).await?;
+        let record = self.engine.store.load(id).await?;
         Ok(record.and_then(|record| SessionInfo::of_live(&record, &self.engine)))
     }
 
@@ -61,7 +61,7 @@ impl Sessions {
     ///
     /// When the store is unavailable.
     pub async fn list_user(&self, user_id: &str) -> Result<Vec<SessionInfo>, Error> {
-        let records = self.engine.open_records_of(user_id).await?;
+        let records = open_records_of(&self.engine, user_id).await?;
         let mut infos: Vec<_> =
             records.iter().filter_map(|record| SessionInfo::of_live(record, &self.engine)).collect();
         infos.sort_by_key(|info| std::cmp::Reverse(info.last_active()));
@@ -104,7 +104,7 @@ impl Sessions {
         let mut query = filter.query(after).with_limit(limit + 1);
         let mut infos = Vec::new();
         loop {
-            let records = self.engine.list(&query).await?;
+            let records = self.engine.store.list(&query).await?;
             infos.extend(records.iter().filter_map(|record| SessionInfo::of_live(record, &self.engine)));
             match records.last() {
                 Some(last) if records.len() == query.limit() && infos.len() <= limit => {
@@ -123,7 +123,7 @@ impl Sessions {
     ///
     /// When the store is unavailable.
     pub async fn count(&self) -> Result<SessionCounts, Error> {
-        self.engine.count().await
+        self.engine.store.count().await
     }
 
     /// Ends one session, and returns whether it was live.
@@ -133,7 +133,7 @@ impl Sessions {
     /// When the store is unavailable. It is safe to call again.
     pub async fn revoke(&self, id: SessionId) -> Result<bool, Error> {
         let engine = self.engine.clone();
-        to_completion(async move { engine.revoke(id).await }).await
+        to_completion(async move { revoke(&engine, id).await }).await
     }
 
     /// Ends all of a user's sessions, and returns how many were live. A session cannot escape by
@@ -163,40 +163,17 @@ impl Sessions {
     /// When the store is unavailable. Some sessions may have ended; it is safe to call again.
     pub async fn revoke_all(&self) -> Result<usize, Error> {
         let engine = self.engine.clone();
-        to_completion(async move { engine.revoke_all().await }).await
+        to_completion(async move { revoke_all(&engine).await }).await
     }
 
     async fn revoke_user_but(&self, user_id: &str, keep: Option<SessionId>) -> Result<usize, Error> {
         let (engine, user) = (self.engine.clone(), user_id.to_owned());
-        to_completion(async move { engine.revoke_user(&user, keep).await }).await
+        to_completion(async move { revoke_user(&engine, &user, keep).await }).await
     }
 }
 
 impl fmt::Debug for Sessions {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Sessions").finish_non_exhaustive()
-    }
-}
-
-impl Engine {
-    /// A user's open records, with none missed because it was moving to a new ID.
-    ///
-    /// A move creates the new record before it ends the old one. So a list that has neither is
-    /// impossible, and one that shows a freshly ended record is taken again.
-    async fn open_records_of(&self, user: &str) -> Result<Vec<Record>, Error> {
-        if user.is_empty() {
-            return Ok(Vec::new());
-        }
-        let mut seen_ended = HashSet::new();
-        for _ in 0..MAX_ROUNDS {
-            let (ended, open): (Vec<_>, _) =
-                self.list(&Query::user(user)).await?.into_iter().partition(Record::is_ended);
-            let before = seen_ended.len();
-            seen_ended.extend(ended.iter().filter(|record| record.has_heir()).map(Record::id));
-            if seen_ended.len() == before {
-                return Ok(open);
-            }
-        }
-        Err(Error::contended())
     }
 }

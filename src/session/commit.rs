@@ -69,7 +69,7 @@ impl Shared {
         // A spawned task may be amid an awaited call, whose cookie has to go out with this response.
         let _call = match made_awaited_call.then(|| self.calls.try_lock()) {
             Some(Err(_)) => {
-                Box::pin(tokio::time::timeout(self.engine.store_timeout() * 4, self.calls.lock())).await.ok()
+                Box::pin(tokio::time::timeout(self.engine.store.timeout() * 4, self.calls.lock())).await.ok()
             }
             other => other.and_then(Result::ok),
         };
@@ -126,7 +126,7 @@ impl Shared {
     /// errors too, is left to [`Self::merge`].
     fn merge_at_once(&self, record: &mut Record, changes: &mut Changes, now: Millis) -> bool {
         let Some(store) =
-            self.engine.memory().filter(|_| record.is_live(now) && changes.idle_timeout.is_none())
+            self.engine.store.memory().filter(|_| record.is_live(now) && changes.idle_timeout.is_none())
         else {
             return false;
         };

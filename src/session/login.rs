@@ -121,7 +121,7 @@ impl Session {
         let origin = login.origin(&self.0.engine.config.policy);
         check_timeouts(origin.idle_timeout, origin.absolute_timeout)?;
         let call = async move |shared: Arc<Shared>| {
-            let turn = shared.engine.take_login_turn(&login.user_id).await?;
+            let turn = crate::engine::limit::take_login_turn(&shared.engine, &login.user_id).await?;
             let result = shared.login(login.origin(&shared.engine.config.policy)).await;
             if let (Some(turn), Err(error)) = (turn, &result) {
                 turn.fail(error);

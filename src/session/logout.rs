@@ -63,11 +63,11 @@ impl Shared {
                 break;
             }
             let moved =
-                engine.load(id).await?.filter(|ended| ended.end_reason() == Some(EndReason::Replaced));
+                engine.store.load(id).await?.filter(|ended| ended.end_reason() == Some(EndReason::Replaced));
             let Some(heir) = moved.and_then(|ended| ended.recent_heir(self.visit.arrived)) else {
                 break;
             };
-            match engine.load(heir).await? {
+            match engine.store.load(heir).await? {
                 Some(heir) if heir.user_id() == known.user_id() => record = heir,
                 _ => break,
             }

@@ -34,7 +34,7 @@ impl Shared {
             data,
             ..Origin::default()
         });
-        self.engine.create(&record).await?;
+        self.engine.store.create(&record).await?;
         config.emit(Event::new(EventKind::Created, Some(&record)));
         self.state.lock().adopt(record, token);
         Ok(())

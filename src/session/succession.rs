@@ -6,9 +6,11 @@
 use super::{changes::Changes, state::Shared};
 use crate::{
     Error, ErrorKind, Event, EventKind,
-    engine::{Look, Step},
+    engine::{
+        Look, Step,
+        limit::{self, SameBrowser},
+    },
     lifecycle::record::Origin,
-    registry::limit::SameBrowser,
     store::Record,
 };
 
@@ -43,7 +45,8 @@ impl Shared {
         };
         let data = live.filter(|_| !is_other_user).or(twin.as_ref()).map(Record::data).unwrap_or_default();
         let make = |seat| self.new_record(Origin { seat, data, predecessor: own.replaced, ..origin });
-        let (new, token) = engine.create_within_limit(origin.user, own, make, || self.check_wanted()).await?;
+        let (new, token) =
+            limit::create_within_limit(engine, origin.user, own, make, || self.check_wanted()).await?;
         self.abandon_if_cancelled(&new).await?;
         if live.is_none() {
             engine.config.emit(Event::new(EventKind::Created, Some(&new)));
@@ -77,7 +80,7 @@ impl Shared {
             // A parallel request moved the old session on, so its place has not come free.
             let twin = ended.recent_heir(self.visit.arrived);
             let _ = self.note_heir(ended, &new).await;
-            engine.trim(&new, SameBrowser { replaced: None, twin }).await?;
+            limit::trim(engine, &new, SameBrowser { replaced: None, twin }).await?;
         }
         Ok(())
     }
@@ -92,7 +95,7 @@ impl Shared {
         let old = self.live_record()?;
         let family = self.new_family();
         let (new, token) = (old.regenerated(&family, engine.now()), family.token);
-        engine.create(&new).await?;
+        engine.store.create(&new).await?;
 
         // If the old session is still live now, any revocation of its user will list the new one.
         let old = match engine.current(old.id()).await {
@@ -169,7 +172,7 @@ impl Shared {
             return Ok(());
         };
         // A second click on the button then counts the places after this one has come free.
-        let _turn = self.engine.take_login_turn(unsent.user_id().unwrap_or_default()).await;
+        let _turn = limit::take_login_turn(&self.engine, unsent.user_id().unwrap_or_default()).await;
         let now = self.engine.now();
         let edit = |record: &Record| match record.is_ended() {
             true => Step::Keep(()),

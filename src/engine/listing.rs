@@ -1,0 +1,33 @@
+//! Listing one user's sessions while they change.
+
+use std::collections::HashSet;
+
+use super::Engine;
+use crate::{
+    Error,
+    store::{Query, Record},
+};
+
+/// How often a user's sessions are listed again while they keep changing.
+pub(super) const MAX_ROUNDS: usize = 64;
+
+/// A user's open records, with none missed because it was moving to a new ID.
+///
+/// A move creates the new record before it ends the old one. So a list that has neither is
+/// impossible, and one that shows a freshly ended record is taken again.
+pub(crate) async fn open_records_of(engine: &Engine, user: &str) -> Result<Vec<Record>, Error> {
+    if user.is_empty() {
+        return Ok(Vec::new());
+    }
+    let mut seen_ended = HashSet::new();
+    for _ in 0..MAX_ROUNDS {
+        let (ended, open): (Vec<_>, _) =
+            engine.store.list(&Query::user(user)).await?.into_iter().partition(Record::is_ended);
+        let before = seen_ended.len();
+        seen_ended.extend(ended.iter().filter(|record| record.has_heir()).map(Record::id));
+        if seen_ended.len() == before {
+            return Ok(open);
+        }
+    }
+    Err(Error::contended())
+}

@@ -1,0 +1,76 @@
+//! Ending many sessions, so that none slips through.
+
+use futures_util::{StreamExt, TryStreamExt, stream};
+
+use super::{
+    Engine,
+    listing::{MAX_ROUNDS, open_records_of},
+};
+use crate::{
+    EndReason, Error, SessionId,
+    store::{Query, Record},
+};
+
+const PARALLEL_CALLS: usize = 8;
+const PAGE: usize = 500;
+
+pub(crate) async fn revoke(engine: &Engine, id: SessionId) -> Result<bool, Error> {
+    match engine.store.load(id).await? {
+        Some(record) => engine.end(record, EndReason::Revoked).await,
+        None => Ok(false),
+    }
+}
+
+pub(crate) async fn revoke_user(
+    engine: &Engine,
+    user: &str,
+    keep: Option<SessionId>,
+) -> Result<usize, Error> {
+    let mut count = 0;
+    // Only an empty list shows that no session regenerated between the list and its end.
+    for _ in 0..MAX_ROUNDS {
+        let mut records = open_records_of(engine, user).await?;
+        records.retain(|record| Some(record.id()) != keep);
+        if records.is_empty() {
+            return Ok(count);
+        }
+        count += end_each(engine, records, EndReason::Revoked).await?;
+    }
+    Err(Error::contended())
+}
+
+pub(crate) async fn revoke_all(engine: &Engine) -> Result<usize, Error> {
+    let mut count = 0;
+    let mut query = Query::user_prefix("").with_limit(PAGE);
+    loop {
+        let records = engine.store.list(&query).await?;
+        let is_last_page = records.len() < PAGE;
+        if let Some(last) = records.last() {
+            query.skip_to(last.user_id().unwrap_or_default().as_bytes(), last.id());
+        }
+        let mut users: Vec<String> = records.iter().filter_map(Record::user_id).map(String::from).collect();
+        users.dedup();
+        count += end_each(engine, records, EndReason::Revoked).await?;
+        // A user's session may have moved to an ID behind the cursor, so each user is gone over.
+        count += sum(users, |user| async move { revoke_user(engine, &user, None).await }).await?;
+        if is_last_page {
+            return Ok(count);
+        }
+    }
+}
+
+pub(super) async fn end_each(
+    engine: &Engine,
+    records: Vec<Record>,
+    reason: EndReason,
+) -> Result<usize, Error> {
+    sum(records, |record| async move { engine.end(record, reason).await.map(usize::from) }).await
+}
+
+async fn sum<T, F: Future<Output = Result<usize, Error>>>(
+    items: Vec<T>,
+    each: impl FnMut(T) -> F,
+) -> Result<usize, Error> {
+    let counts = stream::iter(items).map(each).buffer_unordered(PARALLEL_CALLS);
+    counts.try_fold(0, |sum, count| async move { Ok(sum + count) }).await
+}
