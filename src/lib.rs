@@ -50,7 +50,6 @@ pub mod admin;
 mod clock;
 mod config;
 mod engine;
-mod error;
 mod event;
 #[cfg(feature = "axum")]
 mod extract;
@@ -74,16 +73,17 @@ pub use self::store::sqlite::SqliteStore;
 pub use self::{
     clock::Clock,
     config::{AccountSelector, CachePolicy, ConfigError, SameSite},
-    error::{Error, ErrorKind},
     event::{Event, EventKind},
     http::{ResponseFuture, SessionLayer, SessionLayerBuilder, SessionService, local_path},
     lifecycle::{
+        error::{Error, ErrorKind},
         id::{ParseError, SessionId},
+        login::Login,
         policy::{IpBinding, LimitPolicy, ReusePolicy},
         reason::EndReason,
     },
     registry::{Cursor, SessionFilter, SessionInfo, SessionList, SessionStatus, Sessions},
-    session::{Account, Login, Session},
+    session::{Account, Session},
     store::{counts::SessionCounts, memory::MemoryStore},
 };
 

@@ -4,7 +4,7 @@ use super::{
     AccountSelector, Config,
     error::{ConfigError, refuse},
 };
-use crate::lifecycle::{Millis, expiry::STRAGGLER_WINDOW};
+use crate::lifecycle::{Millis, ending::STRAGGLER_WINDOW};
 
 impl Config {
     pub(crate) fn check(&self) -> Result<(), ConfigError> {

@@ -4,12 +4,16 @@
 
 pub(crate) mod admission;
 pub(crate) mod arrival;
+pub(crate) mod changes;
 pub(crate) mod data;
+pub(crate) mod ending;
+pub(crate) mod error;
 pub(crate) mod expiry;
 mod extras;
 mod frame;
 pub(crate) mod id;
 mod legacy;
+pub(crate) mod login;
 pub(crate) mod policy;
 pub(crate) mod reason;
 pub(crate) mod record;

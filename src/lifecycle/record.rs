@@ -25,7 +25,7 @@ pub(super) const FORMAT: u8 = 2;
 /// The cookie outlives the browser ("remember me").
 pub(super) const PERSISTENT: u8 = 1;
 /// The session has ended, and a response has removed or overwritten its cookie.
-pub(super) const COOKIE_GONE: u8 = 2;
+pub(super) const TOKEN_WITHDRAWN: u8 = 2;
 
 /// One version of one session, as a [`SessionStore`](crate::store::SessionStore) keeps it.
 ///

@@ -2,10 +2,8 @@
 
 use std::{mem, sync::Arc};
 
-use super::{
-    changes::Changes,
-    state::{CookieAction, Shared, State, Status},
-};
+use super::state::{CookieAction, Shared, State, Status};
+use crate::lifecycle::changes::Changes;
 use crate::{
     EndReason, Error, ErrorKind, Event, EventKind,
     engine::{Look, Step, to_completion},
@@ -208,7 +206,7 @@ impl Shared {
 
     /// A poll leaves the cookie, so that the page load which follows still learns the reason.
     fn removes_cookie(&self, ended: &Record, leaving: Leaving) -> bool {
-        leaving.has_response && !self.visit.is_poll && ended.owes_cookie_removal()
+        leaving.has_response && !self.visit.is_poll && ended.owes_withdrawal()
     }
 
     fn report_discarded(&self) {

@@ -2,9 +2,9 @@
 
 use super::{
     Session,
-    changes::Changes,
     state::{CookieAction, Shared, Status},
 };
+use crate::lifecycle::changes::Changes;
 use crate::{EndReason, Error, engine::Look, store::Record};
 
 /// How many parallel moves to a new ID a logout follows.

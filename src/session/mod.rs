@@ -2,7 +2,6 @@
 
 mod accounts;
 mod atomic;
-mod changes;
 pub(crate) mod commit;
 mod login;
 mod logout;
@@ -15,11 +14,11 @@ use std::{any::type_name, fmt, net::IpAddr, sync::Arc, time::Duration};
 
 use serde::{Serialize, de::DeserializeOwned};
 
+pub use self::accounts::Account;
 use self::state::Shared;
-pub use self::{accounts::Account, login::Login};
 use crate::{
     EndReason, Error, ErrorKind, SessionId,
-    lifecycle::{Millis, millis},
+    lifecycle::{Millis, login::check_timeouts, millis},
     store::Record,
 };
 
@@ -232,15 +231,6 @@ impl fmt::Debug for Session {
         let id = self.0.state.try_lock().and_then(|state| state.live().map(Record::id));
         f.debug_struct("Session").field("id", &id).finish_non_exhaustive()
     }
-}
-
-fn check_timeouts(idle: Option<Millis>, absolute: Option<Millis>) -> Result<(), Error> {
-    let problem = match (idle, absolute) {
-        (Some(0), _) | (_, Some(0)) => "a session's timeout must be above zero",
-        (None, None) => "a session needs an idle or an absolute timeout, or it would never end",
-        _ => return Ok(()),
-    };
-    Err(Error::new(ErrorKind::InvalidArgument, problem))
 }
 
 fn encode<T: Serialize>(key: &str, value: &T) -> Result<Vec<u8>, Error> {

@@ -47,8 +47,8 @@ impl Shared {
         ended: Record,
         look: Look,
     ) -> Result<Option<(Record, bool)>, Error> {
-        let edit = |record: &Record| match record.owes_cookie_removal() {
-            true => Step::Write(record.with_cookie_gone(), true),
+        let edit = |record: &Record| match record.owes_withdrawal() {
+            true => Step::Write(record.with_token_withdrawn(), true),
             false => Step::Keep(false),
         };
         self.engine.modify(ended, self.engine.now(), look, edit).await

@@ -5,7 +5,7 @@ use std::{net::IpAddr, sync::Arc};
 use http::{HeaderValue, uri::PathAndQuery};
 use parking_lot::{Mutex, MutexGuard};
 
-use super::changes::Changes;
+use crate::lifecycle::changes::Changes;
 use crate::{
     EndReason, Error, ErrorKind, SessionId,
     engine::{Engine, admit::Verdict, to_completion},

@@ -3,7 +3,8 @@
 //! The new record is created before the old one ends. A store failure in between then leaves the
 //! browser with a working session, and a revocation that lists the user always finds one of the two.
 
-use super::{changes::Changes, state::Shared};
+use super::state::Shared;
+use crate::lifecycle::changes::Changes;
 use crate::{
     Error, ErrorKind, Event, EventKind,
     engine::{

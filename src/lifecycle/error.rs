@@ -4,9 +4,9 @@ use std::{borrow::Cow, error::Error as StdError, fmt, sync::Arc};
 
 use http::StatusCode;
 
-use crate::{
-    EndReason,
-    store::{StoreError, StoreErrorKind},
+use super::{
+    reason::EndReason,
+    store_error::{StoreError, StoreErrorKind},
 };
 
 /// Why a session call failed.

@@ -1,18 +1,18 @@
 //! A request's buffered writes, kept so that they can be replayed on any version of the record.
 
-use crate::lifecycle::{
+use super::{
     Millis,
     data::{Data, DataBuf},
 };
 
 #[derive(Default)]
-pub(super) struct Changes {
+pub(crate) struct Changes {
     cleared: bool,
     /// In the order of their keys. Most requests have one or two.
     keys: Vec<Change>,
-    pub(super) idle_timeout: Option<Option<Millis>>,
+    pub(crate) idle_timeout: Option<Option<Millis>>,
     /// The bytes of the keys and values that are set.
-    pub(super) bytes_set: usize,
+    pub(crate) bytes_set: usize,
 }
 
 struct Change {
@@ -46,29 +46,29 @@ impl Change {
 
 impl Changes {
     #[inline]
-    pub(super) fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         !self.cleared && self.keys.is_empty() && self.idle_timeout.is_none()
     }
 
     /// Whether these changes are reason to start a session.
-    pub(super) fn adds_anything(&self) -> bool {
+    pub(crate) fn adds_anything(&self) -> bool {
         self.idle_timeout.is_some() || self.keys.iter().any(|change| change.action == Action::Set)
     }
 
-    pub(super) fn set(&mut self, key: &str, value: Vec<u8>) {
+    pub(crate) fn set(&mut self, key: &str, value: Vec<u8>) {
         self.put(key, value, Action::Set);
     }
 
-    pub(super) fn remove(&mut self, key: &str) {
+    pub(crate) fn remove(&mut self, key: &str) {
         self.put(key, Vec::new(), Action::Remove);
     }
 
-    pub(super) fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         *self = Self { cleared: true, idle_timeout: self.idle_timeout, ..Self::default() };
     }
 
     /// Lets the stored value of `key` stand.
-    pub(super) fn forget(&mut self, key: &str) {
+    pub(crate) fn forget(&mut self, key: &str) {
         if self.cleared {
             self.put(key, Vec::new(), Action::Spare);
         } else if let Ok(at) = self.find(key) {
@@ -78,7 +78,7 @@ impl Changes {
 
     /// What this request has made of `key`; `None` if the stored value counts.
     #[inline]
-    pub(super) fn buffered(&self, key: &str) -> Option<Option<&[u8]>> {
+    pub(crate) fn buffered(&self, key: &str) -> Option<Option<&[u8]>> {
         let Ok(at) = self.find(key) else {
             return self.cleared.then_some(None);
         };
@@ -89,17 +89,17 @@ impl Changes {
         }
     }
 
-    pub(super) fn get<'a>(&'a self, stored: Data<'a>, key: &str) -> Option<&'a [u8]> {
+    pub(crate) fn get<'a>(&'a self, stored: Data<'a>, key: &str) -> Option<&'a [u8]> {
         self.buffered(key).unwrap_or_else(|| stored.get(key))
     }
 
-    pub(super) fn apply(&self, stored: Data<'_>) -> DataBuf {
+    pub(crate) fn apply(&self, stored: Data<'_>) -> DataBuf {
         let mut out = DataBuf::with_capacity(stored.encoded_len() + self.bytes_set);
         self.apply_into(stored, &mut out);
         out
     }
 
-    pub(super) fn apply_into(&self, mut rest: Data<'_>, out: &mut DataBuf) {
+    pub(crate) fn apply_into(&self, mut rest: Data<'_>, out: &mut DataBuf) {
         for change in &self.keys {
             let (before, old, after) = rest.split(change.key());
             if !self.cleared {
