@@ -13,20 +13,13 @@ use super::{
     revoke::end_each,
 };
 use crate::{
-    EndReason, Error, ErrorKind, LimitPolicy, SessionId,
-    lifecycle::{seats, token::Token},
+    EndReason, Error, SessionId,
+    lifecycle::{
+        seats::{SameBrowser, Seats},
+        token::Token,
+    },
     store::Record,
 };
-
-/// The sessions of the browser that is signing in. Neither takes a second place.
-#[derive(Clone, Copy)]
-pub(crate) struct SameBrowser {
-    /// The session that this login is about to replace.
-    pub(crate) replaced: Option<SessionId>,
-    /// What an earlier click on the button made of the same cookie. The browser may have either
-    /// response, so it ends only if the limit needs its place.
-    pub(crate) twin: Option<SessionId>,
-}
 
 /// Stores the login that `make` builds for a given seat, and keeps its user within the limit.
 /// `check` can call it off until it has evicted anyone.
@@ -37,35 +30,22 @@ pub(crate) async fn create_within_limit(
     make: impl Fn(u64) -> (Record, Token),
     check: impl Fn() -> Result<(), Error>,
 ) -> Result<(Record, Token), Error> {
-    let Some(limit) = engine.config.policy.max_sessions_per_user else {
-        let login = make(seats::next(&[]));
-        return engine.store.create(&login.0).await.map(|()| login);
-    };
-    let refuses = engine.config.policy.limit_policy == LimitPolicy::RefuseLogin;
-    let others =
-        |records: &[Record]| seats::count(records.iter().filter(|record| Some(record.id()) != own.twin));
+    let policy = &engine.config.policy;
     for round in 1..=MAX_ROUNDS as u64 {
-        let before = rivals(engine, user, own).await?;
-        if refuses && others(&before) >= limit {
-            return Err(Error::new(
-                ErrorKind::TooManySessions,
-                format!(
-                    "this user already has the most sessions allowed ({limit}); sign out elsewhere first"
-                ),
-            ));
-        }
-        let (record, token) = make(seats::next(&before));
-        // Even a failed `create` may have been applied, and must not keep a place.
+        let (record, token) = make(seats(engine, user, own).await?.next(policy)?);
         let kept = async {
             engine.store.create(&record).await?;
-            if refuses && others(&rivals(engine, user, own).await?) > limit {
+            let seats = seats(engine, user, own).await?;
+            check()?;
+            if seats.are_overbooked(policy) {
                 return Ok(false);
             }
-            check()?;
-            trim(engine, &record, own).await.map(|()| true)
+            evict(engine, &record, own, seats).await.map(|()| true)
         };
         match kept.await {
             Ok(true) => return Ok((record, token)),
+            Err(error) if policy.max_sessions_per_user.is_none() && check().is_ok() => return Err(error),
+            // Even a failed `create` may have been applied, and must not keep a place.
             outcome => {
                 engine.abandon(&record).await;
                 outcome?;
@@ -86,28 +66,28 @@ pub(crate) async fn take_login_turn<'a>(engine: &'a Engine, user: &str) -> Resul
     engine.take_turn(SessionId::from_bytes(std::array::from_fn(|at| digest[at]))).await.map(Some)
 }
 
-/// Evicts until the user of `new` is within the limit.
-pub(crate) async fn trim(engine: &Engine, new: &Record, own: SameBrowser) -> Result<(), Error> {
-    let (Some(limit), Some(user)) = (engine.config.policy.max_sessions_per_user, new.user_id()) else {
-        return Ok(());
-    };
-    let evicts = engine.config.policy.limit_policy == LimitPolicy::EvictLeastActive;
+/// Evicts until the user of `new` is within the limit, starting from `taken`.
+pub(crate) async fn evict(
+    engine: &Engine,
+    new: &Record,
+    own: SameBrowser,
+    mut taken: Seats,
+) -> Result<(), Error> {
     for _ in 0..MAX_ROUNDS {
-        let records = rivals(engine, user, own).await?;
-        let surplus = seats::surplus(&records, new, own.twin, limit).into_iter();
-        let losers: Vec<_> =
-            surplus.filter(|record| evicts || Some(record.id()) == own.twin).cloned().collect();
+        let losers = taken.surplus(new, &engine.config.policy);
         if losers.is_empty() {
             return Ok(());
         }
         end_each(engine, losers, EndReason::Evicted).await?;
+        taken = seats(engine, new.user_id().unwrap_or_default(), own).await?;
     }
     Err(Error::contended())
 }
 
-async fn rivals(engine: &Engine, user: &str, own: SameBrowser) -> Result<Vec<Record>, Error> {
-    let mut records = open_records_of(engine, user).await?;
-    let now = engine.now();
-    records.retain(|record| record.is_live(now) && Some(record.id()) != own.replaced);
-    Ok(records)
+/// Without a limit, nothing counts and the store is not asked.
+pub(crate) async fn seats(engine: &Engine, user: &str, own: SameBrowser) -> Result<Seats, Error> {
+    match engine.config.policy.max_sessions_per_user {
+        Some(_) => Ok(Seats::new(open_records_of(engine, user).await?, own, engine.now())),
+        None => Ok(Seats::default()),
+    }
 }

@@ -6,44 +6,91 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{id::SessionId, record::Record};
+use super::{
+    Millis,
+    error::{Error, ErrorKind},
+    id::SessionId,
+    policy::{LimitPolicy, Policy},
+    record::Record,
+};
 
-pub(crate) fn next(taken: &[Record]) -> u64 {
-    let serial = taken.iter().map(|record| seat(record) >> 32).max().map_or(0, |last| last + 1);
-    (serial << 32) | u64::from(rand::random::<u32>())
+/// The sessions of the browser that is signing in. Neither takes a second place.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct SameBrowser {
+    /// The session that this login is about to replace.
+    pub(crate) replaced: Option<SessionId>,
+    /// What an earlier click on the button made of the same token. The browser may have either
+    /// response, so it ends only if the limit needs its place.
+    pub(crate) twin: Option<SessionId>,
 }
 
-pub(crate) fn count<'a>(records: impl Iterator<Item = &'a Record>) -> usize {
-    records.map(seat).collect::<BTreeSet<_>>().len()
-}
-
-/// The live `records` that must end for `limit` to hold, now that `new` has signed in.
-///
-/// `twin`, an earlier login from the same browser, goes first. Then come earlier logins, least
-/// recently active first, and last the logins that ran beside this one, which may be `new` itself.
-pub(crate) fn surplus<'a>(
-    records: &'a [Record],
-    new: &Record,
+/// A user's sessions at one instant, as they count for one login.
+#[derive(Default)]
+pub(crate) struct Seats {
+    taken: Vec<Record>,
     twin: Option<SessionId>,
-    limit: usize,
-) -> Vec<&'a Record> {
-    let mut ranks = BTreeMap::new();
-    for record in records {
-        let rank = if Some(record.id()) == twin {
-            (0, 0)
-        } else if seat(record) >> 32 < seat(new) >> 32 {
-            (1, record.last_active())
-        } else {
-            (2, 0)
-        };
-        let best = ranks.entry(seat(record)).or_insert(rank);
-        *best = rank.max(*best);
+}
+
+impl Seats {
+    pub(crate) fn new(mut open: Vec<Record>, own: SameBrowser, now: Millis) -> Self {
+        open.retain(|record| record.is_live(now) && Some(record.id()) != own.replaced);
+        Self { taken: open, twin: own.twin }
     }
-    let mut order: Vec<_> = ranks.into_iter().map(|(seat, rank)| (rank, seat)).collect();
-    order.sort_unstable();
-    order.truncate(order.len().saturating_sub(limit));
-    let losers: BTreeSet<u64> = order.into_iter().map(|(_, seat)| seat).collect();
-    records.iter().filter(|record| losers.contains(&seat(record))).collect()
+
+    /// The seat for a login that is about to be stored.
+    pub(crate) fn next(&self, policy: &Policy) -> Result<u64, Error> {
+        if let Some(limit) = refusing_limit(policy).filter(|limit| self.count() >= *limit) {
+            return Err(Error::new(
+                ErrorKind::TooManySessions,
+                format!(
+                    "this user already has the most sessions allowed ({limit}); sign out elsewhere first"
+                ),
+            ));
+        }
+        let serial = self.taken.iter().map(|record| seat(record) >> 32).max().map_or(0, |last| last + 1);
+        Ok((serial << 32) | u64::from(rand::random::<u32>()))
+    }
+
+    /// Whether a login that has been stored must back out, because others were stored beside it.
+    pub(crate) fn are_overbooked(&self, policy: &Policy) -> bool {
+        refusing_limit(policy).is_some_and(|limit| self.count() > limit)
+    }
+
+    /// The sessions that must end for the limit to hold, now that `new` has signed in.
+    ///
+    /// The twin goes first. Then come earlier logins, least recently active first, and last the
+    /// logins that ran beside this one, which may be `new` itself.
+    pub(crate) fn surplus(mut self, new: &Record, policy: &Policy) -> Vec<Record> {
+        let mut ranks = BTreeMap::new();
+        for record in &self.taken {
+            let rank = if Some(record.id()) == self.twin {
+                (0, 0)
+            } else if seat(record) >> 32 < seat(new) >> 32 {
+                (1, record.last_active())
+            } else {
+                (2, 0)
+            };
+            let best = ranks.entry(seat(record)).or_insert(rank);
+            *best = rank.max(*best);
+        }
+        let mut order: Vec<_> = ranks.into_iter().map(|(seat, rank)| (rank, seat)).collect();
+        order.sort_unstable();
+        order.truncate(order.len().saturating_sub(policy.max_sessions_per_user.unwrap_or(usize::MAX)));
+        let losers: BTreeSet<u64> = order.into_iter().map(|(_, seat)| seat).collect();
+        let evicts = refusing_limit(policy).is_none();
+        self.taken
+            .retain(|record| losers.contains(&seat(record)) && (evicts || Some(record.id()) == self.twin));
+        self.taken
+    }
+
+    fn count(&self) -> usize {
+        let others = self.taken.iter().filter(|record| Some(record.id()) != self.twin);
+        others.map(seat).collect::<BTreeSet<_>>().len()
+    }
+}
+
+fn refusing_limit(policy: &Policy) -> Option<usize> {
+    policy.max_sessions_per_user.filter(|_| policy.limit_policy == LimitPolicy::RefuseLogin)
 }
 
 fn seat(record: &Record) -> u64 {

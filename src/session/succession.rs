@@ -7,11 +7,8 @@ use super::state::Shared;
 use crate::lifecycle::changes::Changes;
 use crate::{
     Error, ErrorKind, Event, EventKind,
-    engine::{
-        Look, Step,
-        limit::{self, SameBrowser},
-    },
-    lifecycle::record::Origin,
+    engine::{Look, Step, limit},
+    lifecycle::{record::Origin, seats::SameBrowser},
     store::Record,
 };
 
@@ -81,7 +78,8 @@ impl Shared {
             // A parallel request moved the old session on, so its place has not come free.
             let twin = ended.recent_heir(self.visit.arrived);
             let _ = self.note_heir(ended, &new).await;
-            limit::trim(engine, &new, SameBrowser { replaced: None, twin }).await?;
+            let own = SameBrowser { replaced: None, twin };
+            limit::evict(engine, &new, own, limit::seats(engine, origin.user, own).await?).await?;
         }
         Ok(())
     }
