@@ -67,8 +67,9 @@ impl Backend {
         Self { store, memory, config }
     }
 
-    pub(crate) fn memory(&self) -> Option<&MemoryStore> {
-        self.memory.as_ref()
+    /// Whether `load` and `replace` are ready the first time that they are polled.
+    pub(crate) fn is_instant(&self) -> bool {
+        self.memory.is_some()
     }
 
     pub(crate) async fn create(&self, record: &Record) -> Result<(), Error> {

@@ -23,7 +23,7 @@ use crate::{
 
 /// Stores the login that `make` builds for a given seat, and keeps its user within the limit.
 /// `check` can call it off until it has evicted anyone.
-pub(crate) async fn create_within_limit(
+pub(super) async fn create_within_limit(
     engine: &Engine,
     user: &str,
     own: SameBrowser,
@@ -67,7 +67,7 @@ pub(crate) async fn take_login_turn<'a>(engine: &'a Engine, user: &str) -> Resul
 }
 
 /// Evicts until the user of `new` is within the limit, starting from `taken`.
-pub(crate) async fn evict(
+pub(super) async fn evict(
     engine: &Engine,
     new: &Record,
     own: SameBrowser,
@@ -85,7 +85,7 @@ pub(crate) async fn evict(
 }
 
 /// Without a limit, nothing counts and the store is not asked.
-pub(crate) async fn seats(engine: &Engine, user: &str, own: SameBrowser) -> Result<Seats, Error> {
+pub(super) async fn seats(engine: &Engine, user: &str, own: SameBrowser) -> Result<Seats, Error> {
     match engine.config.policy.max_sessions_per_user {
         Some(_) => Ok(Seats::new(open_records_of(engine, user).await?, own, engine.now())),
         None => Ok(Seats::default()),

@@ -7,20 +7,15 @@ pub(crate) mod in_flight;
 pub(crate) mod limit;
 pub(crate) mod listing;
 mod modify;
+pub(crate) mod moves;
 mod queue;
 pub(crate) mod revoke;
-mod succession;
 pub(crate) mod sweeper;
 
 use std::sync::Arc;
 
 use self::{backend::Backend, in_flight::InFlight, queue::Queues, sweeper::Sweeper};
-pub(crate) use self::{
-    backend::DynStore,
-    completion::to_completion,
-    modify::{Look, Step},
-    queue::Turn,
-};
+pub(crate) use self::{backend::DynStore, completion::to_completion, modify::Look, queue::Turn};
 use crate::{config::Config, lifecycle::Millis};
 
 /// What a layer, its services, its sessions and its `Sessions` share.

@@ -1,4 +1,4 @@
-//! Ending many sessions, so that none slips through.
+//! Logout and revocation, so that no session slips through by moving to a new ID.
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 
@@ -8,11 +8,33 @@ use super::{
 };
 use crate::{
     EndReason, Error, SessionId,
+    lifecycle::Millis,
     store::{Query, Record},
 };
 
 const PARALLEL_CALLS: usize = 8;
 const PAGE: usize = 500;
+
+/// How many parallel moves to a new ID a logout follows.
+const MAX_HEIRS: usize = 4;
+
+pub(crate) async fn log_out(engine: &Engine, mut record: Record, arrived: Millis) -> Result<(), Error> {
+    for _ in 0..MAX_HEIRS {
+        if engine.end(record.clone(), EndReason::LoggedOut).await? {
+            break;
+        }
+        let Some(heir) =
+            engine.store.load(record.id()).await?.and_then(|ended| ended.heir_to_log_out(arrived))
+        else {
+            break;
+        };
+        match engine.store.load(heir).await? {
+            Some(heir) if heir.user_id() == record.user_id() => record = heir,
+            _ => break,
+        }
+    }
+    Ok(())
+}
 
 pub(crate) async fn revoke(engine: &Engine, id: SessionId) -> Result<bool, Error> {
     match engine.store.load(id).await? {

@@ -12,7 +12,7 @@ use pin_project_lite::pin_project;
 use tower_service::Service;
 
 use super::response::{Exchange, error_response, leaving};
-use crate::{Error, lifecycle::token::Tokens, session::commit::Outcome};
+use crate::{Error, session::lease::Soon};
 
 pin_project! {
     /// The future of a [`SessionService`](crate::SessionService).
@@ -37,7 +37,7 @@ pin_project! {
         Loading { load: BoxFuture<'static, ()>, next: Option<Box<(S, Request<B>)>> },
         Handling { #[pin] handler: S::Future },
         Committing {
-            commit: BoxFuture<'static, (Outcome, Option<Error>)>,
+            commit: BoxFuture<'static, Result<(), Error>>,
             result: Option<Box<Result<S::Response, S::Error>>>,
         },
     }
@@ -48,12 +48,14 @@ impl<S: Service<Request<B>>, B> ResponseFuture<S, B> {
         Self { stage: Stage::Rejected { error }, exchange: None }
     }
 
-    pub(super) fn loading(exchange: Exchange, tokens: Tokens, inner: S, request: Request<B>) -> Self {
-        let shared = exchange.shared.clone();
-        let load =
-            async move { shared.admit(shared.engine.admit(tokens.as_slice(), shared.visit.arrival()).await) };
+    pub(super) fn loading(
+        exchange: Exchange,
+        load: BoxFuture<'static, ()>,
+        inner: S,
+        request: Request<B>,
+    ) -> Self {
         Self {
-            stage: Stage::Loading { load: Box::pin(load), next: Some(Box::new((inner, request))) },
+            stage: Stage::Loading { load, next: Some(Box::new((inner, request))) },
             exchange: Some(exchange),
         }
     }
@@ -73,7 +75,7 @@ where
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         const DONE: &str = "a future is not polled after it has completed";
         let mut this = self.project();
-        loop {
+        let (mut result, committed) = loop {
             match this.stage.as_mut().project() {
                 Projection::Rejected { error } => return Poll::Ready(Ok(error_response(error.clone()))),
                 Projection::Loading { load, next } => {
@@ -82,27 +84,25 @@ where
                     this.stage.set(Stage::Handling { handler: inner.call(request) });
                 }
                 Projection::Handling { handler } => {
-                    let mut result = ready!(handler.poll(cx));
-                    let exchange = this.exchange.as_mut().expect(DONE);
-                    if let Some(outcome) = exchange.shared.close(&|| leaving(result.as_ref().ok())) {
-                        exchange.finish(outcome, result.as_mut().ok());
-                        return Poll::Ready(result);
+                    let result = ready!(handler.poll(cx));
+                    match this.exchange.as_ref().expect(DONE).lease.commit(|| leaving(result.as_ref().ok())) {
+                        Soon::Now(committed) => break (result, committed),
+                        Soon::Later(commit) => {
+                            this.stage.set(Stage::Committing { commit, result: Some(Box::new(result)) })
+                        }
                     }
-                    let (shared, leaving) = (exchange.shared.clone(), leaving(result.as_ref().ok()));
-                    let commit = Box::pin(async move { shared.commit(leaving).await });
-                    this.stage.set(Stage::Committing { commit, result: Some(Box::new(result)) });
                 }
                 Projection::Committing { commit, result } => {
-                    let (outcome, failure) = ready!(commit.as_mut().poll(cx));
-                    let mut result = failure
-                        .map(|error| Ok(error_response(error)))
-                        .or(result.take().map(|result| *result))
-                        .expect(DONE);
-                    this.exchange.as_mut().expect(DONE).finish(outcome, result.as_mut().ok());
-                    return Poll::Ready(result);
+                    let committed = ready!(commit.as_mut().poll(cx));
+                    break (*result.take().expect(DONE), committed);
                 }
             }
+        };
+        if let Err(error) = committed {
+            result = Ok(error_response(error));
         }
+        this.exchange.take().expect(DONE).finish(result.as_mut().ok());
+        Poll::Ready(result)
     }
 }
 

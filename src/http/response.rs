@@ -1,47 +1,40 @@
 //! From a session's outcome to the response's headers.
 
-use std::sync::Arc;
-
 use cookie::Cookie;
 use http::{Extensions, HeaderMap, HeaderName, HeaderValue, Response, header};
 
 use super::{cache, set_cookie};
-use crate::{
-    Error, ErrorKind,
-    session::{
-        commit::{Leaving, Outcome},
-        state::Shared,
-    },
-};
+use crate::{Error, ErrorKind, lifecycle::commit::Leaving, session::lease::Lease};
 
 static EXPIRES_IN: HeaderName = HeaderName::from_static("x-session-expires-in");
 static END_REASON: HeaderName = HeaderName::from_static("x-session-end-reason");
 
-/// One request's session, from the layer's side. Dropping it unfinished cancels the session's writes.
+/// One request's session, and the way back for its cookies.
 pub(super) struct Exchange {
-    pub(super) shared: Arc<Shared>,
+    pub(super) lease: Lease,
     #[cfg(feature = "tower-cookies")]
     jar: Option<tower_cookies::Cookies>,
-    finished: bool,
 }
 
 impl Exchange {
     #[inline]
-    pub(super) fn new(shared: Arc<Shared>, _request: &Extensions) -> Self {
+    pub(super) fn new(lease: Lease, _request: &Extensions) -> Self {
         Self {
-            shared,
+            lease,
             #[cfg(feature = "tower-cookies")]
             jar: _request.get().cloned(),
-            finished: false,
         }
     }
 
-    pub(super) fn finish<B>(&mut self, outcome: Outcome, response: Option<&mut Response<B>>) {
-        self.finished = true;
-        let config = &self.shared.engine.config;
+    pub(super) fn finish<B>(mut self, response: Option<&mut Response<B>>) {
         let mut headers = response.map(Response::headers_mut);
+        if headers.is_none() && !self.has_jar() {
+            return;
+        }
+        let outcome = self.lease.finish();
+        let config = &self.lease.session.0.engine.config;
         if let Some(headers) = &mut headers {
-            if outcome.used {
+            if outcome.depends_on_token {
                 cache::vary(headers, const { HeaderValue::from_static("Cookie") });
                 if let Some(name) =
                     config.account_selector.as_ref().and_then(|selector| selector.header_name())
@@ -51,7 +44,7 @@ impl Exchange {
             }
             if !outcome.handovers.is_empty() {
                 cache::keep_from_shared_caches(headers, config.cache_policy);
-            } else if outcome.used && outcome.had_session {
+            } else if outcome.is_private {
                 cache::apply_default(headers, config.cache_policy);
             }
             match outcome.poll {
@@ -60,12 +53,9 @@ impl Exchange {
                 None => None,
             };
         }
-        if headers.is_none() && !self.has_jar() {
-            self.shared.go_unanswered();
-        }
         for (slot, handover) in outcome.handovers {
             self.set_cookie(
-                set_cookie::of(&config.cookie, slot.as_deref(), handover),
+                set_cookie::of(&config.cookie, slot.as_deref(), handover, outcome.keep_for),
                 headers.as_deref_mut(),
             );
         }
@@ -92,21 +82,11 @@ impl Exchange {
     }
 }
 
-impl Drop for Exchange {
-    #[inline]
-    fn drop(&mut self) {
-        if !self.finished {
-            self.shared.cancel();
-        }
-    }
-}
-
 pub(super) fn leaving<B>(response: Option<&Response<B>>) -> Leaving {
-    Leaving {
-        keeps_writes: response.is_some_and(|response| !response.status().is_server_error()),
-        may_rotate: response.is_some_and(|response| !cache::is_shared(response.headers())),
-        has_response: response.is_some(),
-    }
+    response.map_or(Leaving::Unanswered, |response| Leaving::Answered {
+        is_server_error: response.status().is_server_error(),
+        is_shared: cache::is_shared(response.headers()),
+    })
 }
 
 /// The response for `error`. Only Axum's body type can be given the message.

@@ -15,9 +15,9 @@ use super::{
     visit::{self, Hints},
 };
 use crate::{
-    Error, ErrorKind, Session,
+    Error, ErrorKind,
     engine::{Engine, sweeper},
-    session::state::Shared,
+    session::lease::{Lease, Soon},
 };
 
 /// The middleware that a [`SessionLayer`](crate::SessionLayer) makes.
@@ -62,27 +62,17 @@ where
             request = Request::from_parts(parts, body);
         }
         let (visit, tokens) = visit::read(config, &request, hints);
-        let shared = Arc::new(Shared::new(engine.clone(), visit));
-        request.extensions_mut().insert(Session(shared.clone()));
-        let exchange = Exchange::new(shared, request.extensions());
+        let lacks_address = config.policy.ip_binding.is_some() && visit.ip.is_none();
+        let lease = Lease::new(engine.clone(), visit);
+        request.extensions_mut().insert(lease.session.clone());
+        let exchange = Exchange::new(lease, request.extensions());
 
-        let shared = &exchange.shared;
-        if config.policy.ip_binding.is_some() && shared.visit.ip.is_none() {
-            shared.admit(Err(no_client_ip()));
-        } else if let Some(tokens) = tokens {
-            match engine.admit_at_once(tokens.as_slice(), shared.visit.arrival()) {
-                Some(verdict) => shared.admit(Ok(verdict)),
-                None => {
-                    // The future takes the service that was found ready; the clone waits for its own turn.
-                    let clone = self.inner.clone();
-                    return ResponseFuture::loading(
-                        exchange,
-                        tokens,
-                        mem::replace(&mut self.inner, clone),
-                        request,
-                    );
-                }
-            }
+        if lacks_address {
+            exchange.lease.fail(no_client_ip());
+        } else if let Some(Soon::Later(load)) = tokens.map(|tokens| exchange.lease.admit(tokens)) {
+            // The future takes the service that was found ready; the clone waits for its own turn.
+            let clone = self.inner.clone();
+            return ResponseFuture::loading(exchange, load, mem::replace(&mut self.inner, clone), request);
         }
         ResponseFuture::handling(exchange, self.inner.call(request))
     }

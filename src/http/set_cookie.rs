@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use cookie::{Cookie, time};
 
-use crate::{SameSite, config::CookieConfig, session::commit::Handover};
+use crate::{SameSite, config::CookieConfig, lifecycle::Millis, session::state::Handover};
 
 pub(super) fn name<'a>(config: &'a CookieConfig, slot: Option<&str>) -> Cow<'a, str> {
     match slot {
@@ -14,11 +14,14 @@ pub(super) fn name<'a>(config: &'a CookieConfig, slot: Option<&str>) -> Cow<'a, 
 }
 
 /// A removal has every attribute too: a browser ignores one whose name, scope or prefix rules differ.
-pub(super) fn of(config: &CookieConfig, slot: Option<&str>, handover: Handover) -> Cookie<'static> {
+pub(super) fn of(
+    config: &CookieConfig,
+    slot: Option<&str>,
+    handover: Handover,
+    keep_for: Option<Millis>,
+) -> Cookie<'static> {
     let (value, max_age, expires) = match handover {
-        Handover::Give(token, lifetime) => {
-            (token.encode(), lifetime.map(|millis| millis.div_ceil(1000)), None)
-        }
+        Handover::Give(token) => (token.encode(), keep_for.map(|millis| millis.div_ceil(1000)), None),
         Handover::Withdraw => (String::new(), Some(0), Some(time::OffsetDateTime::UNIX_EPOCH)),
     };
     let mut cookie = Cookie::new(name(config, slot).into_owned(), value);

@@ -7,7 +7,7 @@ use crate::{
     Error,
     config::Config,
     lifecycle::{arrival::Upload, token::Tokens},
-    session::state::Visit,
+    session::visit::{Slot, Visit},
 };
 
 static SEC_PURPOSE: HeaderName = HeaderName::from_static("sec-purpose");
@@ -19,8 +19,8 @@ const LARGE_BODY: u64 = 64 << 10;
 /// What the app's own rules say of a request.
 #[derive(Default)]
 pub(super) struct Hints {
-    slot: Option<Box<str>>,
-    other_slots: Vec<(Option<Box<str>>, Tokens)>,
+    slot: Slot,
+    other_slots: Vec<(Slot, Tokens)>,
     is_poll: bool,
     expects_upload: bool,
 }

@@ -2,9 +2,12 @@
 
 use super::{
     arrival::Arrival,
-    policy::Policy,
+    error::{Error, ErrorKind},
+    policy::{Policy, ReusePolicy},
+    reason::EndReason,
     record::Record,
     rotation::{Holder, Progress},
+    status::Status,
     token::{Generation, Token},
 };
 
@@ -19,6 +22,17 @@ pub(crate) enum Claim {
     LateUpload,
     /// Among tokens of one family, the newest is the best.
     Valid(Generation),
+}
+
+/// What is done about a claim.
+#[derive(Debug)]
+pub(crate) enum Ruling {
+    Accept,
+    /// The session is live, but not for this request.
+    Refuse(Status),
+    EndForReuse,
+    /// The timeout is stored, if it is not yet, and then reported.
+    Settle,
 }
 
 impl Claim {
@@ -51,6 +65,40 @@ pub(crate) fn judge(
         Claim::Reused
     };
     Some((claim, holder))
+}
+
+#[inline]
+pub(crate) fn rule(claim: Claim, arrival: Arrival<'_>, policy: &Policy) -> Ruling {
+    Ruling::Refuse(match claim {
+        Claim::Valid(_) => return Ruling::Accept,
+        Claim::Over => return Ruling::Settle,
+        Claim::Reused if policy.reuse_policy == ReusePolicy::EndSession => return Ruling::EndForReuse,
+        Claim::Reused => Status::Lost(EndReason::TokenReused, None),
+        // As a visitor without a session, the upload would be stored for nobody or dropped in silence.
+        Claim::LateUpload => Status::Failed(Error::late_upload()),
+        // The owner may only be away from the bound address for a moment, so a poll keeps the
+        // token. A page has to be able to start a session, or no login form could work.
+        Claim::WrongAddress if arrival.is_poll() => Status::Lost(EndReason::ClientChanged, None),
+        Claim::WrongAddress => Status::Vacant(Some(EndReason::ClientChanged)),
+    })
+}
+
+/// Whether "sign out of all accounts" ends the session of another slot. A stale token is enough
+/// where presenting it would end the session anyway.
+pub(crate) fn may_end(claim: Claim, policy: &Policy) -> bool {
+    claim.is_valid() || claim >= Claim::Reused && policy.reuse_policy == ReusePolicy::EndSession
+}
+
+/// Which of the browser's other slots make room for a new session, given their claims.
+pub(crate) fn dead_slots(others: &[Option<Claim>], policy: &Policy) -> Result<Vec<usize>, Error> {
+    let dead = Vec::from_iter((0..others.len()).filter(|at| matches!(others[*at], None | Some(Claim::Over))));
+    let limit = policy.max_accounts;
+    if others.len() - dead.len() >= limit {
+        let message =
+            format!("this browser already holds the most accounts allowed ({limit}); sign out of one first");
+        return Err(Error::new(ErrorKind::TooManyAccounts, message));
+    }
+    Ok(dead)
 }
 
 /// Whether the arrival of a valid token is worth a write.

@@ -11,6 +11,7 @@ pub(crate) struct Arrival<'a> {
     /// The path, unless the request is a poll.
     pub(crate) action: Option<&'a str>,
     pub(crate) ip: Option<IpAddr>,
+    pub(crate) user_agent: &'a [u8],
     pub(crate) slot: Option<&'a str>,
     pub(crate) upload: Upload,
     pub(crate) declines_offers: bool,
@@ -22,4 +23,10 @@ pub(crate) struct Upload {
     pub(crate) has_large_body: bool,
     /// The app has named the route in `upload_grace`.
     pub(crate) is_expected: bool,
+}
+
+impl Arrival<'_> {
+    pub(crate) fn is_poll(&self) -> bool {
+        self.action.is_none()
+    }
 }

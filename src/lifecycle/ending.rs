@@ -11,7 +11,7 @@ use super::{
     record::{Draft, FORMAT, Field, Record, TOKEN_WITHDRAWN},
 };
 
-/// How long requests with a replaced cookie are taken for stragglers from before the login.
+/// How long requests with a replaced token are taken for stragglers from before the login.
 pub(crate) const STRAGGLER_WINDOW: Millis = 30_000;
 
 /// The session that took an ended one's place in the browser.
@@ -44,6 +44,11 @@ impl Record {
         overdue.then(|| self.ended(self.timeout_reason(), self.expires_at()))
     }
 
+    /// `None` if it has ended already: the first reason stands.
+    pub(crate) fn end(&self, reason: EndReason, at: Millis) -> Option<Self> {
+        (!self.is_ended()).then(|| self.ended(reason, at))
+    }
+
     pub(crate) fn ended(&self, reason: EndReason, at: Millis) -> Self {
         let mut draft = self.edit();
         draft.end(reason, at);
@@ -52,11 +57,13 @@ impl Record {
 
     /// The end of a session whose token never reached the browser. Its data stays for a moment: a
     /// double click cancels the first login, and the second one takes the data from here.
-    pub(crate) fn undelivered(&self, now: Millis) -> Self {
-        let mut draft = self.edit();
-        draft.end(EndReason::Replaced, now);
-        (draft.data, draft.head.reason_kept_for) = (self.data(), (STRAGGLER_WINDOW as u32).into());
-        draft.seal()
+    pub(crate) fn undelivered(&self, now: Millis) -> Option<Self> {
+        (!self.is_ended()).then(|| {
+            let mut draft = self.edit();
+            draft.end(EndReason::Replaced, now);
+            (draft.data, draft.head.reason_kept_for) = (self.data(), (STRAGGLER_WINDOW as u32).into());
+            draft.seal()
+        })
     }
 
     /// Notes that `heir` has taken this session's place. An earlier end keeps its reason.
@@ -81,40 +88,24 @@ impl Record {
         self.heir().is_some()
     }
 
-    /// The session that this one replaces, until that one is known to have ended.
-    pub(crate) fn predecessor(&self) -> Option<SessionId> {
-        self.field(Field::Link).try_into().ok().map(SessionId::from_bytes)
+    /// Where a logout that `arrived` then goes on to. The session may have moved to a new ID while
+    /// that request was on its way, and the user asked to sign out.
+    pub(crate) fn heir_to_log_out(&self, arrived: Millis) -> Option<SessionId> {
+        self.recent_heir(arrived).filter(|_| self.end_reason() == Some(EndReason::Replaced))
     }
 
-    pub(crate) fn without_predecessor(&self) -> Self {
-        let mut draft = self.edit();
-        draft.set(Field::Link, &[]);
-        draft.seal()
-    }
-
-    /// Whether a response has yet to remove the cookie. After a logout, the logout's own response
-    /// has done that, and may have set a new cookie which a second removal would wipe.
+    /// Whether a response has yet to withdraw the token. After a logout, the logout's own response
+    /// has done that, and may have given out a new one which a second withdrawal would wipe.
     pub(crate) fn owes_withdrawal(&self) -> bool {
         self.head().flags & TOKEN_WITHDRAWN == 0
             && self.end_reason().is_some_and(|reason| reason != EndReason::LoggedOut)
     }
 
-    pub(crate) fn with_token_withdrawn(&self) -> Self {
-        let mut draft = self.edit();
-        draft.head.flags |= TOKEN_WITHDRAWN;
-        draft.seal()
-    }
-
-    /// This record with what `old`, which it regenerates, has gained since the copy was made.
-    pub(crate) fn caught_up_with(&self, old: &Self) -> Option<Self> {
-        let same = self.data() == old.data()
-            && self.idle_timeout() == old.idle_timeout()
-            && self.last_active() >= old.last_active();
-        (!same).then(|| {
+    /// Notes that a response deals with the token, if it is the first to. No later one withdraws it.
+    pub(crate) fn withdrawn(&self) -> Option<Self> {
+        self.owes_withdrawal().then(|| {
             let mut draft = self.edit();
-            draft.data = old.data();
-            draft.set_idle_timeout(old.idle_timeout());
-            draft.note_activity(old.last_active(), Some(old.path().unwrap_or_default()));
+            draft.head.flags |= TOKEN_WITHDRAWN;
             draft.seal()
         })
     }

@@ -139,16 +139,6 @@ impl Error {
     pub(crate) fn contended() -> Self {
         Self::new(ErrorKind::Unavailable, "the session is changing too fast to be written; try again shortly")
     }
-
-    pub(crate) fn too_large(size: usize, limit: usize) -> Self {
-        Self::new(
-            ErrorKind::TooLarge,
-            format!(
-                "the session's data would take {size} bytes, and the limit is {limit} bytes; \
-                 store less, or raise `max_data_size`"
-            ),
-        )
-    }
 }
 
 impl fmt::Display for Error {

@@ -2,6 +2,7 @@
 
 use super::{
     Millis,
+    policy::Policy,
     reason::EndReason,
     record::{Draft, Field, Record},
 };
@@ -42,6 +43,17 @@ impl Record {
     /// The timeout that comes first.
     pub(crate) fn timeout_reason(&self) -> EndReason {
         if self.expires_at() == self.deadline() { EndReason::AbsoluteTimeout } else { EndReason::IdleTimeout }
+    }
+
+    /// The record after an action that came without a request, unless that is not worth a write.
+    pub(crate) fn active_at(&self, now: Millis, path: &str, policy: &Policy) -> Option<Self> {
+        (!self.is_ended() && self.is_activity_due(now, Some(path), policy.activity_write_interval)).then(
+            || {
+                let mut draft = self.edit();
+                draft.note_activity(now, Some(path));
+                draft.seal()
+            },
+        )
     }
 
     /// Whether a request at `now` is worth a write. `action` is its path, unless it is a poll.

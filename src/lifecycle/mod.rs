@@ -5,6 +5,7 @@
 pub(crate) mod admission;
 pub(crate) mod arrival;
 pub(crate) mod changes;
+pub(crate) mod commit;
 pub(crate) mod data;
 pub(crate) mod ending;
 pub(crate) mod error;
@@ -19,7 +20,9 @@ pub(crate) mod reason;
 pub(crate) mod record;
 pub(crate) mod rotation;
 pub(crate) mod seats;
+pub(crate) mod status;
 pub(crate) mod store_error;
+pub(crate) mod succession;
 pub(crate) mod token;
 mod uploads;
 

@@ -13,6 +13,7 @@ use super::{
     extras::{self, Extra},
     frame,
     id::SessionId,
+    policy::Policy,
     reason::EndReason,
     store_error::{StoreError, StoreErrorKind},
     token::{Family, Nonce, SecretHash},
@@ -22,9 +23,9 @@ const MAGIC: u8 = b'V';
 const FORMAT_1: u8 = 1;
 pub(super) const FORMAT: u8 = 2;
 
-/// The cookie outlives the browser ("remember me").
+/// The token outlives the browser ("remember me").
 pub(super) const PERSISTENT: u8 = 1;
-/// The session has ended, and a response has removed or overwritten its cookie.
+/// The session has ended, and a response has withdrawn or replaced its token.
 pub(super) const TOKEN_WITHDRAWN: u8 = 2;
 
 /// One version of one session, as a [`SessionStore`](crate::store::SessionStore) keeps it.
@@ -225,11 +226,16 @@ impl Record {
         Draft { head: *self.head(), fields, extras: fields[Field::Extras as usize].into(), data: Data(rest) }
     }
 
-    /// The next version, with the data that `fill` makes of the old. It copies less than a [`Draft`].
-    pub(crate) fn with_data(&self, growth: usize, fill: impl FnOnce(Data<'_>, &mut DataBuf)) -> Self {
+    /// The version after `after`, with the data that `fill` makes of the old. It copies less than a [`Draft`].
+    pub(crate) fn with_data(
+        &self,
+        after: u64,
+        growth: usize,
+        fill: impl FnOnce(Data<'_>, &mut DataBuf),
+    ) -> Self {
         let (old, mut out) = (self.data(), DataBuf::with_capacity(self.0.len() + growth));
         out.0.extend_from_slice(&self.0[..self.0.len() - old.0.len()]);
-        let version = U64::new(self.version().wrapping_add(1));
+        let version = U64::new(after.wrapping_add(1));
         out.0[offset_of!(Head, version)..offset_of!(Head, id)].copy_from_slice(version.as_bytes());
         fill(old, &mut out);
         Self(out.0.into())
@@ -302,6 +308,13 @@ impl Record {
             frame::take(&mut rest);
         }
         rest
+    }
+}
+
+impl<'a> Origin<'a> {
+    pub(crate) fn anonymous(data: Data<'a>, own_idle: Option<Option<Millis>>, policy: &Policy) -> Self {
+        let idle_timeout = own_idle.unwrap_or(policy.idle_timeout);
+        Self { idle_timeout, absolute_timeout: policy.absolute_timeout, data, ..Self::default() }
     }
 }
 

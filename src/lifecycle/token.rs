@@ -82,6 +82,10 @@ impl Token {
         }))
     }
 
+    pub(crate) fn is_of_family(&self, other: &Self) -> bool {
+        self.family == other.family
+    }
+
     /// What the token claims. Version 1 has none.
     pub(super) fn generation(&self) -> Option<Generation> {
         let bytes = concat([&self.generation, &[0; 2]]);

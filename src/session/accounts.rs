@@ -2,10 +2,14 @@
 
 use futures_util::future::try_join_all;
 
-use super::{Session, state::Shared};
+use super::{Session, state::Seen};
 use crate::{
-    Error, ErrorKind, ReusePolicy,
-    lifecycle::{admission::Claim, arrival::Arrival},
+    Error,
+    engine::{admit::best_claim, revoke},
+    lifecycle::{
+        admission::{self, Claim},
+        arrival::Arrival,
+    },
     store::Record,
 };
 
@@ -15,12 +19,6 @@ pub struct Account {
     slot: Option<Box<str>>,
     record: Record,
     is_current: bool,
-}
-
-/// Another slot's cookie, and what it is worth.
-struct Neighbour {
-    slot: Option<Box<str>>,
-    claim: Option<(Claim, Record)>,
 }
 
 impl Account {
@@ -73,21 +71,21 @@ impl Session {
     /// When the store is unavailable.
     pub async fn accounts(&self) -> Result<Vec<Account>, Error> {
         self.check()?;
-        let neighbours = self.0.neighbours().await?;
+        let claims = self.other_claims().await?;
         let mut state = self.0.read();
-        state.saw_other_accounts = !neighbours.is_empty();
+        if !claims.is_empty() {
+            state.seen = Seen::OtherAccounts;
+        }
         let own = state.live().map(|record| Account {
             slot: self.0.visit.slot.clone(),
             record: record.clone(),
             is_current: true,
         });
-        let others = neighbours
-            .into_iter()
-            .filter(|other| !state.removed_slots.contains(&other.slot))
-            .filter_map(|other| {
-                let (_, record) = other.claim.filter(|(claim, _)| claim.is_valid())?;
-                Some(Account { slot: other.slot, record, is_current: false })
-            });
+        let others = self.0.visit.other_slots.iter().zip(claims).filter_map(|((slot, _), claim)| {
+            let (_, record) =
+                claim.filter(|(claim, _)| claim.is_valid() && !state.withdrawn.contains(slot))?;
+            Some(Account { slot: slot.clone(), record, is_current: false })
+        });
         let mut accounts: Vec<_> =
             others.chain(own).filter(|account| account.record.user_id().is_some()).collect();
         accounts.sort_by(|a, b| a.slot.cmp(&b.slot));
@@ -100,62 +98,42 @@ impl Session {
     ///
     /// Those of [`logout`](Self::logout). Some accounts may have been signed out.
     pub async fn logout_all(&self) -> Result<(), Error> {
-        self.0.complete_call(async |shared| shared.logout_all().await).await
-    }
-}
-
-impl Shared {
-    async fn logout_all(&self) -> Result<(), Error> {
-        // A stale token is enough where presenting it would end the session anyway.
-        let least = match self.engine.config.policy.reuse_policy {
-            ReusePolicy::EndSession => Claim::Reused,
-            ReusePolicy::RefuseRequest => Claim::Valid(0),
-        };
-        for other in self.neighbours().await? {
-            if let Some((_, record)) = other.claim.filter(|(claim, _)| *claim >= least) {
-                self.end_with_heirs(record).await?;
+        let call = async |session: Session| {
+            let scope = &*session.0;
+            for (at, claim) in session.other_claims().await?.into_iter().enumerate() {
+                if let Some((_, record)) =
+                    claim.filter(|(claim, _)| admission::may_end(*claim, scope.policy()))
+                {
+                    revoke::log_out(&scope.engine, record, scope.visit.arrived).await?;
+                }
+                scope.state.lock().withdraw(&scope.visit.other_slots[at].0);
             }
-            self.remove_slot(other.slot);
-        }
-        self.logout().await
+            session.sign_out().await
+        };
+        self.complete(call).await
     }
 
-    /// Keeps the `Cookie` header small before this slot gets a session.
+    /// Keeps the number of the client's tokens small before this slot gets a session.
     ///
-    /// Dead cookies are removed only once the browser is at the cap: a removal can cross a login
-    /// in that slot, so it is not risked sooner.
-    pub(super) async fn make_room_in_browser(&self) -> Result<(), Error> {
-        let limit = self.engine.config.policy.max_accounts;
-        if self.visit.other_slots.len() < limit {
-            return Ok(());
+    /// Dead ones are withdrawn only once the browser is at the cap: that can cross a login in their
+    /// slot, so it is not risked sooner.
+    pub(super) async fn make_room(&self) -> Result<(), Error> {
+        let others = &self.0.visit.other_slots;
+        if others.len() >= self.0.policy().max_accounts {
+            let claims = Vec::from_iter(self.other_claims().await?.into_iter().map(|found| Some(found?.0)));
+            for at in admission::dead_slots(&claims, self.0.policy())? {
+                self.0.state.lock().withdraw(&others[at].0);
+            }
         }
-        let is_live =
-            |other: &Neighbour| other.claim.as_ref().is_some_and(|(claim, _)| *claim != Claim::Over);
-        let (live, dead): (Vec<_>, Vec<_>) = self.neighbours().await?.into_iter().partition(is_live);
-        if live.len() >= limit {
-            return Err(Error::new(
-                ErrorKind::TooManyAccounts,
-                format!(
-                    "this browser already holds the most accounts allowed ({limit}); sign out of one first"
-                ),
-            ));
-        }
-        dead.into_iter().for_each(|other| self.remove_slot(other.slot));
         Ok(())
     }
 
-    fn remove_slot(&self, slot: Option<Box<str>>) {
-        let removed = &mut self.state.lock().removed_slots;
-        if !removed.contains(&slot) {
-            removed.push(slot);
-        }
-    }
-
-    async fn neighbours(&self) -> Result<Vec<Neighbour>, Error> {
-        let lookups = self.visit.other_slots.iter().map(|(slot, tokens)| async move {
-            let arrival = Arrival { slot: slot.as_deref(), ..self.visit.arrival() };
-            let claim = self.engine.best_claim(tokens.as_slice(), arrival).await?;
-            Ok(Neighbour { claim: claim.map(|(claim, record, _)| (claim, record)), slot: slot.clone() })
+    /// What the tokens of each of the other slots are worth.
+    async fn other_claims(&self) -> Result<Vec<Option<(Claim, Record)>>, Error> {
+        let lookups = self.0.visit.other_slots.iter().map(|(slot, tokens)| async move {
+            let arrival = Arrival { slot: slot.as_deref(), ..self.0.visit.arrival() };
+            let best = best_claim(&self.0.engine, tokens.as_slice(), arrival).await?;
+            Ok(best.map(|(claim, record, _)| (claim, record)))
         });
         try_join_all(lookups).await
     }

@@ -2,11 +2,11 @@
 
 use serde::{Serialize, de::DeserializeOwned};
 
-use super::{Session, decode, encode, state::Shared};
+use super::{Session, decode, encode};
 use crate::{
     Error, ErrorKind,
-    engine::{Look, Step},
-    lifecycle::data::Data,
+    engine::Look,
+    lifecycle::{commit::check_size, data::Data},
     store::Record,
 };
 
@@ -37,7 +37,7 @@ impl Session {
             let new = change(old.map(|old| decode(key, old)).transpose()?);
             Ok((Some(encode(key, &new)?), new))
         };
-        self.0.edit_key(key, edit).await
+        self.edit_key(key, edit).await
     }
 
     /// Removes `key` and returns its value. Of parallel callers, exactly one gets it.
@@ -53,47 +53,44 @@ impl Session {
     /// Those of [`get`](Self::get) and [`remove`](Self::remove). A value of another type stays in place.
     pub async fn take<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>, Error> {
         let edit = |old: Option<&[u8]>| Ok((None, old.map(|old| decode(key, old)).transpose()?));
-        match self.0.edit_key(key, edit).await {
+        match self.edit_key(key, edit).await {
             Err(error) if error.kind() == ErrorKind::Ended => Ok(None),
             other => other,
         }
     }
-}
 
-impl Shared {
     async fn edit_key<T>(
         &self,
         key: &str,
         mut edit: impl FnMut(Option<&[u8]>) -> Edited<T>,
     ) -> Result<T, Error> {
-        let _call = self.begin_call().await?;
+        let scope = &*self.0;
+        let _call = scope.calls.lock().await;
+        scope.begin_call()?;
         let (live, buffered) = {
-            let state = self.state.lock();
+            let state = scope.state.lock();
             (state.live().cloned(), state.changes.buffered(key).map(|value| value.map(<[u8]>::to_vec)))
         };
         let mut apply = |stored: Data<'_>| {
             let old = stored.get(key);
             let (new, output) = edit(buffered.as_ref().map_or(old, Option::as_deref))?;
             let data = (new.as_deref() != old).then(|| stored.with(key, new.as_deref()));
-            data.as_ref().map_or(Ok(()), |data| self.check_size(stored, data.as_data()))?;
+            data.as_ref().map_or(Ok(()), |data| check_size(stored, data.as_data(), scope.policy()))?;
             Ok((data, output))
         };
 
         let output = if let Some(live) = live {
-            let step = |record: &Record| match (!record.is_ended()).then(|| apply(record.data())) {
-                None => Step::Keep(None),
-                Some(Ok((Some(data), output))) => {
-                    let mut draft = record.edit();
-                    draft.data = data.as_data();
-                    Step::Write(draft.seal(), Some(Ok(output)))
-                }
-                Some(unchanged) => Step::Keep(Some(unchanged.map(|(_, output)| output))),
+            let mut last = None;
+            let rule = |record: &Record| {
+                let (data, _) =
+                    last.insert((!record.is_ended()).then(|| apply(record.data()))?).as_ref().ok()?;
+                let data = data.as_ref()?.as_data();
+                Some(record.with_data(record.version(), data.encoded_len(), |_, out| out.append(data)))
             };
-            let (newest, output) =
-                self.engine.modify(live, self.engine.now(), Look::Fresh, step).await?.unzip();
-            let mut state = self.state.lock();
+            let newest = scope.engine.modify(live, scope.engine.now(), Look::Fresh, rule).await?.record;
+            let mut state = scope.state.lock();
             state.refresh(newest)?;
-            output.flatten().unwrap_or_else(|| Err(state.ended_error()))?
+            last.unwrap_or_else(|| Err(state.ended_error()))?.1
         } else {
             let (data, output) = apply(Data::default())?;
             if let Some(data) = data {
@@ -101,7 +98,7 @@ impl Shared {
             }
             output
         };
-        self.state.lock().changes.forget(key);
+        scope.state.lock().changes.forget(key);
         Ok(output)
     }
 }

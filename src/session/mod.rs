@@ -2,12 +2,11 @@
 
 mod accounts;
 mod atomic;
-pub(crate) mod commit;
-mod login;
-mod logout;
-mod start;
+mod calls;
+pub(crate) mod lease;
+mod scope;
 pub(crate) mod state;
-mod succession;
+pub(crate) mod visit;
 mod watch;
 
 use std::{any::type_name, fmt, net::IpAddr, sync::Arc, time::Duration};
@@ -15,10 +14,15 @@ use std::{any::type_name, fmt, net::IpAddr, sync::Arc, time::Duration};
 use serde::{Serialize, de::DeserializeOwned};
 
 pub use self::accounts::Account;
-use self::state::Shared;
+use self::{scope::RequestScope, state::Presented};
 use crate::{
     EndReason, Error, ErrorKind, SessionId,
-    lifecycle::{Millis, login::check_timeouts, millis},
+    lifecycle::{
+        Millis,
+        commit::{check_size, retimed},
+        login::check_timeouts,
+        millis,
+    },
     store::Record,
 };
 
@@ -41,7 +45,7 @@ use crate::{
 /// }
 /// ```
 #[derive(Clone)]
-pub struct Session(pub(crate) Arc<Shared>);
+pub struct Session(pub(crate) Arc<RequestScope>);
 
 /// Data.
 impl Session {
@@ -59,7 +63,7 @@ impl Session {
     /// [`check`](Self::check).
     pub fn get<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>, Error> {
         let state = self.0.read();
-        state.check()?;
+        state.status.check()?;
         state.changes.get(state.stored(), key).map(|value| decode(key, value)).transpose()
     }
 
@@ -75,9 +79,13 @@ impl Session {
         let mut state = self.0.write()?;
         let at_most =
             (state.stored().encoded_len() + key.len() + value.len()).saturating_add(state.changes.bytes_set);
-        if at_most > self.0.engine.config.policy.max_data_size {
+        if at_most > self.0.policy().max_data_size {
             let before = state.changes.apply(state.stored());
-            self.0.check_size(before.as_data(), before.as_data().with(key, Some(&value)).as_data())?;
+            check_size(
+                before.as_data(),
+                before.as_data().with(key, Some(&value)).as_data(),
+                self.0.policy(),
+            )?;
         }
         state.changes.set(key, value);
         Ok(())
@@ -140,7 +148,7 @@ impl Session {
     ///
     /// [`ErrorKind::Unavailable`], [`ErrorKind::NoClientIp`] or [`ErrorKind::LateUpload`].
     pub fn check(&self) -> Result<(), Error> {
-        self.0.state.lock().check()
+        self.0.state.lock().status.check()
     }
 
     /// The session's ID, once it is stored.
@@ -176,7 +184,7 @@ impl Session {
 
     /// Whether the request came without a live session.
     pub fn is_new(&self) -> bool {
-        self.0.read().arrived_with.is_none()
+        !matches!(self.0.read().presented, Presented::Session(_))
     }
 
     /// Whether the request is a poll, and so does not count as activity.
@@ -194,15 +202,8 @@ impl Session {
     pub fn expires_in(&self) -> Option<Duration> {
         let state = self.0.read();
         let record = state.live()?;
-        let expires_at = match state.changes.idle_timeout {
-            Some(timeout) => {
-                let mut draft = record.edit();
-                draft.set_idle_timeout(timeout);
-                draft.note_activity(self.0.visit.arrived, self.0.visit.arrival().action);
-                draft.seal().expires_at()
-            }
-            None => record.expires_at(),
-        };
+        let expires_at =
+            retimed(record, &state.changes, self.0.visit.arrival()).as_ref().unwrap_or(record).expires_at();
         Some(Duration::from_millis(expires_at.saturating_sub(self.0.engine.now())))
     }
 
@@ -218,7 +219,7 @@ impl Session {
         let mut state = self.0.write()?;
         let absolute = match state.live() {
             Some(record) => Some(record.deadline()).filter(|deadline| *deadline != Millis::MAX),
-            None => self.0.engine.config.policy.absolute_timeout,
+            None => self.0.policy().absolute_timeout,
         };
         check_timeouts(timeout, absolute)?;
         state.changes.idle_timeout = Some(timeout);

@@ -3,11 +3,7 @@
 use std::time::Duration;
 
 use super::Session;
-use crate::{
-    EndReason, Error,
-    engine::{Look, Step},
-    store::Record,
-};
+use crate::{EndReason, Error};
 
 /// Long-lived connections.
 impl Session {
@@ -73,24 +69,12 @@ impl Session {
         let engine = &self.0.engine;
         let known = {
             let state = self.0.read();
-            state.check()?;
+            state.status.check()?;
             state.live().cloned().ok_or_else(|| state.ended_error())?
         };
-        let (now, action) = (engine.now(), Some(self.0.visit.path()));
-        let is_due = |record: &Record| {
-            !record.is_ended()
-                && record.is_activity_due(now, action, engine.config.policy.activity_write_interval)
-        };
-        let edit = |record: &Record| {
-            if !is_due(record) {
-                return Step::Keep(());
-            }
-            let mut draft = record.edit();
-            draft.note_activity(now, action);
-            Step::Write(draft.seal(), ())
-        };
-        let id = known.id();
-        let newest = engine.modify(known, now, Look::Known, edit).await?.map(|(record, ())| record);
+        let (id, path) = (known.id(), self.0.visit.path());
+        let newest =
+            engine.apply(known, |record, now| record.active_at(now, path, self.0.policy())).await?.record;
         let mut state = self.0.state.lock();
         // This call takes no turn among the awaited ones, so a login may have come in between.
         match state.live() {

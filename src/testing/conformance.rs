@@ -72,7 +72,7 @@ impl<S: SessionStore> Suite<S> {
         let ended = second.ended(EndReason::Revoked, self.now);
         assert!(self.replace(&second, &ended).await, "a record can end");
         assert!(!self.replace(&second, &with_value(&second, b"4")).await, "an ended record stays ended");
-        assert!(self.replace(&ended, &ended.with_token_withdrawn()).await, "an ended record can be replaced");
+        assert!(self.replace(&ended, &ended.edit().seal()).await, "an ended record can be replaced");
         assert!(self.load(&first).await.is_some_and(|found| found.is_ended()), "an ended record is kept");
     }
 

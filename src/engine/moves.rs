@@ -1,0 +1,165 @@
+//! Carries out `login` and `regenerate`: create the new session, then retire the old one.
+//!
+//! The caller takes up the new token between the two steps, so the browser gets it even if the
+//! second fails.
+
+use super::{Engine, limit};
+use crate::{
+    Error, Event, EventKind, SessionId,
+    lifecycle::{
+        arrival::Arrival,
+        record::Origin,
+        seats::SameBrowser,
+        succession::{self, Carry},
+        token::{Family, Token},
+    },
+    store::Record,
+};
+
+/// A new session that is stored, while the old one has yet to be dealt with.
+pub(crate) struct Move {
+    pub(crate) new: Record,
+    pub(crate) token: Token,
+    pub(crate) carry: Carry,
+    old: Option<Record>,
+}
+
+/// Fails once the new token can no longer reach the browser, whose old session must then go on.
+pub(crate) type Wanted<'a> = &'a (dyn Fn() -> Result<(), Error> + Sync);
+
+pub(crate) async fn login(
+    engine: &Engine,
+    origin: Origin<'_>,
+    former: Option<Record>,
+    arrival: Arrival<'_>,
+    wanted: Wanted<'_>,
+) -> Result<Move, Error> {
+    let current = async |id| match id {
+        Some(id) => engine.current(id).await,
+        None => Ok(None),
+    };
+    let old = current(former.as_ref().map(Record::id)).await?;
+    let own = succession::same_browser(old.as_ref(), arrival.now);
+    let twin = current(own.twin).await?;
+    let data = succession::inheritance(old.as_ref(), twin.as_ref(), origin.user);
+    let make = |seat| {
+        let origin = Origin { seat, data, predecessor: own.replaced, ..origin };
+        succession::begin(origin, arrival, engine.now(), &engine.config.policy)
+    };
+    let (new, token) = limit::create_within_limit(engine, origin.user, own, make, wanted).await?;
+    if own.replaced.is_none() {
+        engine.config.emit(Event::new(EventKind::Created, Some(&new)));
+    }
+    engine.config.emit(Event::new(EventKind::Login, Some(&new)));
+    Ok(Move { new, token, carry: succession::carry(former.as_ref(), origin.user), old })
+}
+
+/// The inner error is what is left of a session that turns out to be over.
+pub(crate) async fn regenerate(
+    engine: &Engine,
+    id: SessionId,
+    slot: Option<&str>,
+    wanted: Wanted<'_>,
+) -> Result<Result<Move, Option<Record>>, Error> {
+    // The handler may have run for longer than the idle timeout, with other tabs active.
+    let old = match engine.current(id).await? {
+        Some(old) if !old.is_ended() => old,
+        over => return Ok(Err(over)),
+    };
+    let family = Family::generate(engine.config.policy.realm, slot);
+    let new = old.regenerated(&family, engine.now());
+    engine.store.create(&new).await?;
+    // If the old session is still live now, any revocation of its user will list the new one.
+    match engine.current(id).await.and_then(|old| wanted().map(|()| old)) {
+        Ok(Some(old)) if !old.is_ended() => {
+            Ok(Ok(Move { new, token: family.token, carry: Carry::Everything, old: Some(old) }))
+        }
+        other => {
+            engine.abandon(&new).await;
+            other.map(Err)
+        }
+    }
+}
+
+impl Move {
+    /// Ends the old session. Returns the browser's session as it then is: live, ended or gone.
+    pub(crate) async fn finish(self, engine: &Engine, arrival: Arrival<'_>) -> Result<Option<Record>, Error> {
+        let Self { mut new, carry, old, .. } = self;
+        let (mut old, mut round) = match old {
+            Some(old) if !old.is_ended() => (old, 0),
+            Some(ended) => return Ok(Some(shield(engine, ended, new).await)),
+            None => return Ok(Some(new)),
+        };
+        let ended = loop {
+            let mut last_version = None;
+            let retire = |old: &Record, now| {
+                last_version = Some(old.clone());
+                succession::retire(old, &new, carry, round, now)
+            };
+            let retired = engine.apply(old, retire).await?;
+            old = match last_version.filter(|last| retired.record.is_some() && !last.is_ended()) {
+                Some(last) => last,
+                None => break retired.record,
+            };
+            new = match engine.apply(new, |new, _| succession::catch_up(new, &old, carry)).await?.record {
+                Some(new) if !new.is_ended() => new,
+                over => return Ok(over),
+            };
+            if retired.is_written {
+                if carry == Carry::Everything {
+                    engine.config.emit(Event::new(EventKind::Regenerated, Some(&new)));
+                }
+                // If this fails, the next request does it.
+                return Ok(Some(forget_predecessor(engine, &new).await.unwrap_or(new)));
+            }
+            round += 1;
+        };
+        // Something else ended the old session first. That stops a `regenerate`, but not a login.
+        if carry == Carry::Everything {
+            engine.abandon(&new).await;
+            return Ok(ended);
+        }
+        if let Some(ended) = ended {
+            // A parallel request may have moved it on, and then its place has not come free.
+            let own = SameBrowser { replaced: None, twin: ended.recent_heir(arrival.now) };
+            new = shield(engine, ended, new).await;
+            limit::evict(
+                engine,
+                &new,
+                own,
+                limit::seats(engine, new.user_id().unwrap_or_default(), own).await?,
+            )
+            .await?;
+        }
+        Ok(Some(new))
+    }
+}
+
+/// Links an ended session to its heir. Only the protection from stragglers depends on it, not the login.
+async fn shield(engine: &Engine, ended: Record, heir: Record) -> Record {
+    let _ = engine.apply(ended, |ended, now| Some(ended.replaced_by(heir.id(), now))).await;
+    heir
+}
+
+/// Finishes a move that a store failure cut short, and returns `heir` as it then is.
+pub(super) async fn end_predecessor(engine: &Engine, heir: &Record) -> Result<Record, Error> {
+    if let Some(id) = heir.predecessor()
+        && let Some(old) = engine.store.load(id).await?
+    {
+        engine.apply(old, |old, now| (!old.has_heir()).then(|| old.replaced_by(heir.id(), now))).await?;
+    }
+    forget_predecessor(engine, heir).await
+}
+
+async fn forget_predecessor(engine: &Engine, heir: &Record) -> Result<Record, Error> {
+    let newest = engine.apply(heir.clone(), |heir, _| heir.without_predecessor()).await?;
+    Ok(newest.record.unwrap_or_else(|| heir.clone()))
+}
+
+/// Ends a session whose token will reach nobody. It would otherwise hold a place under the user's
+/// limit until it timed out.
+pub(crate) async fn give_back(engine: &Engine, unsent: Record) -> Result<(), Error> {
+    // A second click on the button then counts the places after this one has come free.
+    let _turn = limit::take_login_turn(engine, unsent.user_id().unwrap_or_default()).await;
+    engine.apply(unsent, Record::undelivered).await.map(drop)
+}

@@ -1,0 +1,124 @@
+//! What a request leaves in the store, and what its response does about the token.
+
+use super::{
+    Millis,
+    arrival::Arrival,
+    changes::Changes,
+    data::Data,
+    error::{Error, ErrorKind},
+    policy::Policy,
+    record::Record,
+    status::Status,
+};
+
+/// What the handler's result allows.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Leaving {
+    /// The inner service failed.
+    Unanswered,
+    /// A token would spoil a response that `is_shared` with other clients through a cache.
+    Answered { is_server_error: bool, is_shared: bool },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Plan {
+    Nothing,
+    /// Store the changes. The record that comes back also settles any offer.
+    Merge,
+    /// An offer seems due, which only the newest record can confirm.
+    LookAgain,
+    Start,
+    Withdraw,
+}
+
+impl Leaving {
+    /// The result that calls for the most work.
+    pub(crate) const PLAIN: Self = Self::Answered { is_server_error: false, is_shared: false };
+
+    pub(crate) fn may_offer(self) -> bool {
+        matches!(self, Self::Answered { is_shared: false, .. })
+    }
+}
+
+/// Without a session, removing keys is no reason to start one.
+#[inline]
+pub(crate) fn has_writes(status: &Status, changes: &Changes) -> bool {
+    if status.live().is_some() { !changes.is_empty() } else { changes.adds_anything() }
+}
+
+/// `now` is called only where the time matters.
+#[inline]
+pub(crate) fn plan(
+    status: &Status,
+    changes: &Changes,
+    leaving: Leaving,
+    arrival: Arrival<'_>,
+    now: impl FnOnce() -> Millis,
+    policy: &Policy,
+) -> Plan {
+    let writes =
+        has_writes(status, changes) && matches!(leaving, Leaving::Answered { is_server_error: false, .. });
+    match status {
+        Status::Live(..) if writes => Plan::Merge,
+        _ if writes => Plan::Start,
+        Status::Live(record, holder)
+            if leaving.may_offer() && record.is_offer_due(holder, arrival, now(), policy) =>
+        {
+            Plan::LookAgain
+        }
+        // A poll leaves the token, so that the page load which follows still learns the reason.
+        Status::Ended(record)
+            if leaving != Leaving::Unanswered && !arrival.is_poll() && record.owes_withdrawal() =>
+        {
+            Plan::Withdraw
+        }
+        _ => Plan::Nothing,
+    }
+}
+
+/// The record with a request's changes on top; `None` if it has ended.
+#[inline]
+pub(crate) fn merge(
+    record: &Record,
+    changes: &Changes,
+    arrival: Arrival<'_>,
+    policy: &Policy,
+) -> Result<Option<Record>, Error> {
+    if record.is_ended() {
+        return Ok(None);
+    }
+    let retimed = retimed(record, changes, arrival);
+    let fill = |old: Data<'_>, out: &mut _| changes.apply_into(old, out);
+    let next = retimed.as_ref().unwrap_or(record).with_data(record.version(), changes.bytes_set, fill);
+    if next.as_bytes().len() > policy.max_data_size {
+        check_size(record.data(), next.data(), policy).map_err(|error| {
+            Error::new(ErrorKind::Unavailable, format!("parallel writes could not be merged: {error}"))
+        })?;
+    }
+    Ok(Some(next))
+}
+
+/// The record under the idle timeout that the request has set, if it has set one.
+#[inline]
+pub(crate) fn retimed(record: &Record, changes: &Changes, arrival: Arrival<'_>) -> Option<Record> {
+    changes.idle_timeout.map(|timeout| {
+        let mut draft = record.edit();
+        draft.set_idle_timeout(timeout);
+        // Under the old timeout this request's activity may not have been worth a write.
+        draft.note_activity(arrival.now, arrival.action);
+        draft.seal()
+    })
+}
+
+/// Fails if `new` passes the data limit. Data that is past it already may still shrink.
+pub(crate) fn check_size(old: Data<'_>, new: Data<'_>, policy: &Policy) -> Result<(), Error> {
+    let limit = policy.max_data_size;
+    if new.encoded_len() > limit && new.size() > limit.max(old.size()) {
+        let message = format!(
+            "the session's data would take {} bytes, and the limit is {limit} bytes; store less, or raise `max_data_size`",
+            new.size()
+        );
+        return Err(Error::new(ErrorKind::TooLarge, message));
+    }
+    Ok(())
+}

@@ -1,0 +1,104 @@
+//! New sessions, and what one takes over from the session before it.
+//!
+//! The new record is created before the old one ends. A store failure in between then leaves the
+//! browser with a working session, and a revocation that lists the user always finds one of the two.
+//! Until the old one has ended, the new one names it as its *predecessor*. Otherwise the browser
+//! would move on, and a copy of the old token could stay in use with nobody left to notice.
+
+use super::{
+    Millis,
+    arrival::Arrival,
+    data::Data,
+    id::SessionId,
+    policy::Policy,
+    record::{Field, Origin, Record},
+    seats::SameBrowser,
+    token::{Family, Token},
+};
+
+const MAX_USER_AGENT: usize = 256;
+
+/// How often the new record catches up with parallel writes before the old one ends regardless.
+const CATCH_UP_ROUNDS: usize = 4;
+
+/// What a new session takes over from the old one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Carry {
+    /// Another user has signed in.
+    Nothing,
+    Data,
+    /// It is the same session under a new ID.
+    Everything,
+}
+
+/// A new session, from `base` and the facts of its first request.
+pub(crate) fn begin(base: Origin<'_>, arrival: Arrival<'_>, now: Millis, policy: &Policy) -> (Record, Token) {
+    let agent = String::from_utf8_lossy(arrival.user_agent);
+    let origin = Origin {
+        user_agent: &agent[..agent.floor_char_boundary(MAX_USER_AGENT)],
+        path: arrival.action.unwrap_or_default(),
+        ip: arrival.ip,
+        reason_kept_for: policy.reason_kept_for.try_into().unwrap_or(u32::MAX),
+        ..base
+    };
+    let family = Family::generate(policy.realm, arrival.slot);
+    (Record::start(&family, origin, now), family.token)
+}
+
+pub(crate) fn carry(old: Option<&Record>, user: &str) -> Carry {
+    match old.and_then(Record::user_id) {
+        Some(other) if other != user => Carry::Nothing,
+        _ => Carry::Data,
+    }
+}
+
+/// The arrival counts: a second click is no less of one for having a slow handler.
+pub(crate) fn same_browser(old: Option<&Record>, arrived: Millis) -> SameBrowser {
+    SameBrowser {
+        replaced: old.filter(|old| !old.is_ended()).map(Record::id),
+        twin: old.and_then(|old| old.recent_heir(arrived)),
+    }
+}
+
+/// The data that a login starts with. After a double click, it has moved on to the first click's session.
+pub(crate) fn inheritance<'a>(old: Option<&'a Record>, twin: Option<&'a Record>, user: &str) -> Data<'a> {
+    let own = old.filter(|old| !old.is_ended() && carry(Some(old), user) == Carry::Data);
+    own.or(twin.filter(|twin| twin.user_id() == Some(user))).map(Record::data).unwrap_or_default()
+}
+
+/// `new`, with what `old` has gained since the copy was made.
+pub(crate) fn catch_up(new: &Record, old: &Record, carry: Carry) -> Option<Record> {
+    let has_new_times = carry == Carry::Everything
+        && (new.idle_timeout() != old.idle_timeout() || new.last_active() < old.last_active());
+    (!new.is_ended() && carry != Carry::Nothing && (new.data() != old.data() || has_new_times)).then(|| {
+        let mut draft = new.edit();
+        draft.data = old.data();
+        if has_new_times {
+            draft.set_idle_timeout(old.idle_timeout());
+            draft.note_activity(old.last_active(), Some(old.path().unwrap_or_default()));
+        }
+        draft.seal()
+    })
+}
+
+/// Ends `old` in favour of `new`. In the first rounds it waits for `new` to catch up, so that a
+/// failure in between loses nothing.
+pub(crate) fn retire(old: &Record, new: &Record, carry: Carry, round: usize, now: Millis) -> Option<Record> {
+    let waits = old.is_ended() || round < CATCH_UP_ROUNDS && catch_up(new, old, carry).is_some();
+    (!waits).then(|| old.replaced_by(new.id(), now))
+}
+
+impl Record {
+    #[inline]
+    pub(crate) fn predecessor(&self) -> Option<SessionId> {
+        self.field(Field::Link).try_into().ok().map(SessionId::from_bytes)
+    }
+
+    pub(crate) fn without_predecessor(&self) -> Option<Self> {
+        self.predecessor().map(|_| {
+            let mut draft = self.edit();
+            draft.set(Field::Link, &[]);
+            draft.seal()
+        })
+    }
+}

@@ -1,0 +1,180 @@
+//! The calls that start and end sessions.
+
+use super::Session;
+use crate::{
+    Error, Event, EventKind, Login,
+    engine::{Look, limit::take_login_turn, moves, revoke, to_completion},
+    lifecycle::{
+        Millis,
+        changes::Changes,
+        data::Data,
+        record::Origin,
+        succession::{self, Carry},
+    },
+    store::Record,
+};
+
+/// Login and logout.
+impl Session {
+    /// Signs `user_id` in under a new ID, and ends the old session at once. Check the password first.
+    ///
+    /// Data carries over, buffered writes included, unless another user was signed in. So write the
+    /// new user's data after this call.
+    ///
+    /// ```
+    /// # async fn demo(session: tower_vigil::Session) -> Result<(), tower_vigil::Error> {
+    /// session.login("ann").await?;
+    /// assert_eq!(session.user_id().as_deref(), Some("ann"));
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::InvalidArgument`](crate::ErrorKind::InvalidArgument) for an ID that is empty or over 512 bytes,
+    /// [`ErrorKind::TooManySessions`](crate::ErrorKind::TooManySessions), [`ErrorKind::TooManyAccounts`](crate::ErrorKind::TooManyAccounts) and
+    /// [`ErrorKind::ResponseSent`](crate::ErrorKind::ResponseSent). After [`ErrorKind::Unavailable`](crate::ErrorKind::Unavailable) the browser has the old
+    /// session or the new one.
+    pub async fn login(&self, user_id: impl AsRef<str>) -> Result<(), Error> {
+        self.login_with(Login::new(user_id.as_ref())).await
+    }
+
+    /// Like [`login`](Self::login), with a name, a role or "remember me".
+    ///
+    /// # Errors
+    ///
+    /// Those of [`login`](Self::login), and [`ErrorKind::InvalidArgument`](crate::ErrorKind::InvalidArgument) for a role over 512
+    /// bytes, or timeouts that are zero or both off.
+    pub async fn login_with(&self, login: Login) -> Result<(), Error> {
+        login.origin(self.0.policy())?;
+        let call = async move |session: Session| {
+            let origin = login.origin(session.0.policy())?;
+            let turn = take_login_turn(&session.0.engine, origin.user).await?;
+            let result = session.sign_in(origin).await;
+            if let (Some(turn), Err(error)) = (turn, &result) {
+                turn.fail(error);
+            }
+            result
+        };
+        self.complete(call).await
+    }
+
+    /// Moves the session to a new ID and ends the old one at once, as after a change of privilege.
+    /// The user, the data and the deadlines stay. Without a session it does nothing.
+    ///
+    /// There is no grace: requests that still carry the old cookie get no session.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Ended`](crate::ErrorKind::Ended) and [`ErrorKind::ResponseSent`](crate::ErrorKind::ResponseSent). After [`ErrorKind::Unavailable`](crate::ErrorKind::Unavailable) the
+    /// browser has the old session or the new one.
+    pub async fn regenerate(&self) -> Result<(), Error> {
+        self.complete(async |session| session.move_to_new_id().await).await
+    }
+
+    /// Ends the session on every node, drops its data and removes the cookie. A write after this
+    /// call starts a fresh anonymous session, which can carry a goodbye message. Once begun, it
+    /// runs to its end even if the request is cancelled.
+    ///
+    /// ```
+    /// # async fn demo(session: tower_vigil::Session) -> Result<(), tower_vigil::Error> {
+    /// session.logout().await?;
+    /// session.insert("flash", "You have signed out.")?;
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::ResponseSent`](crate::ErrorKind::ResponseSent). After
+    /// [`ErrorKind::Unavailable`](crate::ErrorKind::Unavailable) the session may still be live, and
+    /// the cookie stays so that the user can try again.
+    pub async fn logout(&self) -> Result<(), Error> {
+        self.complete(async |session| session.sign_out().await).await
+    }
+
+    /// Runs an awaited call that ends a session, to its end whatever happens to the request.
+    pub(super) async fn complete<F: Future<Output = Result<(), Error>> + Send>(
+        &self,
+        call: impl FnOnce(Self) -> F + Send + 'static,
+    ) -> Result<(), Error> {
+        self.0.begin_call()?;
+        let session = self.clone();
+        to_completion(async move {
+            let _call = session.0.calls.lock().await;
+            call(session.clone()).await
+        })
+        .await
+    }
+
+    /// Starts an anonymous session. Fails with `Ended` where its token could overwrite a better one.
+    pub(super) async fn start(&self, data: Data<'_>, own_idle: Option<Option<Millis>>) -> Result<(), Error> {
+        let (engine, arrival) = (&self.0.engine, self.0.visit.arrival());
+        let ended = {
+            let state = self.0.state.lock();
+            state.status.check_start()?;
+            state.status.held().cloned()
+        };
+        if let Some(ended) = ended {
+            // No later response may withdraw the new token, and no login may have just replaced the old.
+            let newest = engine.modify(ended.clone(), engine.now(), Look::Fresh, Record::withdrawn).await?;
+            let ended = newest.record.unwrap_or(ended);
+            if ended.recent_heir(arrival.now).is_some() {
+                return self.0.state.lock().refresh(Some(ended));
+            }
+        }
+        self.make_room().await?;
+        let origin = Origin::anonymous(data, own_idle, self.0.policy());
+        let (record, token) = succession::begin(origin, arrival, engine.now(), self.0.policy());
+        engine.store.create(&record).await?;
+        engine.config.emit(Event::new(EventKind::Created, Some(&record)));
+        self.0.state.lock().adopt(record, token);
+        Ok(())
+    }
+
+    async fn sign_in(&self, origin: Origin<'_>) -> Result<(), Error> {
+        let scope = &*self.0;
+        let (former, was_live) = {
+            let state = scope.state.lock();
+            (state.status.former().cloned(), state.live().is_some())
+        };
+        if !was_live {
+            self.make_room().await?;
+        }
+        let begun =
+            moves::login(&scope.engine, origin, former, scope.visit.arrival(), &|| scope.check_wanted())
+                .await?;
+        {
+            let changes = &mut scope.state.lock().changes;
+            changes.idle_timeout = None;
+            if was_live && begun.carry == Carry::Nothing {
+                *changes = Changes::default();
+            }
+        }
+        self.follow(begun).await
+    }
+
+    async fn move_to_new_id(&self) -> Result<(), Error> {
+        let Some(id) = self.id() else {
+            return Ok(());
+        };
+        match moves::regenerate(&self.0.engine, id, self.slot(), &|| self.0.check_wanted()).await? {
+            Ok(begun) => self.follow(begun).await,
+            Err(over) => self.0.state.lock().refresh(over),
+        }
+    }
+
+    async fn follow(&self, begun: moves::Move) -> Result<(), Error> {
+        self.0.state.lock().adopt(begun.new.clone(), begun.token);
+        let newest = begun.finish(&self.0.engine, self.0.visit.arrival()).await?;
+        self.0.state.lock().refresh(newest)
+    }
+
+    pub(super) async fn sign_out(&self) -> Result<(), Error> {
+        let held = self.0.state.lock().status.held().cloned();
+        if let Some(held) = held {
+            revoke::log_out(&self.0.engine, held.clone(), self.0.visit.arrived).await?;
+            let _ = self.0.engine.apply(held, |record, _| record.withdrawn()).await;
+        }
+        self.0.state.lock().log_out();
+        Ok(())
+    }
+}

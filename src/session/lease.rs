@@ -1,0 +1,253 @@
+//! One request's session from the transport's side: admit, commit, and what the response has to say.
+
+use std::{mem, sync::Arc};
+
+use futures_util::{FutureExt, future::BoxFuture};
+
+use super::{
+    Session,
+    scope::RequestScope,
+    state::{Handover, Phase, Presented, Seen, State},
+    visit::{Slot, Visit},
+};
+use crate::{
+    EndReason, Error, ErrorKind, Event, EventKind,
+    engine::{Engine, Look, admit::admit, moves, to_completion},
+    lifecycle::{
+        Millis,
+        changes::Changes,
+        commit::{self, Leaving, Plan},
+        data::Data,
+        status::Status,
+        token::Tokens,
+    },
+    store::Record,
+};
+
+/// Dropping it unfinished discards the request's writes, and gives back a session that it started.
+pub(crate) struct Lease {
+    pub(crate) session: Session,
+    is_finished: bool,
+}
+
+/// A step's result, or what has to be awaited for it.
+pub(crate) enum Soon<T> {
+    Now(T),
+    Later(BoxFuture<'static, T>),
+}
+
+/// What the response has to say.
+pub(crate) struct Outcome {
+    /// What becomes of each slot's token.
+    pub(crate) handovers: Vec<(Slot, Handover)>,
+    /// For how long the client keeps a token that it is given, if that is past a restart.
+    pub(crate) keep_for: Option<Millis>,
+    pub(crate) depends_on_token: bool,
+    pub(crate) is_private: bool,
+    /// For a poll: the time left, or why there is no session.
+    pub(crate) poll: Option<Result<Millis, EndReason>>,
+}
+
+impl Lease {
+    #[inline]
+    pub(crate) fn new(engine: Arc<Engine>, visit: Visit) -> Self {
+        let scope = RequestScope { engine, visit, state: State::new().into(), calls: Default::default() };
+        Self { session: Session(Arc::new(scope)), is_finished: false }
+    }
+
+    /// Finds out what the tokens are worth. Where the store never waits, the same steps run in place.
+    #[inline]
+    pub(crate) fn admit(&self, tokens: Tokens) -> Soon<()> {
+        let scope = &self.session.0;
+        if scope.engine.store.is_instant() && arrive(scope, &tokens).now_or_never().is_some() {
+            return Soon::Now(());
+        }
+        let scope = scope.clone();
+        Soon::Later(Box::pin(async move { arrive(&scope, &tokens).await }))
+    }
+
+    /// In place of [`Self::admit`], for a request whose session cannot be judged.
+    pub(crate) fn fail(&self, error: Error) {
+        self.session.0.state.lock().set_status(Status::Failed(error));
+    }
+
+    /// Refuses further writes, and stores those that were made. An error takes the response's place.
+    #[inline]
+    pub(crate) fn commit(&self, leaving: impl FnOnce() -> Leaving) -> Soon<Result<(), Error>> {
+        let scope = &self.session.0;
+        let mut state = scope.state.lock();
+        let is_calling = mem::replace(&mut state.phase, Phase::Committing) == Phase::Calling;
+        // Looking at the response is only worth it if the plainest one would leave work to do.
+        let most = plan(scope, &state, Leaving::PLAIN);
+        drop(state);
+        if !is_calling && most == Plan::Nothing {
+            return Soon::Now(Ok(()));
+        }
+        let leaving = leaving();
+        if !is_calling && matches!(most, Plan::Merge | Plan::LookAgain) && scope.engine.store.is_instant() {
+            return Soon::Now(
+                leave(&self.session, leaving).now_or_never().expect("an instant store never waits"),
+            );
+        }
+        let session = self.session.clone();
+        Soon::Later(Box::pin(async move {
+            // A spawned task may be amid an awaited call, whose token has to go out with this response.
+            let _call =
+                tokio::time::timeout(session.0.engine.store.timeout() * 4, session.0.calls.lock()).await;
+            leave(&session, leaving).await
+        }))
+    }
+
+    /// Call it only if the outcome will reach the client.
+    #[inline]
+    pub(crate) fn finish(&mut self) -> Outcome {
+        self.is_finished = true;
+        let RequestScope { engine, visit, state, .. } = &*self.session.0;
+        let mut state = state.lock();
+        end_request(engine, &mut state);
+        let mut handovers = Vec::from_iter(state.withdrawn.drain(..).map(|slot| (slot, Handover::Withdraw)));
+        handovers.extend(state.handover.map(|handover| (visit.slot.clone(), handover)));
+        let persistent = state.live().filter(|record| state.handover.is_some() && record.is_persistent());
+        let poll = visit.is_poll.then(|| match state.live() {
+            Some(record) => Some(Ok(record.expires_at().saturating_sub(engine.now()))),
+            None => state.end_reason.map(Err),
+        });
+        let had_session = matches!(state.presented, Presented::Session(_)) || state.live().is_some();
+        Outcome {
+            handovers,
+            keep_for: persistent.map(|record| record.deadline().saturating_sub(engine.now())),
+            depends_on_token: state.seen > Seen::Nothing,
+            is_private: state.seen == Seen::OtherAccounts || state.seen == Seen::ThisSlot && had_session,
+            poll: poll.flatten(),
+        }
+    }
+
+    #[cold]
+    fn cancel(&self) {
+        let scope = self.session.0.clone();
+        let (changes, has_started) = {
+            let mut state = scope.state.lock();
+            end_request(&scope.engine, &mut state);
+            (mem::take(&mut state.changes), state.unsent().is_some() || scope.calls.try_lock().is_err())
+        };
+        if !changes.is_empty() {
+            report_discarded(&scope);
+        }
+        if has_started {
+            drop(to_completion(async move {
+                let _call = scope.calls.lock().await;
+                let unsent = scope.state.lock().unsent().cloned()?;
+                moves::give_back(&scope.engine, unsent).await.ok()
+            }));
+        }
+    }
+}
+
+impl Drop for Lease {
+    #[inline]
+    fn drop(&mut self) {
+        if !self.is_finished {
+            self.cancel();
+        }
+    }
+}
+
+#[inline]
+async fn arrive(scope: &RequestScope, tokens: &Tokens) {
+    let status =
+        admit(&scope.engine, tokens.as_slice(), scope.visit.arrival()).await.unwrap_or_else(Status::Failed);
+    let id = status.live().map(Record::id).inspect(|id| scope.engine.in_flight.enter(*id));
+    let mut state = scope.state.lock();
+    state.presented = id.map_or(Presented::DeadToken, Presented::Session);
+    state.set_status(status);
+}
+
+#[inline]
+fn plan(scope: &RequestScope, state: &State, leaving: Leaving) -> Plan {
+    commit::plan(
+        &state.status,
+        &state.changes,
+        leaving,
+        scope.visit.arrival(),
+        || scope.engine.now(),
+        scope.policy(),
+    )
+}
+
+async fn leave(session: &Session, leaving: Leaving) -> Result<(), Error> {
+    let scope = &*session.0;
+    let (plan, has_writes, held, changes) = {
+        let mut state = scope.state.lock();
+        let has_writes = commit::has_writes(&state.status, &state.changes);
+        (
+            plan(scope, &state, leaving),
+            has_writes,
+            state.status.held().cloned(),
+            mem::take(&mut state.changes),
+        )
+    };
+    let result = match (plan, held) {
+        (Plan::Start, _) => {
+            Box::pin(session.start(changes.apply(Data::default()).as_data(), changes.idle_timeout)).await
+        }
+        (Plan::Merge, Some(known)) => update(scope, known, Some(&changes), leaving).await,
+        (Plan::LookAgain, Some(known)) => update(scope, known, None, leaving).await,
+        (Plan::Withdraw, Some(ended)) => {
+            let claim = Box::pin(scope.engine.apply(ended, |ended, _| ended.withdrawn())).await;
+            claim.map(|claim| scope.state.lock().handover = claim.is_written.then_some(Handover::Withdraw))
+        }
+        _ => Ok(()),
+    };
+    let is_writing = matches!(plan, Plan::Start | Plan::Merge);
+    if has_writes && (!is_writing || result.is_err()) {
+        report_discarded(scope);
+    }
+    // Only lost writes fail the request, and not those whose session was over.
+    result.or_else(|error| if is_writing && error.kind() != ErrorKind::Ended { Err(error) } else { Ok(()) })
+}
+
+/// Stores the changes, if any, and decides on an offer against the newest record.
+async fn update(
+    scope: &RequestScope,
+    known: Record,
+    changes: Option<&Changes>,
+    leaving: Leaving,
+) -> Result<(), Error> {
+    let (engine, arrival, now, mut refusal) =
+        (&scope.engine, scope.visit.arrival(), scope.engine.now(), None);
+    let newest = match changes {
+        Some(changes) => {
+            let merge = |record: &_| {
+                let merged = commit::merge(record, changes, arrival, scope.policy());
+                refusal = merged.as_ref().err().cloned();
+                merged.ok()?
+            };
+            engine.modify(known, now, Look::Fresh, merge).await?.record
+        }
+        None => engine.current(known.id()).await?,
+    };
+    let mut state = scope.state.lock();
+    state.refresh(newest)?;
+    refusal.map_or(Ok(()), Err)?;
+    // A token that this request issued has to reach the browser before it can be succeeded.
+    if let (Status::Live(record, holder), None) = (&state.status, state.handover)
+        && leaving.may_offer()
+        && record.is_offer_due(holder, arrival, now, scope.policy())
+    {
+        state.handover = Some(Handover::Give(record.offer(holder, scope.policy().realm)));
+    }
+    Ok(())
+}
+
+#[inline]
+fn end_request(engine: &Engine, state: &mut State) {
+    state.phase = Phase::Over;
+    if let Presented::Session(id) = state.presented {
+        engine.in_flight.leave(id);
+    }
+}
+
+fn report_discarded(scope: &RequestScope) {
+    let record = scope.state.lock().status.held().cloned();
+    scope.engine.config.emit(Event::new(EventKind::WriteDiscarded, record.as_ref()));
+}

@@ -1,0 +1,52 @@
+//! The facts of a request, as the transport has read them.
+
+use std::net::IpAddr;
+
+use http::{HeaderValue, uri::PathAndQuery};
+
+use crate::lifecycle::{
+    Millis,
+    arrival::{Arrival, Upload},
+    token::Tokens,
+};
+
+const MAX_PATH: usize = 512;
+
+/// An account slot. `None` is that of a request which names none.
+pub(crate) type Slot = Option<Box<str>>;
+
+pub(crate) struct Visit {
+    /// Zero without any token: there is then no session to which the time could matter.
+    pub(crate) arrived: Millis,
+    pub(crate) is_poll: bool,
+    pub(crate) upload: Upload,
+    pub(crate) declines_offers: bool,
+    /// As the client sent it, before any router stripped a prefix.
+    pub(crate) target: PathAndQuery,
+    pub(crate) ip: Option<IpAddr>,
+    pub(crate) user_agent: Option<HeaderValue>,
+    pub(crate) slot: Slot,
+    /// The tokens that the client holds for its other accounts.
+    pub(crate) other_slots: Vec<(Slot, Tokens)>,
+}
+
+impl Visit {
+    #[inline]
+    pub(crate) fn path(&self) -> &str {
+        let path = self.target.path();
+        &path[..path.floor_char_boundary(MAX_PATH)]
+    }
+
+    #[inline]
+    pub(crate) fn arrival(&self) -> Arrival<'_> {
+        Arrival {
+            now: self.arrived,
+            action: (!self.is_poll).then(|| self.path()),
+            ip: self.ip,
+            user_agent: self.user_agent.as_ref().map_or(&[], HeaderValue::as_bytes),
+            slot: self.slot.as_deref(),
+            upload: self.upload,
+            declines_offers: self.declines_offers,
+        }
+    }
+}
