@@ -23,6 +23,8 @@ pub(crate) mod seats;
 pub(crate) mod status;
 pub(crate) mod store_error;
 pub(crate) mod succession;
+#[cfg(test)]
+mod tables;
 pub(crate) mod token;
 mod uploads;
 

@@ -92,8 +92,12 @@ impl Lease {
         let session = self.session.clone();
         Soon::Later(Box::pin(async move {
             // A spawned task may be amid an awaited call, whose token has to go out with this response.
-            let _call =
-                tokio::time::timeout(session.0.engine.store.timeout() * 4, session.0.calls.lock()).await;
+            let _call = match is_calling {
+                true => tokio::time::timeout(session.0.engine.store.timeout() * 4, session.0.calls.lock())
+                    .await
+                    .ok(),
+                false => None,
+            };
             leave(&session, leaving).await
         }))
     }
