@@ -15,6 +15,7 @@ mod config;
 mod cookies;
 mod ending;
 mod extractors;
+mod layout;
 mod limits;
 mod login;
 mod memory;
