@@ -76,11 +76,7 @@ pub use self::{
     event::{Event, EventKind},
     http::{ResponseFuture, SessionLayer, SessionLayerBuilder, SessionService, local_path},
     lifecycle::{
-        error::{Error, ErrorKind},
-        id::{ParseError, SessionId},
-        login::Login,
-        policy::{IpBinding, LimitPolicy, ReusePolicy},
-        reason::EndReason,
+        EndReason, Error, ErrorKind, IpBinding, LimitPolicy, Login, ParseError, ReusePolicy, SessionId,
     },
     registry::{Cursor, SessionFilter, SessionInfo, SessionList, SessionStatus, Sessions},
     session::{Account, Session},

@@ -16,7 +16,7 @@ pub use self::{cookie::SameSite, error::ConfigError, selector::AccountSelector};
 use crate::{
     Clock, Event,
     clock::SystemClock,
-    lifecycle::{Millis, policy::Policy},
+    lifecycle::{Millis, Policy},
 };
 
 /// The `Cache-Control` for a response that used a session and set none of its own.

@@ -5,13 +5,7 @@ use std::sync::Arc;
 use super::{Engine, Look, moves, to_completion};
 use crate::{
     EndReason, Error, Event, EventKind,
-    lifecycle::{
-        admission::{self, Claim, Ruling},
-        arrival::Arrival,
-        rotation::{Holder, Progress},
-        status::Status,
-        token::Token,
-    },
+    lifecycle::{Arrival, Claim, Holder, Progress, Ruling, Status, Token, admission},
     store::Record,
 };
 

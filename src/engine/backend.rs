@@ -20,45 +20,29 @@ pub(crate) struct Backend {
 
 type Call<'a, T> = BoxFuture<'a, Result<T, StoreError>>;
 
-/// [`SessionStore`] as an object, which keeps the store's type out of the layer's.
-pub(crate) trait DynStore: Any + Send + Sync {
-    fn create<'a>(&'a self, record: &'a Record, now: u64) -> Call<'a, bool>;
-    fn load(&self, id: SessionId) -> Call<'_, Option<Record>>;
-    fn replace<'a>(&'a self, old: &'a Record, new: &'a Record, now: u64) -> Call<'a, bool>;
-    fn list<'a>(&'a self, query: &'a Query) -> Call<'a, Vec<Record>>;
-    fn count(&self, now: u64) -> Call<'_, SessionCounts>;
-    fn overdue(&self, now: u64, limit: usize) -> Call<'_, Vec<SessionId>>;
-    fn purge(&self, now: u64, limit: usize) -> Call<'_, usize>;
+macro_rules! dyn_store {
+    ($($method:ident($($argument:ident: $type:ty),*) -> $output:ty;)*) => {
+        /// [`SessionStore`] as an object, which keeps the store's type out of the layer's.
+        pub(crate) trait DynStore: Any + Send + Sync {
+            $(fn $method<'a>(&'a self, $($argument: $type),*) -> Call<'a, $output>;)*
+        }
+
+        impl<S: SessionStore> DynStore for S {
+            $(fn $method<'a>(&'a self, $($argument: $type),*) -> Call<'a, $output> {
+                Box::pin(SessionStore::$method(self, $($argument),*))
+            })*
+        }
+    };
 }
 
-impl<S: SessionStore> DynStore for S {
-    fn create<'a>(&'a self, record: &'a Record, now: u64) -> Call<'a, bool> {
-        Box::pin(SessionStore::create(self, record, now))
-    }
-
-    fn load(&self, id: SessionId) -> Call<'_, Option<Record>> {
-        Box::pin(SessionStore::load(self, id))
-    }
-
-    fn replace<'a>(&'a self, old: &'a Record, new: &'a Record, now: u64) -> Call<'a, bool> {
-        Box::pin(SessionStore::replace(self, old, new, now))
-    }
-
-    fn list<'a>(&'a self, query: &'a Query) -> Call<'a, Vec<Record>> {
-        Box::pin(SessionStore::list(self, query))
-    }
-
-    fn count(&self, now: u64) -> Call<'_, SessionCounts> {
-        Box::pin(SessionStore::count(self, now))
-    }
-
-    fn overdue(&self, now: u64, limit: usize) -> Call<'_, Vec<SessionId>> {
-        Box::pin(SessionStore::overdue(self, now, limit))
-    }
-
-    fn purge(&self, now: u64, limit: usize) -> Call<'_, usize> {
-        Box::pin(SessionStore::purge(self, now, limit))
-    }
+dyn_store! {
+    create(record: &'a Record, now: u64) -> bool;
+    load(id: SessionId) -> Option<Record>;
+    replace(old: &'a Record, new: &'a Record, now: u64) -> bool;
+    list(query: &'a Query) -> Vec<Record>;
+    count(now: u64) -> SessionCounts;
+    overdue(now: u64, limit: usize) -> Vec<SessionId>;
+    purge(now: u64, limit: usize) -> usize;
 }
 
 impl Backend {

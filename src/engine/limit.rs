@@ -14,10 +14,7 @@ use super::{
 };
 use crate::{
     EndReason, Error, SessionId,
-    lifecycle::{
-        seats::{SameBrowser, Seats},
-        token::Token,
-    },
+    lifecycle::{SameBrowser, Seats, Token},
     store::Record,
 };
 

@@ -6,13 +6,7 @@
 use super::{Engine, limit};
 use crate::{
     Error, Event, EventKind, SessionId,
-    lifecycle::{
-        arrival::Arrival,
-        record::Origin,
-        seats::SameBrowser,
-        succession::{self, Carry},
-        token::{Family, Token},
-    },
+    lifecycle::{Arrival, Carry, Family, Origin, SameBrowser, Token, succession},
     store::Record,
 };
 

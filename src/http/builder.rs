@@ -9,7 +9,7 @@ use crate::{
     AccountSelector, CachePolicy, Clock, ConfigError, Event, IpBinding, LimitPolicy, ReusePolicy, SameSite,
     config::{Config, error::refuse, proxies::parse_network},
     engine::{DynStore, Engine},
-    lifecycle::{Millis, millis, token::Realm},
+    lifecycle::{Millis, Realm, millis},
     store::SessionStore,
 };
 

@@ -7,7 +7,7 @@ use http::{HeaderMap, HeaderValue, header};
 
 use crate::{
     config::Config,
-    lifecycle::token::{Token, Tokens},
+    lifecycle::{Token, Tokens},
 };
 
 /// Adds the tokens of one `Cookie` field. `found` stays `None` if no cookie has this name.
@@ -86,7 +86,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::lifecycle::token::{Family, Realm};
+    use crate::lifecycle::{Family, Realm};
 
     fn neighbours() -> impl Strategy<Value = Vec<Vec<u8>>> {
         let any_bytes = prop::collection::vec(prop_oneof![0x20u8..=0x3a, 0x3cu8..=0x7e, 0x80u8..], 0..30);

@@ -4,7 +4,7 @@ use cookie::Cookie;
 use http::{Extensions, HeaderMap, HeaderName, HeaderValue, Response, header};
 
 use super::{cache, set_cookie};
-use crate::{Error, ErrorKind, lifecycle::commit::Leaving, session::lease::Lease};
+use crate::{Error, ErrorKind, lifecycle::Leaving, session::lease::Lease};
 
 static EXPIRES_IN: HeaderName = HeaderName::from_static("x-session-expires-in");
 static END_REASON: HeaderName = HeaderName::from_static("x-session-end-reason");

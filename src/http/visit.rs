@@ -6,7 +6,7 @@ use super::{client_ip::client_ip, cookies, set_cookie, slot};
 use crate::{
     Error,
     config::Config,
-    lifecycle::{arrival::Upload, token::Tokens},
+    lifecycle::{Tokens, Upload},
     session::visit::{Slot, Visit},
 };
 

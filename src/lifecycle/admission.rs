@@ -1,14 +1,8 @@
 //! What a token is worth when its request arrives, and what the arrival changes in the record.
 
 use super::{
-    arrival::Arrival,
-    error::{Error, ErrorKind},
-    policy::{Policy, ReusePolicy},
-    reason::EndReason,
-    record::Record,
-    rotation::{Holder, Progress},
-    status::Status,
-    token::{Generation, Token},
+    Arrival, EndReason, Error, ErrorKind, Generation, Holder, Policy, Progress, Record, ReusePolicy, Status,
+    Token,
 };
 
 /// What a genuine token is worth, from worst to best.

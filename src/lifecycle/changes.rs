@@ -1,9 +1,6 @@
 //! A request's buffered writes, kept so that they can be replayed on any version of the record.
 
-use super::{
-    Millis,
-    data::{Data, DataBuf},
-};
+use super::{Data, DataBuf, Millis};
 
 #[derive(Default)]
 pub(crate) struct Changes {

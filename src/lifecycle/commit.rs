@@ -1,15 +1,6 @@
 //! What a request leaves in the store, and what its response does about the token.
 
-use super::{
-    Millis,
-    arrival::Arrival,
-    changes::Changes,
-    data::Data,
-    error::{Error, ErrorKind},
-    policy::Policy,
-    record::Record,
-    status::Status,
-};
+use super::{Arrival, Changes, Data, Error, ErrorKind, Millis, Policy, Record, Status};
 
 /// What the handler's result allows.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -3,12 +3,8 @@
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned, little_endian::U64};
 
 use super::{
-    Millis,
-    data::Data,
-    extras::Extra,
-    id::SessionId,
-    reason::EndReason,
-    record::{Draft, FORMAT, Field, Record, TOKEN_WITHDRAWN},
+    Data, Draft, EndReason, Extra, Field, Millis, Record, SessionId,
+    record::{FORMAT, TOKEN_WITHDRAWN},
 };
 
 /// How long requests with a replaced token are taken for stragglers from before the login.
@@ -50,9 +46,7 @@ impl Record {
     }
 
     pub(crate) fn ended(&self, reason: EndReason, at: Millis) -> Self {
-        let mut draft = self.edit();
-        draft.end(reason, at);
-        draft.seal()
+        self.edited(|draft| draft.end(reason, at))
     }
 
     /// The end of a session whose token never reached the browser. Its data stays for a moment: a
@@ -103,11 +97,7 @@ impl Record {
 
     /// Notes that a response deals with the token, if it is the first to. No later one withdraws it.
     pub(crate) fn withdrawn(&self) -> Option<Self> {
-        self.owes_withdrawal().then(|| {
-            let mut draft = self.edit();
-            draft.head.flags |= TOKEN_WITHDRAWN;
-            draft.seal()
-        })
+        self.owes_withdrawal().then(|| self.edited(|draft| draft.head.flags |= TOKEN_WITHDRAWN))
     }
 
     fn heir(&self) -> Option<&Heir> {

@@ -4,10 +4,7 @@ use std::{borrow::Cow, error::Error as StdError, fmt, sync::Arc};
 
 use http::StatusCode;
 
-use super::{
-    reason::EndReason,
-    store_error::{StoreError, StoreErrorKind},
-};
+use super::{EndReason, StoreError, StoreErrorKind};
 
 /// Why a session call failed.
 ///
@@ -121,7 +118,7 @@ impl Error {
     }
 
     pub(crate) fn late_upload() -> Self {
-        let message = "the session's cookie went stale while this upload was on its way; you are still signed in, \
+        let message = "the session's token went stale while this upload was on its way; you are still signed in, \
                        so send it again. The app can accept such uploads with `upload_grace`";
         let (kind, reason) = (ErrorKind::LateUpload, Some(EndReason::LateUpload));
         Self(Arc::new(Inner { kind, message: message.into(), reason, source: None }))

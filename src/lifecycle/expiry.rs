@@ -1,11 +1,6 @@
 //! Activity and deadlines.
 
-use super::{
-    Millis,
-    policy::Policy,
-    reason::EndReason,
-    record::{Draft, Field, Record},
-};
+use super::{Draft, EndReason, Field, Millis, Policy, Record};
 
 const LONGEST_WRITE_INTERVAL: Millis = 60_000;
 
@@ -47,13 +42,8 @@ impl Record {
 
     /// The record after an action that came without a request, unless that is not worth a write.
     pub(crate) fn active_at(&self, now: Millis, path: &str, policy: &Policy) -> Option<Self> {
-        (!self.is_ended() && self.is_activity_due(now, Some(path), policy.activity_write_interval)).then(
-            || {
-                let mut draft = self.edit();
-                draft.note_activity(now, Some(path));
-                draft.seal()
-            },
-        )
+        (!self.is_ended() && self.is_activity_due(now, Some(path), policy.activity_write_interval))
+            .then(|| self.edited(|draft| draft.note_activity(now, Some(path))))
     }
 
     /// Whether a request at `now` is worth a write. `action` is its path, unless it is a poll.

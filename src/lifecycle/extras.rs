@@ -5,7 +5,7 @@
 //! write, unless it starts with a capital: that marks a part which must not be ignored, such as
 //! another kind of credential, and the record then counts as one of a newer format.
 
-use super::data::Data;
+use super::Data;
 
 #[derive(Clone, Copy)]
 pub(super) enum Extra {

@@ -5,11 +5,7 @@
 
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-use super::{
-    extras::Extra,
-    record::{Draft, Field, Record},
-    token::{Generation, Realm, SecretHash, Token},
-};
+use super::{Draft, Extra, Field, Generation, Realm, Record, Token, token::SecretHash};
 
 pub(super) const CURRENT: Generation = 1;
 

@@ -2,13 +2,7 @@
 
 use std::time::Duration;
 
-use super::{
-    Millis,
-    error::{Error, ErrorKind},
-    millis,
-    policy::Policy,
-    record::Origin,
-};
+use super::{Error, ErrorKind, Millis, Origin, Policy, millis};
 
 const MAX_TEXT: usize = 512;
 

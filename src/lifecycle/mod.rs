@@ -3,32 +3,61 @@
 //! Nothing here does I/O, and nothing here imports another module of the crate.
 
 pub(crate) mod admission;
-pub(crate) mod arrival;
-pub(crate) mod changes;
+mod arrival;
+mod changes;
 pub(crate) mod commit;
-pub(crate) mod data;
+mod data;
 pub(crate) mod ending;
-pub(crate) mod error;
+mod error;
 pub(crate) mod expiry;
 mod extras;
 mod frame;
-pub(crate) mod id;
+mod id;
 mod legacy;
 pub(crate) mod login;
-pub(crate) mod policy;
-pub(crate) mod reason;
+mod policy;
+mod reason;
 pub(crate) mod record;
-pub(crate) mod rotation;
-pub(crate) mod seats;
-pub(crate) mod status;
-pub(crate) mod store_error;
+mod rotation;
+mod seats;
+mod status;
+mod store_error;
 pub(crate) mod succession;
 #[cfg(test)]
 mod tables;
-pub(crate) mod token;
+mod token;
 mod uploads;
 
 use std::time::Duration;
+
+pub(crate) use self::{
+    admission::{Claim, Ruling},
+    arrival::{Arrival, Upload},
+    changes::Changes,
+    commit::{Leaving, Plan},
+    data::{Data, DataBuf},
+    policy::Policy,
+    record::Origin,
+    rotation::{Holder, Progress},
+    seats::{SameBrowser, Seats},
+    status::Status,
+    succession::Carry,
+    token::{Family, Realm, Token, Tokens},
+};
+pub use self::{
+    error::{Error, ErrorKind},
+    id::{ParseError, SessionId},
+    login::Login,
+    policy::{IpBinding, LimitPolicy, ReusePolicy},
+    reason::EndReason,
+    record::Record,
+    store_error::{StoreError, StoreErrorKind},
+};
+use self::{
+    extras::Extra,
+    record::{Draft, Field},
+    token::Generation,
+};
 
 /// A span, or an instant counted from the Unix epoch, in milliseconds.
 pub(crate) type Millis = u64;

@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 use ipnet::IpNet;
 
-use super::{Millis, token::Realm};
+use super::{Millis, Realm};
 
 /// What happens when a request comes with a stale token, which shows that two parties hold the session.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

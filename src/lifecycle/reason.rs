@@ -4,7 +4,7 @@ use std::{fmt, str::FromStr};
 
 use serde::{Deserialize, Serialize};
 
-use super::id::ParseError;
+use super::ParseError;
 
 /// Why a cookie gave no session.
 ///

@@ -8,15 +8,9 @@ use zerocopy::{
 };
 
 use super::{
-    Millis,
-    data::{Data, DataBuf},
-    extras::{self, Extra},
+    Data, DataBuf, EndReason, Extra, Family, Millis, Policy, SessionId, StoreError, StoreErrorKind, extras,
     frame,
-    id::SessionId,
-    policy::Policy,
-    reason::EndReason,
-    store_error::{StoreError, StoreErrorKind},
-    token::{Family, Nonce, SecretHash},
+    token::{Nonce, SecretHash},
 };
 
 const MAGIC: u8 = b'V';
@@ -226,6 +220,13 @@ impl Record {
         Draft { head: *self.head(), fields, extras: fields[Field::Extras as usize].into(), data: Data(rest) }
     }
 
+    /// The next version, with what `change` does to it.
+    pub(crate) fn edited<'a>(&'a self, change: impl FnOnce(&mut Draft<'a>)) -> Self {
+        let mut draft = self.edit();
+        change(&mut draft);
+        draft.seal()
+    }
+
     /// The version after `after`, with the data that `fill` makes of the old. It copies less than a [`Draft`].
     pub(crate) fn with_data(
         &self,
@@ -390,7 +391,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::lifecycle::token::Realm;
+    use crate::lifecycle::Realm;
 
     fn sample(user: &str, text: &str, ip: Option<IpAddr>, map: &BTreeMap<String, Vec<u8>>) -> Record {
         let mut data = DataBuf::default();

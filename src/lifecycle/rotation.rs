@@ -9,15 +9,7 @@ use zerocopy::{
     little_endian::{U16, U64},
 };
 
-use super::{
-    Millis,
-    arrival::Arrival,
-    extras::Extra,
-    legacy,
-    policy::Policy,
-    record::{Draft, Record},
-    token::{Generation, Realm, Token},
-};
+use super::{Arrival, Draft, Extra, Generation, Millis, Policy, Realm, Record, Token, legacy};
 
 /// Ignored offers are counted in thousandths of an ID lifetime, and reported at ten lifetimes.
 const LIFETIME: u16 = 1_000;

@@ -6,13 +6,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{
-    Millis,
-    error::{Error, ErrorKind},
-    id::SessionId,
-    policy::{LimitPolicy, Policy},
-    record::Record,
-};
+use super::{Error, ErrorKind, LimitPolicy, Millis, Policy, Record, SessionId};
 
 /// The sessions of the browser that is signing in. Neither takes a second place.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

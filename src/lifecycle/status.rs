@@ -1,11 +1,6 @@
 //! How a request stands with its session.
 
-use super::{
-    error::{Error, ErrorKind},
-    reason::EndReason,
-    record::Record,
-    rotation::Holder,
-};
+use super::{EndReason, Error, ErrorKind, Holder, Record};
 
 #[derive(Debug)]
 pub(crate) enum Status {

@@ -5,16 +5,7 @@
 //! Until the old one has ended, the new one names it as its *predecessor*. Otherwise the browser
 //! would move on, and a copy of the old token could stay in use with nobody left to notice.
 
-use super::{
-    Millis,
-    arrival::Arrival,
-    data::Data,
-    id::SessionId,
-    policy::Policy,
-    record::{Field, Origin, Record},
-    seats::SameBrowser,
-    token::{Family, Token},
-};
+use super::{Arrival, Data, Family, Field, Millis, Origin, Policy, Record, SameBrowser, SessionId, Token};
 
 const MAX_USER_AGENT: usize = 256;
 
@@ -95,10 +86,6 @@ impl Record {
     }
 
     pub(crate) fn without_predecessor(&self) -> Option<Self> {
-        self.predecessor().map(|_| {
-            let mut draft = self.edit();
-            draft.set(Field::Link, &[]);
-            draft.seal()
-        })
+        self.predecessor().map(|_| self.edited(|draft| draft.set(Field::Link, &[])))
     }
 }

@@ -1,19 +1,9 @@
 //! Each decision, row by row, with no runtime and no store. Times are in seconds.
 
 use super::{
-    admission::{self, Claim, Ruling},
-    arrival::{Arrival, Upload},
-    changes::Changes,
-    commit::{self, Leaving, Plan},
-    data::Data,
-    login::Login,
-    policy::{IpBinding, LimitPolicy, Policy, ReusePolicy},
-    reason::EndReason::*,
-    record::{Origin, Record},
-    rotation::Holder,
-    seats::{SameBrowser, Seats},
-    status::Status,
-    succession::{self, Carry},
+    Arrival, Carry, Changes, Claim, Data, Holder, IpBinding, Leaving, LimitPolicy, Login, Origin, Plan,
+    Policy, Record, ReusePolicy, Ruling, SameBrowser, Seats, Status, Upload, admission, commit,
+    reason::EndReason::*, succession,
 };
 
 fn at(seconds: u64) -> Arrival<'static> {

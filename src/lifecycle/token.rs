@@ -8,7 +8,7 @@ use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-use super::id::SessionId;
+use super::SessionId;
 
 /// The first byte. Another kind of credential takes another value, so that none parses as a session's.
 const VERSION_1: u8 = 1;

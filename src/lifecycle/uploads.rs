@@ -5,13 +5,7 @@
 
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned, little_endian::U64};
 
-use super::{
-    Millis,
-    extras::Extra,
-    policy::Policy,
-    record::{Draft, Record},
-    token::Generation,
-};
+use super::{Draft, Extra, Generation, Millis, Policy, Record};
 
 /// Rises closer together than this part of the grace are noted as one, at the earlier time. That
 /// bounds the record, and errs toward refusing.

@@ -6,10 +6,7 @@ use super::{Session, state::Seen};
 use crate::{
     Error,
     engine::{admit::best_claim, revoke},
-    lifecycle::{
-        admission::{self, Claim},
-        arrival::Arrival,
-    },
+    lifecycle::{Arrival, Claim, admission},
     store::Record,
 };
 

@@ -6,7 +6,7 @@ use super::{Session, decode, encode};
 use crate::{
     Error, ErrorKind,
     engine::Look,
-    lifecycle::{commit::check_size, data::Data},
+    lifecycle::{Data, commit::check_size},
     store::Record,
 };
 

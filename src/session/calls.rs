@@ -4,13 +4,7 @@ use super::Session;
 use crate::{
     Error, Event, EventKind, Login,
     engine::{Look, limit::take_login_turn, moves, revoke, to_completion},
-    lifecycle::{
-        Millis,
-        changes::Changes,
-        data::Data,
-        record::Origin,
-        succession::{self, Carry},
-    },
+    lifecycle::{Carry, Changes, Data, Millis, Origin, succession},
     store::Record,
 };
 

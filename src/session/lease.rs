@@ -13,14 +13,7 @@ use super::{
 use crate::{
     EndReason, Error, ErrorKind, Event, EventKind,
     engine::{Engine, Look, admit::admit, moves, to_completion},
-    lifecycle::{
-        Millis,
-        changes::Changes,
-        commit::{self, Leaving, Plan},
-        data::Data,
-        status::Status,
-        token::Tokens,
-    },
+    lifecycle::{Changes, Data, Leaving, Millis, Plan, Status, Tokens, commit},
     store::Record,
 };
 

@@ -8,7 +8,7 @@ use super::{
     state::{Phase, Seen, State},
     visit::Visit,
 };
-use crate::{Error, ErrorKind, engine::Engine, lifecycle::policy::Policy};
+use crate::{Error, ErrorKind, engine::Engine, lifecycle::Policy};
 
 pub(crate) struct RequestScope {
     pub(crate) engine: Arc<Engine>,

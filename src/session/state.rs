@@ -3,7 +3,7 @@
 use super::visit::Slot;
 use crate::{
     EndReason, Error, ErrorKind, SessionId,
-    lifecycle::{changes::Changes, data::Data, rotation::Holder, status::Status, token::Token},
+    lifecycle::{Changes, Data, Holder, Status, Token},
     store::Record,
 };
 

@@ -4,11 +4,7 @@ use std::net::IpAddr;
 
 use http::{HeaderValue, uri::PathAndQuery};
 
-use crate::lifecycle::{
-    Millis,
-    arrival::{Arrival, Upload},
-    token::Tokens,
-};
+use crate::lifecycle::{Arrival, Millis, Tokens, Upload};
 
 const MAX_PATH: usize = 512;
 

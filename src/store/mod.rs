@@ -25,10 +25,7 @@ pub use self::query::Query;
 pub use self::redis::RedisStoreBuilder;
 #[cfg(feature = "sqlite")]
 pub use self::sqlite::SqliteStoreBuilder;
-pub use crate::lifecycle::{
-    record::Record,
-    store_error::{StoreError, StoreErrorKind},
-};
+pub use crate::lifecycle::{Record, StoreError, StoreErrorKind};
 use crate::{SessionCounts, SessionId};
 
 /// Keeps versioned [`Record`]s. A store knows no policy and reads no clock.

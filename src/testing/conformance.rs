@@ -7,11 +7,7 @@ use futures_util::future::join_all;
 use super::ManualClock;
 use crate::{
     Clock, EndReason, SessionCounts, SessionId,
-    lifecycle::{
-        data::Data,
-        record::Origin,
-        token::{Family, Realm},
-    },
+    lifecycle::{Data, Family, Origin, Realm},
     store::{Query, Record, SessionStore},
 };
 
@@ -138,12 +134,13 @@ impl<S: SessionStore> Suite<S> {
         let [active, shortened, ended] =
             [self.add("a", None).await, self.add("a", None).await, self.add("b", None).await];
         self.add("", None).await;
-        let mut draft = active.edit();
-        draft.note_activity(self.now + 1_000, Some("/"));
-        assert!(self.replace(&active, &draft.seal()).await);
-        let mut draft = shortened.edit();
-        draft.set_idle_timeout(Some(10_000));
-        assert!(self.replace(&shortened, &draft.seal()).await);
+        assert!(
+            self.replace(&active, &active.edited(|draft| draft.note_activity(self.now + 1_000, Some("/"))))
+                .await
+        );
+        assert!(
+            self.replace(&shortened, &shortened.edited(|draft| draft.set_idle_timeout(Some(10_000)))).await
+        );
         assert!(self.replace(&ended, &ended.ended(EndReason::Revoked, self.now)).await);
 
         for (later, signed_in, anonymous) in
@@ -160,9 +157,7 @@ impl<S: SessionStore> Suite<S> {
             idle.push(self.add(user, None).await);
         }
         let first = self.add("active", None).await;
-        let mut draft = first.edit();
-        draft.note_activity(self.now + 1, Some("/"));
-        let active = draft.seal();
+        let active = first.edited(|draft| draft.note_activity(self.now + 1, Some("/")));
         assert!(self.replace(&first, &active).await);
 
         let deadline = self.now + IDLE;
@@ -228,7 +223,5 @@ impl<S: SessionStore> Suite<S> {
 
 fn with_value(record: &Record, value: &[u8]) -> Record {
     let data = Data::default().with("key\0{'\"🙂", Some(value));
-    let mut draft = record.edit();
-    draft.data = data.as_data();
-    draft.seal()
+    record.edited(|draft| draft.data = data.as_data())
 }
