@@ -11,7 +11,7 @@ use axum::{
     extract::{FromRequestParts, NestedPath},
     response::{Html, IntoResponse, Redirect, Response},
 };
-use base64::{Engine as _, engine::general_purpose::STANDARD};
+use base64_simd::STANDARD;
 use http::{StatusCode, header, request::Parts};
 use sha2::{Digest, Sha256};
 use tower_http::csrf::CsrfLayer;
@@ -22,7 +22,7 @@ use crate::{Error, LoginRejection, Session, Sessions, SignedIn, http::links::Lin
 pub(super) const STYLE: &str = include_str!("style.css");
 
 static POLICY: LazyLock<String> = LazyLock::new(|| {
-    let hash = STANDARD.encode(Sha256::digest(STYLE));
+    let hash = STANDARD.encode_to_string(Sha256::digest(STYLE));
     format!(
         "default-src 'none'; style-src 'sha256-{hash}'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
     )

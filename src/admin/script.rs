@@ -4,7 +4,7 @@ use axum::{
     extract::Request,
     response::{IntoResponse, Response},
 };
-use base64::{Engine as _, engine::general_purpose::URL_SAFE_NO_PAD};
+use base64_simd::URL_SAFE_NO_PAD;
 use http::{Method, StatusCode, header};
 use sha2::{Digest, Sha256};
 
@@ -50,7 +50,9 @@ fn status(session: &Session) -> Result<Response, Error> {
     session.check()?;
     Ok(match session.user_id() {
         // Hashed, since a user ID need not fit in a header.
-        Some(user) => [("x-session-owner", URL_SAFE_NO_PAD.encode(Sha256::digest(user)))].into_response(),
+        Some(user) => {
+            [("x-session-owner", URL_SAFE_NO_PAD.encode_to_string(Sha256::digest(user)))].into_response()
+        }
         None => StatusCode::UNAUTHORIZED.into_response(),
     })
 }

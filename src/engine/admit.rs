@@ -9,10 +9,29 @@ use crate::{
     store::Record,
 };
 
+/// The status of a valid token, if that takes no waiting. Most requests to a memory store are such.
+#[inline]
+pub(crate) fn admit_at_once(engine: &Engine, token: &Token, arrival: &Arrival<'_>) -> Option<Status> {
+    let policy = &engine.config.policy;
+    let Some(record) = engine.store.memory.as_ref()?.get(token.id(arrival.slot)) else {
+        return Some(Status::UNKNOWN);
+    };
+    let (claim, holder) = admission::judge(&record, token, arrival, policy)?;
+    if !claim.is_valid() || record.predecessor().is_some() {
+        return None;
+    }
+    match admission::accept(&record, &holder, arrival, policy) {
+        Some((next, progress)) => {
+            engine.swap_at_once(&record, &next).then(|| accepted(engine, next, holder, progress))
+        }
+        None => Some(Status::Live(record, holder)),
+    }
+}
+
 pub(crate) async fn admit(
     engine: &Arc<Engine>,
     tokens: &[Token],
-    arrival: Arrival<'_>,
+    arrival: &Arrival<'_>,
 ) -> Result<Status, Error> {
     loop {
         let Some((claim, record, holder)) = best_claim(engine, tokens, arrival).await? else {
@@ -41,11 +60,10 @@ pub(crate) async fn admit(
 
 /// The first valid token or, failing that, the one with the most to say. Among tokens of one
 /// family the newest counts, so a stale twin neither passes for reuse nor stalls rotation.
-#[inline]
 pub(crate) async fn best_claim(
     engine: &Engine,
     tokens: &[Token],
-    arrival: Arrival<'_>,
+    arrival: &Arrival<'_>,
 ) -> Result<Option<(Claim, Record, Holder)>, Error> {
     let mut best: Option<(Claim, Record, Holder)> = None;
     for (at, token) in tokens.iter().enumerate() {
@@ -72,8 +90,7 @@ pub(crate) async fn best_claim(
 
 /// Notes the activity and the step of the rotation, in one write. The token is good even if that
 /// fails, and the next request makes up for it.
-#[inline]
-async fn accept(engine: &Engine, mut record: Record, holder: Holder, arrival: Arrival<'_>) -> Status {
+async fn accept(engine: &Engine, mut record: Record, holder: Holder, arrival: &Arrival<'_>) -> Status {
     let policy = &engine.config.policy;
     if record.predecessor().is_some() {
         match Box::pin(moves::end_predecessor(engine, &record)).await {
@@ -90,13 +107,15 @@ async fn accept(engine: &Engine, mut record: Record, holder: Holder, arrival: Ar
         progress = made.unwrap_or_default();
         next
     };
-    let record =
-        match engine.modify(record.clone(), arrival.now, Look::Known, rule).await.map(|done| done.record) {
-            Ok(None) => return Status::UNKNOWN,
-            Ok(Some(ended)) if ended.is_ended() => return Status::Ended(ended),
-            Ok(Some(newest)) => newest,
-            Err(_) => return Status::Live(record, holder),
-        };
+    match engine.modify(record.clone(), arrival.now, Look::Known, rule).await.map(|done| done.record) {
+        Ok(None) => Status::UNKNOWN,
+        Ok(Some(ended)) if ended.is_ended() => Status::Ended(ended),
+        Ok(Some(newest)) => accepted(engine, newest, holder, progress),
+        Err(_) => Status::Live(record, holder),
+    }
+}
+
+fn accepted(engine: &Engine, record: Record, holder: Holder, progress: Progress) -> Status {
     for (happened, kind) in [
         (progress.store_lost_writes, EventKind::StoreRollback),
         (progress.rotated, EventKind::Rotated),

@@ -3,6 +3,7 @@
 use std::{any::Any, sync::Arc, time::Duration};
 
 use futures_util::future::BoxFuture;
+use tokio::time::timeout;
 
 use crate::{
     Error, Event, MemoryStore, SessionCounts, SessionId,
@@ -12,9 +13,9 @@ use crate::{
 
 pub(crate) struct Backend {
     store: Box<dyn DynStore>,
-    /// The same store, if it is in memory. Its loads and swaps cannot wait, so they need no boxed
-    /// future, no timer and no queue.
-    memory: Option<MemoryStore>,
+    /// The same store, if it is in memory. Its loads and swaps cannot wait, so a plain request needs
+    /// no future for them.
+    pub(crate) memory: Option<MemoryStore>,
     config: Arc<Config>,
 }
 
@@ -51,11 +52,6 @@ impl Backend {
         Self { store, memory, config }
     }
 
-    /// Whether `load` and `replace` are ready the first time that they are polled.
-    pub(crate) fn is_instant(&self) -> bool {
-        self.memory.is_some()
-    }
-
     pub(crate) async fn create(&self, record: &Record) -> Result<(), Error> {
         let id = Some(record.id());
         if self.call(id, self.store.create(record, self.config.now())).await? {
@@ -66,9 +62,6 @@ impl Backend {
 
     /// The record as stored, whatever the time. One that does not decode is reported, and absent.
     pub(crate) async fn load(&self, id: SessionId) -> Result<Option<Record>, Error> {
-        if let Some(memory) = &self.memory {
-            return Ok(memory.get(id));
-        }
         match self.call(Some(id), self.store.load(id)).await {
             Err(error) if error.is_store(StoreErrorKind::Corrupt) => Ok(None),
             other => other,
@@ -76,10 +69,7 @@ impl Backend {
     }
 
     pub(crate) async fn replace(&self, old: &Record, new: &Record) -> Result<bool, Error> {
-        match &self.memory {
-            Some(memory) => memory.swap(old, new).map_err(|error| self.report(Some(old.id()), error)),
-            None => self.call(Some(old.id()), self.store.replace(old, new, self.config.now())).await,
-        }
+        self.call(Some(old.id()), self.store.replace(old, new, self.config.now())).await
     }
 
     pub(crate) async fn list(&self, query: &Query) -> Result<Vec<Record>, Error> {
@@ -104,16 +94,11 @@ impl Backend {
 
     async fn call<T>(&self, id: Option<SessionId>, call: Call<'_, T>) -> Result<T, Error> {
         let limit = self.timeout();
-        let result = match self.memory {
-            Some(_) => call.await,
-            // Boxed, so that the timer does not enlarge the futures of the memory store's path.
-            None => Box::pin(tokio::time::timeout(limit, call)).await.unwrap_or_else(|_| {
-                Err(StoreError::new(
-                    StoreErrorKind::Timeout,
-                    format!("the store gave no answer in {limit:?}"),
-                ))
-            }),
+        let late = |_| {
+            Err(StoreError::new(StoreErrorKind::Timeout, format!("the store gave no answer in {limit:?}")))
         };
+        let result =
+            if self.memory.is_some() { call.await } else { timeout(limit, call).await.unwrap_or_else(late) };
         result.map_err(|error| self.report(id, error))
     }
 

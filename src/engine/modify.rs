@@ -36,20 +36,23 @@ impl Engine {
         look: Look,
         rule: impl FnMut(&Record) -> Option<Record>,
     ) -> Result<Modified, Error> {
-        if self.store.is_instant() {
+        if self.store.memory.is_some() {
+            // A conflict there costs less than a place in the queue.
             return self.swap_until_settled(known, now, look, rule).await;
         }
-        Box::pin(async move {
-            let mut turn = self.take_turn(known.id()).await?;
-            let result = self.swap_until_settled(turn.newest(known), now, look, rule).await;
-            match &result {
-                Ok(Modified { record: Some(record), .. }) => turn.leave(record),
-                Ok(_) => {}
-                Err(error) => turn.fail(error),
-            }
-            result
-        })
-        .await
+        let mut turn = self.take_turn(known.id()).await?;
+        let result = self.swap_until_settled(turn.newest(known), now, look, rule).await;
+        match &result {
+            Ok(done) => turn.leave(done.record.clone()),
+            Err(error) => turn.fail(error),
+        }
+        result
+    }
+
+    /// Stores `new` over `old` if that takes no waiting. After `false`, use [`Self::modify`].
+    #[inline]
+    pub(crate) fn swap_at_once(&self, old: &Record, new: &Record) -> bool {
+        self.store.memory.as_ref().is_some_and(|store| store.swap(old, new).unwrap_or(false))
     }
 
     /// [`Self::modify`], at this moment and on what is known.

@@ -25,7 +25,7 @@ pub(crate) async fn login(
     engine: &Engine,
     origin: Origin<'_>,
     former: Option<Record>,
-    arrival: Arrival<'_>,
+    arrival: &Arrival<'_>,
     wanted: Wanted<'_>,
 ) -> Result<Move, Error> {
     let current = async |id| match id {
@@ -77,7 +77,11 @@ pub(crate) async fn regenerate(
 
 impl Move {
     /// Ends the old session. Returns the browser's session as it then is: live, ended or gone.
-    pub(crate) async fn finish(self, engine: &Engine, arrival: Arrival<'_>) -> Result<Option<Record>, Error> {
+    pub(crate) async fn finish(
+        self,
+        engine: &Engine,
+        arrival: &Arrival<'_>,
+    ) -> Result<Option<Record>, Error> {
         let Self { mut new, carry, old, .. } = self;
         let (mut old, mut round) = match old {
             Some(old) if !old.is_ended() => (old, 0),

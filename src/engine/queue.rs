@@ -85,8 +85,8 @@ impl Turn<'_> {
         self.baton.newest.take().filter(|left| left.version() > known.version()).unwrap_or(known)
     }
 
-    pub(super) fn leave(mut self, newest: &Record) {
-        self.baton.newest = Some(newest.clone());
+    pub(super) fn leave(mut self, newest: Option<Record>) {
+        self.baton.newest = newest;
     }
 
     pub(crate) fn fail(mut self, error: &Error) {

@@ -12,7 +12,7 @@ use pin_project_lite::pin_project;
 use tower_service::Service;
 
 use super::response::{Exchange, error_response, leaving};
-use crate::{Error, session::lease::Soon};
+use crate::Error;
 
 pin_project! {
     /// The future of a [`SessionService`](crate::SessionService).
@@ -85,9 +85,9 @@ where
                 }
                 Projection::Handling { handler } => {
                     let result = ready!(handler.poll(cx));
-                    match this.exchange.as_ref().expect(DONE).lease.commit(|| leaving(result.as_ref().ok())) {
-                        Soon::Now(committed) => break (result, committed),
-                        Soon::Later(commit) => {
+                    match this.exchange.as_mut().expect(DONE).lease.commit(|| leaving(result.as_ref().ok())) {
+                        None => break (result, Ok(())),
+                        Some(commit) => {
                             this.stage.set(Stage::Committing { commit, result: Some(Box::new(result)) })
                         }
                     }

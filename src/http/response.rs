@@ -28,10 +28,10 @@ impl Exchange {
 
     pub(super) fn finish<B>(mut self, response: Option<&mut Response<B>>) {
         let mut headers = response.map(Response::headers_mut);
-        if headers.is_none() && !self.has_jar() {
+        let Some(outcome) = (headers.is_some() || self.has_jar()).then(|| self.lease.finish()).flatten()
+        else {
             return;
-        }
-        let outcome = self.lease.finish();
+        };
         let config = &self.lease.session.0.engine.config;
         if let Some(headers) = &mut headers {
             if outcome.depends_on_token {

@@ -17,7 +17,8 @@ use super::{
 use crate::{
     Error, ErrorKind,
     engine::{Engine, sweeper},
-    session::lease::{Lease, Soon},
+    lifecycle::Status,
+    session::lease::Lease,
 };
 
 /// The middleware that a [`SessionLayer`](crate::SessionLayer) makes.
@@ -62,14 +63,15 @@ where
             request = Request::from_parts(parts, body);
         }
         let (visit, tokens) = visit::read(config, &request, hints);
-        let lacks_address = config.policy.ip_binding.is_some() && visit.ip.is_none();
-        let lease = Lease::new(engine.clone(), visit);
+        let (status, tokens) = match config.policy.ip_binding.is_some() && visit.ip.is_none() {
+            true => (Status::Failed(no_client_ip()), None),
+            false => (Status::Vacant(None), tokens),
+        };
+        let lease = Lease::new(engine.clone(), visit, status);
         request.extensions_mut().insert(lease.session.clone());
         let exchange = Exchange::new(lease, request.extensions());
 
-        if lacks_address {
-            exchange.lease.fail(no_client_ip());
-        } else if let Some(Soon::Later(load)) = tokens.map(|tokens| exchange.lease.admit(tokens)) {
+        if let Some(load) = tokens.and_then(|tokens| exchange.lease.admit(tokens)) {
             // The future takes the service that was found ready; the clone waits for its own turn.
             let clone = self.inner.clone();
             return ResponseFuture::loading(exchange, load, mem::replace(&mut self.inner, clone), request);

@@ -40,7 +40,7 @@ impl Claim {
 pub(crate) fn judge(
     record: &Record,
     token: &Token,
-    arrival: Arrival<'_>,
+    arrival: &Arrival<'_>,
     policy: &Policy,
 ) -> Option<(Claim, Holder)> {
     let holder = record.verify(token, policy.realm)?;
@@ -62,7 +62,7 @@ pub(crate) fn judge(
 }
 
 #[inline]
-pub(crate) fn rule(claim: Claim, arrival: Arrival<'_>, policy: &Policy) -> Ruling {
+pub(crate) fn rule(claim: Claim, arrival: &Arrival<'_>, policy: &Policy) -> Ruling {
     Ruling::Refuse(match claim {
         Claim::Valid(_) => return Ruling::Accept,
         Claim::Over => return Ruling::Settle,
@@ -97,7 +97,7 @@ pub(crate) fn dead_slots(others: &[Option<Claim>], policy: &Policy) -> Result<Ve
 
 /// Whether the arrival of a valid token is worth a write.
 #[inline]
-pub(crate) fn needs_write(record: &Record, holder: &Holder, arrival: Arrival<'_>, policy: &Policy) -> bool {
+pub(crate) fn needs_write(record: &Record, holder: &Holder, arrival: &Arrival<'_>, policy: &Policy) -> bool {
     !record.is_ended()
         && (record.is_activity_due(arrival.now, arrival.action, policy.activity_write_interval)
             || record.is_moved_on_by(holder, arrival, policy)
@@ -109,7 +109,7 @@ pub(crate) fn needs_write(record: &Record, holder: &Holder, arrival: Arrival<'_>
 pub(crate) fn accept(
     record: &Record,
     holder: &Holder,
-    arrival: Arrival<'_>,
+    arrival: &Arrival<'_>,
     policy: &Policy,
 ) -> Option<(Record, Progress)> {
     needs_write(record, holder, arrival, policy).then(|| {

@@ -43,7 +43,7 @@ pub(crate) fn plan(
     status: &Status,
     changes: &Changes,
     leaving: Leaving,
-    arrival: Arrival<'_>,
+    arrival: &Arrival<'_>,
     now: impl FnOnce() -> Millis,
     policy: &Policy,
 ) -> Plan {
@@ -72,7 +72,7 @@ pub(crate) fn plan(
 pub(crate) fn merge(
     record: &Record,
     changes: &Changes,
-    arrival: Arrival<'_>,
+    arrival: &Arrival<'_>,
     policy: &Policy,
 ) -> Result<Option<Record>, Error> {
     if record.is_ended() {
@@ -91,7 +91,7 @@ pub(crate) fn merge(
 
 /// The record under the idle timeout that the request has set, if it has set one.
 #[inline]
-pub(crate) fn retimed(record: &Record, changes: &Changes, arrival: Arrival<'_>) -> Option<Record> {
+pub(crate) fn retimed(record: &Record, changes: &Changes, arrival: &Arrival<'_>) -> Option<Record> {
     changes.idle_timeout.map(|timeout| {
         let mut draft = record.edit();
         draft.set_idle_timeout(timeout);

@@ -18,6 +18,7 @@ impl<'a> Data<'a> {
         std::iter::from_fn(move || Some((frame::take(&mut rest)?, frame::take(&mut rest)?)))
     }
 
+    #[inline]
     pub(crate) fn get(self, key: &str) -> Option<&'a [u8]> {
         self.entries().find(|(found, _)| *found == key.as_bytes()).map(|(_, value)| value)
     }

@@ -6,6 +6,7 @@ const LONGEST_WRITE_INTERVAL: Millis = 60_000;
 
 impl Record {
     /// When the session times out unless the user acts, or when it ended.
+    #[inline]
     pub fn expires_at(&self) -> u64 {
         let idle = self.idle_timeout().map(|idle| self.last_active().saturating_add(idle));
         idle.unwrap_or(u64::MAX).min(self.deadline())
@@ -31,6 +32,7 @@ impl Record {
         Some(self.head().idle_timeout.get()).filter(|idle| *idle != 0)
     }
 
+    #[inline]
     pub(crate) fn is_live(&self, now: Millis) -> bool {
         !self.is_ended() && now < self.expires_at()
     }
@@ -47,6 +49,7 @@ impl Record {
     }
 
     /// Whether a request at `now` is worth a write. `action` is its path, unless it is a poll.
+    #[inline]
     pub(crate) fn is_activity_due(
         &self,
         now: Millis,

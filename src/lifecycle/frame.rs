@@ -3,6 +3,17 @@
 /// Splits the next frame off `input`. `None` at the end, and where the input is cut short.
 #[inline]
 pub(super) fn take<'a>(input: &mut &'a [u8]) -> Option<&'a [u8]> {
+    match *input {
+        [len @ ..0x80, rest @ ..] => {
+            let frame;
+            (frame, *input) = rest.split_at_checked((*len).into())?;
+            Some(frame)
+        }
+        _ => take_long(input),
+    }
+}
+
+fn take_long<'a>(input: &mut &'a [u8]) -> Option<&'a [u8]> {
     let mut len = 0_u64;
     for (at, byte) in input.iter().take(5).enumerate() {
         len |= u64::from(byte & 0x7f) << (7 * at);

@@ -126,16 +126,19 @@ impl Record {
     }
 
     /// The encoded record. [`from_bytes`](Self::from_bytes) reads it back.
+    #[inline]
     pub fn as_bytes(&self) -> &[u8] {
         &self.0
     }
 
     /// The key of the record.
+    #[inline]
     pub fn id(&self) -> SessionId {
         SessionId::from_bytes(self.head().id)
     }
 
     /// Starts at 1, and grows by 1 with each replacement.
+    #[inline]
     pub fn version(&self) -> u64 {
         self.head().version.get()
     }
@@ -154,6 +157,7 @@ impl Record {
 
     /// Whether the record has been marked as ended. One that has not is called *open*, even if its
     /// time has run out. An ended record never opens again.
+    #[inline]
     pub fn is_ended(&self) -> bool {
         self.head().end != 0
     }
@@ -242,6 +246,7 @@ impl Record {
         Self(out.0.into())
     }
 
+    #[inline]
     pub(crate) fn data(&self) -> Data<'_> {
         Data(self.skip(FIELDS))
     }
@@ -280,6 +285,7 @@ impl Record {
         Head::ref_from_prefix(&self.0).expect("every record is checked to have a head").0
     }
 
+    #[inline]
     pub(super) fn field(&self, field: Field) -> &[u8] {
         frame::take(&mut self.skip(field as usize)).unwrap_or_default()
     }
@@ -299,10 +305,12 @@ impl Record {
         str::from_utf8(self.field(field)).ok().filter(|text| !text.is_empty())
     }
 
+    #[inline]
     fn tail(&self) -> &[u8] {
         &self.0[size_of::<Head>()..]
     }
 
+    #[inline]
     fn skip(&self, frames: usize) -> &[u8] {
         let mut rest = self.tail();
         for _ in 0..frames {

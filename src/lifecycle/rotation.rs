@@ -18,10 +18,10 @@ const IGNORED_TOO_LONG: u16 = 10 * LIFETIME;
 /// The most that one pause counts for. A lost response before a weekend is no sign of a fault.
 const LONGEST_PAUSE: u16 = 5 * LIFETIME;
 
-/// A token that has been verified against its record.
-#[derive(Clone, Copy, Debug)]
+/// What is kept of a token that has been verified against its record.
+#[derive(Clone, Copy)]
 pub(crate) struct Holder {
-    pub(crate) token: Token,
+    pub(super) family: [u8; 16],
     pub(super) generation: Generation,
 }
 
@@ -45,7 +45,13 @@ pub(crate) struct Progress {
 impl Holder {
     /// The holder of a new family's token.
     pub(crate) fn first(token: Token) -> Self {
-        Self { token, generation: 0 }
+        Self { family: token.family, generation: 0 }
+    }
+}
+
+impl std::fmt::Debug for Holder {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Holder({})", self.generation)
     }
 }
 
@@ -56,13 +62,13 @@ impl Record {
         let is_genuine = |generation: &Generation| {
             !self.is_format_1()
                 && (self.head().current.matches(&token.secret_hash(realm))
-                    || token.at(*generation, &self.head().nonce, realm).matches(token))
+                    || Token::of(token.family, *generation, &self.head().nonce, realm).matches(token))
         };
-        let generation = match token.generation() {
+        let generation = match token.generation {
             Some(claimed) => Some(claimed).filter(is_genuine),
             None => self.legacy_generation(token, realm),
         };
-        Some(Holder { token: *token, generation: generation? })
+        Some(Holder { family: token.family, generation: generation? })
     }
 
     #[inline]
@@ -72,7 +78,7 @@ impl Record {
 
     /// Whether the request confirms a generation or raises the floor, which no write interval delays.
     #[inline]
-    pub(super) fn is_moved_on_by(&self, holder: &Holder, arrival: Arrival<'_>, policy: &Policy) -> bool {
+    pub(super) fn is_moved_on_by(&self, holder: &Holder, arrival: &Arrival<'_>, policy: &Policy) -> bool {
         let counters = self.counters();
         holder.generation > counters.current.get()
             || holder.generation == counters.current.get()
@@ -85,7 +91,7 @@ impl Record {
         &self,
         draft: &mut Draft<'_>,
         holder: &Holder,
-        arrival: Arrival<'_>,
+        arrival: &Arrival<'_>,
         policy: &Policy,
     ) -> Progress {
         let (old, mut progress) = (self.counters(), Progress::default());
@@ -96,7 +102,8 @@ impl Record {
         if ahead > 0 {
             (new.current, new.ignored) = (holder.generation.into(), 0.into());
             draft.head.rotated = arrival.now.into();
-            draft.head.current = holder.token.secret_hash(policy.realm);
+            draft.head.current = Token::of(holder.family, holder.generation, &draft.head.nonce, policy.realm)
+                .secret_hash(policy.realm);
             // An offer is never more than one ahead of what the store had at the time.
             (progress.rotated, progress.store_lost_writes) = (true, ahead > 1);
         } else if old.ignored < IGNORED_TOO_LONG {
@@ -122,7 +129,7 @@ impl Record {
     pub(crate) fn is_offer_due(
         &self,
         holder: &Holder,
-        arrival: Arrival<'_>,
+        arrival: &Arrival<'_>,
         now: Millis,
         policy: &Policy,
     ) -> bool {
@@ -145,19 +152,19 @@ impl Record {
     /// The token after the current one, even for a holder who is behind. Were that holder given the
     /// current one, two parties could share it for good; this way one of them ends up below the floor.
     pub(crate) fn offer(&self, holder: &Holder, realm: Realm) -> Token {
-        holder.token.at(self.counters().current.get().saturating_add(1), &self.head().nonce, realm)
+        Token::of(holder.family, self.counters().current.get().saturating_add(1), &self.head().nonce, realm)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn counters(&self) -> Counters {
-        match self.is_format_1() {
-            true => Counters { current: legacy::CURRENT.into(), ..Counters::default() },
-            false => Counters::read_from_bytes(self.extra(Extra::Rotation)).unwrap_or_default(),
+        match self.extra(Extra::Rotation) {
+            [] if self.is_format_1() => Counters { current: legacy::CURRENT.into(), ..Counters::default() },
+            stored => Counters::read_from_bytes(stored).unwrap_or_default(),
         }
     }
 
     /// The time since the last request, if that one was offered a successor already.
-    fn time_ignored(&self, arrival: Arrival<'_>, policy: &Policy) -> u16 {
+    fn time_ignored(&self, arrival: &Arrival<'_>, policy: &Policy) -> u16 {
         let Some(lifetime) = policy
             .id_lifetime
             .filter(|lifetime| self.secret_age(self.last_seen()) >= *lifetime && !arrival.declines_offers)
@@ -176,6 +183,6 @@ impl Record {
 
 /// A browser that still has a generation a grace after it was confirmed has written it to disk.
 /// One that declines offers is uploading, perhaps with the token before this one.
-fn raises_floor(age: Millis, arrival: Arrival<'_>, policy: &Policy) -> bool {
+fn raises_floor(age: Millis, arrival: &Arrival<'_>, policy: &Policy) -> bool {
     age >= policy.rotation_grace && !arrival.declines_offers
 }

@@ -23,7 +23,12 @@ pub(crate) enum Carry {
 }
 
 /// A new session, from `base` and the facts of its first request.
-pub(crate) fn begin(base: Origin<'_>, arrival: Arrival<'_>, now: Millis, policy: &Policy) -> (Record, Token) {
+pub(crate) fn begin(
+    base: Origin<'_>,
+    arrival: &Arrival<'_>,
+    now: Millis,
+    policy: &Policy,
+) -> (Record, Token) {
     let agent = String::from_utf8_lossy(arrival.user_agent);
     let origin = Origin {
         user_agent: &agent[..agent.floor_char_boundary(MAX_USER_AGENT)],

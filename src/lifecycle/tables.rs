@@ -2,7 +2,7 @@
 
 use super::{
     Arrival, Carry, Changes, Claim, Data, Holder, IpBinding, Leaving, LimitPolicy, Login, Origin, Plan,
-    Policy, Record, ReusePolicy, Ruling, SameBrowser, Seats, Status, Upload, admission, commit,
+    Policy, Record, ReusePolicy, Ruling, SameBrowser, Seats, Status, Token, Upload, admission, commit,
     reason::EndReason::*, succession,
 };
 
@@ -19,22 +19,22 @@ fn session(user: &str, seconds: u64) -> (Record, Holder) {
     let data = Data::default().with("n", Some(user.as_bytes()));
     let origin =
         Origin { user, seat: seconds << 32, ..Origin::anonymous(data.as_data(), None, &Policy::default()) };
-    let (record, token) = succession::begin(origin, at(seconds), seconds * 1000, &Policy::default());
+    let (record, token) = succession::begin(origin, &at(seconds), seconds * 1000, &Policy::default());
     (record, Holder::first(token))
 }
 
 /// A record whose floor is 1, and which confirmed generation 2 at 200 s; and holders of 0 to 4.
 fn rotated(policy: &Policy) -> (Record, [Holder; 5]) {
     let (mut record, first) = session("ann", 0);
-    let holder = |generation| Holder {
-        token: first.token.at(generation, &record.head().nonce, policy.realm),
-        generation,
-    };
-    let holders = [0, 1, 2, 3, 4].map(holder);
+    let holders = [0, 1, 2, 3, 4].map(|generation| Holder { generation, ..first });
     for (generation, seconds) in [(1, 100), (1, 150), (2, 200)] {
-        record = admission::accept(&record, &holders[generation], at(seconds), policy).unwrap().0;
+        record = admission::accept(&record, &holders[generation], &at(seconds), policy).unwrap().0;
     }
     (record, holders)
+}
+
+fn token(record: &Record, holder: &Holder) -> Token {
+    Token::of(holder.family, holder.generation, &record.head().nonce, Policy::default().realm)
 }
 
 #[test]
@@ -53,12 +53,19 @@ fn what_a_token_is_worth() {
         (&holders[1], at(499), Some(Claim::Valid(1))),
         (&holders[4], at(201), Some(Claim::Valid(4))),
         (&holders[2], at(500), Some(Claim::Over)),
-        (&session("bob", 0).1, at(201), None),
     ] {
-        assert_eq!(admission::judge(&record, &holder.token, arrival, &policy).map(|(claim, _)| claim), claim);
+        assert_eq!(
+            admission::judge(&record, &token(&record, holder), &arrival, &policy).map(|(claim, _)| claim),
+            claim
+        );
     }
+    let stranger = Token::of(holders[2].family, 2, &[0; 16], policy.realm);
+    assert!(admission::judge(&record, &stranger, &at(201), &policy).is_none());
     let bound = Policy { ip_binding: Some(IpBinding::exact()), ..policy };
-    assert_eq!(admission::judge(&record, &holders[0].token, at(201), &bound).unwrap().0, Claim::WrongAddress);
+    assert_eq!(
+        admission::judge(&record, &token(&record, &holders[0]), &at(201), &bound).unwrap().0,
+        Claim::WrongAddress
+    );
 }
 
 #[test]
@@ -73,7 +80,7 @@ fn what_is_done_about_a_claim() {
         (Claim::WrongAddress, at(0), EndSession, Ruling::Refuse(Status::Vacant(Some(ClientChanged))), false),
     ] {
         let policy = Policy { reuse_policy, ..Policy::default() };
-        assert_eq!(format!("{:?}", admission::rule(claim, arrival, &policy)), format!("{ruling:?}"));
+        assert_eq!(format!("{:?}", admission::rule(claim, &arrival, &policy)), format!("{ruling:?}"));
         assert_eq!(admission::may_end(claim, &policy), ends_with_all, "{claim:?}");
     }
     let (policy, live) = (Policy { max_accounts: 2, ..Policy::default() }, Some(Claim::Reused));
@@ -98,20 +105,20 @@ fn what_an_arrival_writes_and_what_its_response_offers() {
         (1, at(230), Some([2, 1, 230]), true),
         (4, poll(201), Some([4, 1, 200]), false),
     ] {
-        let next = admission::accept(&record, &holders[generation], arrival, &policy).map(|(next, _)| next);
+        let next = admission::accept(&record, &holders[generation], &arrival, &policy).map(|(next, _)| next);
         let summary = |next: &Record| {
             [next.counters().current.get(), next.counters().floor.get(), next.last_active() / 1000]
         };
         assert_eq!(next.as_ref().map(summary), written);
         let is_due = next.as_ref().unwrap_or(&record).is_offer_due(
             &holders[generation],
-            arrival,
+            &arrival,
             arrival.now,
             &policy,
         );
         assert_eq!(is_due, offers, "{written:?}");
     }
-    assert!(record.offer(&holders[1], policy.realm).matches(&holders[3].token));
+    assert!(record.offer(&holders[1], policy.realm).matches(&token(&record, &holders[3])));
 }
 
 #[test]
@@ -138,7 +145,7 @@ fn what_a_commit_does() {
         (&ended(LoggedOut), &none, Leaving::PLAIN, at(1), Plan::Nothing),
     ] {
         assert_eq!(
-            commit::plan(status, changes, leaving, arrival, || arrival.now, &policy),
+            commit::plan(status, changes, leaving, &arrival, || arrival.now, &policy),
             plan,
             "{status:?}"
         );
@@ -148,7 +155,7 @@ fn what_a_commit_does() {
         (&record, &large, None),
         (&record.ended(Revoked, 0), &insert, Some(None)),
     ] {
-        let merged = commit::merge(record, changes, at(1), &policy).ok();
+        let merged = commit::merge(record, changes, &at(1), &policy).ok();
         assert_eq!(merged.map(|next| next.map(|next| next.data().size())), size);
     }
 }

@@ -79,8 +79,7 @@ impl Session {
             is_current: true,
         });
         let others = self.0.visit.other_slots.iter().zip(claims).filter_map(|((slot, _), claim)| {
-            let (_, record) =
-                claim.filter(|(claim, _)| claim.is_valid() && !state.withdrawn.contains(slot))?;
+            let (_, record) = claim.filter(|(claim, _)| claim.is_valid() && !state.withdraws(slot))?;
             Some(Account { slot: slot.clone(), record, is_current: false })
         });
         let mut accounts: Vec<_> =
@@ -129,7 +128,7 @@ impl Session {
     async fn other_claims(&self) -> Result<Vec<Option<(Claim, Record)>>, Error> {
         let lookups = self.0.visit.other_slots.iter().map(|(slot, tokens)| async move {
             let arrival = Arrival { slot: slot.as_deref(), ..self.0.visit.arrival() };
-            let best = best_claim(&self.0.engine, tokens.as_slice(), arrival).await?;
+            let best = best_claim(&self.0.engine, tokens.as_slice(), &arrival).await?;
             Ok(best.map(|(claim, record, _)| (claim, record)))
         });
         try_join_all(lookups).await

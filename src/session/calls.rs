@@ -101,7 +101,7 @@ impl Session {
 
     /// Starts an anonymous session. Fails with `Ended` where its token could overwrite a better one.
     pub(super) async fn start(&self, data: Data<'_>, own_idle: Option<Option<Millis>>) -> Result<(), Error> {
-        let (engine, arrival) = (&self.0.engine, self.0.visit.arrival());
+        let (engine, arrival) = (&self.0.engine, &self.0.visit.arrival());
         let ended = {
             let state = self.0.state.lock();
             state.status.check_start()?;
@@ -134,7 +134,7 @@ impl Session {
             self.make_room().await?;
         }
         let begun =
-            moves::login(&scope.engine, origin, former, scope.visit.arrival(), &|| scope.check_wanted())
+            moves::login(&scope.engine, origin, former, &scope.visit.arrival(), &|| scope.check_wanted())
                 .await?;
         {
             let changes = &mut scope.state.lock().changes;
@@ -158,7 +158,7 @@ impl Session {
 
     async fn follow(&self, begun: moves::Move) -> Result<(), Error> {
         self.0.state.lock().adopt(begun.new.clone(), begun.token);
-        let newest = begun.finish(&self.0.engine, self.0.visit.arrival()).await?;
+        let newest = begun.finish(&self.0.engine, &self.0.visit.arrival()).await?;
         self.0.state.lock().refresh(newest)
     }
 

@@ -2,7 +2,7 @@
 
 use std::{mem, sync::Arc};
 
-use futures_util::{FutureExt, future::BoxFuture};
+use futures_util::future::BoxFuture;
 
 use super::{
     Session,
@@ -12,7 +12,11 @@ use super::{
 };
 use crate::{
     EndReason, Error, ErrorKind, Event, EventKind,
-    engine::{Engine, Look, admit::admit, moves, to_completion},
+    engine::{
+        Engine, Look,
+        admit::{admit, admit_at_once},
+        moves, to_completion,
+    },
     lifecycle::{Changes, Data, Leaving, Millis, Plan, Status, Tokens, commit},
     store::Record,
 };
@@ -21,12 +25,6 @@ use crate::{
 pub(crate) struct Lease {
     pub(crate) session: Session,
     is_finished: bool,
-}
-
-/// A step's result, or what has to be awaited for it.
-pub(crate) enum Soon<T> {
-    Now(T),
-    Later(BoxFuture<'static, T>),
 }
 
 /// What the response has to say.
@@ -42,81 +40,83 @@ pub(crate) struct Outcome {
 }
 
 impl Lease {
+    /// `status` is what is known before any token is looked at.
     #[inline]
-    pub(crate) fn new(engine: Arc<Engine>, visit: Visit) -> Self {
-        let scope = RequestScope { engine, visit, state: State::new().into(), calls: Default::default() };
+    pub(crate) fn new(engine: Arc<Engine>, visit: Visit, status: Status) -> Self {
+        let scope =
+            RequestScope { engine, visit, state: State::new(status).into(), calls: Default::default() };
         Self { session: Session(Arc::new(scope)), is_finished: false }
     }
 
-    /// Finds out what the tokens are worth. Where the store never waits, the same steps run in place.
+    /// Finds out what the tokens are worth. Returns what has to be awaited for that, if anything.
     #[inline]
-    pub(crate) fn admit(&self, tokens: Tokens) -> Soon<()> {
+    pub(crate) fn admit(&self, tokens: Tokens) -> Option<BoxFuture<'static, ()>> {
         let scope = &self.session.0;
-        if scope.engine.store.is_instant() && arrive(scope, &tokens).now_or_never().is_some() {
-            return Soon::Now(());
+        if let [token] = tokens.as_slice()
+            && let Some(status) = admit_at_once(&scope.engine, token, &scope.visit.arrival())
+        {
+            arrive(scope, status);
+            return None;
         }
         let scope = scope.clone();
-        Soon::Later(Box::pin(async move { arrive(&scope, &tokens).await }))
-    }
-
-    /// In place of [`Self::admit`], for a request whose session cannot be judged.
-    pub(crate) fn fail(&self, error: Error) {
-        self.session.0.state.lock().set_status(Status::Failed(error));
-    }
-
-    /// Refuses further writes, and stores those that were made. An error takes the response's place.
-    #[inline]
-    pub(crate) fn commit(&self, leaving: impl FnOnce() -> Leaving) -> Soon<Result<(), Error>> {
-        let scope = &self.session.0;
-        let mut state = scope.state.lock();
-        let is_calling = mem::replace(&mut state.phase, Phase::Committing) == Phase::Calling;
-        // Looking at the response is only worth it if the plainest one would leave work to do.
-        let most = plan(scope, &state, Leaving::PLAIN);
-        drop(state);
-        if !is_calling && most == Plan::Nothing {
-            return Soon::Now(Ok(()));
-        }
-        let leaving = leaving();
-        if !is_calling && matches!(most, Plan::Merge | Plan::LookAgain) && scope.engine.store.is_instant() {
-            return Soon::Now(
-                leave(&self.session, leaving).now_or_never().expect("an instant store never waits"),
-            );
-        }
-        let session = self.session.clone();
-        Soon::Later(Box::pin(async move {
-            // A spawned task may be amid an awaited call, whose token has to go out with this response.
-            let _call = match is_calling {
-                true => tokio::time::timeout(session.0.engine.store.timeout() * 4, session.0.calls.lock())
-                    .await
-                    .ok(),
-                false => None,
-            };
-            leave(&session, leaving).await
+        Some(Box::pin(async move {
+            let status = admit(&scope.engine, tokens.as_slice(), &scope.visit.arrival()).await;
+            arrive(&scope, status.unwrap_or_else(Status::Failed));
         }))
     }
 
-    /// Call it only if the outcome will reach the client.
+    /// Refuses further writes, and stores those that were made. Returns what has to be awaited for
+    /// that, if anything; its error takes the response's place.
     #[inline]
-    pub(crate) fn finish(&mut self) -> Outcome {
-        self.is_finished = true;
+    pub(crate) fn commit(
+        &mut self,
+        leaving: impl Fn() -> Leaving,
+    ) -> Option<BoxFuture<'static, Result<(), Error>>> {
+        let scope = &self.session.0;
+        let mut state = scope.state.lock();
+        if (state.presented, state.seen) == (Presented::Nothing, Seen::Nothing) {
+            (state.phase, self.is_finished) = (Phase::Over, true);
+            return None;
+        }
+        let is_calling = mem::replace(&mut state.phase, Phase::Committing) == Phase::Calling;
+        // Looking at the response is only worth it if the plainest one would leave work to do.
+        let is_done = !is_calling
+            && match plan(scope, &state, Leaving::PLAIN) {
+                Plan::Merge => {
+                    plan(scope, &state, leaving()) == Plan::Merge
+                        && merge_at_once(scope, &mut state).is_some()
+                }
+                plan => plan == Plan::Nothing,
+            };
+        (!is_done).then(|| Box::pin(leave(self.session.clone(), leaving(), is_calling)) as _)
+    }
+
+    /// Call it only if the outcome will reach the client. `None` if the session took no part.
+    #[inline]
+    pub(crate) fn finish(&mut self) -> Option<Outcome> {
+        if mem::replace(&mut self.is_finished, true) {
+            return None;
+        }
         let RequestScope { engine, visit, state, .. } = &*self.session.0;
         let mut state = state.lock();
         end_request(engine, &mut state);
-        let mut handovers = Vec::from_iter(state.withdrawn.drain(..).map(|slot| (slot, Handover::Withdraw)));
-        handovers.extend(state.handover.map(|handover| (visit.slot.clone(), handover)));
+        let mut handovers = mem::take(&mut state.others);
+        if let Some(handover) = state.handover {
+            handovers.push((visit.slot.clone(), handover));
+        }
         let persistent = state.live().filter(|record| state.handover.is_some() && record.is_persistent());
         let poll = visit.is_poll.then(|| match state.live() {
             Some(record) => Some(Ok(record.expires_at().saturating_sub(engine.now()))),
             None => state.end_reason.map(Err),
         });
         let had_session = matches!(state.presented, Presented::Session(_)) || state.live().is_some();
-        Outcome {
+        Some(Outcome {
             handovers,
             keep_for: persistent.map(|record| record.deadline().saturating_sub(engine.now())),
             depends_on_token: state.seen > Seen::Nothing,
             is_private: state.seen == Seen::OtherAccounts || state.seen == Seen::ThisSlot && had_session,
             poll: poll.flatten(),
-        }
+        })
     }
 
     #[cold]
@@ -150,9 +150,7 @@ impl Drop for Lease {
 }
 
 #[inline]
-async fn arrive(scope: &RequestScope, tokens: &Tokens) {
-    let status =
-        admit(&scope.engine, tokens.as_slice(), scope.visit.arrival()).await.unwrap_or_else(Status::Failed);
+fn arrive(scope: &RequestScope, status: Status) {
     let id = status.live().map(Record::id).inspect(|id| scope.engine.in_flight.enter(*id));
     let mut state = scope.state.lock();
     state.presented = id.map_or(Presented::DeadToken, Presented::Session);
@@ -165,14 +163,34 @@ fn plan(scope: &RequestScope, state: &State, leaving: Leaving) -> Plan {
         &state.status,
         &state.changes,
         leaving,
-        scope.visit.arrival(),
+        &scope.visit.arrival(),
         || scope.engine.now(),
         scope.policy(),
     )
 }
 
-async fn leave(session: &Session, leaving: Leaving) -> Result<(), Error> {
+/// [`update`], where the store needs no waiting and there is no conflict, error or offer.
+#[inline]
+fn merge_at_once(scope: &RequestScope, state: &mut State) -> Option<()> {
+    let (engine, arrival) = (&scope.engine, &scope.visit.arrival());
+    let (Status::Live(record, holder), Some(_)) = (&mut state.status, &engine.store.memory) else {
+        return None;
+    };
+    let now = engine.now();
+    if !record.is_live(now) || record.is_offer_due(holder, arrival, now, scope.policy()) {
+        return None;
+    }
+    let next = commit::merge(record, &state.changes, arrival, scope.policy()).ok()??;
+    engine.swap_at_once(record, &next).then(|| (*record, state.changes) = (next, Changes::default()))
+}
+
+async fn leave(session: Session, leaving: Leaving, is_calling: bool) -> Result<(), Error> {
     let scope = &*session.0;
+    // A spawned task may be amid an awaited call, whose token has to go out with this response.
+    let _call = match is_calling {
+        true => tokio::time::timeout(scope.engine.store.timeout() * 4, scope.calls.lock()).await.ok(),
+        false => None,
+    };
     let (plan, has_writes, held, changes) = {
         let mut state = scope.state.lock();
         let has_writes = commit::has_writes(&state.status, &state.changes);
@@ -211,7 +229,7 @@ async fn update(
     leaving: Leaving,
 ) -> Result<(), Error> {
     let (engine, arrival, now, mut refusal) =
-        (&scope.engine, scope.visit.arrival(), scope.engine.now(), None);
+        (&scope.engine, &scope.visit.arrival(), scope.engine.now(), None);
     let newest = match changes {
         Some(changes) => {
             let merge = |record: &_| {

@@ -203,7 +203,7 @@ impl Session {
         let state = self.0.read();
         let record = state.live()?;
         let expires_at =
-            retimed(record, &state.changes, self.0.visit.arrival()).as_ref().unwrap_or(record).expires_at();
+            retimed(record, &state.changes, &self.0.visit.arrival()).as_ref().unwrap_or(record).expires_at();
         Some(Duration::from_millis(expires_at.saturating_sub(self.0.engine.now())))
     }
 

@@ -17,8 +17,8 @@ pub(super) struct State {
     pub(super) phase: Phase,
     /// What the response does about this slot's token.
     pub(super) handover: Option<Handover>,
-    /// The other slots whose tokens it withdraws.
-    pub(super) withdrawn: Vec<Slot>,
+    /// And about those of other slots.
+    pub(super) others: Vec<(Slot, Handover)>,
 }
 
 /// What the request came with.
@@ -57,16 +57,16 @@ pub(crate) enum Handover {
 
 impl State {
     #[inline]
-    pub(super) fn new() -> Self {
+    pub(super) fn new(status: Status) -> Self {
         Self {
-            status: Status::Vacant(None),
+            status,
             end_reason: None,
             changes: Changes::default(),
             presented: Presented::Nothing,
             seen: Seen::Nothing,
             phase: Phase::Handling,
             handover: None,
-            withdrawn: Vec::new(),
+            others: Vec::new(),
         }
     }
 
@@ -121,9 +121,13 @@ impl State {
     }
 
     pub(super) fn withdraw(&mut self, slot: &Slot) {
-        if !self.withdrawn.contains(slot) {
-            self.withdrawn.push(slot.clone());
+        if !self.withdraws(slot) {
+            self.others.push((slot.clone(), Handover::Withdraw));
         }
+    }
+
+    pub(super) fn withdraws(&self, slot: &Slot) -> bool {
+        self.others.iter().any(|(other, _)| other == slot)
     }
 
     pub(super) fn ended_error(&self) -> Error {

@@ -71,9 +71,7 @@ impl Shard {
             // Reading a record follows its lengths from line to line. A look at each line first lets
             // the cache misses overlap.
             let bytes = entry.record.as_bytes();
-            black_box(
-                bytes.iter().step_by(CACHE_LINE).take(8).chain(bytes.last()).fold(0, |all, byte| all ^ byte),
-            );
+            black_box([1, 2, 3, 4, 5, 6].map(|line| bytes[(line * CACHE_LINE).min(bytes.len() - 1)]));
             entry.record.id() == id
         };
         self.table.find(id.table_hash(), is_wanted).map(|entry| &entry.record)
