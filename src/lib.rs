@@ -45,6 +45,17 @@
 //! Requests need a Tokio runtime with its timer on.
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
+/// A `Debug` that shows only the type's name, for what holds a secret or a closure.
+macro_rules! opaque_debug {
+    ($type:ident) => {
+        impl std::fmt::Debug for $type {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.debug_struct(stringify!($type)).finish_non_exhaustive()
+            }
+        }
+    };
+}
+
 #[cfg(feature = "admin")]
 pub mod admin;
 mod clock;

@@ -1,6 +1,6 @@
 //! The administrator's page.
 
-use std::{fmt, sync::Arc};
+use std::sync::Arc;
 
 use askama::Template;
 use axum::{
@@ -74,11 +74,7 @@ impl AdminPage {
     }
 }
 
-impl fmt::Debug for AdminPage {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("AdminPage").finish_non_exhaustive()
-    }
-}
+opaque_debug!(AdminPage);
 
 async fn overview(Allowed(page): Allowed) -> Result<Response, Refusal> {
     let (list, counts) = search(&page).await?;

@@ -12,9 +12,12 @@ impl ConfigError {
     }
 }
 
-/// Fails with `message` when `wrong` holds.
-pub(crate) fn refuse(wrong: bool, message: &str) -> Result<(), ConfigError> {
-    if wrong { Err(ConfigError::new(message)) } else { Ok(()) }
+/// Fails with the message of the first case that holds.
+pub(crate) fn refuse(cases: &[(bool, &str)]) -> Result<(), ConfigError> {
+    cases
+        .iter()
+        .find(|(is_wrong, _)| *is_wrong)
+        .map_or(Ok(()), |(_, message)| Err(ConfigError::new(*message)))
 }
 
 impl fmt::Display for ConfigError {

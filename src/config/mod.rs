@@ -48,7 +48,6 @@ pub(crate) struct Config {
     pub(crate) cookie: CookieConfig,
     pub(crate) cache_policy: CachePolicy,
     pub(crate) proxies: Proxies,
-    #[cfg(feature = "axum")]
     pub(crate) login_url: Option<String>,
     pub(crate) clock: Arc<dyn Clock>,
     pub(crate) on_event: Option<EventCallback>,
@@ -68,7 +67,6 @@ impl Default for Config {
             cookie: CookieConfig::default(),
             cache_policy: CachePolicy::default(),
             proxies: Proxies::default(),
-            #[cfg(feature = "axum")]
             login_url: None,
             clock: Arc::new(SystemClock),
             on_event: None,

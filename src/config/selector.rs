@@ -1,6 +1,6 @@
 //! Where a request names its account slot.
 
-use std::{fmt, sync::Arc};
+use std::sync::Arc;
 
 use http::{HeaderName, request::Parts};
 
@@ -92,8 +92,4 @@ impl AccountSelector {
     }
 }
 
-impl fmt::Debug for AccountSelector {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("AccountSelector").finish_non_exhaustive()
-    }
-}
+opaque_debug!(AccountSelector);

@@ -1,6 +1,6 @@
 //! The builder of a layer.
 
-use std::{fmt, sync::Arc, time::Duration};
+use std::{sync::Arc, time::Duration};
 
 use http::{HeaderName, request::Parts};
 
@@ -324,7 +324,7 @@ impl SessionLayerBuilder {
     pub fn build(self) -> Result<SessionLayer, ConfigError> {
         let Self { store, mut config, rotation_grace, realm, error } = self;
         error.map_or(Ok(()), Err)?;
-        refuse(realm.as_deref() == Some(""), "`realm` is empty; leave it out to use the cookie's name")?;
+        refuse(&[(realm.as_deref() == Some(""), "`realm` is empty; leave it out to use the cookie's name")])?;
         config.policy.realm = Realm::named(realm.as_deref().unwrap_or(config.cookie.base_name()));
         let longest_grace = config.policy.id_lifetime.unwrap_or(Millis::MAX);
         config.policy.rotation_grace =
@@ -343,8 +343,4 @@ impl SessionLayerBuilder {
     }
 }
 
-impl fmt::Debug for SessionLayerBuilder {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("SessionLayerBuilder").finish_non_exhaustive()
-    }
-}
+opaque_debug!(SessionLayerBuilder);

@@ -21,15 +21,15 @@ pin_project! {
         S: Service<Request<B>>,
     {
         #[pin]
-        stage: Stage<S, B>,
-        exchange: Option<Exchange>,
+        pub(super) stage: Stage<S, B>,
+        pub(super) exchange: Option<Exchange>,
     }
 }
 
 pin_project! {
     // Routers move this future several times, so the stages that most requests skip are boxed.
     #[project = Projection]
-    enum Stage<S, B>
+    pub(super) enum Stage<S, B>
     where
         S: Service<Request<B>>,
     {
@@ -40,28 +40,6 @@ pin_project! {
             commit: BoxFuture<'static, Result<(), Error>>,
             result: Option<Box<Result<S::Response, S::Error>>>,
         },
-    }
-}
-
-impl<S: Service<Request<B>>, B> ResponseFuture<S, B> {
-    pub(super) fn rejected(error: Error) -> Self {
-        Self { stage: Stage::Rejected { error }, exchange: None }
-    }
-
-    pub(super) fn loading(
-        exchange: Exchange,
-        load: BoxFuture<'static, ()>,
-        inner: S,
-        request: Request<B>,
-    ) -> Self {
-        Self {
-            stage: Stage::Loading { load, next: Some(Box::new((inner, request))) },
-            exchange: Some(exchange),
-        }
-    }
-
-    pub(super) fn handling(exchange: Exchange, handler: S::Future) -> Self {
-        Self { stage: Stage::Handling { handler }, exchange: Some(exchange) }
     }
 }
 

@@ -44,7 +44,7 @@ impl<S> Layer<S> for SessionLayer {
     type Service = SessionService<S>;
 
     fn layer(&self, inner: S) -> Self::Service {
-        SessionService::new(inner, self.engine.clone())
+        SessionService { inner, engine: self.engine.clone() }
     }
 }
 

@@ -10,7 +10,7 @@ use http::{Request, Response};
 use tower_service::Service;
 
 use super::{
-    ResponseFuture,
+    future::{ResponseFuture, Stage},
     response::Exchange,
     visit::{self, Hints},
 };
@@ -27,14 +27,8 @@ use crate::{
 /// inner error type is untouched. They carry the [`Error`] in their extensions.
 #[derive(Clone)]
 pub struct SessionService<S> {
-    inner: S,
-    engine: Arc<Engine>,
-}
-
-impl<S> SessionService<S> {
-    pub(super) fn new(inner: S, engine: Arc<Engine>) -> Self {
-        Self { inner, engine }
-    }
+    pub(super) inner: S,
+    pub(super) engine: Arc<Engine>,
 }
 
 impl<S, ReqBody, ResBody> Service<Request<ReqBody>> for SessionService<S>
@@ -58,7 +52,7 @@ where
             let (parts, body) = request.into_parts();
             match Hints::of(config, &parts) {
                 Ok(found) => hints = found,
-                Err(error) => return ResponseFuture::rejected(error),
+                Err(error) => return ResponseFuture { stage: Stage::Rejected { error }, exchange: None },
             }
             request = Request::from_parts(parts, body);
         }
@@ -71,12 +65,15 @@ where
         request.extensions_mut().insert(lease.session.clone());
         let exchange = Exchange::new(lease, request.extensions());
 
-        if let Some(load) = tokens.and_then(|tokens| exchange.lease.admit(tokens)) {
-            // The future takes the service that was found ready; the clone waits for its own turn.
-            let clone = self.inner.clone();
-            return ResponseFuture::loading(exchange, load, mem::replace(&mut self.inner, clone), request);
-        }
-        ResponseFuture::handling(exchange, self.inner.call(request))
+        let stage = match tokens.and_then(|tokens| exchange.lease.admit(tokens)) {
+            Some(load) => {
+                // The future takes the service that was found ready; the clone waits for its own turn.
+                let clone = self.inner.clone();
+                Stage::Loading { load, next: Some(Box::new((mem::replace(&mut self.inner, clone), request))) }
+            }
+            None => Stage::Handling { handler: self.inner.call(request) },
+        };
+        ResponseFuture { stage, exchange: Some(exchange) }
     }
 }
 

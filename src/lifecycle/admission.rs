@@ -5,6 +5,9 @@ use super::{
     Token,
 };
 
+const LATE_UPLOAD: &str = "the session's token went stale while this upload was on its way; you are still \
+                           signed in, so send it again. The app can accept such uploads with `upload_grace`";
+
 /// What a genuine token is worth, from worst to best.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Claim {
@@ -69,7 +72,7 @@ pub(crate) fn rule(claim: Claim, arrival: &Arrival<'_>, policy: &Policy) -> Ruli
         Claim::Reused if policy.reuse_policy == ReusePolicy::EndSession => return Ruling::EndForReuse,
         Claim::Reused => Status::Lost(EndReason::TokenReused, None),
         // As a visitor without a session, the upload would be stored for nobody or dropped in silence.
-        Claim::LateUpload => Status::Failed(Error::late_upload()),
+        Claim::LateUpload => Status::Failed(Error::new(ErrorKind::LateUpload, LATE_UPLOAD)),
         // The owner may only be away from the bound address for a moment, so a poll keeps the
         // token. A page has to be able to start a session, or no login form could work.
         Claim::WrongAddress if arrival.is_poll() => Status::Lost(EndReason::ClientChanged, None),

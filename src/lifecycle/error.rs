@@ -100,16 +100,16 @@ impl Error {
     }
 
     pub(crate) fn new(kind: ErrorKind, message: impl Into<Cow<'static, str>>) -> Self {
-        Self(Arc::new(Inner { kind, message: message.into(), reason: None, source: None }))
+        let reason = (kind == ErrorKind::LateUpload).then_some(EndReason::LateUpload);
+        Self(Arc::new(Inner { kind, message: message.into(), reason, source: None }))
     }
 
     pub(crate) fn caused(
         kind: ErrorKind,
-        message: impl Into<Cow<'static, str>>,
+        message: String,
         source: impl StdError + Send + Sync + 'static,
     ) -> Self {
-        let source = Some(Box::new(source) as _);
-        Self(Arc::new(Inner { kind, message: message.into(), reason: None, source }))
+        Self(Arc::new(Inner { kind, message: message.into(), reason: None, source: Some(Box::new(source)) }))
     }
 
     pub(crate) fn with_reason(kind: ErrorKind, reason: EndReason) -> Self {
@@ -117,15 +117,12 @@ impl Error {
         Self(Arc::new(Inner { kind, message, reason: Some(reason), source: None }))
     }
 
-    pub(crate) fn late_upload() -> Self {
-        let message = "the session's token went stale while this upload was on its way; you are still signed in, \
-                       so send it again. The app can accept such uploads with `upload_grace`";
-        let (kind, reason) = (ErrorKind::LateUpload, Some(EndReason::LateUpload));
-        Self(Arc::new(Inner { kind, message: message.into(), reason, source: None }))
-    }
-
     pub(crate) fn store(source: StoreError) -> Self {
-        Self::caused(ErrorKind::Unavailable, "the session store is unavailable; try again shortly", source)
+        Self::caused(
+            ErrorKind::Unavailable,
+            "the session store is unavailable; try again shortly".into(),
+            source,
+        )
     }
 
     pub(crate) fn is_store(&self, kind: StoreErrorKind) -> bool {

@@ -49,11 +49,7 @@ impl Holder {
     }
 }
 
-impl std::fmt::Debug for Holder {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "Holder({})", self.generation)
-    }
-}
+opaque_debug!(Holder);
 
 impl Record {
     /// `None` unless this session issued `token`, in this realm.

@@ -1,7 +1,5 @@
 //! The credential that a client holds, and the hashes that stand for it in a store.
 
-use std::fmt;
-
 use base64_simd::{AsOut, URL_SAFE_NO_PAD};
 use hmac::{Hmac, KeyInit, Mac};
 use sha2::{Digest, Sha256};
@@ -163,11 +161,7 @@ impl SecretHash {
     }
 }
 
-impl fmt::Debug for Token {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Token(..)")
-    }
-}
+opaque_debug!(Token);
 
 /// An input of a fixed length lets the compiler do the hash's buffering and padding in advance.
 #[inline(always)]

@@ -3,7 +3,7 @@
 mod filter;
 mod info;
 
-use std::{fmt, sync::Arc};
+use std::sync::Arc;
 
 pub use self::{
     filter::{Cursor, SessionFilter, SessionList},
@@ -172,8 +172,4 @@ impl Sessions {
     }
 }
 
-impl fmt::Debug for Sessions {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Sessions").finish_non_exhaustive()
-    }
-}
+opaque_debug!(Sessions);

@@ -2,7 +2,7 @@
 
 mod driver;
 
-use std::{fmt, sync::Arc};
+use std::sync::Arc;
 
 use sqlx::SqlitePool;
 
@@ -99,8 +99,4 @@ impl SessionStore for SqliteStore {
     forward_store!(|store| store.0);
 }
 
-impl fmt::Debug for SqliteStore {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("SqliteStore").finish_non_exhaustive()
-    }
-}
+opaque_debug!(SqliteStore);
