@@ -39,6 +39,7 @@ type EventCallback = Arc<dyn Fn(&Event<'_>) + Send + Sync>;
 pub(crate) struct Config {
     pub(crate) policy: Policy,
     pub(crate) idle_status_after: Millis,
+    pub(crate) remembered_bytes: usize,
     pub(crate) store_timeout: Millis,
     pub(crate) end_check_interval: Millis,
     pub(crate) account_selector: Option<AccountSelector>,
@@ -58,6 +59,7 @@ impl Default for Config {
         Self {
             policy: Policy::default(),
             idle_status_after: 60_000,
+            remembered_bytes: 32 << 20,
             store_timeout: 2_000,
             end_check_interval: 5_000,
             account_selector: None,

@@ -6,25 +6,43 @@ use super::{Engine, Look, moves, to_completion};
 use crate::{
     EndReason, Error, Event, EventKind,
     lifecycle::{Arrival, Claim, Holder, Progress, Ruling, Status, Token, admission},
-    store::Record,
+    store::{Record, Replaced},
 };
 
 /// The status of a valid token, if that takes no waiting. Most requests to a memory store are such.
 #[inline]
 pub(crate) fn admit_at_once(engine: &Engine, token: &Token, arrival: &Arrival<'_>) -> Option<Status> {
-    let policy = &engine.config.policy;
     let Some(record) = engine.store.memory.as_ref()?.get(token.id(arrival.slot)) else {
         return Some(Status::UNKNOWN);
     };
-    let (claim, holder) = admission::judge(&record, token, arrival, policy)?;
-    if !claim.is_valid() || record.predecessor().is_some() {
-        return None;
-    }
-    match admission::accept(&record, &holder, arrival, policy) {
+    let holder = admission::plain_holder(&record, token, arrival, &engine.config.policy)?;
+    match admission::accept(&record, &holder, arrival, &engine.config.policy) {
         Some((next, progress)) => {
             engine.swap_at_once(&record, &next).then(|| accepted(engine, next, holder, progress))
         }
         None => Some(Status::Live(record, holder)),
+    }
+}
+
+/// Tries the arrival's write in place of the load, on the version that this node saw last. Without a
+/// status, it gives the stored record if it has learnt that.
+async fn write_first(
+    engine: &Engine,
+    tokens: &[Token],
+    arrival: &Arrival<'_>,
+) -> Result<Status, Option<Record>> {
+    let policy = &engine.config.policy;
+    let [token] = tokens else { return Err(None) };
+    let old = engine.store.recent.get(token.id(arrival.slot)).ok_or(None)?;
+    // An upgrade stores the nonce, which has to be durable.
+    let holder =
+        admission::plain_holder(&old, token, arrival, policy).filter(|_| !old.is_format_1()).ok_or(None)?;
+    let (next, progress) = admission::accept(&old, &holder, arrival, policy).ok_or(None)?;
+    match engine.store.replace_or_load(&old, &next).await {
+        Ok(Replaced::Yes) => Ok(accepted(engine, next, holder, progress)),
+        Ok(Replaced::No(found)) => found.map_or(Ok(Status::UNKNOWN), |record| Err(Some(record))),
+        // A store that refuses writes may still answer a load.
+        Ok(Replaced::Unsupported) | Err(_) => Err(None),
     }
 }
 
@@ -33,8 +51,12 @@ pub(crate) async fn admit(
     tokens: &[Token],
     arrival: &Arrival<'_>,
 ) -> Result<Status, Error> {
+    let mut found = match write_first(engine, tokens, arrival).await {
+        Ok(status) => return Ok(status),
+        Err(found) => found,
+    };
     loop {
-        let Some((claim, record, holder)) = best_claim(engine, tokens, arrival).await? else {
+        let Some((claim, record, holder)) = best_claim(engine, tokens, found.take(), arrival).await? else {
             return Ok(Status::UNKNOWN);
         };
         if let Some(kind) = alarm(claim) {
@@ -60,9 +82,11 @@ pub(crate) async fn admit(
 
 /// The first valid token or, failing that, the one with the most to say. Among tokens of one
 /// family the newest counts, so a stale twin neither passes for reuse nor stalls rotation.
+/// `first` is the first token's record, if that has just been loaded.
 pub(crate) async fn best_claim(
     engine: &Engine,
     tokens: &[Token],
+    mut first: Option<Record>,
     arrival: &Arrival<'_>,
 ) -> Result<Option<(Claim, Record, Holder)>, Error> {
     let mut best: Option<(Claim, Record, Holder)> = None;
@@ -73,7 +97,9 @@ pub(crate) async fn best_claim(
         {
             continue;
         }
-        let Some(record) = engine.store.load(token.id(arrival.slot)).await? else {
+        let found =
+            if first.is_some() { first.take() } else { engine.store.load(token.id(arrival.slot)).await? };
+        let Some(record) = found else {
             continue;
         };
         let claims = tokens[at..].iter().filter(is_kin);

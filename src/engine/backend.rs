@@ -5,10 +5,11 @@ use std::{any::Any, sync::Arc, time::Duration};
 use futures_util::future::BoxFuture;
 use tokio::time::timeout;
 
+use super::recent::Recent;
 use crate::{
     Error, Event, MemoryStore, SessionCounts, SessionId,
     config::Config,
-    store::{Query, Record, SessionStore, StoreError, StoreErrorKind},
+    store::{Query, Record, Replaced, SessionStore, StoreError, StoreErrorKind},
 };
 
 pub(crate) struct Backend {
@@ -16,6 +17,7 @@ pub(crate) struct Backend {
     /// The same store, if it is in memory. Its loads and swaps cannot wait, so a plain request needs
     /// no future for them.
     pub(crate) memory: Option<MemoryStore>,
+    pub(super) recent: Recent,
     config: Arc<Config>,
 }
 
@@ -40,6 +42,7 @@ dyn_store! {
     create(record: &'a Record, now: u64) -> bool;
     load(id: SessionId) -> Option<Record>;
     replace(old: &'a Record, new: &'a Record, now: u64) -> bool;
+    replace_or_load(old: &'a Record, new: &'a Record, now: u64) -> Replaced;
     list(query: &'a Query) -> Vec<Record>;
     count(now: u64) -> SessionCounts;
     overdue(now: u64, limit: usize) -> Vec<SessionId>;
@@ -49,12 +52,14 @@ dyn_store! {
 impl Backend {
     pub(super) fn new(store: Box<dyn DynStore>, config: Arc<Config>) -> Self {
         let memory = (&*store as &dyn Any).downcast_ref::<MemoryStore>().cloned();
-        Self { store, memory, config }
+        let recent = Recent::new(if memory.is_some() { 0 } else { config.remembered_bytes });
+        Self { store, memory, recent, config }
     }
 
     pub(crate) async fn create(&self, record: &Record) -> Result<(), Error> {
         let id = Some(record.id());
         if self.call(id, self.store.create(record, self.config.now())).await? {
+            self.recent.note(record.id(), Some(record));
             return Ok(());
         }
         Err(self.report(id, StoreError::new(StoreErrorKind::Backend, "a new session's random ID is taken")))
@@ -62,14 +67,27 @@ impl Backend {
 
     /// The record as stored, whatever the time. One that does not decode is reported, and absent.
     pub(crate) async fn load(&self, id: SessionId) -> Result<Option<Record>, Error> {
-        match self.call(Some(id), self.store.load(id)).await {
-            Err(error) if error.is_store(StoreErrorKind::Corrupt) => Ok(None),
-            other => other,
-        }
+        let found = or_absent(self.call(Some(id), self.store.load(id)).await, None)?;
+        self.recent.note(id, found.as_ref());
+        Ok(found)
     }
 
     pub(crate) async fn replace(&self, old: &Record, new: &Record) -> Result<bool, Error> {
-        self.call(Some(old.id()), self.store.replace(old, new, self.config.now())).await
+        let result = self.call(Some(old.id()), self.store.replace(old, new, self.config.now())).await;
+        self.recent.note(old.id(), Some(new).filter(|_| matches!(result, Ok(true))));
+        result
+    }
+
+    pub(super) async fn replace_or_load(&self, old: &Record, new: &Record) -> Result<Replaced, Error> {
+        let call = self.store.replace_or_load(old, new, self.config.now());
+        let result = or_absent(self.call(Some(old.id()), call).await, Replaced::No(None));
+        match &result {
+            Ok(Replaced::Yes) => self.recent.note(old.id(), Some(new)),
+            Ok(Replaced::No(found)) => self.recent.note(old.id(), found.as_ref()),
+            Ok(Replaced::Unsupported) => self.recent.turn_off(),
+            Err(_) => self.recent.note(old.id(), None),
+        }
+        result
     }
 
     pub(crate) async fn list(&self, query: &Query) -> Result<Vec<Record>, Error> {
@@ -106,4 +124,8 @@ impl Backend {
         self.config.emit(Event::failure(id, &error));
         Error::store(error)
     }
+}
+
+fn or_absent<T>(result: Result<T, Error>, absent: T) -> Result<T, Error> {
+    result.or_else(|error| if error.is_store(StoreErrorKind::Corrupt) { Ok(absent) } else { Err(error) })
 }

@@ -9,6 +9,7 @@ pub(crate) mod listing;
 mod modify;
 pub(crate) mod moves;
 mod queue;
+mod recent;
 pub(crate) mod revoke;
 pub(crate) mod sweeper;
 

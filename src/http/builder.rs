@@ -132,7 +132,8 @@ impl SessionLayerBuilder {
 /// Activity.
 impl SessionLayerBuilder {
     /// Writes a session's activity at most this often, so it may end that much early, never late.
-    /// Default: 1% of the idle timeout, and 60 seconds at most. Zero is exact.
+    /// Default: 1% of the idle timeout, and 60 seconds at most; and 30 seconds for the "last seen" of
+    /// a poll, on which no deadline depends. Zero is exact.
     pub fn activity_write_interval(mut self, interval: Duration) -> Self {
         self.config.policy.activity_write_interval = Some(millis(interval));
         self
@@ -288,6 +289,14 @@ impl SessionLayerBuilder {
     /// The time limit of each store call. Default: 2 seconds.
     pub fn store_timeout(mut self, timeout: Duration) -> Self {
         self.config.store_timeout = millis(timeout);
+        self
+    }
+
+    /// The memory in which this node remembers the records that it saw last. With Redis and
+    /// PostgreSQL, a request whose record is remembered takes one round trip in place of two. No
+    /// session is served without the store's word. Default: 32 MiB, for some 50,000. Zero turns it off.
+    pub fn remembered_bytes(mut self, bytes: usize) -> Self {
+        self.config.remembered_bytes = bytes;
         self
     }
 

@@ -64,6 +64,18 @@ pub(crate) fn judge(
     Some((claim, holder))
 }
 
+/// The holder of a valid token whose session has no login to finish, so that [`accept`] is all there is to do.
+#[inline]
+pub(crate) fn plain_holder(
+    record: &Record,
+    token: &Token,
+    arrival: &Arrival<'_>,
+    policy: &Policy,
+) -> Option<Holder> {
+    let (claim, holder) = judge(record, token, arrival, policy)?;
+    (claim.is_valid() && record.predecessor().is_none()).then_some(holder)
+}
+
 #[inline]
 pub(crate) fn rule(claim: Claim, arrival: &Arrival<'_>, policy: &Policy) -> Ruling {
     Ruling::Refuse(match claim {

@@ -4,6 +4,9 @@ use super::{Draft, EndReason, Field, Millis, Policy, Record};
 
 const LONGEST_WRITE_INTERVAL: Millis = 60_000;
 
+/// No deadline depends on it. Rotation writes about this often anyway, so longer would save nothing.
+const POLL_WRITE_INTERVAL: Millis = 30_000;
+
 impl Record {
     /// When the session times out unless the user acts, or when it ended.
     #[inline]
@@ -60,6 +63,7 @@ impl Record {
             // A session with a short timeout of its own must still get its writes in time.
             (Some(interval), Some(idle)) if interval >= idle => idle / 100,
             (Some(interval), _) => interval,
+            (None, _) if action.is_none() => POLL_WRITE_INTERVAL,
             (None, Some(idle)) => (idle / 100).min(LONGEST_WRITE_INTERVAL),
             (None, None) => LONGEST_WRITE_INTERVAL,
         };

@@ -164,7 +164,7 @@ impl Record {
 
     /// The leading bytes, with the format, the version and the end. A failover can make two writes
     /// share a version, and the end keeps a live one from passing for an ended one.
-    #[cfg(feature = "redis")]
+    #[cfg(any(feature = "postgres", feature = "redis"))]
     pub(crate) fn stamp(&self) -> &[u8] {
         &self.0[..offset_of!(Head, flags)]
     }
@@ -276,7 +276,7 @@ impl Record {
     }
 
     #[inline]
-    pub(super) fn is_format_1(&self) -> bool {
+    pub(crate) fn is_format_1(&self) -> bool {
         self.head().format == FORMAT_1
     }
 

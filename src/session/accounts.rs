@@ -128,7 +128,7 @@ impl Session {
     async fn other_claims(&self) -> Result<Vec<Option<(Claim, Record)>>, Error> {
         let lookups = self.0.visit.other_slots.iter().map(|(slot, tokens)| async move {
             let arrival = Arrival { slot: slot.as_deref(), ..self.0.visit.arrival() };
-            let best = best_claim(&self.0.engine, tokens.as_slice(), &arrival).await?;
+            let best = best_claim(&self.0.engine, tokens.as_slice(), None, &arrival).await?;
             Ok(best.map(|(claim, record, _)| (claim, record)))
         });
         try_join_all(lookups).await

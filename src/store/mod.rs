@@ -1,5 +1,7 @@
 //! Where sessions are kept: the [`SessionStore`] contract, and the set-up of the built-in stores.
 
+#[cfg(any(feature = "postgres", feature = "redis"))]
+mod batch;
 pub(crate) mod counts;
 mod forward;
 pub(crate) mod memory;
@@ -67,6 +69,24 @@ pub trait SessionStore: Send + Sync + 'static {
         now: u64,
     ) -> impl Future<Output = Result<bool, StoreError>> + Send;
 
+    /// Stores `new` if the stored record is `old` **byte for byte**, and otherwise returns the stored
+    /// record, in one round trip. Both are open, and differ only in activity and rotation.
+    ///
+    /// It lets a node that remembers a record skip the load. The version alone would not do, since
+    /// a failover can give it to two records, and a memory can be hours old. This write need not
+    /// wait for the disk: losing it only ends the session early.
+    ///
+    /// The default does nothing and says so, and the layer then loads first.
+    fn replace_or_load(
+        &self,
+        old: &Record,
+        new: &Record,
+        now: u64,
+    ) -> impl Future<Output = Result<Replaced, StoreError>> + Send {
+        let _ = (old, new, now);
+        async { Ok(Replaced::Unsupported) }
+    }
+
     /// The open records that match, by user ID (as bytes, anonymous first) and then by session ID.
     /// It returns fewer than the query's limit only when there are no more.
     ///
@@ -89,6 +109,18 @@ pub trait SessionStore: Send + Sync + 'static {
     /// Deletes up to `limit` records with `purge_at <= now`, and returns how many. A store whose
     /// keys expire by themselves returns 0.
     fn purge(&self, now: u64, limit: usize) -> impl Future<Output = Result<usize, StoreError>> + Send;
+}
+
+/// The outcome of [`SessionStore::replace_or_load`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Replaced {
+    /// `new` is stored.
+    Yes,
+    /// What [`load`](SessionStore::load) would have returned.
+    No(Option<Record>),
+    /// The store has no such call.
+    Unsupported,
 }
 
 impl<S: SessionStore> SessionStore for Arc<S> {

@@ -8,7 +8,7 @@ use super::ManualClock;
 use crate::{
     Clock, EndReason, SessionCounts, SessionId,
     lifecycle::{Data, Family, Origin, Realm},
-    store::{Query, Record, SessionStore},
+    store::{Query, Record, Replaced, SessionStore},
 };
 
 const IDLE: u64 = 300_000;
@@ -33,6 +33,7 @@ pub async fn check_store<S: SessionStore>(mut new_store: impl AsyncFnMut() -> S)
     suite().await.creates_once().await;
     suite().await.replaces_by_version().await;
     suite().await.lets_one_parallel_writer_win().await;
+    suite().await.replaces_or_loads().await;
     suite().await.keeps_any_text().await;
     suite().await.lists_in_order().await;
     suite().await.counts_the_live().await;
@@ -79,6 +80,46 @@ impl<S: SessionStore> Suite<S> {
         let winners: Vec<_> =
             rivals.into_iter().zip(won).filter_map(|(rival, won)| won.then_some(rival)).collect();
         assert_eq!(winners, Vec::from_iter(self.load(&first).await), "exactly one parallel writer wins");
+    }
+
+    async fn replaces_or_loads(&self) {
+        let active =
+            |record: &Record, after| record.edited(|draft| draft.note_activity(self.now + after, Some("/")));
+        let attempt = async |old: &Record, new: &Record| {
+            self.store.replace_or_load(old, new, self.now).await.expect("replace_or_load")
+        };
+        let (absent, first) = (self.record("ann", None), self.add("ann", None).await);
+        match attempt(&absent, &active(&absent, 1)).await {
+            Replaced::Unsupported => return,
+            other => assert_eq!(other, Replaced::No(None), "replace_or_load never creates"),
+        }
+        let [second, twin] = [1_000, 2_000].map(|after| active(&first, after));
+        assert_eq!(attempt(&first, &second).await, Replaced::Yes, "the very same record is replaced");
+        let counts = self.store.count(self.now + IDLE).await.expect("count");
+        assert_eq!(counts.total(), 1, "replace_or_load moves the deadline");
+        let newest = Replaced::No(Some(second.clone()));
+        assert_eq!(attempt(&first, &twin).await, newest, "a stale record gives the newest");
+        assert_eq!(attempt(&twin, &active(&twin, 3_000)).await, newest, "the same version is not enough");
+
+        let others = join_all((0..8).map(|_| self.add("bob", None))).await;
+        let rivals: Vec<_> = (1..=8).map(|n| (&second, active(&second, 2_000 + n))).collect();
+        let writes: Vec<_> =
+            rivals.into_iter().chain(others.iter().map(|old| (old, active(old, 1)))).collect();
+        let outcomes = join_all(writes.iter().map(|(old, new)| attempt(old, new))).await;
+        assert!(outcomes.contains(&Replaced::Yes), "parallel writes are applied");
+        for ((old, new), outcome) in writes.iter().zip(outcomes) {
+            let is_stored = self.load(old).await.as_ref() == Some(new);
+            assert_eq!(outcome == Replaced::Yes, is_stored, "each parallel writer learns its own outcome");
+        }
+
+        let last = self.load(&second).await.expect("an open record is kept");
+        let ended = last.ended(EndReason::Revoked, self.now);
+        assert!(self.replace(&last, &ended).await);
+        assert_eq!(
+            attempt(&last, &active(&last, 9_000)).await,
+            Replaced::No(Some(ended)),
+            "an ended record stays ended"
+        );
     }
 
     async fn keeps_any_text(&self) {

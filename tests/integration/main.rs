@@ -24,6 +24,7 @@ mod realms;
 mod registry;
 mod reporting;
 mod rotation;
+mod round_trips;
 mod simulation;
 mod sockets;
 mod stores;

@@ -18,7 +18,7 @@ use self::{
     index::{Index, position},
     shard::{Class, Shard},
 };
-use super::{Query, Record, SessionStore, StoreError, StoreErrorKind};
+use super::{Query, Record, Replaced, SessionStore, StoreError, StoreErrorKind};
 use crate::{SessionCounts, SessionId, sharded::Sharded};
 
 const DEFAULT_CAPACITY: usize = 256 << 20;
@@ -173,6 +173,11 @@ impl SessionStore for MemoryStore {
 
     async fn replace(&self, old: &Record, new: &Record, _now: u64) -> Result<bool, StoreError> {
         self.swap(old, new)
+    }
+
+    async fn replace_or_load(&self, old: &Record, new: &Record, _now: u64) -> Result<Replaced, StoreError> {
+        let is_replaced = self.get(old.id()).as_ref() == Some(old) && self.swap(old, new)?;
+        Ok(if is_replaced { Replaced::Yes } else { Replaced::No(self.get(old.id())) })
     }
 
     async fn list(&self, query: &Query) -> Result<Vec<Record>, StoreError> {

@@ -61,7 +61,10 @@ impl Postgres {
     }
 
     /// The statement's rows, and how many it changed.
-    async fn run(&self, sql: &SqlStr, params: &[Param<'_>]) -> sqlx::Result<(Vec<PgRow>, u64)> {
+    pub(super) async fn run(
+        &self,
+        query: Query<'_, sqlx::Postgres, PgArguments>,
+    ) -> sqlx::Result<(Vec<PgRow>, u64)> {
         let (place, passed_on) = match &self.relay {
             Some(relay) => relay.enter().await.map(|(place, connection)| (Some(place), connection))?,
             None => (None, None),
@@ -72,7 +75,7 @@ impl Postgres {
         };
         // The pool would wait on a silent connection for good, and so lose its place.
         let watch = Watch::new(&mut connection, PoolConnection::close_on_drop);
-        let result = self.run_on(watch.subject, sql, params).await;
+        let result = self.run_on(watch.subject, query).await;
         watch.answered();
         if let Some(place) = place.filter(|_| result.is_ok()) {
             place.leave(connection);
@@ -83,14 +86,13 @@ impl Postgres {
     async fn run_on(
         &self,
         connection: &mut PgConnection,
-        sql: &SqlStr,
-        params: &[Param<'_>],
+        query: Query<'_, sqlx::Postgres, PgArguments>,
     ) -> sqlx::Result<(Vec<PgRow>, u64)> {
         if !self.pooled {
-            return collect(connection, bind(sql, params)).await;
+            return collect(connection, query).await;
         }
         let mut transaction = connection.begin_with(BEGIN).await?;
-        let output = collect(&mut transaction, bind(sql, params).persistent(false)).await?;
+        let output = collect(&mut transaction, query.persistent(false)).await?;
         transaction.commit().await.map(|()| output)
     }
 }
@@ -99,14 +101,14 @@ impl Driver for Postgres {
     type Row = PgRow;
 
     async fn fetch(&self, sql: &SqlStr, params: &[Param<'_>]) -> sqlx::Result<Vec<PgRow>> {
-        match self.run(sql, params).await {
-            Err(error) if is_disconnect(&error) => Ok(self.run(sql, params).await?.0),
+        match self.run(bind(sql, params)).await {
+            Err(error) if is_disconnect(&error) => Ok(self.run(bind(sql, params)).await?.0),
             result => Ok(result?.0),
         }
     }
 
     async fn execute(&self, sql: &SqlStr, params: &[Param<'_>]) -> sqlx::Result<u64> {
-        match self.run(sql, params).await {
+        match self.run(bind(sql, params)).await {
             // A serialization failure, where the default level is stricter: nothing was applied.
             Err(error) if has_code(&error, "40001") => Ok(0),
             result => Ok(result?.1),
@@ -182,6 +184,6 @@ fn is_disconnect(error: &sqlx::Error) -> bool {
     matches!(error, sqlx::Error::Io(_)) || has_code(error, "57P0")
 }
 
-fn has_code(error: &sqlx::Error, prefix: &str) -> bool {
+pub(super) fn has_code(error: &sqlx::Error, prefix: &str) -> bool {
     error.as_database_error().and_then(|error| error.code()).is_some_and(|code| code.starts_with(prefix))
 }

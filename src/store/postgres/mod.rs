@@ -2,16 +2,26 @@
 
 mod driver;
 mod relay;
+mod writes;
 
 use std::{fmt, sync::Arc};
 
 use sqlx::PgPool;
 
-use self::{driver::Postgres, relay::Relay};
+use self::{
+    driver::Postgres,
+    relay::Relay,
+    writes::{Answer, Writes},
+};
 use super::{
-    SessionStore, StoreError, forward_store,
+    Record, Replaced, SessionStore, StoreError,
+    batch::{self, Batcher},
+    forward_store,
     sql::{Driver, Statements, Table, TableName, is_supported},
 };
+
+/// Of each kind. Fewer make larger batches, and more make shorter waits.
+const BATCHES_AT_ONCE: usize = 2;
 
 /// Keeps sessions in PostgreSQL, for any number of nodes.
 ///
@@ -26,7 +36,11 @@ use super::{
 /// # Ok(()) }
 /// ```
 #[derive(Clone)]
-pub struct PostgresStore(Arc<Table<Postgres>>);
+pub struct PostgresStore {
+    table: Arc<Table<Postgres>>,
+    durable: Arc<Batcher<Writes>>,
+    activity: Arc<Batcher<Writes>>,
+}
 
 /// Sets up a [`PostgresStore`]. Its schema:
 ///
@@ -110,18 +124,45 @@ impl PostgresStoreBuilder {
             driver.create_schema(&table).await.map_err(StoreError::backend)?;
         }
         is_supported(driver.fetch(&sql.schema_version, &[]).await)?;
-        Ok(PostgresStore(Arc::new(Table { driver, sql })))
+        let (name, table) = (table, Arc::new(Table { driver, sql }));
+        let batcher =
+            |is_activity| Batcher::new(Writes::new(table.clone(), &name, is_activity), BATCHES_AT_ONCE);
+        Ok(PostgresStore { durable: batcher(false).into(), activity: batcher(true).into(), table })
     }
 }
 
 impl SessionStore for PostgresStore {
-    forward_store!(|store| store.0);
+    forward_store!(all but replacing, |store| store.table);
+
+    async fn replace(&self, old: &Record, new: &Record, now: u64) -> Result<bool, StoreError> {
+        if !new.is_ended() && new.as_bytes().len() <= batch::LARGEST {
+            match self.durable.write(old, new, now).await? {
+                Answer::Done => return Ok(true),
+                Answer::Found(stored)
+                    if !stored.as_ref().is_some_and(|bytes| bytes.starts_with(old.stamp())) =>
+                {
+                    return Ok(false);
+                }
+                // Alone, it can wait for the row.
+                Answer::Found(_) | Answer::Aborted => {}
+            }
+        }
+        self.table.replace(old, new, now).await
+    }
+
+    async fn replace_or_load(&self, old: &Record, new: &Record, now: u64) -> Result<Replaced, StoreError> {
+        Ok(match self.activity.write(old, new, now).await? {
+            Answer::Done => Replaced::Yes,
+            Answer::Found(stored) => Replaced::No(stored.as_deref().map(Record::from_bytes).transpose()?),
+            Answer::Aborted => Replaced::No(self.load(old.id()).await?),
+        })
+    }
 }
 
 impl fmt::Debug for PostgresStore {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("PostgresStore")
-            .field("transaction_pooler", &self.0.driver.pooled)
+            .field("transaction_pooler", &self.table.driver.pooled)
             .finish_non_exhaustive()
     }
 }

@@ -73,6 +73,6 @@ impl RedisStoreBuilder {
         let connection = async { Connection::open(source.await?).await }.await;
         let connection =
             connection.map_err(|error| StoreError::backend(format!("cannot connect to Redis: {error}")))?;
-        Ok(RedisStore { connection, prefix: self.prefix.into() })
+        Ok(RedisStore::new(connection, self.prefix.into()))
     }
 }

@@ -46,7 +46,7 @@ impl Connection {
     }
 
     /// The cluster client sends a command again when its connection drops before the reply.
-    pub(super) fn may_resend(&self) -> bool {
+    pub(super) fn is_cluster(&self) -> bool {
         matches!(self.0.source, Source::Cluster(_))
     }
 
@@ -56,7 +56,7 @@ impl Connection {
     }
 
     pub(super) async fn send<T: FromRedisValue>(&self, command: &Cmd, retry: Retry) -> RedisResult<T> {
-        let mut attempts = if retry == Retry::Never || self.may_resend() { 1 } else { ATTEMPTS };
+        let mut attempts = if retry == Retry::Never || self.is_cluster() { 1 } else { ATTEMPTS };
         loop {
             attempts -= 1;
             let mut link = self.0.link.lock().clone();

@@ -11,6 +11,7 @@ mod entry;
 mod index;
 mod link;
 mod script;
+mod writes;
 
 use std::{fmt, sync::Arc, time::Duration};
 
@@ -21,8 +22,12 @@ use self::{
     connection::Connection,
     entry::{Entry, Set},
     index::{Index, LEASE_STEP, Score},
+    writes::Writes,
 };
-use super::{Query, Record, SessionStore, StoreError, StoreErrorKind};
+use super::{
+    Query, Record, Replaced, SessionStore, StoreError, StoreErrorKind,
+    batch::{self, Batcher, Sink, Write},
+};
 use crate::{SessionCounts, SessionId, lifecycle::Millis};
 
 /// How many records one command reads.
@@ -30,7 +35,10 @@ const BATCH: usize = 256;
 
 /// A session in use is put into the index again about this often. That keeps its score from falling
 /// due, and lists it again if Redis has lost an index key.
-const REFRESH_STEP: Millis = 60_000;
+const REFRESH_STEP: Millis = 240_000;
+
+/// Of each kind. They share one connection, so more would only make them smaller.
+const BATCHES_AT_ONCE: usize = 2;
 
 /// The longest wait for index work that a write does not depend on.
 const CHORE_LIMIT: Duration = Duration::from_millis(250);
@@ -55,6 +63,8 @@ const ORPHAN_GRACE: Millis = 60_000;
 pub struct RedisStore {
     connection: Connection,
     prefix: Arc<str>,
+    /// For `replace` and `replace_or_load`. In a cluster, keys of different slots cannot share a script.
+    batchers: Option<Arc<[Batcher<Writes>; 2]>>,
 }
 
 impl RedisStore {
@@ -72,8 +82,36 @@ impl RedisStore {
         RedisStoreBuilder::new()
     }
 
+    fn new(connection: Connection, prefix: Arc<str>) -> Self {
+        let mut store = Self { connection, prefix, batchers: None };
+        let batchers = [false, true].map(|is_exact| Batcher::new(store.writes(is_exact), BATCHES_AT_ONCE));
+        store.batchers = (!store.connection.is_cluster()).then(|| batchers.into());
+        store
+    }
+
+    fn writes(&self, is_exact: bool) -> Writes {
+        Writes { connection: self.connection.clone(), prefix: self.prefix.clone(), is_exact }
+    }
+
     fn key(&self, id: SessionId) -> String {
-        format!("{}s:{{{id}}}", self.prefix)
+        writes::key(&self.prefix, id)
+    }
+
+    /// The index has to outlive the session, and its score must not be later than the truth.
+    async fn before_write(&self, old: &Record, new: &Record, now: Millis) -> Result<(), StoreError> {
+        let outgrows_index = new.purge_at() / LEASE_STEP > old.purge_at() / LEASE_STEP;
+        if !new.is_ended() && (outgrows_index || new.expires_at() < old.expires_at()) {
+            Box::pin(self.index().add(new, Score::Lower, now)).await?;
+        }
+        Ok(())
+    }
+
+    async fn after_write(&self, old: &Record, new: &Record, now: Millis) {
+        if new.is_ended() && !old.is_ended() {
+            Box::pin(self.try_to_unlist(&Entry::of(old))).await;
+        } else if new.last_seen() / REFRESH_STEP > old.last_seen() / REFRESH_STEP {
+            Box::pin(chore(self.index().add(new, Score::Raise, now))).await;
+        }
     }
 
     fn index(&self) -> Index<'_> {
@@ -83,7 +121,7 @@ impl RedisStore {
     /// Stores `new` if the key starts with `stamp`. An empty stamp stands for no key.
     async fn swap(&self, stamp: &[u8], new: &Record, now: Millis) -> Result<bool, StoreError> {
         let mut keys = vec![self.key(new.id())];
-        if self.connection.may_resend() {
+        if self.connection.is_cluster() {
             keys.push(format!("{}w:{{{}}}:{:016x}", self.prefix, new.id(), rand::random::<u64>()));
         }
         let args = (stamp, new.as_bytes(), script::lifetime(new.purge_at(), now));
@@ -146,18 +184,29 @@ impl SessionStore for RedisStore {
     }
 
     async fn replace(&self, old: &Record, new: &Record, now: u64) -> Result<bool, StoreError> {
-        let outgrows_index = new.purge_at() / LEASE_STEP > old.purge_at() / LEASE_STEP;
-        if !new.is_ended() && (outgrows_index || new.expires_at() < old.expires_at()) {
-            // The index has to outlive the session, and its score must not be later than the truth.
-            self.index().add(new, Score::Lower, now).await?;
-        }
-        let swapped = self.swap(old.stamp(), new, now).await?;
-        if swapped && new.is_ended() && !old.is_ended() {
-            self.try_to_unlist(&Entry::of(old)).await;
-        } else if swapped && new.last_seen() / REFRESH_STEP > old.last_seen() / REFRESH_STEP {
-            chore(self.index().add(new, Score::Raise, now)).await;
+        self.before_write(old, new, now).await?;
+        let swapped = match self.batchers.as_deref() {
+            Some([batcher, _]) if !new.is_ended() && new.as_bytes().len() <= batch::LARGEST => {
+                batcher.write(old, new, now).await? == redis::Value::Int(1)
+            }
+            _ => self.swap(old.stamp(), new, now).await?,
+        };
+        if swapped {
+            self.after_write(old, new, now).await;
         }
         Ok(swapped)
+    }
+
+    async fn replace_or_load(&self, old: &Record, new: &Record, now: u64) -> Result<Replaced, StoreError> {
+        self.before_write(old, new, now).await?;
+        let outcome = writes::outcome(match self.batchers.as_deref() {
+            Some([_, batcher]) => Some(batcher.write(old, new, now).await?),
+            None => self.writes(true).send(&[Write { old: old.clone(), new: new.clone(), now }]).await?.pop(),
+        })?;
+        if outcome == Replaced::Yes {
+            self.after_write(old, new, now).await;
+        }
+        Ok(outcome)
     }
 
     async fn list(&self, query: &Query) -> Result<Vec<Record>, StoreError> {

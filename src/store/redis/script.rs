@@ -26,6 +26,26 @@ pub(super) static SWAP: LazyLock<Script> = LazyLock::new(|| {
     )
 });
 
+/// Keys: open records. Arguments, for each: what it must start with, the new record, its lifetime.
+/// The answer for each is 1, or else what is stored.
+///
+/// With a whole record in place of a stamp, only that record matches, so a resent call is harmless.
+pub(super) static SWAP_MANY: LazyLock<Script> = LazyLock::new(|| {
+    Script::new(
+        Retry::Never,
+        "local answers = {}
+         for at, key in ipairs(KEYS) do
+           local old, stored = ARGV[3 * at - 2], redis.call('GET', key)
+           if stored == old or stored and #old == 27 and string.sub(stored, 1, 27) == old then
+             redis.call('SET', key, ARGV[3 * at - 1], 'PX', ARGV[3 * at])
+             stored = 1
+           end
+           answers[at] = stored
+         end
+         return answers",
+    )
+});
+
 /// Keys: the list and a due set. Arguments: the score, the keys' least lifetime, the two members,
 /// and `LT` or `GT`.
 pub(super) static ADD: LazyLock<Script> = LazyLock::new(|| {
@@ -70,7 +90,13 @@ impl Script {
         args: impl ToRedisArgs,
     ) -> Result<T, StoreError> {
         let command = |name: &str, script: &str| {
-            Cmd::with_capacity(12, 512).arg(name).arg(script).arg(keys.len()).arg(keys).arg(&args).take()
+            Cmd::with_capacity(4 + 4 * keys.len(), 1024 * keys.len())
+                .arg(name)
+                .arg(script)
+                .arg(keys.len())
+                .arg(keys)
+                .arg(&args)
+                .take()
         };
         match connection.send(&command("EVALSHA", &self.hash), self.retry).await {
             Err(error) if error.kind() == ErrorKind::Server(ServerErrorKind::NoScript) => {

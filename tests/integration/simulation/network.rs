@@ -122,7 +122,8 @@ fn store_fault(rng: &mut StdRng) -> Fault {
 
 impl Network {
     pub fn new(skew: Duration) -> Arc<Self> {
-        let (store, probe, start) = (Arc::<Rewindable>::default(), Probe::default(), Instant::now());
+        let (store, probe, start) =
+            (Arc::<Rewindable>::default(), Probe::with_every_method(), Instant::now());
         let (outage, events) = (Arc::new(Mutex::new(start..start)), Arc::<Mutex<Vec<_>>>::default());
         let down = outage.clone();
         probe.plan(move |_| match down.lock().unwrap().contains(&Instant::now()) {

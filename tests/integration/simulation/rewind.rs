@@ -6,7 +6,7 @@ use futures_util::FutureExt;
 use tokio::time::Instant;
 use tower_vigil::{
     MemoryStore, SessionCounts, SessionId,
-    store::{Query, Record, SessionStore, StoreError},
+    store::{Query, Record, Replaced, SessionStore, StoreError},
 };
 
 #[derive(Default)]
@@ -49,6 +49,11 @@ impl SessionStore for Rewindable {
 
     async fn replace(&self, old: &Record, new: &Record, now: u64) -> Result<bool, StoreError> {
         self.note(new, self.store().replace(old, new, now).await?)
+    }
+
+    async fn replace_or_load(&self, old: &Record, new: &Record, now: u64) -> Result<Replaced, StoreError> {
+        let outcome = self.store().replace_or_load(old, new, now).await?;
+        self.note(new, outcome == Replaced::Yes).and(Ok(outcome))
     }
 
     async fn list(&self, query: &Query) -> Result<Vec<Record>, StoreError> {

@@ -264,7 +264,7 @@ async fn a_session_in_use_is_listed_again_after_its_index_is_lost() {
     for (key, _) in keys(&location).await.iter().filter(|key| key.0.starts_with("i:")) {
         everywhere::<()>(cmd("DEL").arg(format!("{}{key}", location.name))).await;
     }
-    world.wait(MINUTE);
+    world.wait(MINUTE * 4);
     browser.visit(poll()).await;
     assert_eq!(world.sessions().revoke_user("ann").await.unwrap(), 1);
 }

@@ -8,7 +8,7 @@ use std::{
 use tokio::sync::Barrier;
 use tower_vigil::{
     SessionCounts, SessionId,
-    store::{Query, Record, SessionStore, StoreError, StoreErrorKind},
+    store::{Query, Record, Replaced, SessionStore, StoreError, StoreErrorKind},
 };
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,6 +16,7 @@ pub enum Call {
     Create,
     Load,
     Replace,
+    ReplaceOrLoad,
     List,
     Count,
     Sweep,
@@ -35,7 +36,7 @@ pub enum Fault {
 type Plan = Box<dyn FnMut(Call) -> Option<Fault> + Send>;
 
 #[derive(Clone, Default)]
-pub struct Probe(Arc<Mutex<(Vec<Call>, Option<Plan>)>>);
+pub struct Probe(Arc<Mutex<(Vec<Call>, Option<Plan>)>>, bool);
 
 pub struct Probed<S>(Probe, S);
 
@@ -45,6 +46,11 @@ impl Fault {
 }
 
 impl Probe {
+    /// By default the wrapper has only the methods of release 0.1.0.
+    pub fn with_every_method() -> Self {
+        Self(Arc::default(), true)
+    }
+
     pub fn wrap<S>(&self, store: S) -> Probed<S> {
         Probed(self.clone(), store)
     }
@@ -140,6 +146,13 @@ impl<S: SessionStore> SessionStore for Probed<S> {
 
     async fn replace(&self, old: &Record, new: &Record, now: u64) -> Result<bool, StoreError> {
         self.0.run(Call::Replace, self.1.replace(old, new, now)).await
+    }
+
+    async fn replace_or_load(&self, old: &Record, new: &Record, now: u64) -> Result<Replaced, StoreError> {
+        match self.0.1 {
+            true => self.0.run(Call::ReplaceOrLoad, self.1.replace_or_load(old, new, now)).await,
+            false => Ok(Replaced::Unsupported),
+        }
     }
 
     async fn list(&self, query: &Query) -> Result<Vec<Record>, StoreError> {

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 
 use tower_vigil::{
     MemoryStore, SessionCounts, SessionId,
-    store::{Query, Record, SessionStore, StoreError},
+    store::{Query, Record, Replaced, SessionStore, StoreError},
 };
 
 thread_local! {
@@ -89,6 +89,7 @@ impl SessionStore for AnyStore {
     dispatch!(create(record: &Record, now: u64) -> bool);
     dispatch!(load(id: SessionId) -> Option<Record>);
     dispatch!(replace(old: &Record, new: &Record, now: u64) -> bool);
+    dispatch!(replace_or_load(old: &Record, new: &Record, now: u64) -> Replaced);
     dispatch!(list(query: &Query) -> Vec<Record>);
     dispatch!(count(now: u64) -> SessionCounts);
     dispatch!(overdue(now: u64, limit: usize) -> Vec<SessionId>);

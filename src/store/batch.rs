@@ -1,0 +1,103 @@
+//! Sends the writes of concurrent requests together.
+//!
+//! Much of a write's cost is in the call, not the row. Nothing waits for a batch to fill: one takes
+//! what comes in while its task waits to run, and for a place among those under way.
+
+use std::{
+    pin::pin,
+    sync::{Arc, Weak},
+};
+
+use futures_util::future::{Either, select};
+use parking_lot::Mutex;
+use tokio::sync::{Semaphore, oneshot};
+
+use super::{Record, StoreError};
+
+const MOST_WRITES: usize = 128;
+
+/// A larger record is better sent alone than made to hold up others.
+pub(super) const LARGEST: usize = 8 << 10;
+
+pub(super) struct Write {
+    pub(super) old: Record,
+    pub(super) new: Record,
+    #[cfg_attr(not(feature = "redis"), allow(dead_code))]
+    pub(super) now: u64,
+}
+
+pub(super) trait Sink: Send + Sync + 'static {
+    type Answer: Send;
+
+    /// One answer for each write, in order. Several writes may be to one record.
+    fn send(&self, writes: &[Write]) -> impl Future<Output = Result<Vec<Self::Answer>, StoreError>> + Send;
+}
+
+pub(super) struct Batcher<S: Sink> {
+    sink: Arc<(S, Semaphore)>,
+    /// The batch that takes more. Its task owns it, so one that dies with its runtime blocks nothing.
+    open: Mutex<Weak<Batch<S::Answer>>>,
+}
+
+/// `None` once it is on its way.
+type Batch<A> = Mutex<Option<Vec<(Write, oneshot::Sender<Result<A, StoreError>>)>>>;
+
+impl<S: Sink> Batcher<S> {
+    pub(super) fn new(sink: S, at_once: usize) -> Self {
+        Self { sink: Arc::new((sink, Semaphore::new(at_once))), open: Mutex::default() }
+    }
+
+    pub(super) async fn write(&self, old: &Record, new: &Record, now: u64) -> Result<S::Answer, StoreError> {
+        let (reply, answer) = oneshot::channel();
+        if let Some(batch) = self.join((Write { old: old.clone(), new: new.clone(), now }, reply)) {
+            tokio::spawn(run(self.sink.clone(), batch));
+        }
+        answer.await.unwrap_or_else(|_| Err(StoreError::backend("a batch of writes got no answer")))
+    }
+
+    /// Returns the batch if it is a new one.
+    fn join(
+        &self,
+        entry: (Write, oneshot::Sender<Result<S::Answer, StoreError>>),
+    ) -> Option<Arc<Batch<S::Answer>>> {
+        let mut open = self.open.lock();
+        if let Some(batch) = open.upgrade()
+            && let Some(entries) = batch.lock().as_mut().filter(|entries| entries.len() < MOST_WRITES)
+        {
+            entries.push(entry);
+            return None;
+        }
+        let batch = Arc::new(Mutex::new(Some(vec![entry])));
+        *open = Arc::downgrade(&batch);
+        Some(batch)
+    }
+}
+
+async fn run<S: Sink>(sink: Arc<(S, Semaphore)>, batch: Arc<Batch<S::Answer>>) {
+    let _place = sink.1.acquire().await;
+    tokio::task::yield_now().await;
+    // A write that its caller has given up on must not be applied long afterwards.
+    let entries = batch.lock().take().into_iter().flatten().filter(|(_, reply)| !reply.is_closed());
+    let (writes, mut replies): (Vec<_>, Vec<_>) = entries.unzip();
+    if writes.is_empty() {
+        return;
+    }
+    // The callers have the time limit, so the call is dropped with the last of them.
+    let deserted = async {
+        for reply in &mut replies {
+            reply.closed().await;
+        }
+    };
+    let result = match select(pin!(sink.0.send(&writes)), pin!(deserted)).await {
+        Either::Left((result, _)) => result,
+        Either::Right(_) => return,
+    };
+    match result {
+        Ok(answers) => {
+            replies.into_iter().zip(answers).for_each(|(reply, answer)| drop(reply.send(Ok(answer))))
+        }
+        Err(error) => replies
+            .into_iter()
+            .for_each(|reply| drop(reply.send(Err(StoreError::new(error.kind(), error.to_string()))))),
+    }
+}

@@ -1,0 +1,83 @@
+//! Many compare-and-swaps of open records in one statement, and so in one commit.
+
+use std::sync::Arc;
+
+use sqlx::{Row, SqlStr, postgres::PgRow};
+
+use super::driver::{Postgres, has_code};
+use crate::store::{
+    StoreError,
+    batch::{Sink, Write},
+    sql::{Table, TableName},
+};
+
+/// Rows that others have locked are skipped, so batches cannot deadlock or hold each other up.
+const STATEMENT: &str = r#"
+    WITH input AS (
+        SELECT * FROM unnest($1::bytea[], $2::bigint[], $3::bytea[], $4::bigint[], $5::bigint[], $6::bigint[], $7::bytea[])
+        WITH ORDINALITY AS input (id, old_version, old_record, version, due_at, purge_at, record, place)
+    ), done AS (
+        UPDATE "vigil_sessions" AS stored
+        SET version = input.version, due_at = input.due_at, purge_at = input.purge_at, record = input.record
+        FROM input
+        WHERE stored.id = ANY (ARRAY(SELECT id FROM "vigil_sessions" WHERE id = ANY ($1) FOR NO KEY UPDATE SKIP LOCKED))
+          AND stored.id = input.id AND stored.version = input.old_version AND NOT stored.ended
+          AND (input.old_record IS NULL OR stored.record = input.old_record)
+        RETURNING input.place
+    )
+    SELECT done.place IS NOT NULL,
+           CASE WHEN done.place IS NULL THEN (SELECT record FROM "vigil_sessions" WHERE id = input.id) END
+           /* more */
+    FROM input LEFT JOIN done USING (place) ORDER BY place"#;
+
+/// It holds until the end of this transaction.
+const WITHOUT_FLUSH: &str = ", set_config('synchronous_commit', 'off', true)";
+
+pub(super) struct Writes {
+    table: Arc<Table<Postgres>>,
+    statement: SqlStr,
+    is_activity: bool,
+}
+
+pub(super) enum Answer {
+    Done,
+    /// The record as the statement began. If that is the old one, another write had its row.
+    Found(Option<Vec<u8>>),
+    /// Nothing was applied, and nothing is known.
+    Aborted,
+}
+
+impl Writes {
+    /// Activity is compared byte for byte, and does not wait for the disk.
+    pub(super) fn new(table: Arc<Table<Postgres>>, name: &TableName, is_activity: bool) -> Self {
+        let statement = STATEMENT.replace("/* more */", if is_activity { WITHOUT_FLUSH } else { "" });
+        Self { table, statement: name.put_into(&statement), is_activity }
+    }
+}
+
+impl Sink for Writes {
+    type Answer = Answer;
+
+    async fn send(&self, writes: &[Write]) -> Result<Vec<Answer>, StoreError> {
+        let numbers = |read: fn(&Write) -> u64| {
+            Vec::from_iter(writes.iter().map(|write| i64::try_from(read(write)).unwrap_or(i64::MAX)))
+        };
+        let query = sqlx::query(self.statement.clone())
+            .bind(Vec::from_iter(writes.iter().map(|write| *write.old.id().as_bytes())))
+            .bind(numbers(|write| write.old.version()))
+            .bind(Vec::from_iter(writes.iter().map(|write| self.is_activity.then(|| write.old.as_bytes()))))
+            .bind(numbers(|write| write.new.version()))
+            .bind(numbers(|write| write.new.due_at()))
+            .bind(numbers(|write| write.new.purge_at()))
+            .bind(Vec::from_iter(writes.iter().map(|write| write.new.as_bytes())));
+        let answer =
+            |row: &PgRow| Ok(if row.try_get(0)? { Answer::Done } else { Answer::Found(row.try_get(1)?) });
+        match self.table.driver.run(query).await {
+            // A serialization failure, where the default level is stricter.
+            Err(error) if has_code(&error, "40001") => Ok(writes.iter().map(|_| Answer::Aborted).collect()),
+            result => {
+                result.and_then(|(rows, _)| rows.iter().map(answer).collect()).map_err(StoreError::backend)
+            }
+        }
+    }
+}
