@@ -43,6 +43,5 @@ pub(super) async fn search(page: &Page) -> Result<(SessionList, Option<SessionCo
     let after =
         after.map_err(|_| page.refuse(StatusCode::BAD_REQUEST, "There is no such page in the list."))?;
     let list = page.sessions.list(&filter, after.as_ref(), PAGE_SIZE).await?;
-    // Counting millions can pass the store's time limit, and the list is of use without it.
-    Ok((list, page.sessions.count().await.ok()))
+    Ok((list, page.totals().await))
 }

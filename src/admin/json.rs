@@ -10,17 +10,13 @@ use super::{
     row::{device, timestamp},
     target::{MAX_IDS, Target},
 };
-use crate::{Cursor, SessionInfo};
+use crate::{Cursor, SessionCounts, SessionInfo};
 
 pub(super) async fn list(Allowed(page): Allowed) -> Result<Response, Refusal> {
     let (list, counts) = search(&page).await?;
     let current = page.session().id();
     Ok(private(Json(json!({
-        "totals": counts.map(|counts| json!({
-            "total": counts.total(),
-            "signed_in": counts.signed_in(),
-            "anonymous": counts.anonymous(),
-        })),
+        "totals": counts.map(totals),
         "sessions": Vec::from_iter(list.sessions().iter().map(|info| describe(info, current == Some(info.id())))),
         "next": list.next().map(Cursor::to_string),
     }))))
@@ -31,6 +27,14 @@ pub(super) async fn end(Allowed(page): Allowed, Json(target): Json<Target>) -> R
         return Err(Refusal::of((StatusCode::BAD_REQUEST, format!("`ids` takes at most {MAX_IDS} IDs"))));
     }
     Ok(private(Json(json!({ "ended": target.end(&page.sessions).await? }))))
+}
+
+fn totals(counts: SessionCounts) -> Value {
+    let mut totals = json!({ "total": counts.total(), "signed_in": counts.signed_in(), "anonymous": counts.anonymous() });
+    if counts.is_estimate() {
+        totals["is_estimate"] = true.into();
+    }
+    totals
 }
 
 fn describe(info: &SessionInfo, is_current: bool) -> Value {

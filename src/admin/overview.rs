@@ -13,7 +13,7 @@ use futures_util::FutureExt;
 use super::{
     access::{Allowed, Guard, search},
     json,
-    page::{Home, Page, Refusal, number, render},
+    page::{Home, Page, Refusal, about, number, render},
     row::Row,
     target::Target,
 };
@@ -78,8 +78,11 @@ opaque_debug!(AdminPage);
 
 async fn overview(Allowed(page): Allowed) -> Result<Response, Refusal> {
     let (list, counts) = search(&page).await?;
-    let total =
-        |read: fn(&SessionCounts) -> u64| counts.as_ref().map_or("?".into(), |counts| number(read(counts)));
+    let total = |read: fn(&SessionCounts) -> u64| {
+        counts
+            .as_ref()
+            .map_or("?".into(), |counts| format!("{}{}", about(counts.is_estimate()), number(read(counts))))
+    };
     let kept = || ["q", "anonymous"].into_iter().filter_map(|name| Some((name, page.param(name)?)));
     let rows = Row::all(&page, list.sessions());
     Ok(render(&Overview {

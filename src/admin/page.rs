@@ -16,7 +16,9 @@ use http::{StatusCode, header, request::Parts};
 use sha2::{Digest, Sha256};
 use tower_http::csrf::CsrfLayer;
 
-use crate::{Error, LoginRejection, Session, Sessions, SignedIn, http::links::Links, local_path};
+use crate::{
+    Error, LoginRejection, Session, SessionCounts, Sessions, SignedIn, http::links::Links, local_path,
+};
 
 /// The style is inline and allowed by its hash. As a file it would be one more route to guard.
 pub(super) const STYLE: &str = include_str!("style.css");
@@ -140,6 +142,11 @@ impl Page {
         self.links().link(&self.links().fill_slot(&self.home.0), [])
     }
 
+    /// A page is of use without them, so a failure is no error.
+    pub(super) async fn totals(&self) -> Option<SessionCounts> {
+        self.sessions.engine.store.estimate_count().await.ok()
+    }
+
     pub(super) fn viewer(&self) -> String {
         self.session().display_name().unwrap_or_else(|| self.user.user_id().into())
     }
@@ -209,6 +216,10 @@ pub(super) fn private(response: impl IntoResponse) -> Response {
 
 pub(super) fn sessions(count: u64) -> String {
     format!("{} session{}", number(count), if count == 1 { "" } else { "s" })
+}
+
+pub(super) fn about(is_estimate: bool) -> &'static str {
+    if is_estimate { "about " } else { "" }
 }
 
 /// With a comma between thousands.

@@ -63,7 +63,8 @@ impl Target {
                 (page.sessions.list_user(user).await?, page.link("end", [("user", user.as_str())]))
             }
             Self::Everyone(_) => {
-                let count = page.sessions.count().await.ok().map(|counts| counts.total());
+                let count =
+                    page.totals().await.filter(|counts| !counts.is_estimate()).map(|counts| counts.total());
                 let (question, action) =
                     ("End everyone’s sessions?", page.link("end", [("everyone", "true")]));
                 return Ok(render(&Confirmation {

@@ -26,6 +26,7 @@ type Call<'a, T> = BoxFuture<'a, Result<T, StoreError>>;
 macro_rules! dyn_store {
     ($($method:ident($($argument:ident: $type:ty),*) -> $output:ty;)*) => {
         /// [`SessionStore`] as an object, which keeps the store's type out of the layer's.
+        #[cfg_attr(not(feature = "admin"), allow(dead_code))]
         pub(crate) trait DynStore: Any + Send + Sync {
             $(fn $method<'a>(&'a self, $($argument: $type),*) -> Call<'a, $output>;)*
         }
@@ -45,6 +46,7 @@ dyn_store! {
     replace_or_load(old: &'a Record, new: &'a Record, now: u64) -> Replaced;
     list(query: &'a Query) -> Vec<Record>;
     count(now: u64) -> SessionCounts;
+    estimate_count(now: u64) -> SessionCounts;
     overdue(now: u64, limit: usize) -> Vec<SessionId>;
     purge(now: u64, limit: usize) -> usize;
 }
@@ -96,6 +98,11 @@ impl Backend {
 
     pub(crate) async fn count(&self) -> Result<SessionCounts, Error> {
         self.call(None, self.store.count(self.config.now())).await
+    }
+
+    #[cfg(feature = "admin")]
+    pub(crate) async fn estimate_count(&self) -> Result<SessionCounts, Error> {
+        self.call(None, self.store.estimate_count(self.config.now())).await
     }
 
     pub(super) async fn overdue(&self, limit: usize) -> Result<Vec<SessionId>, Error> {

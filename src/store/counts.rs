@@ -5,12 +5,23 @@
 pub struct SessionCounts {
     signed_in: u64,
     anonymous: u64,
+    is_estimate: bool,
 }
 
 impl SessionCounts {
     /// For a store to report its counts.
     pub fn new(signed_in: u64, anonymous: u64) -> Self {
-        Self { signed_in, anonymous }
+        Self { signed_in, anonymous, is_estimate: false }
+    }
+
+    /// For a store to report counts that it has worked out from a sample.
+    pub fn estimated(signed_in: u64, anonymous: u64) -> Self {
+        Self { signed_in, anonymous, is_estimate: true }
+    }
+
+    /// Whether the numbers come from a sample. Those of [`Sessions::count`](crate::Sessions::count) never do.
+    pub fn is_estimate(&self) -> bool {
+        self.is_estimate
     }
 
     /// The sessions that have a user.

@@ -98,6 +98,12 @@ pub trait SessionStore: Send + Sync + 'static {
     /// Counts the open records with `now < expires_at`.
     fn count(&self, now: u64) -> impl Future<Output = Result<SessionCounts, StoreError>> + Send;
 
+    /// Like [`count`](Self::count), for a page that should not wait. Where counting would take long,
+    /// return [`SessionCounts::estimated`]. The default counts.
+    fn estimate_count(&self, now: u64) -> impl Future<Output = Result<SessionCounts, StoreError>> + Send {
+        self.count(now)
+    }
+
     /// Up to `limit` open records with `expires_at <= now`, for the layer to end. The layer asks
     /// again until it gets none.
     fn overdue(

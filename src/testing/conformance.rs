@@ -189,6 +189,8 @@ impl<S: SessionStore> Suite<S> {
         {
             let counts = self.store.count(self.now + later).await.expect("count");
             assert_eq!(counts, SessionCounts::new(signed_in, anonymous), "the live records after {later} ms");
+            let estimate = self.store.estimate_count(self.now + later).await.expect("estimate_count");
+            assert!(estimate.is_estimate() || estimate == counts, "a count that is not exact says so");
         }
     }
 

@@ -10,6 +10,12 @@ pub(super) use self::{
 use super::{Query, Record, SessionStore, StoreError};
 use crate::{SessionCounts, SessionId, lifecycle::record::ip_octets};
 
+/// The rows that an estimate reads. Its standard error is 1.4%.
+const SAMPLE: u32 = 5_000;
+
+/// So many rows take about as long to count as two samples.
+const FEW: f64 = 20_000.0;
+
 pub(super) struct Table<D> {
     pub(super) driver: D,
     pub(super) sql: Statements,
@@ -78,6 +84,38 @@ impl<D: Driver> SessionStore for Table<D> {
             self.driver.fetch(&self.sql.count, &[Param::int(now)]).await.map_err(StoreError::backend)?;
         let row = rows.first().ok_or_else(|| StoreError::backend("a count gave no row"))?;
         Ok(SessionCounts::new(row.int(0)?.unsigned_abs(), row.int(1)?.unsigned_abs()))
+    }
+
+    /// IDs are uniform, so the lowest ones are a fair sample, and the last of them shows its share.
+    async fn estimate_count(&self, now: u64) -> Result<SessionCounts, StoreError> {
+        let first_row = async |sql, params: &[Param<'_>]| {
+            Ok::<_, StoreError>(
+                self.driver.fetch(sql, params).await.map_err(StoreError::backend)?.into_iter().next(),
+            )
+        };
+        let Some(end) =
+            first_row(&self.sql.nth_id, &[Param::int(SAMPLE)]).await?.map(|row| row.id(0)).transpose()?
+        else {
+            return self.count(now).await;
+        };
+        let params = [Param::int(now), Param::bytes(end.as_bytes()), Param::int(SAMPLE)];
+        let sample = first_row(&self.sql.sample, &params).await?;
+        let scale = u128::MAX as f64 / u128::from_be_bytes(*end.as_bytes()) as f64;
+        let (mut counts, mut is_estimate) = ([0; 2], false);
+        for (at, count) in counts.iter_mut().enumerate() {
+            let guess = sample.as_ref().map_or(Ok(0), |row| row.int(at))? as f64 * scale;
+            // A few users among a million visitors would be missed by the sample, and are quick to count.
+            *count = if guess < FEW {
+                let row = first_row(&self.sql.count_kind[at], &[Param::int(now), Param::bytes(b"")]).await?;
+                row.map_or(Ok(0), |row| row.int(0))?.unsigned_abs()
+            } else {
+                is_estimate = true;
+                // More than three digits would be noise.
+                let step = 10_u64.pow((guess as u64).ilog10() - 2);
+                guess as u64 / step * step
+            };
+        }
+        Ok(if is_estimate { SessionCounts::estimated } else { SessionCounts::new }(counts[0], counts[1]))
     }
 
     async fn overdue(&self, now: u64, limit: usize) -> Result<Vec<SessionId>, StoreError> {

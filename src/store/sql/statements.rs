@@ -24,6 +24,10 @@ pub(in crate::store) struct Statements {
     pub(super) list_ip: SqlStr,
     pub(super) list_user: SqlStr,
     pub(super) count: SqlStr,
+    /// Of the signed-in, and of the anonymous.
+    pub(super) count_kind: [SqlStr; 2],
+    pub(super) sample: SqlStr,
+    pub(super) nth_id: SqlStr,
     pub(super) overdue: SqlStr,
     pub(super) purge: SqlStr,
 }
@@ -86,6 +90,16 @@ impl Statements {
                 r#"SELECT count(*) FILTER (WHERE length(user_id) > 0), count(*) FILTER (WHERE length(user_id) = 0)
                    FROM "vigil_sessions" WHERE NOT ended AND due_at > $1"#,
             ),
+            // `$2` is the empty user ID. The `+ 0` keeps the planner on the index by user.
+            count_kind: [">", "="].map(|is| table.put_into(&format!(
+                r#"SELECT count(*) FROM "vigil_sessions" WHERE NOT ended AND user_id {is} $2 AND due_at + 0 > $1"#
+            ))),
+            sample: table.put_into(
+                r#"SELECT count(*) FILTER (WHERE length(user_id) > 0), count(*) FILTER (WHERE length(user_id) = 0)
+                   FROM (SELECT user_id, ended, due_at FROM "vigil_sessions" WHERE id < $2 ORDER BY id LIMIT $3) AS sample
+                   WHERE NOT ended AND due_at > $1"#,
+            ),
+            nth_id: table.put_into(r#"SELECT id FROM "vigil_sessions" ORDER BY id LIMIT 1 OFFSET $1"#),
             overdue: table.put_into(&due("NOT ended")),
             purge: table.put_into(&format!(r#"DELETE FROM "vigil_sessions" WHERE {}"#, among(&due("purge_at <= $1")))),
         }

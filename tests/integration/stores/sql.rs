@@ -2,7 +2,7 @@
 
 use sqlx::{AssertSqlSafe, Connection, Executor};
 use tower_vigil::{
-    Session, SessionFilter,
+    Clock, Session, SessionFilter,
     store::{SessionStore, StoreError, StoreErrorKind},
 };
 
@@ -116,4 +116,36 @@ async fn a_logout_holds_even_if_a_failover_has_made_its_version_that_of_a_slow_r
     slow.insert("a", 1).unwrap();
     slow.finish().await;
     assert_eq!(browser.reason().await, Some(EndReason::LoggedOut));
+}
+
+#[tokio::test]
+#[ignore = "needs an SQL store: run .ci/servers"]
+async fn many_sessions_are_estimated_and_the_few_users_among_them_counted() {
+    let location = Location::new(&setting("VIGIL_TEST_STORE"));
+    let world = World::at(&location, None, |b| b).await;
+    let admin = world.signed_in("ann").await;
+    let id =
+        if location.url.starts_with("sqlite") { "randomblob(16)" } else { "decode(md5(n::text), 'hex')" };
+    let copies = format!(
+        "WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < 60000)
+         INSERT INTO vigil_sessions SELECT {id}, 1, {}, NULL, n % 3 = 0, due_at, purge_at, record FROM numbers, vigil_sessions",
+        blob(&location, "")
+    );
+    execute(&location, &copies).await;
+    let counts = location.open().await.estimate_count(world.clock.now_millis()).await.unwrap();
+    assert!(
+        counts.is_estimate() && counts.signed_in() == 1 && (36_000..44_000).contains(&counts.anonymous()),
+        "{counts:?}"
+    );
+    assert_eq!(world.sessions().count().await.unwrap().total(), 40_001);
+
+    #[cfg(feature = "admin")]
+    {
+        let app: axum::Router = tower_vigil::admin::AdminPage::new(async |_| true).into_router();
+        let viewer = tower_vigil::testing::TestBrowser::new(app.layer(world.nodes[0].clone()));
+        viewer.set_cookie(COOKIE, &admin.token().unwrap());
+        assert!(viewer.get("/").await.body().contains(&format!("about {},", counts.anonymous() / 1000)));
+        assert!(viewer.get("/json").await.body().contains(r#""is_estimate":true"#));
+    }
+    assert!(admin.is_signed_in().await);
 }
