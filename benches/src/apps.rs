@@ -13,7 +13,10 @@ use axum::{Router, extract::Path, routing::get};
 use axum_session::{SessionConfig, SessionMode, SessionNullPool, SessionNullSession};
 use tokio::time::sleep;
 use tower_sessions::{Expiry, SessionManagerLayer};
+use tower_sessions_redis_store::fred::prelude::{ClientLike, Config, Pool};
 use tower_vigil::{Error, MemoryStore, Session, SessionLayer, SessionLayerBuilder};
+
+use crate::report::server_url;
 
 const DATA: [(&str, &str); 5] = [
     ("csrf", "7f3a9c1e5b2d4f6a8c0e"),
@@ -31,6 +34,7 @@ pub enum Contender {
     EmptyLayer,
     Vigil,
     VigilExact,
+    VigilForgetful,
     Sliding,
     TowerDefault,
     AxumSession,
@@ -45,6 +49,7 @@ impl Contender {
             Self::EmptyLayer => "a layer that does nothing",
             Self::Vigil => "tower-vigil",
             Self::VigilExact => "tower-vigil, activity written every time",
+            Self::VigilForgetful => "the same, with no record remembered",
             Self::Sliding => "tower-sessions, sliding",
             Self::TowerDefault => "tower-sessions, default",
             Self::AxumSession => "axum_session",
@@ -52,8 +57,11 @@ impl Contender {
     }
 
     pub fn vigil_on(self, builder: SessionLayerBuilder) -> Router {
-        let builder =
-            if self == Self::VigilExact { builder.activity_write_interval(Duration::ZERO) } else { builder };
+        let builder = match self {
+            Self::VigilExact => builder.activity_write_interval(Duration::ZERO),
+            Self::VigilForgetful => builder.activity_write_interval(Duration::ZERO).remembered_bytes(0),
+            _ => builder,
+        };
         vigil(builder.build().unwrap())
     }
 
@@ -61,7 +69,7 @@ impl Contender {
         match self {
             Self::Bare => bare(),
             Self::EmptyLayer => bare().layer(tower::layer::util::Identity::new()),
-            Self::Vigil | Self::VigilExact => self.vigil_on(roomy()),
+            Self::Vigil | Self::VigilExact | Self::VigilForgetful => self.vigil_on(roomy()),
             Self::Sliding | Self::TowerDefault => {
                 tower_sessions(tower_sessions::MemoryStore::default(), self)
             }
@@ -75,8 +83,15 @@ pub fn roomy() -> SessionLayerBuilder {
     SessionLayer::builder(MemoryStore::with_max_bytes(1 << 30))
 }
 
+pub async fn their_redis(connections: usize) -> tower_sessions_redis_store::RedisStore<Pool> {
+    let config = Config::from_url(&server_url("REDIS_URL")).unwrap();
+    let pool = Pool::new(config, None, None, None, connections).unwrap();
+    pool.init().await.unwrap();
+    tower_sessions_redis_store::RedisStore::new(pool)
+}
+
 /// A new value each time, since tower-sessions skips a write that changes nothing.
-fn next() -> u64 {
+pub fn next() -> u64 {
     static NEXT: AtomicU64 = AtomicU64::new(1);
     NEXT.fetch_add(1, Relaxed)
 }

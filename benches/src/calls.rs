@@ -11,15 +11,15 @@ use std::{
 use axum::{Router, http::HeaderValue};
 use tower_sessions::{session, session_store};
 use tower_vigil::{
-    MemoryStore, SessionCounts, SessionId, SessionLayer,
-    store::{Query, Record, SessionStore, StoreError},
+    RedisStore, SessionCounts, SessionId, SessionLayer,
+    store::{Query, Record, Replaced, SessionStore, StoreError},
     testing::ManualClock,
 };
 
 use crate::{
     apps::{self, Contender},
     client::{cookie_from, is_found, request, seed, send},
-    report::{heading, on_one_thread, row},
+    report::{RedisInfo, heading, on_one_thread, row, server_url},
 };
 
 /// Loads and writes.
@@ -30,20 +30,27 @@ pub struct Tally(Arc<[AtomicU64; 2]>);
 pub struct Counted<S>(pub S, pub Tally);
 
 pub fn run() {
-    heading("Store calls in a human-paced hour (600 requests)", &["", "Loads", "Writes", "Total"]);
+    heading("An hour at a person's pace (600 requests)", &["", "Loads", "Writes", "Round trips to Redis"]);
     on_one_thread(async {
         let (clock, tally) = (ManualClock::new(), Tally::default());
-        let layer = SessionLayer::builder(Counted(MemoryStore::new(), tally.clone())).clock(clock.clone());
-        an_hour(Contender::Vigil, apps::vigil(layer.build().unwrap()), &clock, &tally).await;
+        for (label, nodes) in [("tower-vigil, one node", 1), ("tower-vigil, two nodes in turn", 2)] {
+            let store = Counted(RedisStore::connect(server_url("REDIS_URL")).await.unwrap(), tally.clone());
+            let node =
+                |_| apps::vigil(SessionLayer::builder(store.clone()).clock(clock.clone()).build().unwrap());
+            an_hour(label, &Vec::from_iter((0..nodes).map(node)), &clock, &tally).await;
+        }
         for contender in [Contender::Sliding, Contender::TowerDefault] {
-            let store = Counted(tower_sessions::MemoryStore::default(), tally.clone());
-            an_hour(contender, apps::tower_sessions(store, contender), &clock, &tally).await;
+            let store = Counted(apps::their_redis(1).await, tally.clone());
+            an_hour(contender.name(), &[apps::tower_sessions(store, contender)], &clock, &tally).await;
         }
     });
 }
 
-async fn an_hour(contender: Contender, app: Router, clock: &ManualClock, tally: &Tally) {
-    let mut cookie = seed(&app, 1).await.remove(0);
+async fn an_hour(label: &str, nodes: &[Router], clock: &ManualClock, tally: &Tally) {
+    let mut cookie = seed(&nodes[0], 1).await.remove(0);
+    let (mut nodes, mut redis) = (nodes.iter().cycle(), RedisInfo::connect().await);
+    // One call at a time is one read from the socket, and asking for the number is another.
+    let reads_before = redis.get::<u64>("total_reads_processed").await + 1;
     tally.take();
     for second in 1..=3600 {
         clock.advance(Duration::from_secs(1));
@@ -52,15 +59,15 @@ async fn an_hour(contender: Contender, app: Router, clock: &ManualClock, tally: 
         for (_, marker) in due.into_iter().filter(|(is_due, _)| *is_due) {
             let mut request = request("/read".parse().unwrap(), Some(&cookie), 1);
             request.headers_mut().insert("x-session-poll", HeaderValue::from_static(marker));
-            let response = send(&app, request).await;
+            let response = send(nodes.next().unwrap(), request).await;
             assert!(is_found(&response));
             if response.headers().contains_key("set-cookie") {
                 cookie = cookie_from(&response);
             }
         }
     }
-    let [loads, writes] = tally.take();
-    row(contender.name(), [loads, writes, loads + writes].map(|count| count.to_string()));
+    let ([loads, writes], reads) = (tally.take(), redis.get::<u64>("total_reads_processed").await);
+    row(label, [loads, writes, reads - reads_before].map(|count| count.to_string()));
 }
 
 impl Tally {
@@ -92,6 +99,10 @@ impl<S: SessionStore> SessionStore for Counted<S> {
 
     async fn replace(&self, old: &Record, new: &Record, now: u64) -> Result<bool, StoreError> {
         self.writing().replace(old, new, now).await
+    }
+
+    async fn replace_or_load(&self, old: &Record, new: &Record, now: u64) -> Result<Replaced, StoreError> {
+        self.writing().replace_or_load(old, new, now).await
     }
 
     async fn list(&self, query: &Query) -> Result<Vec<Record>, StoreError> {

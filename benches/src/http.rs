@@ -4,7 +4,6 @@ use std::{net::SocketAddr, process::Stdio};
 
 use axum::Router;
 use tokio::{io::AsyncWriteExt, net::TcpListener, process::Command};
-use tower_sessions_redis_store::fred::prelude::{ClientLike, Config, Pool};
 use tower_sessions_sqlx_store::sqlx::PgPool;
 use tower_vigil::{PostgresStore, RedisStore, SessionLayer};
 
@@ -22,15 +21,15 @@ const SESSIONS: u32 = 1_000;
 
 /// The store, the library, and the number of Redis connections for tower-sessions. Its README has 6.
 const SET_UPS: [(&str, Contender, usize); 9] = [
-    ("Redis", Vigil, 0),
     ("Redis", VigilExact, 0),
-    ("Redis", Sliding, 6),
+    ("Redis", VigilForgetful, 0),
+    ("Redis", Vigil, 0),
     ("Redis", Sliding, 1),
-    ("Redis", TowerDefault, 6),
-    ("PostgreSQL", Vigil, 0),
+    ("Redis", Sliding, 6),
     ("PostgreSQL", VigilExact, 0),
+    ("PostgreSQL", VigilForgetful, 0),
+    ("PostgreSQL", Vigil, 0),
     ("PostgreSQL", Sliding, 0),
-    ("PostgreSQL", TowerDefault, 0),
 ];
 
 pub fn run() {
@@ -55,15 +54,11 @@ pub fn run() {
 async fn app((store, contender, connections): (&str, Contender, usize), name: String) -> Router {
     let (redis, postgres) = (server_url("REDIS_URL"), server_url("POSTGRES_URL"));
     match (store, contender) {
-        ("Redis", Vigil | VigilExact) => contender.vigil_on(SessionLayer::builder(
+        ("Redis", Vigil | VigilExact | VigilForgetful) => contender.vigil_on(SessionLayer::builder(
             RedisStore::builder().key_prefix(name).connect(redis).await.unwrap(),
         )),
-        ("Redis", _) => {
-            let pool = Pool::new(Config::from_url(&redis).unwrap(), None, None, None, connections).unwrap();
-            pool.init().await.unwrap();
-            apps::tower_sessions(tower_sessions_redis_store::RedisStore::new(pool), contender)
-        }
-        (_, Vigil | VigilExact) => contender.vigil_on(SessionLayer::builder(
+        ("Redis", _) => apps::tower_sessions(apps::their_redis(connections).await, contender),
+        (_, Vigil | VigilExact | VigilForgetful) => contender.vigil_on(SessionLayer::builder(
             PostgresStore::builder().table(name).connect(postgres).await.unwrap(),
         )),
         _ => {
@@ -92,7 +87,7 @@ async fn measure(app: Router) -> Vec<f64> {
 
 async fn wrk(address: SocketAddr, path: &str, cookies: &str) -> Vec<f64> {
     let mut command = Command::new("wrk");
-    command.args(["-t1", "-c32", "-d6s", "-s", concat!(env!("CARGO_MANIFEST_DIR"), "/cookies.lua")]);
+    command.args(["-t1", "-c32", "-d4s", "-s", concat!(env!("CARGO_MANIFEST_DIR"), "/cookies.lua")]);
     command.args(["-H", &format!("User-Agent: {AGENT}"), &format!("http://{address}{path}")]);
     let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().expect("wrk is installed");
     child.stdin.take().unwrap().write_all(cookies.as_bytes()).await.unwrap();

@@ -13,7 +13,7 @@ use tower_vigil::{
 use crate::{
     apps,
     client::{get, start_session},
-    report::{heading, median, on_all_cores, row, server_url},
+    report::{RedisInfo, heading, median, on_all_cores, row, server_url},
 };
 
 pub fn run() {
@@ -70,7 +70,7 @@ async fn measure(name: &str, builder: SessionLayerBuilder) {
     }
 }
 
-async fn time(work: impl AsyncFn()) -> String {
+pub async fn time(work: impl AsyncFn()) -> String {
     let mut times = Vec::new();
     for _ in 0..21 {
         let start = Instant::now();
@@ -82,8 +82,5 @@ async fn time(work: impl AsyncFn()) -> String {
 }
 
 async fn redis_bytes() -> i64 {
-    let client = redis::Client::open(server_url("REDIS_URL")).unwrap();
-    let mut connection = client.get_multiplexed_async_connection().await.unwrap();
-    let info: redis::InfoDict = redis::cmd("INFO").arg("memory").query_async(&mut connection).await.unwrap();
-    info.get("used_memory").unwrap()
+    RedisInfo::connect().await.get("used_memory").await
 }

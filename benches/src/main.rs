@@ -6,16 +6,19 @@ mod calls;
 mod client;
 mod flood;
 mod http;
+mod lean;
 mod lists;
 mod memory;
+mod million;
 mod overhead;
 mod report;
 mod scale;
 
 use std::process::ExitCode;
 
-const SECTIONS: [(&str, fn()); 8] = [
+const SECTIONS: [(&str, fn()); 10] = [
     ("overhead", overhead::run),
+    ("lean", lean::run),
     ("memory", memory::run),
     ("behaviour", behaviour::run),
     ("calls", calls::run),
@@ -23,6 +26,7 @@ const SECTIONS: [(&str, fn()); 8] = [
     ("flood", flood::run),
     ("http", http::run),
     ("lists", lists::run),
+    ("million", million::run),
 ];
 
 fn main() -> ExitCode {

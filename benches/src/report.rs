@@ -36,3 +36,17 @@ pub fn on_one_thread<T>(work: impl Future<Output = T>) -> T {
 pub fn on_all_cores<T>(work: impl Future<Output = T>) -> T {
     Builder::new_multi_thread().enable_all().build().unwrap().block_on(work)
 }
+
+/// The figures that the Redis server keeps.
+pub struct RedisInfo(redis::aio::MultiplexedConnection);
+
+impl RedisInfo {
+    pub async fn connect() -> Self {
+        let client = redis::Client::open(server_url("REDIS_URL")).unwrap();
+        Self(client.get_multiplexed_async_connection().await.unwrap())
+    }
+
+    pub async fn get<T: redis::FromRedisValue>(&mut self, name: &str) -> T {
+        redis::cmd("INFO").query_async::<redis::InfoDict>(&mut self.0).await.unwrap().get(name).unwrap()
+    }
+}
