@@ -33,12 +33,13 @@ pub(super) static SWAP: LazyLock<Script> = LazyLock::new(|| {
 pub(super) static SWAP_MANY: LazyLock<Script> = LazyLock::new(|| {
     Script::new(
         Retry::Never,
-        "local answers = {}
-         for at, key in ipairs(KEYS) do
-           local old, stored = ARGV[3 * at - 2], redis.call('GET', key)
+        "local answers, written = redis.call('MGET', unpack(KEYS)), {}
+         for at = 1, #KEYS do
+           local key, old, new = KEYS[at], ARGV[3 * at - 2], ARGV[3 * at - 1]
+           local stored = written[key] or answers[at]
            if stored == old or stored and #old == 27 and string.sub(stored, 1, 27) == old then
-             redis.call('SET', key, ARGV[3 * at - 1], 'PX', ARGV[3 * at])
-             stored = 1
+             redis.call('SET', key, new, 'PX', ARGV[3 * at])
+             written[key], stored = new, 1
            end
            answers[at] = stored
          end
