@@ -24,6 +24,14 @@ pub(super) struct Write {
     pub(super) new: Record,
     #[cfg_attr(not(feature = "redis"), allow(dead_code))]
     pub(super) now: u64,
+    /// Whether the whole of `old` is compared, or only its version.
+    pub(super) is_exact: bool,
+}
+
+impl Write {
+    pub(super) fn new(old: &Record, new: &Record, now: u64, is_exact: bool) -> Self {
+        Self { old: old.clone(), new: new.clone(), now, is_exact }
+    }
 }
 
 pub(super) trait Sink: Send + Sync + 'static {
@@ -47,9 +55,9 @@ impl<S: Sink> Batcher<S> {
         Self { sink: Arc::new((sink, Semaphore::new(at_once))), open: Mutex::default() }
     }
 
-    pub(super) async fn write(&self, old: &Record, new: &Record, now: u64) -> Result<S::Answer, StoreError> {
+    pub(super) async fn write(&self, write: Write) -> Result<S::Answer, StoreError> {
         let (reply, answer) = oneshot::channel();
-        if let Some(batch) = self.join((Write { old: old.clone(), new: new.clone(), now }, reply)) {
+        if let Some(batch) = self.join((write, reply)) {
             tokio::spawn(run(self.sink.clone(), batch));
         }
         answer.await.unwrap_or_else(|_| Err(StoreError::backend("a batch of writes got no answer")))

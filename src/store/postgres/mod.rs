@@ -15,7 +15,7 @@ use self::{
 };
 use super::{
     Record, Replaced, SessionStore, StoreError,
-    batch::{self, Batcher},
+    batch::{self, Batcher, Write},
     forward_store,
     sql::{Driver, Statements, Table, TableName, is_supported},
 };
@@ -136,7 +136,7 @@ impl SessionStore for PostgresStore {
 
     async fn replace(&self, old: &Record, new: &Record, now: u64) -> Result<bool, StoreError> {
         if !new.is_ended() && new.as_bytes().len() <= batch::LARGEST {
-            match self.durable.write(old, new, now).await? {
+            match self.durable.write(Write::new(old, new, now, false)).await? {
                 Answer::Done => return Ok(true),
                 Answer::Found(stored)
                     if !stored.as_ref().is_some_and(|bytes| bytes.starts_with(old.stamp())) =>
@@ -151,7 +151,7 @@ impl SessionStore for PostgresStore {
     }
 
     async fn replace_or_load(&self, old: &Record, new: &Record, now: u64) -> Result<Replaced, StoreError> {
-        Ok(match self.activity.write(old, new, now).await? {
+        Ok(match self.activity.write(Write::new(old, new, now, true)).await? {
             Answer::Done => Replaced::Yes,
             Answer::Found(stored) => Replaced::No(stored.as_deref().map(Record::from_bytes).transpose()?),
             Answer::Aborted => Replaced::No(self.load(old.id()).await?),

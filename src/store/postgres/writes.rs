@@ -36,7 +36,6 @@ const WITHOUT_FLUSH: &str = ", set_config('synchronous_commit', 'off', true)";
 pub(super) struct Writes {
     table: Arc<Table<Postgres>>,
     statement: SqlStr,
-    is_activity: bool,
 }
 
 pub(super) enum Answer {
@@ -48,10 +47,10 @@ pub(super) enum Answer {
 }
 
 impl Writes {
-    /// Activity is compared byte for byte, and does not wait for the disk.
+    /// Activity does not wait for the disk.
     pub(super) fn new(table: Arc<Table<Postgres>>, name: &TableName, is_activity: bool) -> Self {
         let statement = STATEMENT.replace("/* more */", if is_activity { WITHOUT_FLUSH } else { "" });
-        Self { table, statement: name.put_into(&statement), is_activity }
+        Self { table, statement: name.put_into(&statement) }
     }
 }
 
@@ -65,7 +64,7 @@ impl Sink for Writes {
         let query = sqlx::query(self.statement.clone())
             .bind(Vec::from_iter(writes.iter().map(|write| *write.old.id().as_bytes())))
             .bind(numbers(|write| write.old.version()))
-            .bind(Vec::from_iter(writes.iter().map(|write| self.is_activity.then(|| write.old.as_bytes()))))
+            .bind(Vec::from_iter(writes.iter().map(|write| write.is_exact.then(|| write.old.as_bytes()))))
             .bind(numbers(|write| write.new.version()))
             .bind(numbers(|write| write.new.due_at()))
             .bind(numbers(|write| write.new.purge_at()))

@@ -37,8 +37,8 @@ const BATCH: usize = 256;
 /// due, and lists it again if Redis has lost an index key.
 const REFRESH_STEP: Millis = 240_000;
 
-/// Of each kind. They share one connection, so more would only make them smaller.
-const BATCHES_AT_ONCE: usize = 2;
+/// With fewer, the app and the server take turns to stand idle.
+const BATCHES_AT_ONCE: usize = 8;
 
 /// The longest wait for index work that a write does not depend on.
 const CHORE_LIMIT: Duration = Duration::from_millis(250);
@@ -63,8 +63,8 @@ const ORPHAN_GRACE: Millis = 60_000;
 pub struct RedisStore {
     connection: Connection,
     prefix: Arc<str>,
-    /// For `replace` and `replace_or_load`. In a cluster, keys of different slots cannot share a script.
-    batchers: Option<Arc<[Batcher<Writes>; 2]>>,
+    /// Not in a cluster, where keys of different slots cannot share a script.
+    batcher: Option<Arc<Batcher<Writes>>>,
 }
 
 impl RedisStore {
@@ -83,14 +83,13 @@ impl RedisStore {
     }
 
     fn new(connection: Connection, prefix: Arc<str>) -> Self {
-        let mut store = Self { connection, prefix, batchers: None };
-        let batchers = [false, true].map(|is_exact| Batcher::new(store.writes(is_exact), BATCHES_AT_ONCE));
-        store.batchers = (!store.connection.is_cluster()).then(|| batchers.into());
+        let mut store = Self { connection, prefix, batcher: None };
+        store.batcher = (!store.connection.is_cluster()).then(|| Batcher::new(store.writes(), BATCHES_AT_ONCE).into());
         store
     }
 
-    fn writes(&self, is_exact: bool) -> Writes {
-        Writes { connection: self.connection.clone(), prefix: self.prefix.clone(), is_exact }
+    fn writes(&self) -> Writes {
+        Writes { connection: self.connection.clone(), prefix: self.prefix.clone() }
     }
 
     fn key(&self, id: SessionId) -> String {
@@ -124,7 +123,7 @@ impl RedisStore {
         if self.connection.is_cluster() {
             keys.push(format!("{}w:{{{}}}:{:016x}", self.prefix, new.id(), rand::random::<u64>()));
         }
-        let args = (stamp, new.as_bytes(), script::lifetime(new.purge_at(), now));
+        let args = (stamp, new.as_bytes(), script::lifetime(writes::expiry(new), now));
         script::SWAP.run(&self.connection, &keys, args).await
     }
 
@@ -185,11 +184,11 @@ impl SessionStore for RedisStore {
 
     async fn replace(&self, old: &Record, new: &Record, now: u64) -> Result<bool, StoreError> {
         self.before_write(old, new, now).await?;
-        let swapped = match self.batchers.as_deref() {
-            Some([batcher, _]) if !new.is_ended() && new.as_bytes().len() <= batch::LARGEST => {
-                batcher.write(old, new, now).await? == redis::Value::Int(1)
+        let swapped = match &self.batcher {
+            Some(batcher) if !new.is_ended() && new.as_bytes().len() <= batch::LARGEST => {
+                batcher.write(Write::new(old, new, now, false)).await? == redis::Value::Int(1)
             }
-            _ => self.swap(old.stamp(), new, now).await?,
+            _ => Box::pin(self.swap(old.stamp(), new, now)).await?,
         };
         if swapped {
             self.after_write(old, new, now).await;
@@ -199,9 +198,10 @@ impl SessionStore for RedisStore {
 
     async fn replace_or_load(&self, old: &Record, new: &Record, now: u64) -> Result<Replaced, StoreError> {
         self.before_write(old, new, now).await?;
-        let outcome = writes::outcome(match self.batchers.as_deref() {
-            Some([_, batcher]) => Some(batcher.write(old, new, now).await?),
-            None => self.writes(true).send(&[Write { old: old.clone(), new: new.clone(), now }]).await?.pop(),
+        let write = Write::new(old, new, now, true);
+        let outcome = writes::outcome(match &self.batcher {
+            Some(batcher) => Some(batcher.write(write).await?),
+            None => Box::pin(self.writes().send(&[write])).await?.pop(),
         })?;
         if outcome == Replaced::Yes {
             self.after_write(old, new, now).await;

@@ -26,8 +26,8 @@ pub(super) static SWAP: LazyLock<Script> = LazyLock::new(|| {
     )
 });
 
-/// Keys: open records. Arguments, for each: what it must start with, the new record, its lifetime.
-/// The answer for each is 1, or else what is stored.
+/// Keys: open records. Arguments, for each: what it must start with, the new record, and its lifetime
+/// or 0 to keep the key's. The answer for each is 1, or else what is stored.
 ///
 /// With a whole record in place of a stamp, only that record matches, so a resent call is harmless.
 pub(super) static SWAP_MANY: LazyLock<Script> = LazyLock::new(|| {
@@ -38,7 +38,8 @@ pub(super) static SWAP_MANY: LazyLock<Script> = LazyLock::new(|| {
            local key, old, new = KEYS[at], ARGV[3 * at - 2], ARGV[3 * at - 1]
            local stored = written[key] or answers[at]
            if stored == old or stored and #old == 27 and string.sub(stored, 1, 27) == old then
-             redis.call('SET', key, new, 'PX', ARGV[3 * at])
+             if ARGV[3 * at] == '0' then redis.call('SET', key, new, 'KEEPTTL')
+             else redis.call('SET', key, new, 'PX', ARGV[3 * at]) end
              written[key], stored = new, 1
            end
            answers[at] = stored

@@ -7,18 +7,19 @@ use redis::Value;
 use super::{connection::Connection, script};
 use crate::{
     SessionId,
+    lifecycle::Millis,
     store::{
         Record, Replaced, StoreError,
         batch::{Sink, Write},
     },
 };
 
+const EXPIRY_STEP: Millis = 600_000;
+
 #[derive(Clone)]
 pub(super) struct Writes {
     pub(super) connection: Connection,
     pub(super) prefix: Arc<str>,
-    /// Whether the whole record is compared, or only its stamp.
-    pub(super) is_exact: bool,
 }
 
 impl Sink for Writes {
@@ -26,12 +27,21 @@ impl Sink for Writes {
 
     async fn send(&self, writes: &[Write]) -> Result<Vec<Value>, StoreError> {
         let keys = Vec::from_iter(writes.iter().map(|write| key(&self.prefix, write.old.id())));
-        let args = writes.iter().map(|Write { old, new, now }| {
-            let expected = if self.is_exact { old.as_bytes() } else { old.stamp() };
-            (expected, new.as_bytes(), script::lifetime(new.purge_at(), *now))
+        let args = writes.iter().map(|Write { old, new, now, is_exact }| {
+            let expected = if *is_exact { old.as_bytes() } else { old.stamp() };
+            // Release 0.1.0 gave its keys no time to spare.
+            let keeps_lifetime = expiry(old) == expiry(new) && !old.is_format_1();
+            (expected, new.as_bytes(), if keeps_lifetime { 0 } else { script::lifetime(expiry(new), *now) })
         });
         script::SWAP_MANY.run(&self.connection, &keys, Vec::from_iter(args)).await
     }
+}
+
+/// When the record's key expires. Setting that is a third of the server's work for a write, so an open
+/// record's is rounded up, and most writes leave it alone.
+pub(super) fn expiry(record: &Record) -> Millis {
+    let step = if record.is_ended() { 1 } else { EXPIRY_STEP };
+    record.purge_at().div_ceil(step).saturating_mul(step)
 }
 
 pub(super) fn key(prefix: &str, id: SessionId) -> String {

@@ -299,3 +299,21 @@ async fn a_reconnect_that_was_refused_is_tried_again() {
         .await;
     }
 }
+
+#[tokio::test]
+#[ignore = "needs Redis: run .ci/servers"]
+async fn activity_extends_a_keys_life_whenever_the_record_would_outlast_it() {
+    let location = location();
+    let world = World::at(&location, None, |b| b).await;
+    let browser = world.signed_in("ann").await;
+    let key = format!("{}s:{{{}}}", location.name, browser.look(Session::id).await.unwrap());
+    for _ in 0..12 {
+        // The server's clock is moved by hand, along with ours.
+        let left = everywhere::<i64>(cmd("PTTL").arg(&key)).await[0];
+        everywhere::<()>(cmd("PEXPIRE").arg(&key).arg(left - 120_000)).await;
+        world.wait(MINUTE * 2);
+        browser.click().await;
+        let left = MS * everywhere::<u32>(cmd("PTTL").arg(&key)).await[0];
+        assert!((HOUR + IDLE - SECOND * 30..HOUR + IDLE + MINUTE * 10).contains(&left), "{left:?}");
+    }
+}
