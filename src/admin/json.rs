@@ -30,7 +30,8 @@ pub(super) async fn end(Allowed(page): Allowed, Json(target): Json<Target>) -> R
 }
 
 fn totals(counts: SessionCounts) -> Value {
-    let mut totals = json!({ "total": counts.total(), "signed_in": counts.signed_in(), "anonymous": counts.anonymous() });
+    let mut totals =
+        json!({ "total": counts.total(), "signed_in": counts.signed_in(), "anonymous": counts.anonymous() });
     if counts.is_estimate() {
         totals["is_estimate"] = true.into();
     }

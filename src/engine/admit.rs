@@ -4,15 +4,28 @@ use std::sync::Arc;
 
 use super::{Engine, Look, moves, to_completion};
 use crate::{
-    EndReason, Error, Event, EventKind,
+    EndReason, Error, Event, EventKind, SessionId,
     lifecycle::{Arrival, Claim, Holder, Progress, Ruling, Status, Token, admission},
     store::{Record, Replaced},
 };
 
+/// The ID for [`admit_at_once`], if that may apply. Ask well before: the record is then on its way
+/// into the processor's cache, which is otherwise the longest wait of a request.
+#[inline]
+pub(crate) fn announce(engine: &Engine, tokens: &[Token], slot: Option<&str>) -> Option<SessionId> {
+    let (Some(store), [token]) = (&engine.store.memory, tokens) else { return None };
+    Some(token.id(slot)).inspect(|id| store.prefetch(*id))
+}
+
 /// The status of a valid token, if that takes no waiting. Most requests to a memory store are such.
 #[inline]
-pub(crate) fn admit_at_once(engine: &Engine, token: &Token, arrival: &Arrival<'_>) -> Option<Status> {
-    let Some(record) = engine.store.memory.as_ref()?.get(token.id(arrival.slot)) else {
+pub(crate) fn admit_at_once(
+    engine: &Engine,
+    id: SessionId,
+    token: &Token,
+    arrival: &Arrival<'_>,
+) -> Option<Status> {
+    let Some(record) = engine.store.memory.as_ref()?.get(id) else {
         return Some(Status::UNKNOWN);
     };
     let holder = admission::plain_holder(&record, token, arrival, &engine.config.policy)?;
@@ -51,10 +64,19 @@ pub(crate) async fn admit(
     tokens: &[Token],
     arrival: &Arrival<'_>,
 ) -> Result<Status, Error> {
-    let mut found = match write_first(engine, tokens, arrival).await {
-        Ok(status) => return Ok(status),
-        Err(found) => found,
-    };
+    match write_first(engine, tokens, arrival).await {
+        Ok(status) => Ok(status),
+        // Boxed, so that the short way allocates little.
+        Err(found) => Box::pin(load_first(engine, tokens, found, arrival)).await,
+    }
+}
+
+async fn load_first(
+    engine: &Arc<Engine>,
+    tokens: &[Token],
+    mut found: Option<Record>,
+    arrival: &Arrival<'_>,
+) -> Result<Status, Error> {
     loop {
         let Some((claim, record, holder)) = best_claim(engine, tokens, found.take(), arrival).await? else {
             return Ok(Status::UNKNOWN);

@@ -56,6 +56,12 @@ impl Recent {
         let remove = |table: &mut HashTable<Record>| {
             table.find_entry(id.table_hash(), |found| found.id() == id).ok().map(|entry| entry.remove().0)
         };
+        if let Some(record) = record.filter(|record| !record.is_ended())
+            && let Some(former) = shard.young.find_mut(id.table_hash(), |found| found.id() == id)
+            && size(former) == size(record)
+        {
+            return former.clone_from(record);
+        }
         match remove(&mut shard.young) {
             Some(former) => shard.young_bytes -= size(&former),
             None => drop(remove(&mut shard.old)),

@@ -11,14 +11,21 @@ use crate::{
 };
 
 /// Adds the tokens of one `Cookie` field. `found` stays `None` if no cookie has this name.
+#[inline]
 pub(super) fn find(field: &HeaderValue, name: &str, found: &mut Option<Tokens>) {
-    for piece in pieces(field) {
-        if let Some(value) = value_of(piece, name).filter(|value| !value.is_empty()) {
+    let mut rest = field.as_bytes().trim_ascii_start();
+    loop {
+        let end = memchr::memchr(b';', rest);
+        if let Some(value) =
+            value_of(&rest[..end.unwrap_or(rest.len())], name).filter(|value| !value.is_empty())
+        {
             let tokens = found.get_or_insert_default();
             if let Some(token) = Token::parse(value) {
                 tokens.push(token);
             }
         }
+        let Some(end) = end else { return };
+        rest = rest[end + 1..].trim_ascii_start();
     }
 }
 

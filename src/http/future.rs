@@ -35,7 +35,7 @@ pin_project! {
     {
         Rejected { error: Error },
         Loading { load: BoxFuture<'static, ()>, next: Option<Box<(S, Request<B>)>> },
-        Handling { #[pin] handler: S::Future },
+        Handling { #[pin] handler: S::Future, has_waited: bool },
         Committing {
             commit: BoxFuture<'static, Result<(), Error>>,
             result: Option<Box<Result<S::Response, S::Error>>>,
@@ -59,11 +59,18 @@ where
                 Projection::Loading { load, next } => {
                     ready!(load.as_mut().poll(cx));
                     let (mut inner, request) = *next.take().expect(DONE);
-                    this.stage.set(Stage::Handling { handler: inner.call(request) });
+                    this.stage.set(Stage::Handling { handler: inner.call(request), has_waited: true });
                 }
-                Projection::Handling { handler } => {
+                Projection::Handling { handler, has_waited } => {
+                    let has_waited = std::mem::replace(has_waited, true);
                     let result = ready!(handler.poll(cx));
-                    match this.exchange.as_mut().expect(DONE).lease.commit(|| leaving(result.as_ref().ok())) {
+                    match this
+                        .exchange
+                        .as_mut()
+                        .expect(DONE)
+                        .lease
+                        .commit(|| leaving(result.as_ref().ok()), has_waited)
+                    {
                         None => break (result, Ok(())),
                         Some(commit) => {
                             this.stage.set(Stage::Committing { commit, result: Some(Box::new(result)) })

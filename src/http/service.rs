@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     Error, ErrorKind,
-    engine::{Engine, sweeper},
+    engine::{Engine, admit::announce, sweeper},
     lifecycle::Status,
     session::lease::Lease,
 };
@@ -61,17 +61,19 @@ where
             true => (Status::Failed(no_client_ip()), None),
             false => (Status::Vacant(None), tokens),
         };
+        let announced =
+            tokens.as_ref().and_then(|tokens| announce(engine, tokens.as_slice(), visit.slot.as_deref()));
         let lease = Lease::new(engine.clone(), visit, status);
         request.extensions_mut().insert(lease.session.clone());
         let exchange = Exchange::new(lease, request.extensions());
 
-        let stage = match tokens.and_then(|tokens| exchange.lease.admit(tokens)) {
+        let stage = match tokens.and_then(|tokens| exchange.lease.admit(tokens, announced)) {
             Some(load) => {
                 // The future takes the service that was found ready; the clone waits for its own turn.
                 let clone = self.inner.clone();
                 Stage::Loading { load, next: Some(Box::new((mem::replace(&mut self.inner, clone), request))) }
             }
-            None => Stage::Handling { handler: self.inner.call(request) },
+            None => Stage::Handling { handler: self.inner.call(request), has_waited: false },
         };
         ResponseFuture { stage, exchange: Some(exchange) }
     }

@@ -52,7 +52,9 @@ impl SessionId {
 
 impl fmt::Display for SessionId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:032x}", u128::from_be_bytes(self.0))
+        let digit = |at: usize| b"0123456789abcdef"[usize::from(self.0[at / 2] >> (4 - at % 2 * 4) & 15)];
+        // Each Redis key has an ID, and padding a `u128` takes several times as long.
+        f.write_str(str::from_utf8(&std::array::from_fn::<_, 32, _>(digit)).map_err(|_| fmt::Error)?)
     }
 }
 

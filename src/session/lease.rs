@@ -11,7 +11,7 @@ use super::{
     visit::{Slot, Visit},
 };
 use crate::{
-    EndReason, Error, ErrorKind, Event, EventKind,
+    EndReason, Error, ErrorKind, Event, EventKind, SessionId,
     engine::{
         Engine, Look,
         admit::{admit, admit_at_once},
@@ -50,10 +50,14 @@ impl Lease {
 
     /// Finds out what the tokens are worth. Returns what has to be awaited for that, if anything.
     #[inline]
-    pub(crate) fn admit(&self, tokens: Tokens) -> Option<BoxFuture<'static, ()>> {
+    pub(crate) fn admit(
+        &self,
+        tokens: Tokens,
+        announced: Option<SessionId>,
+    ) -> Option<BoxFuture<'static, ()>> {
         let scope = &self.session.0;
-        if let [token] = tokens.as_slice()
-            && let Some(status) = admit_at_once(&scope.engine, token, &scope.visit.arrival())
+        if let (Some(id), [token]) = (announced, tokens.as_slice())
+            && let Some(status) = admit_at_once(&scope.engine, id, token, &scope.visit.arrival())
         {
             arrive(scope, status);
             return None;
@@ -71,6 +75,7 @@ impl Lease {
     pub(crate) fn commit(
         &mut self,
         leaving: impl Fn() -> Leaving,
+        has_waited: bool,
     ) -> Option<BoxFuture<'static, Result<(), Error>>> {
         let scope = &self.session.0;
         let mut state = scope.state.lock();
@@ -80,8 +85,12 @@ impl Lease {
         }
         let is_calling = mem::replace(&mut state.phase, Phase::Committing) == Phase::Calling;
         // Looking at the response is only worth it if the plainest one would leave work to do.
+        // Nor is the clock, after a handler that did not wait: an offer can go with the next response.
+        let (arrival, now) =
+            (&scope.visit.arrival(), || if has_waited { scope.engine.now() } else { scope.visit.arrived });
         let is_done = !is_calling
-            && match plan(scope, &state, Leaving::PLAIN) {
+            && match commit::plan(&state.status, &state.changes, Leaving::PLAIN, arrival, now, scope.policy())
+            {
                 Plan::Merge => {
                     plan(scope, &state, leaving()) == Plan::Merge
                         && merge_at_once(scope, &mut state).is_some()
@@ -239,7 +248,7 @@ async fn update(
             };
             engine.modify(known, now, Look::Fresh, merge).await?.record
         }
-        None => engine.current(known.id()).await?,
+        None => Box::pin(engine.current(known.id())).await?,
     };
     let mut state = scope.state.lock();
     state.refresh(newest)?;

@@ -78,6 +78,10 @@ impl MemoryStore {
         self.0.shards.of(id).get(id).cloned()
     }
 
+    pub(crate) fn prefetch(&self, id: SessionId) {
+        self.0.shards.of(id).prefetch(id);
+    }
+
     pub(crate) fn swap(&self, old: &Record, new: &Record) -> Result<bool, StoreError> {
         let (old_len, new_len) = (old.as_bytes().len(), new.as_bytes().len());
         // Activity and rotation add a few bytes at most, and must work in a full store.

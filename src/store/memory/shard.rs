@@ -1,8 +1,7 @@
 //! One part of the memory store's table.
 
-use std::hint::black_box;
-
 use hashbrown::HashTable;
+use prefetch_index::prefetch_index;
 
 use crate::{SessionId, lifecycle::Millis, store::Record};
 
@@ -67,14 +66,17 @@ impl Shard {
     }
 
     pub(super) fn get(&self, id: SessionId) -> Option<&Record> {
-        let is_wanted = |entry: &Entry| {
-            // Reading a record follows its lengths from line to line. A look at each line first lets
-            // the cache misses overlap.
-            let bytes = entry.record.as_bytes();
-            black_box([1, 2, 3, 4, 5, 6].map(|line| bytes[(line * CACHE_LINE).min(bytes.len() - 1)]));
-            entry.record.id() == id
-        };
-        self.table.find(id.table_hash(), is_wanted).map(|entry| &entry.record)
+        self.table.find(id.table_hash(), |entry| entry.record.id() == id).map(|entry| &entry.record)
+    }
+
+    /// Takes the first likely entry, since checking its ID would be the very wait that this avoids.
+    pub(super) fn prefetch(&self, id: SessionId) {
+        if let Some(bytes) = self.table.find(id.table_hash(), |_| true).map(|entry| entry.record.as_bytes()) {
+            // From the reference counts, which sit just before the bytes. No index is checked.
+            for at in (0..bytes.len().min(512) + CACHE_LINE).step_by(CACHE_LINE) {
+                prefetch_index(bytes, at.wrapping_sub(2 * size_of::<usize>()));
+            }
+        }
     }
 
     pub(super) fn insert(&mut self, record: &Record) -> bool {

@@ -37,8 +37,8 @@ const BATCH: usize = 256;
 /// due, and lists it again if Redis has lost an index key.
 const REFRESH_STEP: Millis = 240_000;
 
-/// With fewer, the app and the server take turns to stand idle.
-const BATCHES_AT_ONCE: usize = 8;
+/// With one, the app and the server would take turns to stand idle. More only make them smaller.
+const BATCHES_AT_ONCE: usize = 2;
 
 /// The longest wait for index work that a write does not depend on.
 const CHORE_LIMIT: Duration = Duration::from_millis(250);
@@ -84,7 +84,8 @@ impl RedisStore {
 
     fn new(connection: Connection, prefix: Arc<str>) -> Self {
         let mut store = Self { connection, prefix, batcher: None };
-        store.batcher = (!store.connection.is_cluster()).then(|| Batcher::new(store.writes(), BATCHES_AT_ONCE).into());
+        store.batcher =
+            (!store.connection.is_cluster()).then(|| Batcher::new(store.writes(), BATCHES_AT_ONCE).into());
         store
     }
 
