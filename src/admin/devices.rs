@@ -104,7 +104,7 @@ async fn confirm(State(settings): State<DevicesPage>, page: Page, parts: Parts) 
 async fn end(State(settings): State<DevicesPage>, page: Page, parts: Parts) -> Result<Response, Refusal> {
     if settings.wants_login(&page) {
         // The login grew old while the confirmation was open.
-        return Err(match page.links().login(Some("login_too_old"), &page.front()) {
+        return Err(match page.links().login(Some("login_too_old"), Some(&page.front())) {
             Some(location) => Refusal::of(Redirect::to(&location)),
             None => LoginRejection::login_too_old(page.session(), &parts).into(),
         });

@@ -88,7 +88,7 @@ impl<S: Send + Sync> FromRequestParts<S> for Page {
         }
         Ok(Self {
             sessions: Sessions::from_request_parts(parts, state).await?,
-            root: local_path(&root).unwrap_or("/").into(),
+            root: Links(user.session()).public(local_path(&root).unwrap_or("/")),
             home: parts.extensions.get().cloned().unwrap_or_else(Home::root),
             user,
             query,
@@ -139,7 +139,7 @@ impl Page {
     }
 
     pub(super) fn home(&self) -> String {
-        self.links().link(&self.links().fill_slot(&self.home.0), [])
+        self.links().link(&self.links().configured(&self.home.0), [])
     }
 
     /// A page is of use without them, so a failure is no error.

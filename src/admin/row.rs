@@ -51,7 +51,7 @@ impl<'a> Row<'a> {
 
     /// The client chose the path, so it becomes a link only if it cannot leave the site.
     pub(super) fn path_link(&self) -> Option<String> {
-        Some(self.page.links().link(local_path(self.info.last_path()?)?, []))
+        Some(self.page.links().link(&self.page.links().public(local_path(self.info.last_path()?)?), []))
     }
 
     pub(super) fn confirm_link(&self) -> String {

@@ -25,7 +25,7 @@ use crate::{Error, Session, extract::unchecked_session};
 ///
 /// | Attribute | Default | Meaning |
 /// |---|---|---|
-/// | `data-login-url` | `/login` | Gets `reason` and `next` added to its query |
+/// | `data-login-url` | `/login`, under the base path | Gets `reason` and `next` added to its query |
 /// | `data-interval` | `10` | Seconds between polls |
 /// | `data-warn` | `60` | Seconds of warning, and at most half of the time that the page began with |
 ///
@@ -39,10 +39,11 @@ pub async fn script(request: Request) -> Response {
     ([(header::CACHE_CONTROL, "no-store")], answer).into_response()
 }
 
-/// It is served in an outage too. A header's name has nothing that needs escaping between quotes.
+/// It is served in an outage too. A header's name and the base path have nothing that needs escaping between quotes.
 fn source(session: &Session) -> Response {
-    let source =
-        include_str!("session.js").replace("x-session-poll", session.0.engine.config.poll_header.as_str());
+    let config = &session.0.engine.config;
+    let source = (include_str!("session.js").replace("x-session-poll", config.poll_header.as_str()))
+        .replace("\"/login\"", &format!("\"{}/login\"", config.base_path));
     ([(header::CONTENT_TYPE, "text/javascript; charset=utf-8")], source).into_response()
 }
 

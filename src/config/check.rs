@@ -11,7 +11,16 @@ impl Config {
         let Policy { idle_timeout: idle, absolute_timeout: absolute, .. } = self.policy;
         let policy = &self.policy;
         let is_url = |url: &str| !url.is_empty() && url.bytes().all(|b| b.is_ascii_graphic() && b != b'#');
+        let is_segment = |text: &str| {
+            !["", ".", ".."].contains(&text)
+                && text.bytes().all(|b| b.is_ascii_alphanumeric() || b"-._~%@:+=,".contains(&b))
+        };
+        let mut segments = self.base_path.split('/');
         refuse(&[
+            (
+                segments.next() != Some("") || !segments.all(is_segment),
+                "`base_path` must be a percent-encoded path, such as `/app`",
+            ),
             (
                 policy.rotation_grace > policy.id_lifetime.unwrap_or(Millis::MAX),
                 "`rotation_grace` is longer than `id_lifetime`; shorten it, or lengthen `id_lifetime`",

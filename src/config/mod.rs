@@ -49,6 +49,8 @@ pub(crate) struct Config {
     pub(crate) cookie: CookieConfig,
     pub(crate) cache_policy: CachePolicy,
     pub(crate) proxies: Proxies,
+    /// Empty, or with a `/` at its start and none at its end.
+    pub(crate) base_path: String,
     pub(crate) login_url: Option<String>,
     pub(crate) clock: Arc<dyn Clock>,
     pub(crate) on_event: Option<EventCallback>,
@@ -69,6 +71,7 @@ impl Default for Config {
             cookie: CookieConfig::default(),
             cache_policy: CachePolicy::default(),
             proxies: Proxies::default(),
+            base_path: String::new(),
             login_url: None,
             clock: Arc::new(SystemClock),
             on_event: None,

@@ -9,19 +9,32 @@ use super::error::ConfigError;
 
 pub(crate) struct Proxies {
     pub(crate) trusted: Vec<IpNet>,
+    pub(crate) trusts_unix: bool,
     pub(crate) header: HeaderName,
 }
 
 impl Default for Proxies {
     fn default() -> Self {
-        Self { trusted: Vec::new(), header: HeaderName::from_static("x-forwarded-for") }
+        Self { trusted: Vec::new(), trusts_unix: false, header: HeaderName::from_static("x-forwarded-for") }
     }
 }
 
-pub(crate) fn parse_network(text: &str) -> Result<IpNet, ConfigError> {
+impl Proxies {
+    pub(crate) fn trust(
+        &mut self,
+        networks: impl IntoIterator<Item = impl AsRef<str>>,
+    ) -> Result<(), ConfigError> {
+        let (unix, others): (Vec<_>, Vec<_>) = networks.into_iter().partition(|text| text.as_ref() == "unix");
+        self.trusts_unix = !unix.is_empty();
+        self.trusted = others.iter().map(|text| parse_network(text.as_ref())).collect::<Result<_, _>>()?;
+        Ok(())
+    }
+}
+
+fn parse_network(text: &str) -> Result<IpNet, ConfigError> {
     let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from)).map_err(|_| {
         ConfigError::new(format!(
-            "`trusted_proxies` takes addresses and ranges such as `10.0.0.0/8`, which {text:?} is not"
+            "`trusted_proxies` takes `unix`, addresses and ranges such as `10.0.0.0/8`, which {text:?} is not"
         ))
     })?;
     // Peers are compared in their IPv4 form, so a mapped range has to be too.

@@ -1,17 +1,24 @@
 //! The answer to a request that needs a login.
 
 use axum::response::{IntoResponse, Redirect, Response};
-use http::{HeaderValue, Method, header, request::Parts};
+use http::{header, request::Parts};
 
-use crate::{EndReason, Error, ErrorKind, Session, http::links::Links};
+use crate::{
+    EndReason, Error, ErrorKind, Session,
+    http::{
+        links::Links,
+        navigation::{self, Way},
+    },
+};
 
 /// Why [`SignedIn`](crate::SignedIn) or [`RecentLogin`](crate::RecentLogin) refused a request.
 ///
-/// As a response it is a redirect to the login page, or that of its [`error`](Self::error).
+/// As a response it is a redirect to the login page, or that of its [`error`](Self::error). For htmx it
+/// is the latter, with `HX-Redirect`.
 #[derive(Clone, Debug)]
 pub struct LoginRejection {
     error: Error,
-    location: Option<String>,
+    location: Option<(Way, String)>,
 }
 
 impl LoginRejection {
@@ -36,9 +43,14 @@ impl LoginRejection {
     }
 
     fn new(error: Error, reason: Option<&str>, session: &Session, parts: &Parts) -> Self {
-        let next = session.0.visit.target.as_str();
-        let location = is_page_load(session, parts).then(|| Links(session).login(reason, next));
-        Self { error, location: location.flatten() }
+        let location = navigation::way(parts, session.is_poll()).and_then(|way| {
+            let next = match way {
+                Way::Load => Some(Links(session).public(session.0.visit.target.as_str())),
+                Way::FromPage | Way::Htmx => navigation::current_page(&parts.headers),
+            };
+            Some((way, Links(session).login(reason, next.as_deref())?))
+        });
+        Self { error, location }
     }
 }
 
@@ -51,7 +63,8 @@ impl From<Error> for LoginRejection {
 impl IntoResponse for LoginRejection {
     fn into_response(self) -> Response {
         match self.location {
-            Some(location) => {
+            Some((Way::Htmx, location)) => ([("hx-redirect", location)], self.error).into_response(),
+            Some((_, location)) => {
                 ([(header::CACHE_CONTROL, "no-store")], Redirect::to(&location)).into_response()
             }
             None => self.error.into_response(),
@@ -66,14 +79,3 @@ impl std::fmt::Display for LoginRejection {
 }
 
 impl std::error::Error for LoginRejection {}
-
-/// A redirect would hand `fetch` the login page with status 200, and lose a form's body.
-fn is_page_load(session: &Session, parts: &Parts) -> bool {
-    let accepts_html =
-        |accept: &HeaderValue| accept.to_str().is_ok_and(|accept| accept.contains("text/html"));
-    let navigates = match parts.headers.get("sec-fetch-mode") {
-        Some(mode) => mode == "navigate",
-        None => parts.headers.get_all(header::ACCEPT).iter().any(accepts_html),
-    };
-    navigates && !session.is_poll() && matches!(parts.method, Method::GET | Method::HEAD)
-}

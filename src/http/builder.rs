@@ -7,7 +7,7 @@ use http::{HeaderName, request::Parts};
 use super::layer::SessionLayer;
 use crate::{
     AccountSelector, CachePolicy, Clock, ConfigError, Event, IpBinding, LimitPolicy, ReusePolicy, SameSite,
-    config::{Config, error::refuse, proxies::parse_network},
+    config::{Config, error::refuse},
     engine::{DynStore, Engine},
     lifecycle::{Millis, Realm, millis},
     store::SessionStore,
@@ -214,7 +214,7 @@ impl SessionLayerBuilder {
         self
     }
 
-    /// Where [`SignedIn`](crate::SignedIn) sends a page load that has no user. The redirect adds
+    /// Where [`SignedIn`](crate::SignedIn) sends a page load, a form, htmx or Turbo without a user. The redirect adds
     /// `reason` and `next` to the query. The reason is an [`EndReason`](crate::EndReason) or
     /// `login_too_old`, so read it as text. Default: none, so the answer is a 401.
     ///
@@ -223,6 +223,21 @@ impl SessionLayerBuilder {
     #[cfg(feature = "axum")]
     pub fn login_url(mut self, url: impl Into<String>) -> Self {
         self.config.login_url = Some(url.into());
+        self
+    }
+
+    /// The prefix that a proxy strips before the app sees a path. It is put before every path that
+    /// this crate writes: `login_url`, `next` and the pages' links. So give all other settings as the
+    /// app sees them, without it. Default: none.
+    ///
+    /// ```
+    /// # use tower_vigil::{MemoryStore, SessionLayer};
+    /// // `/me` sends a visitor to `/app/login?next=/app/me`.
+    /// let builder = SessionLayer::builder(MemoryStore::new()).base_path("/app").login_url("/login");
+    /// ```
+    #[cfg(feature = "axum")]
+    pub fn base_path(mut self, path: impl Into<String>) -> Self {
+        self.config.base_path = path.into().trim_end_matches('/').into();
         self
     }
 }
@@ -253,17 +268,16 @@ impl SessionLayerBuilder {
         self
     }
 
-    /// The proxies whose forwarding header is believed, as addresses or CIDR ranges. Default: none,
-    /// so the client is the peer.
+    /// The proxies whose forwarding header is believed, as addresses or CIDR ranges. `"unix"` stands for
+    /// a peer that has no IP address, as on a Unix socket. Default: none, so the client is the peer.
     ///
     /// ```
     /// # use tower_vigil::{MemoryStore, SessionLayer};
     /// let builder = SessionLayer::builder(MemoryStore::new()).trusted_proxies(["10.0.0.0/8", "::1"]);
     /// ```
     pub fn trusted_proxies(mut self, networks: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
-        match networks.into_iter().map(|text| parse_network(text.as_ref())).collect() {
-            Ok(networks) => self.config.proxies.trusted = networks,
-            Err(error) => self.error = self.error.or(Some(error)),
+        if let Err(error) = self.config.proxies.trust(networks) {
+            self.error.get_or_insert(error);
         }
         self
     }

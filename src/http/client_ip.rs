@@ -19,9 +19,9 @@ pub(super) fn client_ip(
     is_bound: bool,
 ) -> Option<IpAddr> {
     let is_trusted = |ip: &IpAddr| proxies.trusted.iter().any(|network| network.contains(ip));
-    let mut client = peer(extensions)?.ip().to_canonical();
-    if !is_trusted(&client) {
-        return Some(client);
+    let mut client = peer(extensions).map(|peer| peer.ip().to_canonical());
+    if !client.as_ref().map_or(proxies.trusts_unix, is_trusted) {
+        return client;
     }
     let fields = headers.get_all(&proxies.header).into_iter().rev();
     let hops = fields.flat_map(|field| field.as_bytes().rsplit(|b| *b == b','));
@@ -31,12 +31,13 @@ pub(super) fn client_ip(
     }
     for hop in hops {
         let hop = str::from_utf8(hop).ok()?;
-        client = parse_hop(if proxies.header == header::FORWARDED { forwarded_for(hop)? } else { hop })?;
-        if !is_trusted(&client) {
+        let named = parse_hop(if proxies.header == header::FORWARDED { forwarded_for(hop)? } else { hop })?;
+        client = Some(named);
+        if !is_trusted(&named) {
             break;
         }
     }
-    Some(client)
+    client
 }
 
 #[inline]

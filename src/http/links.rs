@@ -1,4 +1,4 @@
-//! The URLs that the crate writes. They stay in the request's account slot.
+//! The URLs that the crate writes. They stay in the request's account slot, and under the base path.
 
 use super::local_path::local_path;
 use crate::Session;
@@ -8,19 +8,26 @@ pub(crate) struct Links<'a>(pub(crate) &'a Session);
 
 impl<'a> Links<'a> {
     /// The login page for this request's slot, with the reason and the way back.
-    pub(crate) fn login(self, reason: Option<&'a str>, next: &'a str) -> Option<String> {
-        let url = self.fill_slot(self.0.0.engine.config.login_url.as_ref()?);
-        let pairs = [("reason", reason), ("next", local_path(next))];
+    pub(crate) fn login(self, reason: Option<&'a str>, next: Option<&'a str>) -> Option<String> {
+        let url = self.configured(self.0.0.engine.config.login_url.as_ref()?);
+        let pairs = [("reason", reason), ("next", next.and_then(local_path))];
         Some(self.link(&url, pairs.into_iter().filter_map(|(key, value)| Some((key, value?)))))
     }
 
-    pub(crate) fn fill_slot(self, url: &str) -> String {
-        match self.0.slot() {
+    /// A path of the app, as the browser has to ask for it. Any other URL stays as it is.
+    pub(crate) fn public(self, url: &str) -> String {
+        let base = local_path(url).map_or("", |_| &self.0.0.engine.config.base_path);
+        format!("{base}{url}")
+    }
+
+    /// A URL from the app's settings.
+    pub(crate) fn configured(self, url: &str) -> String {
+        self.public(&match self.0.slot() {
             Some(slot) => url.replace("{account}", slot),
             // Without this, `/{account}/login` would become `//login`, which is another host.
             None if url == "/{account}" => "/".into(),
             None => url.replace("/{account}", "").replace("{account}", ""),
-        }
+        })
     }
 
     /// `url` with `pairs` added to its query, and this request's slot where the query selects it.

@@ -9,6 +9,8 @@ mod layer;
 #[cfg(feature = "axum")]
 pub(crate) mod links;
 mod local_path;
+#[cfg(feature = "axum")]
+pub(crate) mod navigation;
 pub(crate) mod response;
 mod service;
 mod set_cookie;

@@ -90,6 +90,6 @@ fn no_client_ip() -> Error {
         ErrorKind::NoClientIp,
         "sessions are bound to an IP address, but this request's address is unknown: serve the app with \
          `into_make_service_with_connect_info::<SocketAddr>()` (or put a `SocketAddr` in the request's \
-         extensions), and make sure that trusted proxies forward a valid address",
+         extensions, or trust `unix`), and make sure that trusted proxies forward a valid address",
     )
 }

@@ -1,6 +1,6 @@
 //! Reads from a request all that its session needs to know.
 
-use http::{HeaderName, Request, Uri, header, request::Parts, uri::PathAndQuery};
+use http::{Method, Request, Uri, header, request::Parts, uri::PathAndQuery};
 
 use super::{client_ip::client_ip, cookies, set_cookie, slot};
 use crate::{
@@ -9,9 +9,6 @@ use crate::{
     lifecycle::{Tokens, Upload},
     session::visit::{Slot, Visit},
 };
-
-static SEC_PURPOSE: HeaderName = HeaderName::from_static("sec-purpose");
-static NO_ROTATE: HeaderName = HeaderName::from_static("x-session-no-rotate");
 
 /// The least body that a buffering proxy could hold back for longer than the grace.
 const LARGE_BODY: u64 = 64 << 10;
@@ -51,24 +48,33 @@ impl Hints {
 #[inline]
 pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (Visit, Option<Tokens>) {
     let (mut is_poll, mut user_agent, mut tokens) = (hints.is_poll, None, None);
-    let (mut has_large_body, mut declines_offers) = (false, false);
+    let (mut has_large_body, mut declines_offers, mut is_page_load) = (false, false, true);
     for (name, value) in request.headers() {
+        let text = || value.as_bytes().trim_ascii();
         if *name == header::COOKIE {
             cookies::find(value, &set_cookie::name(&config.cookie, hints.slot.as_deref()), &mut tokens);
-        } else if *name == header::USER_AGENT {
-            user_agent = Some(value);
-        } else if *name == config.poll_header {
-            is_poll |= is_on(value.as_bytes().trim_ascii());
-        } else if *name == SEC_PURPOSE {
-            is_poll |= is_prefetch(value.as_bytes());
-        } else if *name == NO_ROTATE {
-            declines_offers |= is_on(value.as_bytes().trim_ascii());
-        } else if *name == header::CONTENT_LENGTH {
-            has_large_body |=
-                value.to_str().is_ok_and(|len| len.parse().is_ok_and(|len: u64| len >= LARGE_BODY));
-        } else if *name == header::TRANSFER_ENCODING {
+            continue;
+        }
+        is_poll |= *name == config.poll_header && is_on(text());
+        match name.as_str() {
+            "user-agent" => user_agent = Some(value),
+            // Of browsers, Turbo, and the pages router of Next.js; then of its app router.
+            "sec-purpose" | "x-sec-purpose" | "purpose" => is_poll |= is_prefetch(text()),
+            "next-router-prefetch" | "next-router-segment-prefetch" | "x-middleware-prefetch" => {
+                is_poll = true
+            }
+            "x-session-no-rotate" => declines_offers |= is_on(text()),
+            "content-length" => {
+                has_large_body |= str::from_utf8(text())
+                    .is_ok_and(|len| len.parse().is_ok_and(|len: u64| len >= LARGE_BODY));
+            }
             // The size is not known, and the doubt only spares the session, not the request.
-            has_large_body = true;
+            "transfer-encoding" => has_large_body = true,
+            "sec-fetch-mode" => is_page_load &= text() == b"navigate" && request.method() == Method::GET,
+            "sec-fetch-dest" => is_page_load &= matches!(text(), b"document" | b"iframe" | b"frame"),
+            // Browsers send no `Sec-Fetch-` headers over plain HTTP.
+            "hx-request" | "x-turbo-request-id" => is_page_load = false,
+            _ => {}
         }
     }
     let target = original_uri(request.uri(), request.extensions()).path_and_query();
@@ -78,6 +84,7 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
         is_poll,
         upload: Upload { has_large_body, is_expected: hints.expects_upload },
         declines_offers,
+        is_background: !is_page_load,
         target: target.cloned().unwrap_or_else(|| PathAndQuery::from_static("/")),
         ip: client_ip(
             &config.proxies,

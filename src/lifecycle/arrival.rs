@@ -15,6 +15,8 @@ pub(crate) struct Arrival<'a> {
     pub(crate) slot: Option<&'a str>,
     pub(crate) upload: Upload,
     pub(crate) declines_offers: bool,
+    /// The client says that this is no page load, but an image, a `fetch` or a form.
+    pub(crate) is_background: bool,
 }
 
 /// Whether a proxy may have held the request back while its body came in.

@@ -57,9 +57,12 @@ pub(crate) fn plan(
         {
             Plan::LookAgain
         }
-        // A poll leaves the token, so that the page load which follows still learns the reason.
+        // Only a page load spends the reason, since no other response can show it.
         Status::Ended(record)
-            if leaving != Leaving::Unanswered && !arrival.is_poll() && record.owes_withdrawal() =>
+            if leaving != Leaving::Unanswered
+                && !arrival.is_poll()
+                && !arrival.is_background
+                && record.owes_withdrawal() =>
         {
             Plan::Withdraw
         }

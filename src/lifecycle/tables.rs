@@ -142,6 +142,7 @@ fn what_a_commit_does() {
         (&ended(Revoked), &insert, Leaving::PLAIN, at(1), Plan::Start),
         (&ended(Revoked), &insert, failed, at(1), Plan::Withdraw),
         (&ended(Revoked), &none, Leaving::PLAIN, poll(1), Plan::Nothing),
+        (&ended(Revoked), &none, Leaving::PLAIN, Arrival { is_background: true, ..at(1) }, Plan::Nothing),
         (&ended(LoggedOut), &none, Leaving::PLAIN, at(1), Plan::Nothing),
     ] {
         assert_eq!(

@@ -17,6 +17,7 @@ pub(crate) struct Visit {
     pub(crate) is_poll: bool,
     pub(crate) upload: Upload,
     pub(crate) declines_offers: bool,
+    pub(crate) is_background: bool,
     /// As the client sent it, before any router stripped a prefix.
     pub(crate) target: PathAndQuery,
     pub(crate) ip: Option<IpAddr>,
@@ -42,6 +43,7 @@ impl Visit {
             user_agent: self.user_agent.as_ref().map_or(&[], HeaderValue::as_bytes),
             slot: self.slot.as_deref(),
             upload: self.upload,
+            is_background: self.is_background,
             declines_offers: self.declines_offers,
         }
     }

@@ -112,3 +112,19 @@ async fn a_binding_with_no_address_fails_closed_and_names_the_cause() {
     let body = axum::body::to_bytes(response.into_body(), 1_000).await.unwrap();
     assert!(String::from_utf8_lossy(&body).contains("into_make_service_with_connect_info"));
 }
+
+#[tokio::test]
+async fn a_peer_without_an_address_is_believed_only_if_unix_is_trusted() {
+    use tower::{Layer, ServiceExt, service_fn};
+    for (trusted, client) in
+        [(&["unix", "10.0.0.0/8"][..], "192.0.2.7"), (&["unix"], "10.0.0.1"), (&["10.0.0.0/8"], "")]
+    {
+        let layer = World::with(|b| b.trusted_proxies(trusted)).await.nodes.remove(0);
+        let handler = service_fn(async |request: Request<()>| {
+            let ip = request.extensions().get::<tower_vigil::Session>().unwrap().client_ip();
+            Ok::<_, ()>(Response::new(ip.map(|ip| ip.to_string()).unwrap_or_default()))
+        });
+        let request = get("/").header("x-forwarded-for", "1.1.1.1, 192.0.2.7, 10.0.0.1").body(()).unwrap();
+        assert_eq!(layer.layer(handler).oneshot(request).await.unwrap().body(), client);
+    }
+}

@@ -109,6 +109,27 @@ async fn a_dead_cookie_is_removed_once_and_not_by_a_poll() {
 }
 
 #[tokio::test]
+async fn where_the_browser_names_the_kind_of_request_only_a_page_load_spends_the_reason() {
+    let world = World::new().await;
+    let browser = world.signed_in("ann").await;
+    world.wait(IDLE);
+    let kind = |method, mode, dest| {
+        get("/").method(method).header("sec-fetch-mode", mode).header("sec-fetch-dest", dest)
+    };
+    for request in [
+        kind("GET", "cors", "empty"),
+        kind("GET", "no-cors", "image"),
+        kind("POST", "navigate", "document"),
+        get("/").header("hx-request", "true"),
+    ] {
+        assert_eq!(browser.visit(request).await.set_cookie(), None);
+    }
+    let page = browser.begin_with(kind("GET", "navigate", "document")).await;
+    assert_eq!(page.end_reason(), Some(EndReason::IdleTimeout));
+    assert!(page.finish().await.removes_cookie());
+}
+
+#[tokio::test]
 async fn a_late_response_does_not_remove_a_newer_cookie() {
     for signs_in in [true, false] {
         let world = World::new().await;

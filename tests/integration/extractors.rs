@@ -5,6 +5,8 @@ use tower_vigil::{AccountSelector, RecentLogin, Session, SignedIn, local_path, t
 
 use crate::support::*;
 
+const BACK: &str = "/login?reason=idle_timeout&next=%2Fedit%3Fid%3D7";
+
 fn routes() -> Router {
     let guarded = Router::new()
         .route("/page", routing::any(async || "inside"))
@@ -50,12 +52,17 @@ async fn signed_in_lets_users_through_and_tells_others_why_not() {
 }
 
 #[tokio::test]
-async fn only_page_loads_are_redirected_with_the_reason_and_the_way_back() {
+async fn only_navigations_are_redirected_with_the_reason_and_the_way_back() {
     let world =
         World::with(|b| b.login_url("/login").account_selector(AccountSelector::query("account"))).await;
     let [ann, _] = browsers(&world).await;
     world.wait(IDLE);
     let page = |uri| get(uri).header("accept", "text/html");
+    let form = || page("/guarded/page").method("POST").header("host", "app.test");
+    let turbo = || {
+        let request = page("/me").header("sec-fetch-mode", "cors").header("sec-fetch-site", "same-origin");
+        request.header("x-turbo-request-id", "1").header("referer", "https://app.test/edit?id=7")
+    };
     for (request, location) in [
         (
             page("/guarded/page?a=1&b=2"),
@@ -65,7 +72,17 @@ async fn only_page_loads_are_redirected_with_the_reason_and_the_way_back() {
         (page("/me?account=work"), Some("/login?next=%2Fme%3Faccount%3Dwork&account=work")),
         (page("/me").header("sec-fetch-mode", "cors"), None),
         (page("/me").header("x-session-poll", "1"), None),
-        (page("/guarded/page").method("POST"), None),
+        (form(), Some("/login?reason=idle_timeout")),
+        (form().header("referer", "https://app.test/edit?id=7"), Some(BACK)),
+        (form().header("referer", "https://other.test/edit?id=7"), Some("/login?reason=idle_timeout")),
+        (form().header("referer", "https://app.test//other.test"), Some("/login?reason=idle_timeout")),
+        (
+            form().header("referer", "https://proxy.test/edit?id=7").header("sec-fetch-site", "same-origin"),
+            Some(BACK),
+        ),
+        (turbo(), Some("/login?reason=idle_timeout&next=%2Fme")),
+        (turbo().header("x-sec-purpose", "prefetch"), Some("/login?reason=idle_timeout&next=%2Fme")),
+        (turbo().header("turbo-frame", "list"), Some(BACK)),
         (get("/me"), None),
     ] {
         let response = ann.fork().visit(request).await;
@@ -128,5 +145,36 @@ async fn a_missing_layer_is_a_500_that_says_how_to_add_it() {
         let response = TestBrowser::new(routes()).get(path).await;
         assert_eq!(response.status(), 500);
         assert!(response.body().contains(".layer(SessionLayer::default())"));
+    }
+}
+
+#[tokio::test]
+async fn htmx_is_told_to_load_the_login_page() {
+    let world = World::with(|b| b.login_url("/login")).await;
+    let [ann, _] = browsers(&world).await;
+    world.wait(IDLE);
+    for marker in ["0", "1"] {
+        let request = get("/me")
+            .header("hx-request", "true")
+            .header("accept", "text/html")
+            .header("x-session-poll", marker);
+        let response = ann.visit(request.header("hx-current-url", "http://app.test/edit?id=7#top")).await;
+        assert_eq!((response.status().as_u16(), response.header("hx-redirect")), (401, Some(BACK)));
+    }
+}
+
+#[tokio::test]
+async fn the_base_path_goes_before_every_local_path_and_only_once() {
+    for (login_url, request, location) in [
+        ("/login", get("/me?a=1"), "/app/login?next=%2Fapp%2Fme%3Fa%3D1"),
+        ("https://id.test/", get("/me"), "https://id.test/?next=%2Fapp%2Fme"),
+        ("/{account}/login", Request::post("/guarded/page"), "/app/login?next=%2Fapp%2Fedit"),
+    ] {
+        let [_, nobody] = browsers(&World::with(|b| b.base_path("/app/").login_url(login_url)).await).await;
+        let request = request
+            .header("accept", "text/html")
+            .header("host", "app.test")
+            .header("referer", "http://app.test/app/edit");
+        assert_eq!(nobody.visit(request).await.header("location"), Some(location));
     }
 }

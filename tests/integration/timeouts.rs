@@ -78,6 +78,10 @@ async fn polls_are_told_by_marker_prefetch_or_predicate() {
         (get("/").header("x-session-poll", "1"), false),
         (get("/").header("sec-purpose", "prefetch"), true),
         (get("/").header("sec-purpose", "prefetch;prerender"), true),
+        (get("/").header("x-sec-purpose", "prefetch"), true),
+        (get("/").header("purpose", "prefetch"), true),
+        (get("/").header("purpose", "payroll"), false),
+        (get("/").header("next-router-prefetch", "1"), true),
         (get("/events"), true),
         (get("/"), false),
     ] {
