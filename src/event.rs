@@ -53,6 +53,10 @@ pub enum EventKind {
     /// A session has gone on for ten ID lifetimes without taking up a new token. It is raised once,
     /// and again only after the session has rotated.
     OffersIgnored,
+    /// A user confirmed the login. The event names the new ID.
+    LoginConfirmed,
+    /// A live session was given another role.
+    RoleChanged,
 }
 
 impl<'a> Event<'a> {
@@ -132,7 +136,11 @@ impl<'a> Event<'a> {
         }
         match self.kind {
             EventKind::Created | EventKind::Rotated => trace_at!(Level::DEBUG),
-            EventKind::Login | EventKind::Regenerated | EventKind::Ended => trace_at!(Level::INFO),
+            EventKind::Login
+            | EventKind::Regenerated
+            | EventKind::Ended
+            | EventKind::LoginConfirmed
+            | EventKind::RoleChanged => trace_at!(Level::INFO),
             EventKind::TokenReused
             | EventKind::ClientChanged
             | EventKind::WriteDiscarded
@@ -162,6 +170,8 @@ impl EventKind {
             Self::StoreRollback => "store_rollback",
             Self::LateUpload => "late_upload",
             Self::OffersIgnored => "offers_ignored",
+            Self::LoginConfirmed => "login_confirmed",
+            Self::RoleChanged => "role_changed",
         }
     }
 

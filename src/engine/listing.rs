@@ -1,10 +1,10 @@
-//! Listing one user's sessions while they change.
+//! Listing and changing one user's sessions while they move to new IDs.
 
 use std::collections::HashSet;
 
 use super::Engine;
 use crate::{
-    Error,
+    Error, Event, EventKind,
     store::{Query, Record},
 };
 
@@ -27,6 +27,27 @@ pub(crate) async fn open_records_of(engine: &Engine, user: &str) -> Result<Vec<R
         seen_ended.extend(ended.iter().filter(|record| record.has_heir()).map(Record::id));
         if seen_ended.len() == before {
             return Ok(open);
+        }
+    }
+    Err(Error::contended())
+}
+
+/// Returns how many sessions had another role.
+pub(crate) async fn set_role(engine: &Engine, user: &str, role: &str) -> Result<usize, Error> {
+    let mut count = 0;
+    // Only a list with nothing to change shows that no session took its old role to a new ID.
+    for _ in 0..MAX_ROUNDS {
+        let mut records = open_records_of(engine, user).await?;
+        records.retain(|record| record.with_role(role).is_some());
+        if records.is_empty() {
+            return Ok(count);
+        }
+        for record in records {
+            let done = engine.apply(record, |record, _| record.with_role(role)).await?;
+            if done.is_written {
+                count += 1;
+                engine.config.emit(Event::new(EventKind::RoleChanged, done.record.as_ref()));
+            }
         }
     }
     Err(Error::contended())

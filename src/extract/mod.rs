@@ -41,7 +41,7 @@ pub struct SignedIn {
 /// Like [`SignedIn`], for a user who signed in less than `SECONDS` ago.
 ///
 /// Others are rejected with the reason `login_too_old`. The login page then asks for the password
-/// and calls [`Session::login`] again.
+/// and calls [`Session::confirm_login`].
 ///
 /// ```
 /// use tower_vigil::RecentLogin;

@@ -29,11 +29,7 @@ impl LoginRejection {
 
     pub(super) fn not_signed_in(session: &Session, parts: &Parts) -> Self {
         let reason = session.end_reason();
-        let error = match reason {
-            Some(reason) => Error::with_reason(ErrorKind::NotSignedIn, reason),
-            None => Error::new(ErrorKind::NotSignedIn, "not signed in"),
-        };
-        Self::new(error, reason.map(EndReason::as_str), session, parts)
+        Self::new(Error::not_signed_in(reason), reason.map(EndReason::as_str), session, parts)
     }
 
     pub(crate) fn login_too_old(session: &Session, parts: &Parts) -> Self {

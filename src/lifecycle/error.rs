@@ -117,6 +117,11 @@ impl Error {
         Self(Arc::new(Inner { kind, message, reason: Some(reason), source: None }))
     }
 
+    pub(crate) fn not_signed_in(reason: Option<EndReason>) -> Self {
+        let kind = ErrorKind::NotSignedIn;
+        reason.map_or_else(|| Self::new(kind, "not signed in"), |reason| Self::with_reason(kind, reason))
+    }
+
     pub(crate) fn store(source: StoreError) -> Self {
         Self::caused(
             ErrorKind::Unavailable,

@@ -13,6 +13,8 @@ pub(super) enum Extra {
     Legacy,
     /// The generation and the floor, once the session has rotated.
     Rotation,
+    /// When the user last confirmed the login.
+    Confirmed,
     /// When the floor rose, for late uploads.
     Rises,
 }
@@ -22,6 +24,7 @@ impl Extra {
         match self {
             Self::Legacy => "1",
             Self::Rotation => "g",
+            Self::Confirmed => "l",
             Self::Rises => "r",
         }
     }

@@ -1,8 +1,8 @@
-//! The options of a login, and the timeouts that follow from them.
+//! The options of a login, and what can change about it afterwards.
 
 use std::time::Duration;
 
-use super::{Error, ErrorKind, Millis, Origin, Policy, millis};
+use super::{Error, ErrorKind, Extra, Field, Millis, Origin, Policy, Record, millis};
 
 const MAX_TEXT: usize = 512;
 
@@ -46,8 +46,8 @@ impl Login {
         Self { display_name: name.into(), ..self }
     }
 
-    /// The access level, of at most 512 bytes. It is kept until the next login, so revoke a user's
-    /// sessions when the role changes.
+    /// The access level, of at most 512 bytes. It is kept until the next login, so call
+    /// [`Sessions::set_role`](crate::Sessions::set_role) when the user's role changes.
     pub fn role(self, role: impl Into<String>) -> Self {
         Self { role: role.into(), ..self }
     }
@@ -65,12 +65,10 @@ impl Login {
 
     /// What the new session starts from, unless an option is out of range.
     pub(crate) fn origin(&self, policy: &Policy) -> Result<Origin<'_>, Error> {
-        if !(1..=MAX_TEXT).contains(&self.user_id.len()) || self.role.len() > MAX_TEXT {
-            return Err(Error::new(
-                ErrorKind::InvalidArgument,
-                "a user ID must be 1 to 512 bytes long, and a role at most 512",
-            ));
+        if !(1..=MAX_TEXT).contains(&self.user_id.len()) {
+            return Err(Error::new(ErrorKind::InvalidArgument, "a user ID must be 1 to 512 bytes long"));
         }
+        check_role(&self.role)?;
         let default_idle = policy.idle_timeout.filter(|_| self.remember_for.is_none());
         let origin = Origin {
             user: &self.user_id,
@@ -82,6 +80,31 @@ impl Login {
             ..Origin::default()
         };
         check_timeouts(origin.idle_timeout, origin.absolute_timeout).map(|()| origin)
+    }
+}
+
+impl Record {
+    /// When the user last proved who they are.
+    pub(crate) fn login_time(&self) -> Option<Millis> {
+        let confirmed = self.extra(Extra::Confirmed).try_into().map(Millis::from_le_bytes);
+        self.user_id().map(|_| confirmed.unwrap_or(self.created()))
+    }
+
+    /// The record must be of format 2, as one under a new ID is.
+    pub(crate) fn with_login_confirmed(&self, now: Millis) -> Option<Self> {
+        (!self.is_ended()).then(|| self.edited(|draft| draft.set_extra(Extra::Confirmed, &now.to_le_bytes())))
+    }
+
+    pub(crate) fn with_role(&self, role: &str) -> Option<Self> {
+        let is_change = !self.is_ended() && self.role().unwrap_or_default() != role;
+        is_change.then(|| self.edited(|draft| draft.set(Field::Role, role.as_bytes())))
+    }
+}
+
+pub(crate) fn check_role(role: &str) -> Result<(), Error> {
+    match role.len() <= MAX_TEXT {
+        true => Ok(()),
+        false => Err(Error::new(ErrorKind::InvalidArgument, "a role must be at most 512 bytes long")),
     }
 }
 

@@ -5,7 +5,9 @@
 //! Until the old one has ended, the new one names it as its *predecessor*. Otherwise the browser
 //! would move on, and a copy of the old token could stay in use with nobody left to notice.
 
-use super::{Arrival, Data, Family, Field, Millis, Origin, Policy, Record, SameBrowser, SessionId, Token};
+use super::{
+    Arrival, Data, Draft, Family, Field, Millis, Origin, Policy, Record, SameBrowser, SessionId, Token,
+};
 
 const MAX_USER_AGENT: usize = 256;
 
@@ -63,18 +65,22 @@ pub(crate) fn inheritance<'a>(old: Option<&'a Record>, twin: Option<&'a Record>,
 }
 
 /// `new`, with what `old` has gained since the copy was made.
-pub(crate) fn catch_up(new: &Record, old: &Record, carry: Carry) -> Option<Record> {
-    let has_new_times = carry == Carry::Everything
-        && (new.idle_timeout() != old.idle_timeout() || new.last_active() < old.last_active());
-    (!new.is_ended() && carry != Carry::Nothing && (new.data() != old.data() || has_new_times)).then(|| {
-        let mut draft = new.edit();
+pub(crate) fn catch_up<'a>(new: &'a Record, old: &'a Record, carry: Carry) -> Option<Record> {
+    let terms = |record: &Record| (record.idle_timeout(), record.deadline(), record.is_persistent());
+    let has_more = carry == Carry::Everything
+        && (terms(new) != terms(old) || new.role() != old.role() || new.last_active() < old.last_active());
+    let copy = |draft: &mut Draft<'a>| {
         draft.data = old.data();
-        if has_new_times {
-            draft.set_idle_timeout(old.idle_timeout());
+        if has_more {
+            let head = old.head();
+            (draft.head.idle_timeout, draft.head.deadline, draft.head.flags) =
+                (head.idle_timeout, head.deadline, head.flags);
+            draft.set(Field::Role, old.field(Field::Role));
             draft.note_activity(old.last_active(), Some(old.path().unwrap_or_default()));
         }
-        draft.seal()
-    })
+    };
+    (!new.is_ended() && carry != Carry::Nothing && (new.data() != old.data() || has_more))
+        .then(|| new.edited(copy))
 }
 
 /// Ends `old` in favour of `new`. In the first rounds it waits for `new` to catch up, so that a

@@ -13,10 +13,11 @@ use crate::{
     Error, SessionId,
     engine::{
         Engine,
-        listing::open_records_of,
+        listing::{open_records_of, set_role},
         revoke::{revoke, revoke_all, revoke_user},
         to_completion,
     },
+    lifecycle::login::check_role,
     store::counts::SessionCounts,
 };
 
@@ -164,6 +165,25 @@ impl Sessions {
     pub async fn revoke_all(&self) -> Result<usize, Error> {
         let engine = self.engine.clone();
         to_completion(async move { revoke_all(&engine).await }).await
+    }
+
+    /// Gives all of a user's sessions another [role](crate::Login::role), and returns how many had a
+    /// different one. An empty role is none. The sessions keep their IDs, so to raise a privilege,
+    /// prefer [`Session::set_role`](crate::Session::set_role) in the user's own request.
+    ///
+    /// ```
+    /// # async fn demo(sessions: tower_vigil::Sessions) -> Result<(), tower_vigil::Error> {
+    /// sessions.set_role("ann", "member").await?;
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// For a role over 512 bytes, and when the store is unavailable. It is safe to call again.
+    pub async fn set_role(&self, user_id: &str, role: &str) -> Result<usize, Error> {
+        check_role(role)?;
+        let (engine, user, role) = (self.engine.clone(), user_id.to_owned(), role.to_owned());
+        to_completion(async move { set_role(&engine, &user, &role).await }).await
     }
 
     async fn revoke_user_but(&self, user_id: &str, keep: Option<SessionId>) -> Result<usize, Error> {

@@ -4,7 +4,7 @@ use super::Session;
 use crate::{
     Error, Event, EventKind, Login,
     engine::{Look, limit::take_login_turn, moves, revoke, to_completion},
-    lifecycle::{Carry, Changes, Data, Millis, Origin, succession},
+    lifecycle::{Carry, Changes, Data, Millis, Origin, login::check_role, succession},
     store::Record,
 };
 
@@ -63,6 +63,50 @@ impl Session {
     /// browser has the old session or the new one.
     pub async fn regenerate(&self) -> Result<(), Error> {
         self.complete(async |session| session.move_to_new_id().await).await
+    }
+
+    /// Notes that the user has just proved who they are, for [`RecentLogin`](crate::RecentLogin), and
+    /// moves the session to a new ID. Check the password first.
+    ///
+    /// Unlike a second [`login`](Self::login), it keeps the role, the name, "remember me" and the deadlines.
+    ///
+    /// ```
+    /// # async fn demo(session: tower_vigil::Session) -> Result<(), tower_vigil::Error> {
+    /// session.confirm_login().await?;
+    /// assert!(session.login_age().is_some_and(|age| age.as_secs() < 5));
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::NotSignedIn`](crate::ErrorKind::NotSignedIn), and those of [`regenerate`](Self::regenerate).
+    pub async fn confirm_login(&self) -> Result<(), Error> {
+        self.complete(async |session| {
+            session.promote(EventKind::LoginConfirmed, Record::with_login_confirmed).await
+        })
+        .await
+    }
+
+    /// Gives this session another [role](Login::role), under a new ID. An empty one is none. For all
+    /// of a user's sessions, use [`Sessions::set_role`](crate::Sessions::set_role).
+    ///
+    /// ```
+    /// # async fn demo(session: tower_vigil::Session) -> Result<(), tower_vigil::Error> {
+    /// session.set_role("admin").await?;
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::NotSignedIn`](crate::ErrorKind::NotSignedIn), [`ErrorKind::InvalidArgument`](crate::ErrorKind::InvalidArgument) for a role over 512 bytes, and
+    /// those of [`regenerate`](Self::regenerate).
+    pub async fn set_role(&self, role: impl Into<String>) -> Result<(), Error> {
+        let role = role.into();
+        check_role(&role)?;
+        self.complete(async move |session| {
+            session.promote(EventKind::RoleChanged, |record, _| record.with_role(&role)).await
+        })
+        .await
     }
 
     /// Ends the session on every node, drops its data and removes the cookie. A write after this
@@ -154,6 +198,24 @@ impl Session {
             Ok(begun) => self.follow(begun).await,
             Err(over) => self.0.state.lock().refresh(over),
         }
+    }
+
+    /// The move comes first, so that whoever has a copy of the old token never shares in the change.
+    async fn promote(
+        &self,
+        kind: EventKind,
+        rule: impl FnMut(&Record, Millis) -> Option<Record>,
+    ) -> Result<(), Error> {
+        if self.user_id().is_none() {
+            return Err(Error::not_signed_in(self.end_reason()));
+        }
+        self.move_to_new_id().await?;
+        let moved = self.0.state.lock().live_or_ended()?;
+        let done = self.0.engine.apply(moved, rule).await?;
+        if done.is_written {
+            self.0.engine.config.emit(Event::new(kind, done.record.as_ref()));
+        }
+        self.0.state.lock().refresh(done.record)
     }
 
     async fn follow(&self, begun: moves::Move) -> Result<(), Error> {

@@ -166,14 +166,15 @@ impl Session {
         self.0.read().live()?.name().map(String::from)
     }
 
-    /// The [role](Login::role) given at login.
+    /// The [role](Login::role) given at login, or [since](Self::set_role).
     pub fn role(&self) -> Option<String> {
         self.0.read().live()?.role().map(String::from)
     }
 
-    /// The time since the user signed in. Rotation and [`regenerate`](Self::regenerate) do not reset it.
+    /// The time since the user signed in, or [confirmed](Self::confirm_login) that.
+    /// Rotation and [`regenerate`](Self::regenerate) do not reset it.
     pub fn login_age(&self) -> Option<Duration> {
-        let login = self.0.read().live().filter(|record| record.user_id().is_some())?.created();
+        let login = self.0.read().live()?.login_time()?;
         Some(Duration::from_millis(self.0.engine.now().saturating_sub(login)))
     }
 

@@ -75,6 +75,10 @@ impl State {
         self.status.live()
     }
 
+    pub(super) fn live_or_ended(&self) -> Result<Record, Error> {
+        self.live().cloned().ok_or_else(|| self.ended_error())
+    }
+
     /// The session that this request has started, whose token waits for the response.
     pub(super) fn unsent(&self) -> Option<&Record> {
         self.live().filter(|record| self.presented != Presented::Session(record.id()))

@@ -70,7 +70,7 @@ impl Session {
         let known = {
             let state = self.0.read();
             state.status.check()?;
-            state.live().cloned().ok_or_else(|| state.ended_error())?
+            state.live_or_ended()?
         };
         let (id, path) = (known.id(), self.0.visit.path());
         let newest =

@@ -169,3 +169,75 @@ async fn a_user_id_is_one_to_512_bytes() {
     }
     handler.login("x".repeat(512)).await.unwrap();
 }
+
+async fn administrator(world: &World) -> Browser {
+    let browser = world.browser();
+    let handler = browser.begin().await;
+    handler
+        .login_with(Login::new("ann").display_name("Ann").role("admin").remember_for(HOUR * 24 * 60))
+        .await
+        .unwrap();
+    handler.insert("a", 1).unwrap();
+    handler.finish().await;
+    browser
+}
+
+#[tokio::test]
+async fn confirming_a_login_renews_its_time_under_a_new_id_and_keeps_the_rest() {
+    let world = World::new().await;
+    let browser = administrator(&world).await;
+    let copy = browser.fork();
+    world.wait(HOUR * 24);
+    let handler = browser.begin().await;
+    handler.confirm_login().await.unwrap();
+    assert!(handler.finish().await.set_cookie().unwrap().contains(&format!("Max-Age={}", 59 * 86_400)));
+    assert_eq!(copy.reason().await, Some(EndReason::Replaced));
+
+    world.wait(SECOND);
+    let handler = browser.begin().await;
+    handler.regenerate().await.unwrap();
+    assert_eq!([handler.role(), handler.display_name()], ["admin", "Ann"].map(|text| Some(text.into())));
+    assert_eq!((handler.login_age(), handler.expires_in()), (Some(SECOND), Some(HOUR * 24 * 59 - SECOND)));
+    assert_eq!((handler.get("a").unwrap(), world.events(EventKind::LoginConfirmed).len()), (Some(1), 1));
+}
+
+#[tokio::test]
+async fn a_sessions_new_role_comes_with_a_new_id_and_needs_a_user() {
+    let world = World::new().await;
+    let browser = administrator(&world).await;
+    let (copy, handler) = (browser.fork(), browser.begin().await);
+    world.wait(SECOND);
+    assert_eq!(handler.set_role("x".repeat(513)).await.unwrap_err().kind(), ErrorKind::InvalidArgument);
+    handler.set_role("root").await.unwrap();
+    handler.finish().await;
+    assert_eq!(
+        browser.look(|session| (session.role(), session.login_age())).await,
+        (Some("root".into()), Some(SECOND))
+    );
+    let handler = copy.begin().await;
+    for result in [handler.set_role("root").await, handler.confirm_login().await] {
+        assert_eq!(result.unwrap_err().kind(), ErrorKind::NotSignedIn);
+    }
+}
+
+#[tokio::test]
+async fn no_interleaving_lets_a_session_keep_its_role_by_moving() {
+    for (skip, moves_first) in (0..7).flat_map(|skip| [(skip, true), (skip, false)]) {
+        let world = World::probed(|b| b).await;
+        let browser = administrator(&world).await;
+        let (handler, sessions) = (Browser::new(&world.nodes[1..]), world.sessions());
+        handler.0.set_cookie(COOKIE, &browser.token().unwrap());
+        let (browser, handler) = (handler.clone(), handler.begin().await);
+        let (demotion, regeneration) = (sessions.set_role("ann", ""), handler.regenerate());
+        let has_crossed = match moves_first {
+            true => world.probe.interrupt(skip, regeneration, demotion).await.1.is_some(),
+            false => world.probe.interrupt(skip, demotion, regeneration).await.1.is_some(),
+        };
+        handler.finish().await;
+        assert!(has_crossed || skip > 2);
+        assert!(
+            !has_crossed || browser.is_signed_in().await && browser.look(Session::role).await.is_none(),
+            "{skip}"
+        );
+    }
+}
