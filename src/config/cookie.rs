@@ -22,6 +22,7 @@ pub(crate) struct CookieConfig {
     pub(crate) path: Option<String>,
     pub(crate) same_site: SameSite,
     pub(crate) insecure: bool,
+    pub(crate) partitioned: bool,
 }
 
 impl CookieConfig {
@@ -32,6 +33,15 @@ impl CookieConfig {
             None if self.is_scoped() => "__Secure-session",
             None => "__Host-session",
         }
+    }
+
+    pub(crate) fn is_same_as(&self, other: &Self) -> bool {
+        let scope = |config: &Self| {
+            let domain =
+                config.domain.as_ref().map(|domain| domain.trim_start_matches('.').to_ascii_lowercase());
+            (domain, config.path.clone().unwrap_or("/".into()), config.partitioned)
+        };
+        self.base_name() == other.base_name() && scope(self) == scope(other)
     }
 
     pub(super) fn check(&self) -> Result<(), ConfigError> {
@@ -45,6 +55,10 @@ impl CookieConfig {
         let is_label = |label: &str| (1..=63).contains(&label.len()) && label.bytes().all(label_byte);
         let host = self.domain.as_deref().map(|domain| domain.strip_prefix('.').unwrap_or(domain));
         refuse(&[
+            (
+                self.partitioned && self.same_site != SameSite::None,
+                "a frame on another site gets a `cookie_partitioned` cookie only with `SameSite::None`; set `cookie_same_site`",
+            ),
             (
                 !(1..=256).contains(&name.len()) || !name.bytes().all(name_byte),
                 "`cookie_name` must be 1 to 256 ASCII letters, digits or marks such as `-` and `_`",

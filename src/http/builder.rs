@@ -201,6 +201,14 @@ impl SessionLayerBuilder {
         self
     }
 
+    /// Marks the cookie `Partitioned`, for an app in another site's frame. Browsers that block
+    /// third-party cookies then keep a separate one for each embedding site. It needs
+    /// [`SameSite::None`]. Default: `false`.
+    pub fn cookie_partitioned(mut self, partitioned: bool) -> Self {
+        self.config.cookie.partitioned = partitioned;
+        self
+    }
+
     /// Drops `Secure` and the name's prefix, so that the cookie works over plain HTTP, where anyone
     /// on the network can read it. Chromium and curl do not need this on `localhost`. Default: `false`.
     pub fn insecure_cookie(mut self, insecure: bool) -> Self {

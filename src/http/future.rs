@@ -64,13 +64,10 @@ where
                 Projection::Handling { handler, has_waited } => {
                     let has_waited = std::mem::replace(has_waited, true);
                     let result = ready!(handler.poll(cx));
-                    match this
-                        .exchange
-                        .as_mut()
-                        .expect(DONE)
-                        .lease
-                        .commit(|| leaving(result.as_ref().ok()), has_waited)
-                    {
+                    let Some(exchange) = this.exchange else {
+                        return Poll::Ready(result);
+                    };
+                    match exchange.lease.commit(|| leaving(result.as_ref().ok()), has_waited) {
                         None => break (result, Ok(())),
                         Some(commit) => {
                             this.stage.set(Stage::Committing { commit, result: Some(Box::new(result)) })

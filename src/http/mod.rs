@@ -11,6 +11,7 @@ pub(crate) mod links;
 mod local_path;
 #[cfg(feature = "axum")]
 pub(crate) mod navigation;
+mod nesting;
 pub(crate) mod response;
 mod service;
 mod set_cookie;

@@ -11,6 +11,7 @@ use tower_service::Service;
 
 use super::{
     future::{ResponseFuture, Stage},
+    nesting,
     response::Exchange,
     visit::{self, Hints},
 };
@@ -22,6 +23,8 @@ use crate::{
 };
 
 /// The middleware that a [`SessionLayer`](crate::SessionLayer) makes.
+///
+/// A layer that meets a request for the second time passes it on untouched.
 ///
 /// Its own failures are responses (400 for a bad account slot, 503 for a failed merge), so the
 /// inner error type is untouched. They carry the [`Error`] in their extensions.
@@ -64,7 +67,16 @@ where
         let announced =
             tokens.as_ref().and_then(|tokens| announce(engine, tokens.as_slice(), visit.slot.as_deref()));
         let lease = Lease::new(engine.clone(), visit, status);
-        request.extensions_mut().insert(lease.session.clone());
+        if let Some(outer) = request.extensions_mut().insert(lease.session.clone()) {
+            match nesting::is_repeat(&lease.session, outer, request.extensions_mut()) {
+                Ok(false) => {}
+                Ok(true) => {
+                    let stage = Stage::Handling { handler: self.inner.call(request), has_waited: false };
+                    return ResponseFuture { stage, exchange: None };
+                }
+                Err(error) => return ResponseFuture { stage: Stage::Rejected { error }, exchange: None },
+            }
+        }
         let exchange = Exchange::new(lease, request.extensions());
 
         let stage = match tokens.and_then(|tokens| exchange.lease.admit(tokens, announced)) {

@@ -34,6 +34,7 @@ pub(super) fn of(
         SameSite::None => cookie::SameSite::None,
     });
     cookie.set_max_age(max_age.map(|secs| time::Duration::seconds(secs.try_into().unwrap_or(i64::MAX))));
+    cookie.set_partitioned(config.partitioned.then_some(true));
     cookie.set_expires(expires);
     if let Some(domain) = &config.domain {
         cookie.set_domain(domain.clone());

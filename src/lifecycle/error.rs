@@ -59,6 +59,8 @@ pub enum ErrorKind {
     /// An upload arrived after its cookie had gone stale. The session is still live; see
     /// [`upload_grace`](crate::SessionLayerBuilder::upload_grace). 401.
     LateUpload,
+    /// Two different layers on one route would set the same cookie. 500.
+    ConflictingLayers,
 }
 
 struct Inner {
@@ -95,7 +97,8 @@ impl Error {
             | ErrorKind::ResponseSent
             | ErrorKind::InvalidArgument
             | ErrorKind::NoClientIp
-            | ErrorKind::MissingLayer => StatusCode::INTERNAL_SERVER_ERROR,
+            | ErrorKind::MissingLayer
+            | ErrorKind::ConflictingLayers => StatusCode::INTERNAL_SERVER_ERROR,
         }
     }
 

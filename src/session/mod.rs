@@ -70,6 +70,9 @@ impl Session {
     /// Sets `key` to `value`, as JSON. To change a value that parallel requests also change, use
     /// [`update`](Self::update).
     ///
+    /// Every finite float comes back to the bit. JSON has no NaN or infinity: they are stored as
+    /// `null`, which reads back as `None` into an `Option<f64>`, and as an error into an `f64`.
+    ///
     /// # Errors
     ///
     /// [`ErrorKind::TooLarge`], [`ErrorKind::Encode`] or [`ErrorKind::ResponseSent`], and those of

@@ -44,7 +44,7 @@ impl RequestScope {
     }
 
     /// Fails once no token can reach the client any more.
-    pub(super) fn check_wanted(&self) -> Result<(), Error> {
+    pub(crate) fn check_wanted(&self) -> Result<(), Error> {
         if self.state.lock().phase == Phase::Over { Err(too_late()) } else { Ok(()) }
     }
 }

@@ -21,7 +21,12 @@ async fn pair(world: &World, user: &str) -> String {
 #[tokio::test]
 async fn the_cookie_has_the_configured_name_and_attributes_when_set_and_removed() {
     type Configure = fn(SessionLayerBuilder) -> SessionLayerBuilder;
-    let cases: [(Configure, &str, &str); 5] = [
+    let cases: [(Configure, &str, &str); 6] = [
+        (
+            |b| b.cookie_same_site(SameSite::None).cookie_partitioned(true),
+            "__Host-session",
+            "HttpOnly; SameSite=None; Partitioned; Secure; Path=/",
+        ),
         (|b| b, "__Host-session", "HttpOnly; SameSite=Lax; Secure; Path=/"),
         (|b| b.insecure_cookie(true), "session", "HttpOnly; SameSite=Lax; Path=/"),
         (|b| b.cookie_path("/app"), "__Secure-session", "HttpOnly; SameSite=Lax; Secure; Path=/app"),

@@ -15,6 +15,7 @@ mod config;
 mod cookies;
 mod ending;
 mod extractors;
+mod layers;
 mod layout;
 mod limits;
 mod login;

@@ -306,3 +306,19 @@ async fn a_burst_on_one_node_costs_one_store_write_each() {
     join_all(handlers.into_iter().map(Handler::finish)).await;
     assert_eq!(world.probe.calls(), [Call::Replace; 200]);
 }
+
+#[tokio::test]
+async fn every_finite_float_comes_back_to_the_bit_and_the_others_as_null() {
+    use rand::{RngExt, SeedableRng, rngs::StdRng};
+    let (handler, mut rng) = (World::new().await.browser().begin().await, StdRng::seed_from_u64(1));
+    let random = (0..10_000).flat_map(|_| [f64::from_bits(rng.random()), rng.random()]);
+    for wide in random.chain([-0.0, f64::MAX, f64::MIN_POSITIVE, 5e-324]).filter(|float| float.is_finite()) {
+        let narrow =
+            Some(f32::from_bits(wide.to_bits() as u32)).filter(|float| float.is_finite()).unwrap_or(0.0);
+        handler.insert("a", (wide, narrow)).unwrap();
+        let back: (f64, f32) = handler.get("a").unwrap().unwrap();
+        assert_eq!((back.0.to_bits(), back.1.to_bits()), (wide.to_bits(), narrow.to_bits()));
+    }
+    handler.insert("a", [f64::NAN, f64::INFINITY]).unwrap();
+    assert_eq!(handler.get("a").unwrap(), Some([None::<f64>; 2]));
+}

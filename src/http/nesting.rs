@@ -1,0 +1,36 @@
+//! A request that passes through more than one session layer.
+
+use std::sync::Arc;
+
+use http::Extensions;
+
+use crate::{Error, ErrorKind, Session};
+
+/// The sessions of the layers further out, which the innermost one hides from extractors.
+#[derive(Clone, Default)]
+struct Hidden(Vec<Session>);
+
+/// Deals with the `outer` session that this layer's `own` has displaced. Returns whether this layer
+/// has seen the request before, in which case that session is back in its place.
+#[cold]
+pub(super) fn is_repeat(own: &Session, outer: Session, extensions: &mut Extensions) -> Result<bool, Error> {
+    let hidden = &mut extensions.get_or_insert_default::<Hidden>().0;
+    hidden.push(outer);
+    // A request may have been made from the parts of one that is over.
+    hidden.retain(|session| session.0.check_wanted().is_ok());
+    let engine = &own.0.engine;
+    if let Some(first) = hidden.iter().find(|session| Arc::ptr_eq(&session.0.engine, engine)).cloned() {
+        extensions.insert(first);
+        return Ok(true);
+    }
+    if hidden.iter().any(|session| session.0.engine.config.cookie.is_same_as(&engine.config.cookie)) {
+        let message = format!(
+            "two different session layers on this route would both set the cookie `{}`; \
+             apply clones of one layer, or give each its own `cookie_name`",
+            engine.config.cookie.base_name()
+        );
+        tracing::error!(target: "tower_vigil", "{message}");
+        return Err(Error::new(ErrorKind::ConflictingLayers, message));
+    }
+    Ok(false)
+}
