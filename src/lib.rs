@@ -87,10 +87,11 @@ pub use self::{
     event::{Event, EventKind},
     http::{ResponseFuture, SessionLayer, SessionLayerBuilder, SessionService, local_path},
     lifecycle::{
-        EndReason, Error, ErrorKind, IpBinding, LimitPolicy, Login, ParseError, ReusePolicy, SessionId,
+        Ceiling, EndReason, Error, ErrorKind, IpBinding, LimitPolicy, Login, ParseError, ReusePolicy,
+        SessionId,
     },
     registry::{Cursor, SessionFilter, SessionInfo, SessionList, SessionStatus, Sessions},
-    session::{Account, Session},
+    session::{Account, ProgressBody, Session},
     store::{counts::SessionCounts, memory::MemoryStore},
 };
 

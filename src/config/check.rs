@@ -29,6 +29,14 @@ impl Config {
                 idle.or(absolute).is_none(),
                 "`idle_timeout` and `absolute_timeout` are both off, so sessions would never end; set one",
             ),
+            (
+                matches!((policy.anonymous_idle_timeout, absolute), (Some(Some(0)), _) | (Some(None), None)),
+                "`anonymous_idle_timeout` must be above zero, or off only with an `absolute_timeout`",
+            ),
+            (
+                policy.ceiling.is_some_and(|ceiling| [ceiling.idle, ceiling.absolute].contains(&Some(0))),
+                "a `ceiling` must be above zero",
+            ),
             (idle == Some(0), "`idle_timeout` is zero; pass `None` to turn it off"),
             (absolute == Some(0), "`absolute_timeout` is zero; pass `None` to turn it off"),
             (

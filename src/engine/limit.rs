@@ -84,7 +84,9 @@ pub(super) async fn evict(
 /// Without a limit, nothing counts and the store is not asked.
 pub(super) async fn seats(engine: &Engine, user: &str, own: SameBrowser) -> Result<Seats, Error> {
     match engine.config.policy.max_sessions_per_user {
-        Some(_) => Ok(Seats::new(open_records_of(engine, user).await?, own, engine.now())),
+        Some(_) => {
+            Ok(Seats::new(open_records_of(engine, user).await?, own, engine.now(), &engine.config.policy))
+        }
         None => Ok(Seats::default()),
     }
 }

@@ -27,7 +27,8 @@ pub(crate) enum Look {
 impl Engine {
     /// Stores what `rule` makes of the newest record, if anything.
     ///
-    /// A session whose time has run out is ended first, so `rule` sees only live and ended records.
+    /// A session is first brought under the ceiling, and ended if its time has run out,
+    /// so `rule` sees only live and ended records.
     /// After an error the write is not tried again, because it may have been applied.
     pub(crate) async fn modify(
         &self,
@@ -68,7 +69,9 @@ impl Engine {
     /// The session as it is now, live or ended.
     pub(crate) async fn current(&self, id: SessionId) -> Result<Option<Record>, Error> {
         match self.store.load(id).await? {
-            Some(record) if !record.is_live(self.now()) => Ok(self.apply(record, |_, _| None).await?.record),
+            Some(record) if !record.is_live(self.now()) || record.capped(&self.config.policy).is_some() => {
+                Ok(self.apply(record, |_, _| None).await?.record)
+            }
             other => Ok(other),
         }
     }
@@ -99,7 +102,7 @@ impl Engine {
             if record.is_ended() && now >= record.purge_at() {
                 return Ok(GONE);
             }
-            let timeout = record.timed_out(now);
+            let timeout = record.capped(&self.config.policy).or_else(|| record.timed_out(now));
             let is_rules = timeout.is_none();
             match timeout.or_else(|| rule(&record)) {
                 None if look == Look::Known => {

@@ -18,7 +18,10 @@ use tokio::{
 };
 
 use super::Engine;
-use crate::{Error, store::StoreErrorKind};
+use crate::{
+    Error,
+    store::{Query, StoreErrorKind},
+};
 
 const INTERVAL: Duration = Duration::from_secs(30);
 const BATCH: usize = 128;
@@ -55,6 +58,23 @@ async fn sweep(engine: &Engine) -> Result<(), Error> {
     ended
 }
 
+/// Requests and lists heed the ceiling by themselves. This pass is for the sessions that nobody asks
+/// for, which the store would go on counting.
+async fn apply_ceiling(engine: &Engine) -> Result<(), Error> {
+    let mut query = Query::user_prefix("").with_limit(BATCH);
+    loop {
+        let records = engine.store.list(&query).await?;
+        let Some(last) = records.last() else {
+            return Ok(());
+        };
+        query.skip_to(last.user_id().unwrap_or_default().as_bytes(), last.id());
+        for record in records.into_iter().filter(|record| record.capped(&engine.config.policy).is_some()) {
+            engine.apply(record, |_, _| None).await?;
+        }
+        yield_now().await;
+    }
+}
+
 async fn end_overdue(engine: &Engine) -> Result<(), Error> {
     let mut last_batch = Vec::new();
     loop {
@@ -75,6 +95,7 @@ async fn end_overdue(engine: &Engine) -> Result<(), Error> {
 
 impl Running {
     async fn run(self) {
+        let mut is_capped = false;
         loop {
             tokio::time::sleep(INTERVAL).await;
             let Some(engine) = self.0.upgrade() else {
@@ -82,6 +103,8 @@ impl Running {
             };
             // A failure has been reported as an event, and the next round tries again.
             let _ = sweep(&engine).await;
+            is_capped =
+                is_capped || engine.config.policy.ceiling.is_none() || apply_ceiling(&engine).await.is_ok();
         }
     }
 }

@@ -6,7 +6,8 @@ use http::{HeaderName, request::Parts};
 
 use super::layer::SessionLayer;
 use crate::{
-    AccountSelector, CachePolicy, Clock, ConfigError, Event, IpBinding, LimitPolicy, ReusePolicy, SameSite,
+    AccountSelector, CachePolicy, Ceiling, Clock, ConfigError, Event, IpBinding, LimitPolicy, ReusePolicy,
+    SameSite,
     config::{Config, error::refuse},
     engine::{DynStore, Engine},
     lifecycle::{Millis, Realm, millis},
@@ -15,7 +16,8 @@ use crate::{
 
 /// Configures a [`SessionLayer`]. Start with [`SessionLayer::builder`].
 ///
-/// Timeouts are copied into each session when it starts, so a change applies to new sessions.
+/// Timeouts are copied into each session when it starts, so a change applies to new sessions. A
+/// [`Ceiling`] reaches all.
 ///
 /// ```
 /// use std::time::Duration;
@@ -51,6 +53,19 @@ impl SessionLayerBuilder {
     /// Ends a session after this long without user activity. Default: 5 minutes. `None` turns it off.
     pub fn idle_timeout(mut self, timeout: impl Into<Option<Duration>>) -> Self {
         self.config.policy.idle_timeout = timeout.into().map(millis);
+        self
+    }
+
+    /// The idle timeout of sessions without a user, such as one that holds the OAuth or CSRF state of
+    /// an open login page. `None` turns it off. Default: that of [`idle_timeout`](Self::idle_timeout).
+    pub fn anonymous_idle_timeout(mut self, timeout: impl Into<Option<Duration>>) -> Self {
+        self.config.policy.anonymous_idle_timeout = Some(timeout.into().map(millis));
+        self
+    }
+
+    /// Limits the timeouts of all sessions of this realm, live ones too. Default: none.
+    pub fn ceiling(mut self, ceiling: Ceiling) -> Self {
+        self.config.policy.ceiling = Some(ceiling);
         self
     }
 

@@ -50,7 +50,7 @@ pub(crate) fn judge(
     let is_excused =
         |grace| arrival.upload.is_expected && record.went_stale_within(holder.generation, arrival.now, grace);
     // The address comes before the floor: a stranger with a stale copy must not end the session.
-    let claim = if !record.is_live(arrival.now) {
+    let claim = if !record.capped(policy).as_ref().unwrap_or(record).is_live(arrival.now) {
         Claim::Over
     } else if policy.ip_binding.is_some_and(|binding| !binding.allows(record.ip(), arrival.ip)) {
         Claim::WrongAddress
@@ -64,7 +64,8 @@ pub(crate) fn judge(
     Some((claim, holder))
 }
 
-/// The holder of a valid token whose session has no login to finish, so that [`accept`] is all there is to do.
+/// The holder of a valid token whose session has no login to finish and no ceiling to meet, so
+/// that [`accept`] is all there is to do.
 #[inline]
 pub(crate) fn plain_holder(
     record: &Record,
@@ -73,7 +74,7 @@ pub(crate) fn plain_holder(
     policy: &Policy,
 ) -> Option<Holder> {
     let (claim, holder) = judge(record, token, arrival, policy)?;
-    (claim.is_valid() && record.predecessor().is_none()).then_some(holder)
+    (claim.is_valid() && record.predecessor().is_none() && record.capped(policy).is_none()).then_some(holder)
 }
 
 #[inline]
@@ -116,7 +117,8 @@ pub(crate) fn needs_write(record: &Record, holder: &Holder, arrival: &Arrival<'_
     !record.is_ended()
         && (record.is_activity_due(arrival.now, arrival.action, policy.activity_write_interval)
             || record.is_moved_on_by(holder, arrival, policy)
-            || record.is_format_1())
+            || record.is_format_1()
+            || record.capped(policy).is_some())
 }
 
 /// The record after the arrival of a valid token, unless that is not worth a write.

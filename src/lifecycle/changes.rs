@@ -7,9 +7,17 @@ pub(crate) struct Changes {
     cleared: bool,
     /// In the order of their keys. Most requests have one or two.
     keys: Vec<Change>,
-    pub(crate) idle_timeout: Option<Option<Millis>>,
+    pub(crate) terms: Terms,
     /// The bytes of the keys and values that are set.
     pub(crate) bytes_set: usize,
+}
+
+/// The timeouts that a request has given its session.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Terms {
+    pub(crate) idle_timeout: Option<Option<Millis>>,
+    /// For how long an anonymous session outlives the browser.
+    pub(crate) guest_lifetime: Option<Millis>,
 }
 
 struct Change {
@@ -44,12 +52,12 @@ impl Change {
 impl Changes {
     #[inline]
     pub(crate) fn is_empty(&self) -> bool {
-        !self.cleared && self.keys.is_empty() && self.idle_timeout.is_none()
+        !self.cleared && self.keys.is_empty() && self.terms == Terms::default()
     }
 
     /// Whether these changes are reason to start a session.
     pub(crate) fn adds_anything(&self) -> bool {
-        self.idle_timeout.is_some() || self.keys.iter().any(|change| change.action == Action::Set)
+        self.terms != Terms::default() || self.keys.iter().any(|change| change.action == Action::Set)
     }
 
     pub(crate) fn set(&mut self, key: &str, value: Vec<u8>) {
@@ -61,7 +69,7 @@ impl Changes {
     }
 
     pub(crate) fn clear(&mut self) {
-        *self = Self { cleared: true, idle_timeout: self.idle_timeout, ..Self::default() };
+        *self = Self { cleared: true, terms: self.terms, ..Self::default() };
     }
 
     /// Lets the stored value of `key` stand.

@@ -1,6 +1,9 @@
 //! What a request leaves in the store, and what its response does about the token.
 
-use super::{Arrival, Changes, Data, Error, ErrorKind, Millis, Policy, Record, Status};
+use super::{
+    Arrival, Changes, Data, Error, ErrorKind, Holder, Millis, Policy, Record, Status, Terms, Token,
+    record::PERSISTENT,
+};
 
 /// What the handler's result allows.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -81,7 +84,7 @@ pub(crate) fn merge(
     if record.is_ended() {
         return Ok(None);
     }
-    let retimed = retimed(record, changes, arrival);
+    let retimed = retimed(record, changes, arrival, policy);
     let fill = |old: Data<'_>, out: &mut _| changes.apply_into(old, out);
     let next = retimed.as_ref().unwrap_or(record).with_data(record.version(), changes.bytes_set, fill);
     if next.as_bytes().len() > policy.max_data_size {
@@ -92,16 +95,44 @@ pub(crate) fn merge(
     Ok(Some(next))
 }
 
-/// The record under the idle timeout that the request has set, if it has set one.
+/// The record under the timeouts that the request has set, if it has set any.
 #[inline]
-pub(crate) fn retimed(record: &Record, changes: &Changes, arrival: &Arrival<'_>) -> Option<Record> {
-    changes.idle_timeout.map(|timeout| {
+pub(crate) fn retimed(
+    record: &Record,
+    changes: &Changes,
+    arrival: &Arrival<'_>,
+    policy: &Policy,
+) -> Option<Record> {
+    let Terms { idle_timeout, guest_lifetime } = changes.terms;
+    (changes.terms != Terms::default()).then(|| {
         let mut draft = record.edit();
-        draft.set_idle_timeout(timeout);
+        if let Some(lifetime) = guest_lifetime {
+            draft.head.flags |= PERSISTENT;
+            draft.head.deadline = arrival.now.max(record.created()).saturating_add(lifetime).into();
+        }
+        draft.set_idle_timeout(idle_timeout.flatten());
         // Under the old timeout this request's activity may not have been worth a write.
         draft.note_activity(arrival.now, arrival.action);
-        draft.seal()
+        let next = draft.seal();
+        next.capped(policy).unwrap_or(next)
     })
+}
+
+/// The token that a response gives out, judged by the newest record.
+pub(crate) fn token_to_give(
+    record: &Record,
+    holder: &Holder,
+    own: Terms,
+    leaving: Leaving,
+    arrival: &Arrival<'_>,
+    now: Millis,
+    policy: &Policy,
+) -> Option<Token> {
+    if leaving.may_offer() && record.is_offer_due(holder, arrival, now, policy) {
+        return Some(record.offer(holder, policy.realm));
+    }
+    // The client learns of a new lifetime only along with a token.
+    own.guest_lifetime.and_then(|_| record.reissue(holder, policy.realm))
 }
 
 /// Fails if `new` passes the data limit. Data that is past it already may still shrink.

@@ -1,6 +1,6 @@
 //! Activity and deadlines.
 
-use super::{Draft, EndReason, Field, Millis, Policy, Record};
+use super::{Draft, EndReason, Extra, Field, Millis, Policy, Record};
 
 const LONGEST_WRITE_INTERVAL: Millis = 60_000;
 
@@ -38,6 +38,24 @@ impl Record {
     #[inline]
     pub(crate) fn is_live(&self, now: Millis) -> bool {
         !self.is_ended() && now < self.expires_at()
+    }
+
+    /// The next version of an open record whose timeouts pass the ceiling of its own realm.
+    #[inline]
+    pub(crate) fn capped(&self, policy: &Policy) -> Option<Self> {
+        let ceiling = policy.ceiling.filter(|_| !self.is_ended())?;
+        let idle = self.idle_timeout().into_iter().chain(ceiling.idle).min();
+        let deadline = ceiling
+            .absolute
+            .map_or(Millis::MAX, |most| self.created().saturating_add(most))
+            .min(self.deadline());
+        // A session from format 1 that nobody has used since names no realm.
+        let is_ours = [&[], policy.realm.tag()].contains(&self.extra(Extra::Realm));
+        (is_ours && (idle, deadline) != (self.idle_timeout(), self.deadline())).then(|| {
+            self.edited(|draft| {
+                (draft.head.idle_timeout, draft.head.deadline) = (idle.unwrap_or(0).into(), deadline.into())
+            })
+        })
     }
 
     /// The timeout that comes first.

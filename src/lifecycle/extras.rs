@@ -15,6 +15,8 @@ pub(super) enum Extra {
     Rotation,
     /// When the user last confirmed the login.
     Confirmed,
+    /// The start of the realm's hash, for rules that have no token to go by.
+    Realm,
     /// When the floor rose, for late uploads.
     Rises,
 }
@@ -25,6 +27,7 @@ impl Extra {
             Self::Legacy => "1",
             Self::Rotation => "g",
             Self::Confirmed => "l",
+            Self::Realm => "m",
             Self::Rises => "r",
         }
     }

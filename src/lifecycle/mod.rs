@@ -33,7 +33,7 @@ use std::time::Duration;
 pub(crate) use self::{
     admission::{Claim, Ruling},
     arrival::{Arrival, Upload},
-    changes::Changes,
+    changes::{Changes, Terms},
     commit::{Leaving, Plan},
     data::{Data, DataBuf},
     policy::Policy,
@@ -48,7 +48,7 @@ pub use self::{
     error::{Error, ErrorKind},
     id::{ParseError, SessionId},
     login::Login,
-    policy::{IpBinding, LimitPolicy, ReusePolicy},
+    policy::{Ceiling, IpBinding, LimitPolicy, ReusePolicy},
     reason::EndReason,
     record::Record,
     store_error::{StoreError, StoreErrorKind},

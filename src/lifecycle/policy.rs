@@ -1,10 +1,10 @@
 //! The settings that the rules depend on, with their defaults.
 
-use std::net::IpAddr;
+use std::{net::IpAddr, time::Duration};
 
 use ipnet::IpNet;
 
-use super::{Millis, Realm};
+use super::{Millis, Realm, millis};
 
 /// What happens when a request comes with a stale token, which shows that two parties hold the session.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -67,10 +67,50 @@ impl IpBinding {
     }
 }
 
+/// The longest timeouts that any session may have: those that are live already, those with "remember
+/// me", and those with an idle timeout of their own.
+///
+/// Other timeouts are copied into a session at its start, so tightening them reaches only new ones. A
+/// ceiling shortens a session for good: raising it again gives no time back.
+///
+/// ```
+/// use std::time::Duration;
+/// use tower_vigil::{Ceiling, MemoryStore, SessionLayer};
+///
+/// let ceiling = Ceiling::new().idle(Duration::from_secs(3600)).absolute(Duration::from_secs(7 * 86_400));
+/// let builder = SessionLayer::builder(MemoryStore::new()).ceiling(ceiling);
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[must_use = "pass it to `SessionLayerBuilder::ceiling`"]
+pub struct Ceiling {
+    pub(crate) idle: Option<Millis>,
+    pub(crate) absolute: Option<Millis>,
+}
+
+impl Ceiling {
+    /// One that limits nothing yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The longest time without activity.
+    pub fn idle(self, timeout: Duration) -> Self {
+        Self { idle: Some(millis(timeout)), ..self }
+    }
+
+    /// The longest time from a session's creation or login.
+    pub fn absolute(self, timeout: Duration) -> Self {
+        Self { absolute: Some(millis(timeout)), ..self }
+    }
+}
+
 pub(crate) struct Policy {
     pub(crate) realm: Realm,
     pub(crate) idle_timeout: Option<Millis>,
+    /// `None` for the same as `idle_timeout`.
+    pub(crate) anonymous_idle_timeout: Option<Option<Millis>>,
     pub(crate) absolute_timeout: Option<Millis>,
+    pub(crate) ceiling: Option<Ceiling>,
     pub(crate) id_lifetime: Option<Millis>,
     pub(crate) rotation_grace: Millis,
     pub(crate) upload_grace: Option<Millis>,
@@ -90,6 +130,8 @@ impl Default for Policy {
             realm: Realm::named("__Host-session"),
             idle_timeout: Some(5 * 60_000),
             absolute_timeout: Some(12 * 3_600_000),
+            anonymous_idle_timeout: None,
+            ceiling: None,
             id_lifetime: Some(60_000),
             rotation_grace: 30_000,
             upload_grace: None,

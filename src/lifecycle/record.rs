@@ -8,8 +8,8 @@ use zerocopy::{
 };
 
 use super::{
-    Data, DataBuf, EndReason, Extra, Family, Millis, Policy, SessionId, StoreError, StoreErrorKind, extras,
-    frame,
+    Data, DataBuf, EndReason, Extra, Family, Millis, Policy, SessionId, StoreError, StoreErrorKind, Terms,
+    extras, frame,
     token::{Nonce, SecretHash},
 };
 
@@ -189,6 +189,7 @@ impl Record {
         };
         let ip = origin.ip.map(ip_octets).unwrap_or_default();
         let mut draft = Draft { head, fields: [&[]; FIELDS], extras: Cow::default(), data: origin.data };
+        draft.set_extra(Extra::Realm, family.realm.tag());
         draft.set(Field::User, origin.user.as_bytes());
         draft.set(Field::Link, origin.predecessor.as_ref().map_or(&[], |id| id.as_bytes()));
         draft.set(Field::Ip, &ip);
@@ -214,6 +215,7 @@ impl Record {
         for of_old_family in [Extra::Legacy, Extra::Rotation, Extra::Rises] {
             draft.set_extra(of_old_family, &[]);
         }
+        draft.set_extra(Extra::Realm, family.realm.tag());
         draft.set(Field::Link, &self.head().id);
         draft.seal()
     }
@@ -321,9 +323,15 @@ impl Record {
 }
 
 impl<'a> Origin<'a> {
-    pub(crate) fn anonymous(data: Data<'a>, own_idle: Option<Option<Millis>>, policy: &Policy) -> Self {
-        let idle_timeout = own_idle.unwrap_or(policy.idle_timeout);
-        Self { idle_timeout, absolute_timeout: policy.absolute_timeout, data, ..Self::default() }
+    pub(crate) fn anonymous(data: Data<'a>, own: Terms, policy: &Policy) -> Self {
+        let usual_idle = policy.anonymous_idle_timeout.unwrap_or(policy.idle_timeout);
+        Self {
+            idle_timeout: own.idle_timeout.unwrap_or(usual_idle.filter(|_| own.guest_lifetime.is_none())),
+            absolute_timeout: own.guest_lifetime.or(policy.absolute_timeout),
+            persistent: own.guest_lifetime.is_some(),
+            data,
+            ..Self::default()
+        }
     }
 }
 

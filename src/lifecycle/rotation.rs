@@ -151,6 +151,12 @@ impl Record {
         Token::of(holder.family, self.counters().current.get().saturating_add(1), &self.head().nonce, realm)
     }
 
+    /// The holder's own token, unless that would put an old one back.
+    pub(super) fn reissue(&self, holder: &Holder, realm: Realm) -> Option<Token> {
+        let is_newest = holder.generation >= self.counters().current.get() && !self.is_format_1();
+        is_newest.then(|| Token::of(holder.family, holder.generation, &self.head().nonce, realm))
+    }
+
     #[inline(always)]
     pub(super) fn counters(&self) -> Counters {
         match self.extra(Extra::Rotation) {

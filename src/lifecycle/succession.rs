@@ -32,7 +32,10 @@ pub(crate) fn begin(
     policy: &Policy,
 ) -> (Record, Token) {
     let agent = String::from_utf8_lossy(arrival.user_agent);
+    let ceiling = policy.ceiling.unwrap_or_default();
     let origin = Origin {
+        idle_timeout: base.idle_timeout.into_iter().chain(ceiling.idle).min(),
+        absolute_timeout: base.absolute_timeout.into_iter().chain(ceiling.absolute).min(),
         user_agent: &agent[..agent.floor_char_boundary(MAX_USER_AGENT)],
         path: arrival.action.unwrap_or_default(),
         ip: arrival.ip,

@@ -17,8 +17,11 @@ fn poll(seconds: u64) -> Arrival<'static> {
 /// A session from `seconds`, with its user's name as its data and its seat in the order of time.
 fn session(user: &str, seconds: u64) -> (Record, Holder) {
     let data = Data::default().with("n", Some(user.as_bytes()));
-    let origin =
-        Origin { user, seat: seconds << 32, ..Origin::anonymous(data.as_data(), None, &Policy::default()) };
+    let origin = Origin {
+        user,
+        seat: seconds << 32,
+        ..Origin::anonymous(data.as_data(), Default::default(), &Policy::default())
+    };
     let (record, token) = succession::begin(origin, &at(seconds), seconds * 1000, &Policy::default());
     (record, Holder::first(token))
 }
@@ -224,7 +227,7 @@ fn who_gives_way_under_the_limit() {
         (RefuseLogin, SameBrowser { twin: second, ..nobody }, false, false, &all[1..2]),
     ] {
         let policy = Policy { max_sessions_per_user: Some(2), limit_policy, ..Policy::default() };
-        let seats = Seats::new(all.to_vec(), own, 3_000);
+        let seats = Seats::new(all.to_vec(), own, 3_000, &policy);
         assert_eq!((seats.next(&policy).is_ok(), seats.are_overbooked(&policy)), (admits, is_overbooked));
         assert_eq!(seats.surplus(&all[2], &policy), evicted);
     }

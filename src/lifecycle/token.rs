@@ -41,6 +41,7 @@ pub(crate) struct Realm([u8; 16]);
 pub(crate) struct Family {
     pub(crate) token: Token,
     pub(crate) id: SessionId,
+    pub(super) realm: Realm,
     pub(super) nonce: Nonce,
     pub(super) secret: SecretHash,
 }
@@ -49,7 +50,7 @@ impl Family {
     pub(crate) fn generate(realm: Realm, slot: Option<&str>) -> Self {
         let nonce = rand::random();
         let token = Token::of(rand::random(), 0, &nonce, realm);
-        Self { token, id: token.id(slot), nonce, secret: token.secret_hash(realm) }
+        Self { token, id: token.id(slot), realm, nonce, secret: token.secret_hash(realm) }
     }
 }
 
@@ -150,6 +151,10 @@ impl Tokens {
 }
 
 impl Realm {
+    pub(super) fn tag(&self) -> &[u8] {
+        &self.0[..4]
+    }
+
     pub(crate) fn named(name: &str) -> Self {
         Self(first_half(Sha256::new_with_prefix("vigil realm").chain_update(name).finalize().into()))
     }

@@ -95,7 +95,8 @@ impl SessionInfo {
     }
 
     pub(super) fn of_live(record: &Record, engine: &Engine) -> Option<Self> {
-        let now = engine.now();
+        let (now, capped) = (engine.now(), record.capped(&engine.config.policy));
+        let record = capped.as_ref().unwrap_or(record);
         let is_idle = now.saturating_sub(record.last_active()) >= engine.config.idle_status_after;
         record.is_live(now).then(|| Self {
             record: record.clone(),

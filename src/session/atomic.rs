@@ -94,7 +94,7 @@ impl Session {
         } else {
             let (data, output) = apply(Data::default())?;
             if let Some(data) = data {
-                self.start(data.as_data(), None).await?;
+                self.start(data.as_data(), Default::default()).await?;
             }
             output
         };

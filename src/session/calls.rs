@@ -4,7 +4,7 @@ use super::Session;
 use crate::{
     Error, Event, EventKind, Login,
     engine::{Look, limit::take_login_turn, moves, revoke, to_completion},
-    lifecycle::{Carry, Changes, Data, Millis, Origin, login::check_role, succession},
+    lifecycle::{Carry, Changes, Data, Millis, Origin, Terms, login::check_role, succession},
     store::Record,
 };
 
@@ -144,7 +144,7 @@ impl Session {
     }
 
     /// Starts an anonymous session. Fails with `Ended` where its token could overwrite a better one.
-    pub(super) async fn start(&self, data: Data<'_>, own_idle: Option<Option<Millis>>) -> Result<(), Error> {
+    pub(super) async fn start(&self, data: Data<'_>, own: Terms) -> Result<(), Error> {
         let (engine, arrival) = (&self.0.engine, &self.0.visit.arrival());
         let ended = {
             let state = self.0.state.lock();
@@ -160,7 +160,7 @@ impl Session {
             }
         }
         self.make_room().await?;
-        let origin = Origin::anonymous(data, own_idle, self.0.policy());
+        let origin = Origin::anonymous(data, own, self.0.policy());
         let (record, token) = succession::begin(origin, arrival, engine.now(), self.0.policy());
         engine.store.create(&record).await?;
         engine.config.emit(Event::new(EventKind::Created, Some(&record)));
@@ -182,7 +182,7 @@ impl Session {
                 .await?;
         {
             let changes = &mut scope.state.lock().changes;
-            changes.idle_timeout = None;
+            changes.terms = Terms::default();
             if was_live && begun.carry == Carry::Nothing {
                 *changes = Changes::default();
             }

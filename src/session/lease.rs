@@ -178,7 +178,7 @@ fn plan(scope: &RequestScope, state: &State, leaving: Leaving) -> Plan {
     )
 }
 
-/// [`update`], where the store needs no waiting and there is no conflict, error or offer.
+/// [`update`], where the store needs no waiting and there is no conflict, error or token.
 #[inline]
 fn merge_at_once(scope: &RequestScope, state: &mut State) -> Option<()> {
     let (engine, arrival) = (&scope.engine, &scope.visit.arrival());
@@ -186,7 +186,16 @@ fn merge_at_once(scope: &RequestScope, state: &mut State) -> Option<()> {
         return None;
     };
     let now = engine.now();
-    if !record.is_live(now) || record.is_offer_due(holder, arrival, now, scope.policy()) {
+    let token = commit::token_to_give(
+        record,
+        holder,
+        state.changes.terms,
+        Leaving::PLAIN,
+        arrival,
+        now,
+        scope.policy(),
+    );
+    if !record.is_live(now) || token.is_some() {
         return None;
     }
     let next = commit::merge(record, &state.changes, arrival, scope.policy()).ok()??;
@@ -212,7 +221,7 @@ async fn leave(session: Session, leaving: Leaving, is_calling: bool) -> Result<(
     };
     let result = match (plan, held) {
         (Plan::Start, _) => {
-            Box::pin(session.start(changes.apply(Data::default()).as_data(), changes.idle_timeout)).await
+            Box::pin(session.start(changes.apply(Data::default()).as_data(), changes.terms)).await
         }
         (Plan::Merge, Some(known)) => update(scope, known, Some(&changes), leaving).await,
         (Plan::LookAgain, Some(known)) => update(scope, known, None, leaving).await,
@@ -254,11 +263,10 @@ async fn update(
     state.refresh(newest)?;
     refusal.map_or(Ok(()), Err)?;
     // A token that this request issued has to reach the browser before it can be succeeded.
-    if let (Status::Live(record, holder), None) = (&state.status, state.handover)
-        && leaving.may_offer()
-        && record.is_offer_due(holder, arrival, now, scope.policy())
-    {
-        state.handover = Some(Handover::Give(record.offer(holder, scope.policy().realm)));
+    if let (Status::Live(record, holder), None) = (&state.status, state.handover) {
+        let own = changes.map(|changes| changes.terms).unwrap_or_default();
+        state.handover = commit::token_to_give(record, holder, own, leaving, arrival, now, scope.policy())
+            .map(Handover::Give);
     }
     Ok(())
 }

@@ -4,6 +4,7 @@ mod accounts;
 mod atomic;
 mod calls;
 pub(crate) mod lease;
+mod progress;
 mod scope;
 pub(crate) mod state;
 pub(crate) mod visit;
@@ -13,7 +14,7 @@ use std::{any::type_name, fmt, net::IpAddr, sync::Arc, time::Duration};
 
 use serde::{Serialize, de::DeserializeOwned};
 
-pub use self::accounts::Account;
+pub use self::{accounts::Account, progress::ProgressBody};
 use self::{scope::RequestScope, state::Presented};
 use crate::{
     EndReason, Error, ErrorKind, SessionId,
@@ -206,8 +207,10 @@ impl Session {
     pub fn expires_in(&self) -> Option<Duration> {
         let state = self.0.read();
         let record = state.live()?;
-        let expires_at =
-            retimed(record, &state.changes, &self.0.visit.arrival()).as_ref().unwrap_or(record).expires_at();
+        let expires_at = retimed(record, &state.changes, &self.0.visit.arrival(), self.0.policy())
+            .as_ref()
+            .unwrap_or(record)
+            .expires_at();
         Some(Duration::from_millis(expires_at.saturating_sub(self.0.engine.now())))
     }
 
@@ -225,8 +228,35 @@ impl Session {
             Some(record) => Some(record.deadline()).filter(|deadline| *deadline != Millis::MAX),
             None => self.0.policy().absolute_timeout,
         };
-        check_timeouts(timeout, absolute)?;
-        state.changes.idle_timeout = Some(timeout);
+        check_timeouts(timeout, state.changes.terms.guest_lifetime.or(absolute))?;
+        state.changes.terms.idle_timeout = Some(timeout);
+        Ok(())
+    }
+
+    /// Keeps a visitor's session, such as a cart, for `lifetime` from now, across restarts of the
+    /// browser and without a login. It then has no idle timeout, unless this request sets one. The
+    /// call is buffered, like [`insert`](Self::insert), and does nothing for a signed-in user.
+    ///
+    /// A login takes the data over, under the login's own timeouts.
+    ///
+    /// ```
+    /// # use std::time::Duration;
+    /// # fn demo(session: tower_vigil::Session) -> Result<(), tower_vigil::Error> {
+    /// session.insert("cart", ["tea"])?;
+    /// session.remember_guest_for(Duration::from_secs(14 * 86_400))?;
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::InvalidArgument`] for zero, [`ErrorKind::ResponseSent`], and those of
+    /// [`check`](Self::check).
+    pub fn remember_guest_for(&self, lifetime: Duration) -> Result<(), Error> {
+        check_timeouts(None, Some(millis(lifetime)))?;
+        let mut state = self.0.write()?;
+        if state.live().and_then(Record::user_id).is_none() {
+            state.changes.terms.guest_lifetime = Some(millis(lifetime));
+        }
         Ok(())
     }
 }

@@ -59,6 +59,15 @@ impl Session {
         }
     }
 
+    pub(super) fn is_activity_due(&self) -> bool {
+        let (now, interval) = (self.0.engine.now(), self.0.policy().activity_write_interval);
+        self.0
+            .state
+            .lock()
+            .live()
+            .is_some_and(|record| record.is_activity_due(now, Some(self.0.visit.path()), interval))
+    }
+
     /// Counts as user activity now. Call it for socket messages that the user caused, never for
     /// heartbeats. It works after the response has left, and is throttled like any activity.
     ///

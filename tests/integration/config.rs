@@ -24,6 +24,8 @@ fn a_wrong_setting_is_an_error_that_names_it() {
         (builder().base_path("//other.test"), "`base_path`"),
         (builder().base_path("/a\"b"), "`base_path`"),
         (builder().cookie_partitioned(true), "`SameSite::None`"),
+        (builder().anonymous_idle_timeout(None).absolute_timeout(None), "`anonymous_idle_timeout`"),
+        (builder().ceiling(tower_vigil::Ceiling::new().idle(Duration::ZERO)), "`ceiling`"),
         (builder().realm(""), "`realm`"),
         (builder().store_timeout(Duration::ZERO), "`store_timeout`"),
         (builder().end_check_interval(Duration::ZERO), "`end_check_interval`"),

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use tower_vigil::Session;
+use tower_vigil::{Ceiling, Session};
 
 use crate::support::*;
 
@@ -237,4 +237,105 @@ async fn a_timeout_seen_by_one_node_holds_on_a_node_whose_clock_is_behind() {
     behind.wait(IDLE - SECOND * 2);
     assert_eq!(early.reason().await, Some(EndReason::IdleTimeout));
     assert_eq!(late.reason().await, Some(EndReason::IdleTimeout));
+}
+
+const DAY: Duration = Duration::from_secs(86_400);
+
+async fn keep_cart(browser: &Browser) -> Response<String> {
+    let handler = browser.begin().await;
+    handler.update("cart", |n: Option<u64>| n.unwrap_or(0) + 1).await.unwrap();
+    handler.remember_guest_for(DAY * 14).unwrap();
+    handler.finish().await
+}
+
+#[tokio::test]
+async fn a_guests_session_can_outlive_the_browser_counted_from_the_last_call() {
+    for has_session in [false, true] {
+        let world = World::new().await;
+        let browser = world.browser();
+        if has_session {
+            browser.write("a", 1).await;
+        }
+        for wait in [SECOND, SECOND, DAY * 13] {
+            world.wait(wait);
+            assert!(keep_cart(&browser).await.set_cookie().unwrap().contains("Max-Age=1209600"));
+        }
+        assert_eq!(browser.read("cart").await, Some(3));
+        assert_eq!(ends_after(&world, &browser, DAY * 14).await, Some(EndReason::AbsoluteTimeout));
+    }
+}
+
+#[tokio::test]
+async fn a_guests_lifetime_neither_reaches_a_user_nor_puts_an_old_cookie_back() {
+    let world = World::new().await;
+    let browser = world.browser();
+    let handler = browser.begin().await;
+    handler.remember_guest_for(DAY).unwrap();
+    assert!(handler.finish().await.set_cookie().unwrap().contains("Max-Age=86400"));
+    assert_eq!(keep_cart(&world.rotate(&browser).await).await.set_cookie(), None);
+
+    assert!(!browser.login("ann").await.set_cookie().unwrap().contains("Max-Age"));
+    assert_eq!((keep_cart(&browser).await.set_cookie(), browser.read("cart").await), (None, Some(2)));
+    assert_eq!(ends_after(&world, &browser, IDLE).await, Some(EndReason::IdleTimeout));
+}
+
+#[tokio::test]
+async fn anonymous_sessions_can_have_an_idle_timeout_of_their_own() {
+    let world = World::with(|b| b.anonymous_idle_timeout(HOUR)).await;
+    let (guest, user) = (world.browser(), world.browser());
+    guest.write("state", 1).await;
+    user.write("state", 1).await;
+    user.login("ann").await;
+    assert_eq!(ends_after(&world, &user, IDLE).await, Some(EndReason::IdleTimeout));
+    assert_eq!(ends_after(&world, &guest, HOUR - IDLE).await, Some(EndReason::IdleTimeout));
+}
+
+/// Sessions from a world with long timeouts, and the same store under `ceiling`.
+async fn tightened(location: &Location, ceiling: Ceiling) -> (World, [Browser; 3]) {
+    let before = World::at(location, None, |b| b.idle_timeout(DAY * 99).absolute_timeout(None)).await;
+    let world =
+        World::at(location, None, |b| b.idle_timeout(DAY).absolute_timeout(None).ceiling(ceiling)).await;
+    let browsers = [(); 3].map(|()| world.browser());
+    for browser in &browsers {
+        browser.0.set_cookie(COOKIE, &before.signed_in("ann").await.token().unwrap());
+    }
+    (world, browsers)
+}
+
+#[tokio::test]
+async fn a_ceiling_reaches_live_sessions_whether_or_not_they_are_used_meanwhile() {
+    for (ceiling, reason) in [
+        (Ceiling::new().idle(HOUR), EndReason::IdleTimeout),
+        (Ceiling::new().absolute(HOUR), EndReason::AbsoluteTimeout),
+    ] {
+        let (world, [used, unused, _]) = tightened(&Location::from_env(), ceiling).await;
+        assert_eq!(used.look(Session::expires_in).await, Some(HOUR));
+        assert_eq!(ends_after(&world, &used, HOUR).await, Some(reason));
+        assert!(world.sessions().list_user("ann").await.unwrap().is_empty());
+        assert_eq!(unused.begin().await.end_reason(), Some(reason));
+    }
+}
+
+#[tokio::test]
+async fn no_call_gets_past_a_ceiling() {
+    let world = World::with(|b| b.ceiling(Ceiling::new().idle(HOUR).absolute(DAY))).await;
+    let handler = world.browser().begin().await;
+    handler.login_with(Login::new("ann").remember_for(DAY * 30)).await.unwrap();
+    handler.set_idle_timeout(None).unwrap();
+    assert_eq!(handler.expires_in(), Some(HOUR));
+    assert!(handler.finish().await.set_cookie().unwrap().contains("Max-Age=86400"));
+    assert!(keep_cart(&world.browser()).await.set_cookie().unwrap().contains("Max-Age=86400"));
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_sweep_applies_a_ceiling_to_forgotten_sessions_of_its_own_realm_only() {
+    let location = Location::new("memory");
+    let shop = World::at(&location, None, |b| b.realm("shop").idle_timeout(DAY).absolute_timeout(None)).await;
+    let customer = shop.signed_in("bob").await;
+    let (world, _) = tightened(&location, Ceiling::new().idle(HOUR)).await;
+    world.wait(HOUR * 3 / 2);
+    tokio::time::sleep(MINUTE).await;
+    assert_eq!(world.events(EventKind::Ended), [Some(EndReason::IdleTimeout); 3]);
+    assert_eq!(world.sessions().list_user("bob").await.unwrap().len(), 1);
+    assert_eq!(customer.look(Session::expires_in).await, Some(DAY));
 }

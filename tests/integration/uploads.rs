@@ -112,3 +112,26 @@ async fn polls_that_decline_offers_keep_an_uploads_token_good() {
     assert!(browser.visit(poll().header("x-session-no-rotate", "0")).await.set_cookie().is_some());
     assert_eq!(world.events(EventKind::OffersIgnored), []);
 }
+
+#[tokio::test]
+async fn a_bodys_progress_is_activity_unless_it_stalls_never_ends_or_is_a_polls() {
+    use futures_util::{StreamExt, stream};
+    // The minutes between pieces, the pieces, and the time that the session has left afterwards.
+    for (request, pause, pieces, left) in [
+        (get("/"), 4, 5, Some(IDLE)),
+        (get("/"), 5, 2, None),
+        (get("/"), 1, 32, Some(MINUTE * 2)),
+        (get("/"), 1, 34, None),
+        (poll(), 1, 5, None),
+    ] {
+        let world = World::new().await;
+        let browser = world.signed_in("ann").await;
+        let (handler, clock) = (browser.begin_with(request).await, world.clock.clone());
+        let slow = stream::iter(0..pieces).inspect(move |_| clock.advance(MINUTE * pause));
+        let body = axum::body::Body::from_stream(slow.map(|_| Ok::<_, std::io::Error>("x")));
+        let body = axum::body::Body::new(handler.count_progress(body, MINUTE * 30));
+        assert_eq!(axum::body::to_bytes(body, 99).await.unwrap().len(), pieces);
+        handler.finish().await;
+        assert_eq!(browser.look(Session::expires_in).await, left, "{pause} {pieces}");
+    }
+}
