@@ -90,7 +90,7 @@ async fn console(State(rotations): State<Rotations>, user: SignedIn) -> Result<R
 
 async fn count(user: SignedIn) -> Result<Redirect, Error> {
     user.session().update("count", |count: Option<u64>| count.unwrap_or(0) + 1).await?;
-    Ok(Redirect::to(&format!("/{}", slot_query(user.session().slot()))))
+    Ok(Redirect::to(&format!("{}/{}", crate::base(), slot_query(user.session().slot()))))
 }
 
 /// Counts the form's bytes, and keeps none.
@@ -100,7 +100,7 @@ async fn upload(user: SignedIn, body: Body) -> Result<Response, Error> {
         return Ok((StatusCode::BAD_REQUEST, "The upload broke off.").into_response());
     };
     user.session().insert("uploaded", bytes)?;
-    Ok(Redirect::to(&format!("/{}", slot_query(user.session().slot()))).into_response())
+    Ok(Redirect::to(&format!("{}/{}", crate::base(), slot_query(user.session().slot()))).into_response())
 }
 
 fn status(rotations: &Rotations, user: &SignedIn) -> Result<Status, Error> {

@@ -4,7 +4,7 @@ mod console;
 mod options;
 mod sign_in;
 
-use std::{error::Error, net::SocketAddr, process::ExitCode, time::Duration};
+use std::{error::Error, net::SocketAddr, process::ExitCode, sync::OnceLock, time::Duration};
 
 use axum::{Router, routing::get};
 use tokio::net::TcpListener;
@@ -15,6 +15,13 @@ use tower_vigil::{
 };
 
 use self::{console::Rotations, options::Options};
+
+static BASE: OnceLock<String> = OnceLock::new();
+
+/// What goes before the demo's own links. The layer sees to those of the crate.
+fn base() -> &'static str {
+    BASE.get().map_or("", String::as_str)
+}
 
 #[tokio::main]
 async fn main() -> ExitCode {
@@ -38,6 +45,7 @@ async fn run() -> Result<(), Box<dyn Error>> {
         .idle_timeout(options.idle)
         .id_lifetime(options.id_lifetime)
         .insecure_cookie(options.insecure_cookie)
+        .base_path(BASE.get_or_init(|| options.base_path.trim_end_matches('/').into()))
         .login_url("/login")
         .account_selector(AccountSelector::query("account"))
         .on_event(rotations.counter());

@@ -10,6 +10,7 @@ Options:
   --idle TIME         the idle timeout, such as 90, 90s or 5m [default: 5m]
   --id-lifetime TIME  how often the cookie rotates [default: 60s]
   --no-upload-grace   refuses an upload that a proxy has held back past a rotation
+  --base-path PATH    the prefix that a proxy strips, such as /app
   --store URL         sqlite://, postgres:// or redis://, with that feature on [default: memory]
   --insecure-cookie   for a browser that refuses Secure cookies on http://127.0.0.1";
 
@@ -19,6 +20,7 @@ pub(crate) struct Options {
     pub(crate) id_lifetime: Duration,
     pub(crate) insecure_cookie: bool,
     pub(crate) upload_grace: bool,
+    pub(crate) base_path: String,
     store: String,
 }
 
@@ -35,6 +37,7 @@ impl Options {
             id_lifetime: args.opt_value_from_fn("--id-lifetime", time)?.unwrap_or(Duration::from_secs(60)),
             insecure_cookie: args.contains("--insecure-cookie"),
             upload_grace: !args.contains("--no-upload-grace"),
+            base_path: args.opt_value_from_str("--base-path")?.unwrap_or_default(),
             store: args.opt_value_from_str("--store")?.unwrap_or("memory".into()),
         };
         // The argument is not quoted, since it may be a URL with a password.

@@ -12,7 +12,10 @@ use serde::Deserialize;
 use std::time::Duration;
 use tower_vigil::{Error, Login, Session, local_path};
 
-use crate::console::{render, slot_query};
+use crate::{
+    base,
+    console::{render, slot_query},
+};
 
 /// User ID, name and role. A real app checks a password hash, and limits the attempts.
 const USERS: [(&str, &str, &str); 3] =
@@ -70,23 +73,27 @@ async fn login(session: Session, Form(form): Form<Credentials>) -> Result<Respon
             LoginPage { slot, message: Some("Wrong user or password."), user: &form.user, next: &form.next };
         return Ok((StatusCode::UNAUTHORIZED, render(&page)).into_response());
     };
-    let mut login = Login::new(user).display_name(name).role(role);
+    let login = Login::new(user).display_name(name).role(role);
     if form.remember.is_some() {
-        login = login.remember_for(Duration::from_secs(30 * 24 * 3600));
+        session.login_with(login.remember_for(Duration::from_secs(30 * 24 * 3600))).await?;
+    } else if session.user_id().as_deref() == Some(user) {
+        // A second login would drop "remember me".
+        session.confirm_login().await?;
+    } else {
+        session.login_with(login).await?;
     }
-    session.login_with(login).await?;
-    Ok(Redirect::to(local_path(&form.next).unwrap_or(&format!("/{slot}"))).into_response())
+    Ok(Redirect::to(local_path(&form.next).unwrap_or(&format!("{}/{slot}", base()))).into_response())
 }
 
 async fn logout(session: Session) -> Result<Redirect, Error> {
     session.logout().await?;
     let slot = session.slot().map(|slot| format!("&account={slot}")).unwrap_or_default();
-    Ok(Redirect::to(&format!("/login?reason=logged_out{slot}")))
+    Ok(Redirect::to(&format!("{}/login?reason=logged_out{slot}", base())))
 }
 
 async fn logout_all(session: Session) -> Result<Redirect, Error> {
     session.logout_all().await?;
-    Ok(Redirect::to("/login?reason=logged_out"))
+    Ok(Redirect::to(&format!("{}/login?reason=logged_out", base())))
 }
 
 fn explain(reason: &str) -> Option<&'static str> {
