@@ -2,6 +2,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
+import { createServer } from "node:http";
 import { delimiter, join } from "node:path";
 import { createInterface } from "node:readline";
 import { chromium } from "playwright-core";
@@ -15,21 +16,32 @@ export function program(name) {
   return found;
 }
 
-export function launch() {
-  return chromium.launch({ executablePath: program("chromium"), args: ["--disable-gpu", "--disable-quic"] });
+export function launch(...flags) {
+  return chromium.launch({ executablePath: program("chromium"), args: ["--disable-gpu", "--disable-quic", ...flags] });
 }
 
-export async function startDemo(...flags) {
-  const demo = spawn(join(target, "debug/examples/demo"), ["--port", "0", ...flags], { stdio: ["ignore", "pipe", "ignore"] });
-  const [line] = await once(createInterface(demo.stdout), "line", { signal: AbortSignal.timeout(20_000) });
-  return { url: line.match(/http:\S+/)[0], stop: () => demo.kill("SIGINT") };
+export async function startExample(name, flags, env) {
+  const options = { env: { ...process.env, ...env }, stdio: ["ignore", "pipe", "ignore"] };
+  const app = spawn(join(target, "debug/examples", name), flags, options);
+  const [line] = await once(createInterface(app.stdout), "line", { signal: AbortSignal.timeout(20_000) });
+  return { url: line.match(/http:\S+/)[0], stop: () => app.kill("SIGINT") };
+}
+
+export const startDemo = (...flags) => startExample("demo", ["--port", "0", ...flags]);
+
+/** Serves `respond` on a free loopback port until the test ends, and returns its URL. */
+export async function serve(t, respond) {
+  const server = createServer(respond).listen(0, "127.0.0.1");
+  await once(server, "listening");
+  t.after(() => server.close().closeAllConnections());
+  return `http://127.0.0.1:${server.address().port}`;
 }
 
 export async function signIn(page, user) {
   await page.getByLabel("User").fill(user);
   await page.getByLabel("Password").fill("demo");
   await page.getByRole("button", { name: "Sign in" }).click();
-  await page.waitForURL((url) => url.pathname !== "/login");
+  await page.waitForURL((url) => !url.pathname.endsWith("/login"));
   return page;
 }
 
