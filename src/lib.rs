@@ -99,6 +99,7 @@ pub use self::{
 #[cfg(all(doctest, feature = "axum"))]
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/configuration.md")]
+#[doc = include_str!("../docs/web-apps.md")]
 #[cfg_attr(feature = "testing", doc = include_str!("../docs/testing.md"))]
 #[cfg_attr(feature = "admin", doc = include_str!("../docs/accounts.md"))]
 #[cfg_attr(feature = "postgres", doc = include_str!("../docs/stores.md"))]
