@@ -187,7 +187,7 @@ fn what_a_login_starts_with() {
     for (login, timeouts) in [
         (Login::new("ann"), Some((Some(300_000), Some(43_200_000)))),
         (Login::new("ann").remember_for(day), Some((None, Some(86_400_000)))),
-        (Login::new("ann").idle_timeout(day * 0), None),
+        (Login::new("ann").idle_timeout(std::time::Duration::ZERO), None),
     ] {
         assert_eq!(
             login.origin(&Policy::default()).ok().map(|new| (new.idle_timeout, new.absolute_timeout)),

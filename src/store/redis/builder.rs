@@ -1,9 +1,22 @@
 //! Setting up a Redis store.
 
-use redis::{Client, cluster::ClusterClient};
+use std::time::Duration;
 
-use super::{RedisStore, connection::Connection, link::Source};
+use redis::{Client, ConnectionAddr, RedisResult, cluster::ClusterClient};
+use tokio::time::timeout;
+
+use super::{
+    RedisStore,
+    connection::Connection,
+    link::{Source, TIMEOUT, address_in},
+    script,
+    sentinel::Sentinels,
+    server::{refusal, risks},
+};
 use crate::store::StoreError;
+
+/// How long connecting waits for the index to be checked. After that, it goes on in the background.
+const REBUILD_WAIT: Duration = Duration::from_secs(2);
 
 /// Sets up a [`RedisStore`].
 ///
@@ -30,11 +43,42 @@ impl RedisStoreBuilder {
     ///
     /// Those of [`RedisStore::connect`] and [`with_client`](Self::with_client).
     pub async fn connect(self, url: impl AsRef<str>) -> Result<RedisStore, StoreError> {
-        // The client's messages about a URL are fixed texts, which quote none of it.
-        let client = Client::open(url.as_ref()).map_err(|error| {
-            StoreError::config(format!("a Redis URL is `redis://user:password@host:port/database`: {error}"))
-        })?;
-        self.with_client(client).await
+        self.with_client(client(url.as_ref())?).await
+    }
+
+    /// Connects to the primary that `sentinels` name, and follows it through failovers.
+    ///
+    /// The host in `primary` is the name under which the Sentinels know the service. The rest of that
+    /// URL applies to the primary: TLS, the user, the password and the database.
+    ///
+    /// ```no_run
+    /// # async fn demo() -> Result<(), tower_vigil::store::StoreError> {
+    /// let sentinels = ["redis://10.0.0.1:26379", "redis://10.0.0.2:26379", "redis://10.0.0.3:26379"];
+    /// let store = tower_vigil::RedisStore::builder().connect_sentinel(sentinels, "redis://:password@mymaster").await?;
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Those of [`connect`](Self::connect), and if no Sentinel knows the service.
+    pub async fn connect_sentinel(
+        self,
+        sentinels: impl IntoIterator<Item = impl AsRef<str>>,
+        primary: impl AsRef<str>,
+    ) -> Result<RedisStore, StoreError> {
+        let clients = sentinels.into_iter().map(|url| client(url.as_ref())).collect::<Result<Vec<_>, _>>()?;
+        let settings = client(primary.as_ref())?.get_connection_info().clone();
+        let service = match settings.addr() {
+            ConnectionAddr::Tcp(host, _) | ConnectionAddr::TcpTls { host, .. } if !clients.is_empty() => {
+                host.clone()
+            }
+            _ => {
+                return Err(StoreError::config(
+                    "`connect_sentinel` needs a Sentinel's URL, and one such as `redis://mymaster`",
+                ));
+            }
+        };
+        self.build(async { Ok(Source::Sentinel(Sentinels::new(service, clients), settings)) }).await
     }
 
     /// Connects with the app's own client of the `redis` crate, version 1. If its server is a node
@@ -63,16 +107,74 @@ impl RedisStoreBuilder {
 
     async fn build(
         self,
-        source: impl Future<Output = redis::RedisResult<Source>>,
+        source: impl Future<Output = RedisResult<Source>> + Send + 'static,
     ) -> Result<RedisStore, StoreError> {
         if self.prefix.contains(['{', '}']) {
             return Err(StoreError::config(
                 "a key prefix cannot have `{` or `}`, which pick a key's cluster slot",
             ));
         }
-        let connection = async { Connection::open(source.await?).await }.await;
-        let connection =
-            connection.map_err(|error| StoreError::backend(format!("cannot connect to Redis: {error}")))?;
-        Ok(RedisStore::new(connection, self.prefix.into()))
+        let key = format!("{}s:{{probe}}", self.prefix);
+        let open = async move {
+            let connection = Connection::open(source.await?).await?;
+            examine(&connection, key).await.map(|risks| (connection, risks))
+        };
+        // In a task of its own, because rustls panics where it has no crypto provider.
+        let connection = match tokio::spawn(timeout(TIMEOUT * 3, open)).await {
+            Ok(Ok(Ok((connection, risks)))) => {
+                risks.iter().for_each(|risk| tracing::warn!(target: "tower_vigil", "{risk}"));
+                connection
+            }
+            Ok(Ok(Err(error))) if error.kind() == redis::ErrorKind::InvalidClientConfig => {
+                return Err(StoreError::config(format!("cannot use Redis: {error}")));
+            }
+            Ok(Ok(Err(error))) => {
+                return Err(StoreError::backend(format!("cannot connect to Redis: {error}")));
+            }
+            Ok(Err(_)) => {
+                return Err(StoreError::backend(format!("Redis gave no answer in {:?}", TIMEOUT * 3)));
+            }
+            Err(error) if error.to_string().contains("CryptoProvider") => {
+                return Err(StoreError::config(
+                    "TLS needs one crypto provider: add `rustls` with its feature `ring` to your dependencies. If \
+                     `aws-lc-rs` is on too, call `rustls::crypto::ring::default_provider().install_default()` first",
+                ));
+            }
+            Err(error) => return Err(StoreError::backend(format!("cannot connect to Redis: {error}"))),
+        };
+        let store = RedisStore::new(connection, self.prefix.into());
+        // A failure has been logged, and is an error of each call that needs the index.
+        let _ = timeout(REBUILD_WAIT, store.rebuild()).await;
+        Ok(store)
     }
+}
+
+fn client(url: &str) -> Result<Client, StoreError> {
+    // The client's messages about a URL are fixed texts, which quote none of it.
+    Client::open(url).map_err(|error| {
+        StoreError::config(format!("a Redis URL is `redis://user:password@host:port/database`: {error}"))
+    })
+}
+
+/// Fails if the server refuses a command that the store needs, and returns its risky settings.
+async fn examine(connection: &Connection, key: String) -> RedisResult<Vec<&'static str>> {
+    let refused = |error: redis::RedisError| match error.code() {
+        Some("ERR" | "NOPERM") => refusal(format!("it refuses a command that the store needs: {error}")),
+        _ => error,
+    };
+    connection
+        .send::<()>(redis::cmd("EVAL").arg(script::PROBE.code).arg(1).arg(&key))
+        .await
+        .map_err(refused)?;
+    script::PROBE.run::<()>(connection, &[key], "").await.map_err(refused)?;
+
+    // Managed services often hide `CONFIG`, but seldom `INFO`. One node stands for a cluster.
+    let mut link = connection.link();
+    let nodes = match connection.is_cluster() {
+        true => link.send::<String>(redis::cmd("CLUSTER").arg("NODES")).await.unwrap_or_default(),
+        false => String::new(),
+    };
+    let node = nodes.lines().find(|node| node.contains("myself")).and_then(address_in);
+    let info: String = link.send_to(node.as_ref(), &redis::cmd("INFO")).await.unwrap_or_default();
+    Ok(risks(&info).collect())
 }

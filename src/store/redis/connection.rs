@@ -12,84 +12,189 @@ use std::{
 };
 
 use parking_lot::Mutex;
-use redis::{Cmd, FromRedisValue, RedisError, RedisResult};
-use tokio::runtime::Handle;
+use redis::{Cmd, FromRedisValue, RedisError, RedisResult, Value, aio::ConnectionLike};
+use tokio::{
+    runtime::Handle,
+    time::{Instant, sleep, timeout},
+};
 
-use super::link::{Link, Source};
+use super::{
+    link::{Link, Source, TIMEOUT},
+    server::{Hello, refusal},
+};
 use crate::store::{StoreError, StoreErrorKind, silence::Watch};
 
 /// A manager learns of a dead socket from the command that fails on it. The next may still meet a
 /// reconnect that failed during the outage, so the third is the first that is sure to be fresh.
 const ATTEMPTS: usize = 3;
 
-const RENEWAL_PAUSE: Duration = Duration::from_secs(1);
+/// For how long a server is taken to be the primary. Asking when there is a command to send, and
+/// not on a timer, costs a quiet node nothing.
+const TRUST: Duration = Duration::from_millis(500);
+
+/// The longest that a command waits for the Sentinels. If none answers, they are left alone a while.
+const SENTINEL_LIMIT: Duration = Duration::from_millis(250);
+const SENTINEL_PAUSE: Duration = Duration::from_secs(5);
+
+/// A command that has met a former primary looks this often, at this pace, for a link to the new one.
+const LOOKS: u32 = 40;
+const LOOK_PAUSE: Duration = Duration::from_millis(25);
 
 #[derive(Clone)]
 pub(super) struct Connection(Arc<Inner>);
 
 struct Inner {
     source: Source,
-    link: Mutex<Link>,
+    current: Mutex<Current>,
     is_renewing: AtomicBool,
+    sentinels_rest_until: Mutex<Instant>,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Retry {
-    Never,
-    AfterDisconnect,
+#[derive(Clone)]
+struct Current {
+    link: Link,
+    /// Counts the renewals.
+    serial: u64,
+    trusted_until: Instant,
+}
+
+/// An answer, and whether the command may have run before without one.
+pub(super) struct Reply<T> {
+    pub(super) value: T,
+    pub(super) is_second: bool,
 }
 
 impl Connection {
     pub(super) async fn open(source: Source) -> RedisResult<Self> {
-        let link = Mutex::new(source.open().await?);
-        Ok(Self(Arc::new(Inner { source, link, is_renewing: AtomicBool::new(false) })))
+        let now = Instant::now();
+        let current = Current { link: source.open().await?, serial: 0, trusted_until: now }.into();
+        Ok(Self(Arc::new(Inner {
+            source,
+            current,
+            is_renewing: false.into(),
+            sentinels_rest_until: now.into(),
+        })))
     }
 
-    /// The cluster client sends a command again when its connection drops before the reply.
+    /// The cluster client sends a command again when its connection drops, and does not say so.
     pub(super) fn is_cluster(&self) -> bool {
         matches!(self.0.source, Source::Cluster(_))
     }
 
-    /// Sends a command that does no harm if it runs twice.
-    pub(super) async fn repeatable<T: FromRedisValue>(&self, command: &Cmd) -> Result<T, StoreError> {
-        self.send(command, Retry::AfterDisconnect).await.map_err(store_error)
+    pub(super) fn link(&self) -> Link {
+        self.0.current.lock().link.clone()
     }
 
-    pub(super) async fn send<T: FromRedisValue>(&self, command: &Cmd, retry: Retry) -> RedisResult<T> {
-        let mut attempts = if retry == Retry::Never || self.is_cluster() { 1 } else { ATTEMPTS };
+    /// Sends a command that does no harm if it runs twice.
+    pub(super) async fn repeatable<T: FromRedisValue>(&self, command: &Cmd) -> Result<T, StoreError> {
+        self.send(command).await.map(|reply| reply.value).map_err(store_error)
+    }
+
+    /// Comes before a write whose second run cannot tell a conflict from the first one's success. If
+    /// the server has closed an idle connection, that shows here and leaves no doubt about the write.
+    pub(super) async fn wake(&self) -> Result<(), StoreError> {
+        let is_fresh = self.is_cluster() || Instant::now() < self.0.current.lock().trusted_until;
+        if is_fresh { Ok(()) } else { Box::pin(self.repeatable(&redis::cmd("PING"))).await }
+    }
+
+    /// Sends the command again after a lost connection, so it must be one whose second run changes nothing.
+    pub(super) async fn send<T: FromRedisValue>(&self, command: &Cmd) -> RedisResult<Reply<T>> {
+        let mut attempt = 0;
         loop {
-            attempts -= 1;
-            let mut link = self.0.link.lock().clone();
-            let mut this = self;
+            attempt += 1;
+            let (mut current, mut this) = (self.0.current.lock().clone(), self);
             let watch = Watch::new(&mut this, |connection| connection.renew());
-            let result = link.send(command).await;
+            let result = match self.is_cluster() || Instant::now() < current.trusted_until {
+                true => current.link.send(command).await,
+                false => Box::pin(self.send_and_check(&mut current, command)).await,
+            };
             watch.answered();
-            match result {
-                Err(error) if error.is_io_error() && attempts > 0 => {}
-                Err(error) if !matches!(error.code(), Some("NOSCRIPT" | "OOM")) => {
-                    self.renew();
+            let error = match result {
+                Ok(value) => return Ok(Reply { value, is_second: attempt > 1 }),
+                Err(error) if matches!(error.code(), Some("NOSCRIPT" | "OOM" | "TRYAGAIN")) => {
                     return Err(error);
                 }
-                result => return result,
+                Err(error) => error,
+            };
+            let may_repeat = attempt < ATTEMPTS && !self.is_cluster();
+            if may_repeat && error.is_io_error() {
+                continue;
+            }
+            self.renew();
+            let is_demoted =
+                error.code() == Some("READONLY") || error.kind() == redis::ErrorKind::InvalidClientConfig;
+            if !(may_repeat && is_demoted && self.wait_for_renewal(current.serial).await) {
+                return Err(error);
             }
         }
     }
 
-    /// Opens a new link in the background. The old one serves until then.
+    /// Fails if the server is no longer the primary. Its own word comes in the same round trip.
+    async fn send_and_check<T: FromRedisValue>(
+        &self,
+        current: &mut Current,
+        command: &Cmd,
+    ) -> RedisResult<T> {
+        let (began, Link::Single(manager, address)) = (Instant::now(), &mut current.link) else {
+            return current.link.send(command).await;
+        };
+        if let Source::Sentinel(sentinels, _) = &self.0.source
+            && began >= *self.0.sentinels_rest_until.lock()
+        {
+            match sentinels.primary(SENTINEL_LIMIT).await {
+                Ok(primary) if Some(&primary) != address.as_ref() => {
+                    return Err(refusal("Sentinel has chosen another primary"));
+                }
+                Ok(_) => {}
+                Err(_) => *self.0.sentinels_rest_until.lock() = began + SENTINEL_PAUSE,
+            }
+        }
+        let both = redis::pipe().add_command(command.clone()).cmd("HELLO").clone();
+        let mut answers = manager.req_packed_commands(&both, 0, 2).await?;
+        Hello::of(answers.pop().unwrap_or(Value::Nil)).check_primary()?;
+        let mut newest = self.0.current.lock();
+        if newest.serial == current.serial {
+            newest.trusted_until = began + TRUST;
+        }
+        Ok(T::from_redis_value(answers.pop().unwrap_or(Value::Nil).extract_error()?)?)
+    }
+
+    async fn wait_for_renewal(&self, serial: u64) -> bool {
+        for _ in 0..LOOKS {
+            sleep(LOOK_PAUSE).await;
+            if self.0.current.lock().serial != serial {
+                return true;
+            }
+            self.renew();
+        }
+        false
+    }
+
+    /// Opens a new link in the background. The old one serves until then, if it proves to be the primary's.
     fn renew(&self) {
+        self.0.current.lock().trusted_until = Instant::now();
         if let Ok(runtime) = Handle::try_current()
             && !self.0.is_renewing.swap(true, Relaxed)
         {
             let inner = self.0.clone();
+            // A link to a cluster is many connections, and may have to wait out a node that is down.
+            let (limit, pause) =
+                if self.is_cluster() { (TIMEOUT * 6, LOOK_PAUSE * LOOKS) } else { (TIMEOUT, LOOK_PAUSE * 4) };
             runtime.spawn(async move {
-                if let Ok(link) = inner.source.open().await {
-                    *inner.link.lock() = link;
+                if let Ok(Ok(link)) = timeout(limit, inner.source.open()).await {
+                    let mut current = inner.current.lock();
+                    (current.link, current.serial) = (link, current.serial + 1);
                 }
-                tokio::time::sleep(RENEWAL_PAUSE).await;
+                sleep(pause).await;
                 inner.is_renewing.store(false, Relaxed);
             });
         }
     }
+}
+
+/// The slot is moving, and the command's keys are on two nodes. Nothing was done.
+pub(super) fn is_split(error: &RedisError) -> bool {
+    error.code() == Some("TRYAGAIN")
 }
 
 pub(super) fn store_error(error: RedisError) -> StoreError {

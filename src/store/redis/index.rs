@@ -2,13 +2,18 @@
 //!
 //! Each of 16 buckets has a *list*, sorted by member, and two *due sets* (signed in, anonymous)
 //! whose scores are lower bounds of the sessions' deadlines. The buckets spread over a cluster.
+//!
+//! A key that is known to have all its sessions holds a *seal*. Eviction takes the seal with it, and
+//! a key that a later login makes anew has none, so a loss never passes for a short list.
 
 use futures_util::future::try_join_all;
+use redis::ToRedisArgs;
 
 use super::{
-    connection::Connection,
+    connection::{Connection, is_split, store_error},
     entry::{self, BUCKETS, Entry, Set},
-    script,
+    script::{self, Script},
+    writes,
 };
 use crate::{
     lifecycle::{Millis, record::ip_octets},
@@ -21,6 +26,12 @@ pub(super) const LEASE_STEP: Millis = 86_400_000;
 
 /// For the clocks of different nodes.
 const LEASE_MARGIN: Millis = 3_600_000;
+
+/// The lifetime of a key without sessions. Each sweep renews it.
+pub(super) const LEAST_LEASE: Millis = LEASE_STEP + LEASE_MARGIN;
+
+/// It sorts after every entry, and in a due set its score is infinite.
+pub(super) const SEAL: &[u8] = b"\xffsealed";
 
 #[derive(Clone, Copy)]
 pub(super) struct Index<'a> {
@@ -37,22 +48,67 @@ pub(super) enum Score {
 impl Index<'_> {
     /// Lists the record, moves its score to its deadline, and makes the keys outlive it.
     pub(super) async fn add(self, record: &Record, score: Score, now: Millis) -> Result<(), StoreError> {
-        let entry = Entry::of(record);
-        let lease = (record.purge_at() / LEASE_STEP * LEASE_STEP).saturating_add(LEASE_STEP + LEASE_MARGIN);
-        let way = match score {
-            Score::Lower => "LT",
-            Score::Raise => "GT",
-        };
-        let args = (record.expires_at(), script::lifetime(lease, now), &entry.members(), way);
-        script::ADD.run(self.connection, &self.keys(entry.set()), args).await
+        self.change(&script::ADD, Entry::of(record).set(), listing(record, score, now)).await
+    }
+
+    /// Lists and stores a new record in one step, which only a single server can do.
+    pub(super) async fn add_and_create(
+        self,
+        key: String,
+        record: &Record,
+        now: Millis,
+    ) -> Result<bool, StoreError> {
+        let [due, list] = self.keys(Entry::of(record).set());
+        let args = (
+            listing(record, Score::Lower, now),
+            record.as_bytes(),
+            script::lifetime(writes::expiry(record), now),
+        );
+        self.connection.wake().await?;
+        writes::is_applied(
+            script::ADD.run(self.connection, &[due, list, key], args).await.map_err(store_error)?,
+        )
     }
 
     pub(super) async fn remove(self, set: Set, entries: &[&Entry]) -> Result<(), StoreError> {
         if entries.is_empty() {
             return Ok(());
         }
-        let members: Vec<_> = entries.iter().flat_map(|entry| entry.members()).collect();
-        script::REMOVE.run(self.connection, &self.keys(set), members).await
+        self.change(&script::REMOVE, set, Vec::from_iter(entries.iter().flat_map(|entry| entry.members())))
+            .await
+    }
+
+    /// The keys that lack their seal. The others have their lease renewed.
+    pub(super) async fn unsealed(self) -> Result<Vec<String>, StoreError> {
+        let keys =
+            Set::all().map(|set| self.due_key(set)).chain((0..BUCKETS).map(|bucket| self.list_key(bucket)));
+        let check = async |key: String| {
+            Ok::<_, StoreError>((!self.mend(&key, (SEAL, LEAST_LEASE)).await?).then_some(key))
+        };
+        Ok(try_join_all(keys.map(check)).await?.into_iter().flatten().collect())
+    }
+
+    /// Runs [`script::MEND`].
+    pub(super) async fn mend(self, key: &str, args: impl ToRedisArgs) -> Result<bool, StoreError> {
+        Ok(script::MEND.run(self.connection, &[key.into()], args).await.map_err(store_error)?.value)
+    }
+
+    /// Runs `script` on both keys, or on each by itself while a cluster has them on two nodes.
+    async fn change(
+        self,
+        script: &Script,
+        set: Set,
+        args: impl ToRedisArgs + Sync,
+    ) -> Result<(), StoreError> {
+        let keys = self.keys(set);
+        match script.run::<()>(self.connection, &keys, &args).await {
+            Err(error) if is_split(&error) => {}
+            result => return result.map(drop).map_err(store_error),
+        }
+        for key in keys {
+            script.run::<()>(self.connection, &[key], &args).await.map_err(store_error)?;
+        }
+        Ok(())
     }
 
     /// Moves scores up. It adds no member, so it cannot create a key without a lifetime.
@@ -68,8 +124,8 @@ impl Index<'_> {
         self.connection.repeatable(&command).await
     }
 
-    /// The entries in the query's range, in order and within its limit.
-    pub(super) async fn range(self, query: &Query) -> Result<Vec<Entry>, StoreError> {
+    /// The entries in the query's range, in order and within its limit. `None` if a list lacks its seal.
+    pub(super) async fn range(self, query: &Query) -> Result<Option<Vec<Entry>>, StoreError> {
         let ip = query.ip().map(ip_octets).unwrap_or_default();
         let (user, id) = query.after();
         let min = [b"(", &entry::member(&ip, user, id)[..]].concat();
@@ -79,16 +135,18 @@ impl Index<'_> {
             None => 0..BUCKETS,
         };
         let read = async |bucket| {
-            let mut command = redis::cmd("ZRANGEBYLEX");
-            command.arg(self.list_key(bucket)).arg(&min).arg(&max).arg("LIMIT").arg(0).arg(query.limit());
-            self.connection.repeatable::<Vec<Vec<u8>>>(&command).await
+            let (keys, args) = ([self.list_key(bucket)], (SEAL, &min, &max, query.limit()));
+            script::RANGE.run::<Option<Vec<Vec<u8>>>>(self.connection, &keys, args).await.map_err(store_error)
         };
-        let members = try_join_all(buckets.map(read)).await?;
+        let lists = try_join_all(buckets.map(read)).await?.into_iter().map(|reply| reply.value);
+        let Some(members) = lists.collect::<Option<Vec<_>>>() else {
+            return Ok(None);
+        };
         let mut entries =
             members.iter().flatten().map(|member| parse(member)).collect::<Result<Vec<_>, _>>()?;
         entries.sort_unstable();
         entries.truncate(query.limit());
-        Ok(entries)
+        Ok(Some(entries))
     }
 
     /// A page of the entries whose score is not after `now`, and their scores.
@@ -114,12 +172,13 @@ impl Index<'_> {
 
     pub(super) async fn count_after(self, set: Set, now: Millis) -> Result<u64, StoreError> {
         self.connection
-            .repeatable(redis::cmd("ZCOUNT").arg(self.due_key(set)).arg(format!("({now}")).arg("+inf"))
+            .repeatable(redis::cmd("ZCOUNT").arg(self.due_key(set)).arg(format!("({now}")).arg("(+inf"))
             .await
     }
 
-    fn keys(self, set: Set) -> [String; 2] {
-        [self.list_key(set.bucket), self.due_key(set)]
+    /// The due set comes first, since it is what leads a sweep to prune the list.
+    pub(super) fn keys(self, set: Set) -> [String; 2] {
+        [self.due_key(set), self.list_key(set.bucket)]
     }
 
     fn list_key(self, bucket: u8) -> String {
@@ -129,6 +188,16 @@ impl Index<'_> {
     fn due_key(self, set: Set) -> String {
         format!("{}i:{{{}}}:{}", self.prefix, set.bucket, if set.anonymous { "anonymous" } else { "users" })
     }
+}
+
+/// The first five arguments of [`script::ADD`].
+fn listing(record: &Record, score: Score, now: Millis) -> impl ToRedisArgs + Send + Sync + use<> {
+    let lease = (record.purge_at() / LEASE_STEP * LEASE_STEP).saturating_add(LEAST_LEASE);
+    let way = match score {
+        Score::Lower => "LT",
+        Score::Raise => "GT",
+    };
+    (record.expires_at(), script::lifetime(lease, now), Vec::from(Entry::of(record).members()), way)
 }
 
 fn parse(member: &[u8]) -> Result<Entry, StoreError> {

@@ -1,50 +1,65 @@
-//! Opening connections to one server or to a cluster.
+//! Opening connections to one server, to Sentinel's primary, or to a cluster.
 
-use std::{io, time::Duration};
+use std::time::Duration;
 
 use redis::{
-    Client, Cmd, ConnectionAddr, ConnectionInfo, FromRedisValue, RedisResult,
+    Client, Cmd, ConnectionAddr, ConnectionInfo, FromRedisValue, RedisResult, Value,
     aio::{ConnectionManager, ConnectionManagerConfig},
     cluster::ClusterClient,
     cluster_async::ClusterConnection,
+    cluster_routing::{RoutingInfo, SingleNodeRoutingInfo},
 };
 
-const TIMEOUT: Duration = Duration::from_secs(5);
+use super::{
+    sentinel::{Address, Sentinels},
+    server::{Hello, refusal},
+};
+
+pub(super) const TIMEOUT: Duration = Duration::from_secs(5);
 
 /// What a [`Link`] is opened from.
 pub(super) enum Source {
     Single(Client),
+    /// With the primary's settings, but for its address.
+    Sentinel(Sentinels, ConnectionInfo),
     Cluster(Box<ClusterClient>),
 }
 
 /// The client's own connection, which reconnects when it sees a socket close.
 #[derive(Clone)]
 pub(super) enum Link {
-    Single(ConnectionManager),
+    /// With the address that Sentinel gave, if it was asked.
+    Single(ConnectionManager, Option<Address>),
     Cluster(ClusterConnection),
 }
 
 impl Source {
     /// Asks the client's server whether it belongs to a cluster.
     pub(super) async fn detect(client: Client) -> RedisResult<Self> {
-        let probe = async {
-            let mut manager = ConnectionManager::new_with_config(client.clone(), manager_config()).await?;
-            // This is where a missing password shows.
-            redis::cmd("PING").exec_async(&mut manager).await?;
-            match redis::cmd("CLUSTER").arg("NODES").query_async::<String>(&mut manager).await {
-                Err(error) if error.is_io_error() => Err(error),
-                // A single server refuses the command.
-                nodes => Ok(nodes.ok()),
+        let mut manager = manager(client.clone()).await?;
+        // This is where a missing password shows.
+        redis::cmd("PING").exec_async(&mut manager).await?;
+        let hello = Hello::ask(&mut manager).await?;
+        if hello.is("mode", "sentinel") {
+            return Err(refusal("this is a Sentinel, which holds no data; use `connect_sentinel`"));
+        }
+        let nodes = match redis::cmd("CLUSTER").arg("NODES").query_async::<String>(&mut manager).await {
+            Ok(nodes) => nodes,
+            Err(error) if error.is_io_error() => return Err(error),
+            Err(error) if hello.is("mode", "cluster") => {
+                return Err(refusal(format!(
+                    "this is a node of a cluster, so its user needs the CLUSTER command: {error}"
+                )));
             }
-        };
-        let timed_out = |_| io::Error::from(io::ErrorKind::TimedOut);
-        let Some(nodes) = tokio::time::timeout(TIMEOUT, probe).await.map_err(timed_out)?? else {
-            return Ok(Self::Single(client));
+            // A single server refuses the command.
+            Err(_) => return Ok(Self::Single(client)),
         };
         // Any node will do to connect again, since the first may be the one that has failed.
         let first = client.get_connection_info();
-        let others =
-            nodes.lines().filter(|node| !node.contains("myself")).filter_map(|node| like(first, node));
+        let others = nodes
+            .lines()
+            .filter(|node| !node.contains("myself"))
+            .filter_map(|node| like(first, address_in(node)?));
         // By default the client waits over a second before its first retry, and retries for minutes.
         let cluster = ClusterClient::builder([first.clone()].into_iter().chain(others))
             .connection_timeout(TIMEOUT)
@@ -56,41 +71,66 @@ impl Source {
     }
 
     pub(super) async fn open(&self) -> RedisResult<Link> {
-        match self {
-            Self::Single(client) => {
-                ConnectionManager::new_with_config(client.clone(), manager_config()).await.map(Link::Single)
+        let (client, address) = match self {
+            Self::Cluster(client) => return client.get_async_connection().await.map(Link::Cluster),
+            Self::Single(client) => (client.clone(), None),
+            Self::Sentinel(sentinels, settings) => {
+                let address = sentinels.primary(TIMEOUT).await?;
+                let primary =
+                    like(settings, address.clone()).ok_or_else(|| refusal("Sentinel needs a TCP URL"))?;
+                (Client::open(primary)?, Some(address))
             }
-            Self::Cluster(client) => client.get_async_connection().await.map(Link::Cluster),
-        }
+        };
+        let mut manager = manager(client).await?;
+        Hello::ask(&mut manager).await?.check_primary()?;
+        Ok(Link::Single(manager, address))
     }
 }
 
 impl Link {
     pub(super) async fn send<T: FromRedisValue>(&mut self, command: &Cmd) -> RedisResult<T> {
         match self {
-            Self::Single(manager) => command.query_async(manager).await,
+            Self::Single(manager, _) => command.query_async(manager).await,
             Self::Cluster(cluster) => command.query_async(cluster).await,
         }
     }
+
+    /// To one node of a cluster, or else to the only server.
+    pub(super) async fn send_to<T: FromRedisValue>(
+        &mut self,
+        node: Option<&Address>,
+        command: &Cmd,
+    ) -> RedisResult<T> {
+        let (Self::Cluster(cluster), Some((host, port))) = (&mut *self, node.cloned()) else {
+            return self.send(command).await;
+        };
+        let routing = RoutingInfo::SingleNode(SingleNodeRoutingInfo::ByAddress { host, port });
+        let answer = cluster.route_command(command.clone(), routing).await.and_then(Value::extract_error)?;
+        Ok(T::from_redis_value(answer)?)
+    }
 }
 
-/// `first`, at the address in a line of `CLUSTER NODES`: `id host:port@bus ...`.
-fn like(first: &ConnectionInfo, node: &str) -> Option<ConnectionInfo> {
-    let (new_host, new_port) =
+/// The address in a line of `CLUSTER NODES`: `id host:port@bus ...`.
+pub(super) fn address_in(node: &str) -> Option<Address> {
+    let (host, port) =
         node.split([' ', '@']).nth(1)?.rsplit_once(':').filter(|(host, _)| !host.is_empty())?;
+    Some((host.into(), port.parse().ok()?))
+}
+
+/// `first`, at another address.
+fn like(first: &ConnectionInfo, other: Address) -> Option<ConnectionInfo> {
     let mut address = first.addr().clone();
     let (ConnectionAddr::Tcp(host, port) | ConnectionAddr::TcpTls { host, port, .. }) = &mut address else {
         return None;
     };
-    (*host, *port) = (new_host.into(), new_port.parse().ok()?);
+    (*host, *port) = other;
     Some(first.clone().set_addr(address))
 }
 
 /// The layer has a time limit of its own, and each request is a reason to connect again. A
 /// back-off would only keep the app down after the server is back.
-fn manager_config() -> ConnectionManagerConfig {
-    ConnectionManagerConfig::new()
-        .set_response_timeout(None)
-        .set_connection_timeout(Some(TIMEOUT))
-        .set_number_of_retries(0)
+async fn manager(client: Client) -> RedisResult<ConnectionManager> {
+    let config =
+        ConnectionManagerConfig::new().set_response_timeout(None).set_connection_timeout(Some(TIMEOUT));
+    ConnectionManager::new_with_config(client, config.set_number_of_retries(0)).await
 }

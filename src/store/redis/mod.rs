@@ -3,23 +3,32 @@
 //! A record is one string key, so a load is one `GET`. In a cluster, that key and the index are in
 //! different slots and cannot change together. The order of the steps makes up for it: a session is
 //! indexed before it is created, and leaves the index after it has ended. The index may thus hold
-//! too much, never too little, and whoever reads it checks the records and prunes.
+//! too much, and whoever reads it checks the records and prunes. It holds too little only if
+//! Redis has lost a key, which its seal shows.
 
 mod builder;
 mod connection;
 mod entry;
 mod index;
 mod link;
+mod rebuild;
 mod script;
+mod sentinel;
+mod server;
 mod writes;
 
 use std::{fmt, sync::Arc, time::Duration};
 
 use futures_util::future::try_join_all;
+use tokio::{
+    sync::{Mutex, OwnedMutexGuard},
+    task::JoinHandle,
+    time::Instant,
+};
 
 pub use self::builder::RedisStoreBuilder;
 use self::{
-    connection::Connection,
+    connection::{Connection, is_split, store_error},
     entry::{Entry, Set},
     index::{Index, LEASE_STEP, Score},
     writes::Writes,
@@ -34,7 +43,7 @@ use crate::{SessionCounts, SessionId, lifecycle::Millis};
 const BATCH: usize = 256;
 
 /// A session in use is put into the index again about this often. That keeps its score from falling
-/// due, and lists it again if Redis has lost an index key.
+/// due, and lists it again if a cluster's failover has lost its entry.
 const REFRESH_STEP: Millis = 240_000;
 
 /// With one, the app and the server would take turns to stand idle. More only make them smaller.
@@ -43,13 +52,16 @@ const BATCHES_AT_ONCE: usize = 2;
 /// The longest wait for index work that a write does not depend on.
 const CHORE_LIMIT: Duration = Duration::from_millis(250);
 
+/// A sweep starts a rebuild no more often than this, since that scans every key of a shared server.
+const REBUILD_PAUSE: Duration = Duration::from_secs(600);
+
 /// An entry without a record may be that of a `create` under way, so it is kept this long past due.
 const ORPHAN_GRACE: Millis = 60_000;
 
 /// Keeps sessions in Redis 7 or later, on one server or in a cluster, for any number of nodes.
 ///
-/// Every key expires by itself. Run the server with `maxmemory-policy noeviction`. For TLS, turn on
-/// one of the `redis` crate's TLS features in your app and use a `rediss://` URL.
+/// Every key expires by itself. Run the server with `appendonly yes` and `maxmemory-policy noeviction`.
+/// For TLS, use a `rediss://` URL, and in your app turn on `redis/tokio-rustls-comp` and `rustls/ring`.
 ///
 /// ```no_run
 /// use tower_vigil::{RedisStore, SessionLayer};
@@ -65,6 +77,8 @@ pub struct RedisStore {
     prefix: Arc<str>,
     /// Not in a cluster, where keys of different slots cannot share a script.
     batcher: Option<Arc<Batcher<Writes>>>,
+    /// Held during a rebuild of the index, and then says when the last one began.
+    rebuilt: Arc<Mutex<Option<Instant>>>,
 }
 
 impl RedisStore {
@@ -72,18 +86,19 @@ impl RedisStore {
     ///
     /// # Errors
     ///
-    /// If the URL is invalid, or the server cannot be reached.
+    /// If the URL is invalid, or the server cannot be reached or cannot serve the store: it is a replica
+    /// or a Sentinel, or its ACL lacks a command.
     pub async fn connect(url: impl AsRef<str>) -> Result<Self, StoreError> {
         Self::builder().connect(url).await
     }
 
-    /// For another key prefix, or the app's own client.
+    /// For another key prefix, Sentinel, or the app's own client.
     pub fn builder() -> RedisStoreBuilder {
         RedisStoreBuilder::new()
     }
 
     fn new(connection: Connection, prefix: Arc<str>) -> Self {
-        let mut store = Self { connection, prefix, batcher: None };
+        let mut store = Self { connection, prefix, batcher: None, rebuilt: Arc::default() };
         store.batcher =
             (!store.connection.is_cluster()).then(|| Batcher::new(store.writes(), BATCHES_AT_ONCE).into());
         store
@@ -125,16 +140,66 @@ impl RedisStore {
             keys.push(format!("{}w:{{{}}}:{:016x}", self.prefix, new.id(), rand::random::<u64>()));
         }
         let args = (stamp, new.as_bytes(), script::lifetime(writes::expiry(new), now));
-        script::SWAP.run(&self.connection, &keys, args).await
+        let send = async |keys| script::SWAP.run(&self.connection, keys, args).await;
+        self.connection.wake().await?;
+        match send(&keys).await {
+            Err(error) if is_split(&error) => {}
+            reply => return writes::is_applied(reply.map_err(store_error)?),
+        }
+        // While the slot moves, a write has to do without its receipt. It then reports a conflict only
+        // where the stored record cannot be its own work, nor have followed that.
+        let stored = async || {
+            Ok::<_, StoreError>(
+                writes::read(&self.connection, &keys[..1]).await?.pop().flatten().unwrap_or_default(),
+            )
+        };
+        match stored().await? {
+            before if before == new.as_bytes() => return Err(writes::unknown()),
+            before if before.get(..new.stamp().len()).unwrap_or_default() != stamp => return Ok(false),
+            _ if send(&keys[..1]).await.map_err(store_error)?.value => return Ok(true),
+            _ => {}
+        }
+        let rival = Record::from_bytes(&stored().await?)
+            .ok()
+            .filter(|rival| rival.version() == new.version() && rival != new);
+        rival.map(|_| false).ok_or_else(writes::unknown)
     }
 
     async fn read(&self, entries: &[Entry]) -> Result<Vec<Option<Vec<u8>>>, StoreError> {
         let mut values = Vec::with_capacity(entries.len());
         for batch in entries.chunks(BATCH) {
             let keys: Vec<_> = batch.iter().map(|entry| self.key(entry.id)).collect();
-            values.extend(self.connection.repeatable::<Vec<_>>(redis::cmd("MGET").arg(keys)).await?);
+            values.extend(writes::read(&self.connection, &keys).await?);
         }
         Ok(values)
+    }
+
+    /// It goes on if the caller gives up, so that a later call finds it done.
+    async fn rebuild(&self) -> Result<(), StoreError> {
+        self.start_rebuild(self.rebuilt.clone().lock_owned().await).await.map_err(StoreError::backend)?
+    }
+
+    fn start_rebuild(
+        &self,
+        mut turn: OwnedMutexGuard<Option<Instant>>,
+    ) -> JoinHandle<Result<(), StoreError>> {
+        let store = self.clone();
+        *turn = Some(Instant::now());
+        tokio::spawn(async move {
+            let _turn = turn;
+            let result = rebuild::rebuild(store.index()).await;
+            result.inspect_err(
+                |error| tracing::warn!(target: "tower_vigil", %error, "the Redis index is incomplete"),
+            )
+        })
+    }
+
+    async fn range(&self, query: &Query) -> Result<Vec<Entry>, StoreError> {
+        if let Some(entries) = self.index().range(query).await? {
+            return Ok(entries);
+        }
+        self.rebuild().await?;
+        self.index().range(query).await?.ok_or_else(evicted)
     }
 
     /// Checks the entries of `set` that look overdue against their records, and mends the index.
@@ -174,8 +239,13 @@ impl RedisStore {
 
 impl SessionStore for RedisStore {
     async fn create(&self, record: &Record, now: u64) -> Result<bool, StoreError> {
+        if !self.connection.is_cluster() {
+            return self.index().add_and_create(self.key(record.id()), record, now).await;
+        }
         self.index().add(record, Score::Lower, now).await?;
-        self.swap(b"", record, now).await
+        let is_created = self.swap(b"", record, now).await?;
+        // The key may have been evicted and rebuilt in between, from a scan that came too early.
+        self.index().add(record, Score::Lower, now).await.and(Ok(is_created))
     }
 
     async fn load(&self, id: SessionId) -> Result<Option<Record>, StoreError> {
@@ -187,7 +257,8 @@ impl SessionStore for RedisStore {
         self.before_write(old, new, now).await?;
         let swapped = match &self.batcher {
             Some(batcher) if !new.is_ended() && new.as_bytes().len() <= batch::LARGEST => {
-                batcher.write(Write::new(old, new, now, false)).await? == redis::Value::Int(1)
+                batcher.write(Write::new(old, new, now, false)).await?.ok_or_else(writes::unknown)?
+                    == redis::Value::Int(1)
             }
             _ => Box::pin(self.swap(old.stamp(), new, now)).await?,
         };
@@ -201,8 +272,8 @@ impl SessionStore for RedisStore {
         self.before_write(old, new, now).await?;
         let write = Write::new(old, new, now, true);
         let outcome = writes::outcome(match &self.batcher {
-            Some(batcher) => Some(batcher.write(write).await?),
-            None => Box::pin(self.writes().send(&[write])).await?.pop(),
+            Some(batcher) => batcher.write(write).await?,
+            None => Box::pin(self.writes().send(&[write])).await?.pop().flatten(),
         })?;
         if outcome == Replaced::Yes {
             self.after_write(old, new, now).await;
@@ -214,7 +285,7 @@ impl SessionStore for RedisStore {
         let mut found = Vec::new();
         let mut rest = query.clone();
         loop {
-            let entries = self.index().range(&rest).await?;
+            let entries = self.range(&rest).await?;
             for (entry, value) in entries.iter().zip(self.read(&entries).await?) {
                 let record = value.map(|bytes| super::decode_listed(entry.id, &bytes)).transpose()?.flatten();
                 if record.as_ref().is_some_and(Record::is_ended) {
@@ -237,6 +308,9 @@ impl SessionStore for RedisStore {
     }
 
     async fn count(&self, now: u64) -> Result<SessionCounts, StoreError> {
+        if !self.index().unsealed().await?.is_empty() {
+            self.rebuild().await?;
+        }
         let count = async |set: Set| {
             self.reconcile(set, now, usize::MAX).await?;
             Ok::<_, StoreError>((set, self.index().count_after(set, now).await?))
@@ -249,6 +323,12 @@ impl SessionStore for RedisStore {
     }
 
     async fn overdue(&self, now: u64, limit: usize) -> Result<Vec<SessionId>, StoreError> {
+        if !self.index().unsealed().await?.is_empty()
+            && let Ok(turn) = self.rebuilt.clone().try_lock_owned()
+            && turn.is_none_or(|last| last.elapsed() >= REBUILD_PAUSE)
+        {
+            self.start_rebuild(turn);
+        }
         // Nodes that sweep at the same time start in different places.
         let mut sets: Vec<_> = Set::all().collect();
         let start = rand::random_range(..sets.len());
@@ -263,6 +343,12 @@ impl SessionStore for RedisStore {
     async fn purge(&self, _now: u64, _limit: usize) -> Result<usize, StoreError> {
         Ok(0)
     }
+}
+
+fn evicted() -> StoreError {
+    StoreError::backend(
+        "Redis evicts the session index as fast as it is rebuilt; set `maxmemory-policy noeviction`",
+    )
 }
 
 async fn chore(work: impl Future<Output = Result<(), StoreError>>) {

@@ -1,11 +1,12 @@
-//! The Lua scripts. The keys of each share a hash tag, so it touches one cluster slot.
+//! The Lua scripts. The keys of each share a hash tag, so it touches one cluster slot, but for those
+//! that only a single server gets.
 
 use std::sync::LazyLock;
 
-use redis::{Cmd, ErrorKind, FromRedisValue, ServerErrorKind, ToRedisArgs};
+use redis::{Cmd, ErrorKind, FromRedisValue, RedisResult, ServerErrorKind, ToRedisArgs};
 
-use super::connection::{Connection, Retry, store_error};
-use crate::{lifecycle::Millis, store::StoreError};
+use super::connection::{Connection, Reply};
+use crate::lifecycle::Millis;
 
 /// Keys: the record, and perhaps a receipt. Arguments: the expected stamp, the new record, its lifetime.
 ///
@@ -16,7 +17,6 @@ use crate::{lifecycle::Millis, store::StoreError};
 /// only, and never a `DEL`, so logout and revocation go on working.
 pub(super) static SWAP: LazyLock<Script> = LazyLock::new(|| {
     Script::new(
-        Retry::Never,
         "if KEYS[2] and redis.call('EXISTS', KEYS[2]) == 1 then return 1 end
          if redis.call('GETRANGE', KEYS[1], '0', '26') ~= ARGV[1] then return 0 end
          if string.byte(ARGV[2], 27) ~= 0 then redis.call('DEL', KEYS[1]) end
@@ -32,7 +32,6 @@ pub(super) static SWAP: LazyLock<Script> = LazyLock::new(|| {
 /// With a whole record in place of a stamp, only that record matches, so a resent call is harmless.
 pub(super) static SWAP_MANY: LazyLock<Script> = LazyLock::new(|| {
     Script::new(
-        Retry::Never,
         "local answers, written = redis.call('MGET', unpack(KEYS)), {}
          for at = 1, #KEYS do
            local key, old, new = KEYS[at], ARGV[3 * at - 2], ARGV[3 * at - 1]
@@ -48,39 +47,74 @@ pub(super) static SWAP_MANY: LazyLock<Script> = LazyLock::new(|| {
     )
 });
 
-/// Keys: the list and a due set. Arguments: the score, the keys' least lifetime, the two members,
-/// and `LT` or `GT`.
+/// Keys: a due set and the list, or either alone. Arguments: the score, the keys' least lifetime, the
+/// two members, and `LT` or `GT`. With a third key it also creates that record, from two more
+/// arguments: its bytes and its lifetime.
 pub(super) static ADD: LazyLock<Script> = LazyLock::new(|| {
     Script::new(
-        Retry::AfterDisconnect,
-        "redis.call('ZADD', KEYS[1], 0, ARGV[3], 0, ARGV[4])
-         redis.call('ZADD', KEYS[2], ARGV[5], ARGV[1], ARGV[3])
-         for _, key in ipairs(KEYS) do
+        "for at = 1, math.min(#KEYS, 2) do
+           local key = KEYS[at]
+           if string.sub(key, -5) == ':list' then redis.call('ZADD', key, 0, ARGV[3], 0, ARGV[4])
+           else redis.call('ZADD', key, ARGV[5], ARGV[1], ARGV[3]) end
            if redis.call('PTTL', key) < tonumber(ARGV[2]) then redis.call('PEXPIRE', key, ARGV[2]) end
+         end
+         if KEYS[3] and not redis.call('SET', KEYS[3], ARGV[6], 'NX', 'PX', ARGV[7]) then return 0 end
+         return 1",
+    )
+});
+
+/// Keys: index keys. Arguments: members.
+pub(super) static REMOVE: LazyLock<Script> = LazyLock::new(|| {
+    Script::new("for _, key in ipairs(KEYS) do redis.call('ZREM', key, unpack(ARGV)) end return 1")
+});
+
+/// Key: a list. Arguments: its seal, the bounds and the limit. Nil if it lacks the seal.
+pub(super) static RANGE: LazyLock<Script> = LazyLock::new(|| {
+    Script::new(
+        "return redis.call('ZSCORE', KEYS[1], ARGV[1])
+           and redis.call('ZRANGEBYLEX', KEYS[1], ARGV[2], ARGV[3], 'LIMIT', 0, ARGV[4])",
+    )
+});
+
+/// Key: an index key. Arguments: a member that it must have, or nothing; its least lifetime; a member
+/// to remove; then scores and members to add. Returns whether it had the first.
+///
+/// The removal comes first, since a full server refuses only a script's first write, and never that one.
+pub(super) static MEND: LazyLock<Script> = LazyLock::new(|| {
+    Script::new(
+        "if ARGV[1] ~= '' and not redis.call('ZSCORE', KEYS[1], ARGV[1]) then return 0 end
+         if ARGV[4] then
+           redis.call('ZREM', KEYS[1], ARGV[3])
+           redis.call('ZADD', KEYS[1], 'LT', unpack(ARGV, 4))
+         end
+         if redis.call('PTTL', KEYS[1]) < tonumber(ARGV[2]) then redis.call('PEXPIRE', KEYS[1], ARGV[2]) end
+         return 1",
+    )
+});
+
+/// Key: a free one. Runs each command that the store uses, so that an ACL shows what it lacks.
+pub(super) static PROBE: LazyLock<Script> = LazyLock::new(|| {
+    Script::new(
+        "for _, call in ipairs({
+           {'DEL'}, {'GET'}, {'MGET'}, {'EXISTS'}, {'GETRANGE', 0, 1}, {'PTTL'}, {'PEXPIRE', 1}, {'ZREM', 'a'},
+           {'ZSCORE', 'a'}, {'ZCOUNT', 0, 1}, {'ZRANGEBYLEX', '-', '+'}, {'ZRANGEBYSCORE', 0, 1},
+           {'ZADD', 'XX', 0, 'a'}, {'SET', 'a', 'XX'},
+         }) do
+           local answer = redis.pcall(call[1], KEYS[1], unpack(call, 2))
+           if type(answer) == 'table' and answer.err then return redis.error_reply('ERR ' .. call[1] .. ': ' .. answer.err) end
          end
          return 1",
     )
 });
 
-/// Keys: the list and a due set. Arguments: members.
-pub(super) static REMOVE: LazyLock<Script> = LazyLock::new(|| {
-    Script::new(
-        Retry::AfterDisconnect,
-        "redis.call('ZREM', KEYS[1], unpack(ARGV))
-         redis.call('ZREM', KEYS[2], unpack(ARGV))
-         return 1",
-    )
-});
-
 pub(super) struct Script {
-    code: &'static str,
+    pub(super) code: &'static str,
     hash: String,
-    retry: Retry,
 }
 
 impl Script {
-    fn new(retry: Retry, code: &'static str) -> Self {
-        Self { code, hash: redis::Script::new(code).get_hash().into(), retry }
+    fn new(code: &'static str) -> Self {
+        Self { code, hash: redis::Script::new(code).get_hash().into() }
     }
 
     /// Falls back on `EVAL`, which goes to the one node that needs the script. The client's own
@@ -90,7 +124,7 @@ impl Script {
         connection: &Connection,
         keys: &[String],
         args: impl ToRedisArgs,
-    ) -> Result<T, StoreError> {
+    ) -> RedisResult<Reply<T>> {
         let command = |name: &str, script: &str| {
             Cmd::with_capacity(4 + 4 * keys.len(), 1024 * keys.len())
                 .arg(name)
@@ -100,11 +134,11 @@ impl Script {
                 .arg(&args)
                 .take()
         };
-        match connection.send(&command("EVALSHA", &self.hash), self.retry).await {
+        match connection.send(&command("EVALSHA", &self.hash)).await {
             Err(error) if error.kind() == ErrorKind::Server(ServerErrorKind::NoScript) => {
-                connection.send(&command("EVAL", self.code), self.retry).await.map_err(store_error)
+                connection.send(&command("EVAL", self.code)).await
             }
-            result => result.map_err(store_error),
+            result => result,
         }
     }
 }
