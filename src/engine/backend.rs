@@ -29,12 +29,18 @@ macro_rules! dyn_store {
         #[cfg_attr(not(feature = "admin"), allow(dead_code))]
         pub(crate) trait DynStore: Any + Send + Sync {
             $(fn $method<'a>(&'a self, $($argument: $type),*) -> Call<'a, $output>;)*
+
+            fn explain_timeout(&self) -> Option<String>;
         }
 
         impl<S: SessionStore> DynStore for S {
             $(fn $method<'a>(&'a self, $($argument: $type),*) -> Call<'a, $output> {
                 Box::pin(SessionStore::$method(self, $($argument),*))
             })*
+
+            fn explain_timeout(&self) -> Option<String> {
+                SessionStore::explain_timeout(self)
+            }
         }
     };
 }
@@ -120,7 +126,11 @@ impl Backend {
     async fn call<T>(&self, id: Option<SessionId>, call: Call<'_, T>) -> Result<T, Error> {
         let limit = self.timeout();
         let late = |_| {
-            Err(StoreError::new(StoreErrorKind::Timeout, format!("the store gave no answer in {limit:?}")))
+            let cause = self.store.explain_timeout().map(|cause| format!(": {cause}")).unwrap_or_default();
+            Err(StoreError::new(
+                StoreErrorKind::Timeout,
+                format!("the store gave no answer in {limit:?}{cause}"),
+            ))
         };
         let result =
             if self.memory.is_some() { call.await } else { timeout(limit, call).await.unwrap_or_else(late) };

@@ -23,7 +23,7 @@ pub enum StoreErrorKind {
     Corrupt,
     /// A record or the schema was written by a later release.
     NewerFormat,
-    /// The URL, table name or key prefix cannot be used.
+    /// The URL, a name or the key prefix cannot be used, or the server cannot serve the store.
     Config,
 }
 

@@ -14,6 +14,11 @@ macro_rules! forward_store {
         forward_store!($outer, $inner, estimate_count(now: u64) -> $crate::SessionCounts);
         forward_store!($outer, $inner, overdue(now: u64, limit: usize) -> Vec<$crate::SessionId>);
         forward_store!($outer, $inner, purge(now: u64, limit: usize) -> usize);
+
+        fn explain_timeout(&self) -> Option<String> {
+            let $outer = self;
+            $inner.explain_timeout()
+        }
     };
     ($outer:ident, $inner:expr, $method:ident($($argument:ident: $type:ty),*) -> $output:ty) => {
         async fn $method(&self, $($argument: $type),*) -> Result<$output, $crate::store::StoreError> {

@@ -115,6 +115,12 @@ pub trait SessionStore: Send + Sync + 'static {
     /// Deletes up to `limit` records with `purge_at <= now`, and returns how many. A store whose
     /// keys expire by themselves returns 0.
     fn purge(&self, now: u64, limit: usize) -> impl Future<Output = Result<usize, StoreError>> + Send;
+
+    /// A likely cause, for the error of a call that has just passed the layer's time limit. The
+    /// default knows none.
+    fn explain_timeout(&self) -> Option<String> {
+        None
+    }
 }
 
 /// The outcome of [`SessionStore::replace_or_load`].

@@ -1,38 +1,13 @@
 //! Events and logs, and what must never be in them.
 
-use std::{
-    io::Write,
-    sync::{Arc, Mutex},
-};
-
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use tower_vigil::{Session, store::SessionStore};
 
 use crate::support::*;
 
-#[derive(Clone, Default)]
-struct Log(Arc<Mutex<Vec<u8>>>);
-
-impl Write for Log {
-    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
-        self.0.lock().unwrap().write(bytes)
-    }
-
-    fn flush(&mut self) -> std::io::Result<()> {
-        Ok(())
-    }
-}
-
 #[tokio::test]
 async fn a_sessions_life_is_reported_in_order_and_no_token_is_logged() {
-    let log = Log::default();
-    let writer = log.clone();
-    let subscriber =
-        tracing_subscriber::fmt().with_max_level(tracing::Level::TRACE).with_writer(move || writer.clone());
-    // With one subscriber only, `tracing` lets a parallel test's thread decide what is of interest.
-    let _second = tracing::Dispatch::new(tracing::subscriber::NoSubscriber::new());
-    let _default = tracing::subscriber::set_default(subscriber.finish());
-
+    let (log, _recording) = Log::record();
     let world = World::in_memory(|b| b).await;
     let browser = world.browser();
     browser.write("a", 1).await;
@@ -49,7 +24,7 @@ async fn a_sessions_life_is_reported_in_order_and_no_token_is_logged() {
     use EventKind::*;
     assert_eq!(world.event_kinds(), [Created, Login, Ended, Rotated, TokenReused, Ended]);
     assert_eq!(world.events(Ended), [Some(EndReason::Replaced), Some(EndReason::TokenReused)]);
-    let log = String::from_utf8(log.0.lock().unwrap().clone()).unwrap();
+    let log = log.take();
     assert_eq!(log.lines().count(), 6, "{log}");
     assert!(log.contains(&handler.id().unwrap().to_string()) && log.contains("token_reused"), "{log}");
     for token in [browser.token().unwrap(), thief.token().unwrap()] {

@@ -1,16 +1,17 @@
 //! The store in PostgreSQL.
 
 mod driver;
-mod relay;
+mod pool;
+mod setup;
 mod writes;
 
-use std::{fmt, sync::Arc};
+use std::{fmt, sync::Arc, time::Duration};
 
 use sqlx::PgPool;
 
 use self::{
     driver::Postgres,
-    relay::Relay,
+    pool::Pool,
     writes::{Answer, Writes},
 };
 use super::{
@@ -19,6 +20,8 @@ use super::{
     forward_store,
     sql::{Driver, Statements, Table, TableName, is_supported},
 };
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Of each kind. Fewer make larger batches, and more make shorter waits.
 const BATCHES_AT_ONCE: usize = 2;
@@ -51,6 +54,7 @@ pub struct PostgresStore {
 #[must_use = "a builder does nothing until it connects"]
 pub struct PostgresStoreBuilder {
     table: Option<String>,
+    schema: Option<String>,
     create_schema: bool,
     transaction_pooler: Option<bool>,
 }
@@ -61,23 +65,30 @@ impl PostgresStore {
     ///
     /// # Errors
     ///
-    /// If the URL is invalid, the server cannot be reached in 10 seconds, or the tables cannot be
-    /// created or are those of a later release.
+    /// If the URL is invalid, the server cannot be reached in 10 seconds or is a standby, the role
+    /// lacks a grant, or the tables cannot be created or are those of a later release.
     pub async fn connect(url: impl AsRef<str>) -> Result<Self, StoreError> {
         Self::builder().connect(url).await
     }
 
     /// For another table name, the app's own pool, or a schema that you create yourself.
     pub fn builder() -> PostgresStoreBuilder {
-        PostgresStoreBuilder { table: None, create_schema: true, transaction_pooler: None }
+        PostgresStoreBuilder { table: None, schema: None, create_schema: true, transaction_pooler: None }
     }
 }
 
 impl PostgresStoreBuilder {
-    /// The table's name: at most 48 of `a-z`, `0-9` and `_`. The connection's `search_path` picks
-    /// its schema. Default: `vigil_sessions`.
+    /// The table's name: at most 48 of `a-z`, `0-9` and `_`. Default: `vigil_sessions`.
     pub fn table(self, name: impl Into<String>) -> Self {
         Self { table: Some(name.into()), ..self }
+    }
+
+    /// The schema that holds the tables. It is created with them if need be.
+    ///
+    /// Default: wherever the connection's `search_path` first finds them. That may be another app's
+    /// tables in `public`, and its cookies with them, so name one where apps share a database.
+    pub fn schema(self, name: impl Into<String>) -> Self {
+        Self { schema: Some(name.into()), ..self }
     }
 
     /// Whether to create the tables when they are missing. Default: `true`.
@@ -100,29 +111,37 @@ impl PostgresStoreBuilder {
     ///
     /// Those of [`PostgresStore::connect`] and [`with_pool`](Self::with_pool).
     pub async fn connect(self, url: impl AsRef<str>) -> Result<PostgresStore, StoreError> {
-        let pool = driver::open(url.as_ref()).await?;
-        self.build(Some(Relay::new(&pool)), pool).await
+        self.build(Pool::own(setup::parse(url.as_ref())?)).await
     }
 
-    /// Uses the app's own sqlx 0.9 pool.
+    /// Uses the app's own sqlx 0.9 pool. Prefer [`connect`](Self::connect): handlers that hold a
+    /// connection while they call `login` or `update` can leave none for the store.
     ///
     /// # Errors
     ///
     /// If the table's name is invalid, or the tables cannot be created, are missing, or are those
     /// of a later release.
     pub async fn with_pool(self, pool: PgPool) -> Result<PostgresStore, StoreError> {
-        self.build(None, pool).await
+        self.build(Pool::Shared(pool)).await
     }
 
-    async fn build(self, relay: Option<Relay>, pool: PgPool) -> Result<PostgresStore, StoreError> {
-        let table = TableName::new(self.table)?;
+    async fn build(self, pool: Pool) -> Result<PostgresStore, StoreError> {
+        let table = TableName::new(self.table)?.in_schema(self.schema)?;
         // An array is computed once. With `IN`, the planner may rerun the query and pass its limit.
         let sql = Statements::new(&table, |ids| format!("id = ANY (ARRAY({ids} FOR UPDATE SKIP LOCKED))"));
-        let driver =
-            Postgres::new(pool, relay, self.transaction_pooler).await.map_err(StoreError::backend)?;
-        if self.create_schema {
-            driver.create_schema(&table).await.map_err(StoreError::backend)?;
-        }
+        let mut connection = match tokio::time::timeout(CONNECT_TIMEOUT, pool.acquire()).await {
+            Ok(result) => result.map_err(refusal)?,
+            Err(_) => {
+                return Err(StoreError::backend(format!("PostgreSQL gave no answer in {CONNECT_TIMEOUT:?}")));
+            }
+        };
+        let pooled = match self.transaction_pooler {
+            Some(pooled) => pooled,
+            None => setup::is_behind_proxy(&mut connection, pool.port()).await.map_err(refusal)?,
+        };
+        setup::prepare(&mut connection, &table, self.create_schema).await.map_err(refusal)?;
+        connection.release();
+        let driver = Postgres { pool, pooled };
         is_supported(driver.fetch(&sql.schema_version, &[]).await)?;
         let (name, table) = (table, Arc::new(Table { driver, sql }));
         let batcher =
@@ -138,6 +157,7 @@ impl SessionStore for PostgresStore {
         if !new.is_ended() && new.as_bytes().len() <= batch::LARGEST {
             match self.durable.write(Write::new(old, new, now, false)).await? {
                 Answer::Done => return Ok(true),
+                Answer::Unknown(error) => return Err(error),
                 Answer::Found(stored)
                     if !stored.as_ref().is_some_and(|bytes| bytes.starts_with(old.stamp())) =>
                 {
@@ -154,7 +174,7 @@ impl SessionStore for PostgresStore {
         Ok(match self.activity.write(Write::new(old, new, now, true)).await? {
             Answer::Done => Replaced::Yes,
             Answer::Found(stored) => Replaced::No(stored.as_deref().map(Record::from_bytes).transpose()?),
-            Answer::Aborted => Replaced::No(self.load(old.id()).await?),
+            Answer::Aborted | Answer::Unknown(_) => Replaced::No(self.load(old.id()).await?),
         })
     }
 }
@@ -164,5 +184,12 @@ impl fmt::Debug for PostgresStore {
         f.debug_struct("PostgresStore")
             .field("transaction_pooler", &self.table.driver.pooled)
             .finish_non_exhaustive()
+    }
+}
+
+fn refusal(error: sqlx::Error) -> StoreError {
+    match error {
+        sqlx::Error::Configuration(cause) => StoreError::config(format!("cannot use PostgreSQL: {cause}")),
+        error => StoreError::backend(format!("cannot connect to PostgreSQL: {error}")),
     }
 }

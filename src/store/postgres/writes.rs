@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use sqlx::{Row, SqlStr, postgres::PgRow};
 
-use super::driver::{Postgres, has_code};
+use super::driver::{NOT_SERIALIZABLE, Postgres, has_code};
 use crate::store::{
     StoreError,
     batch::{Sink, Write},
@@ -44,6 +44,8 @@ pub(super) enum Answer {
     Found(Option<Vec<u8>>),
     /// Nothing was applied, and nothing is known.
     Aborted,
+    /// A first run may have applied it.
+    Unknown(StoreError),
 }
 
 impl Writes {
@@ -61,22 +63,31 @@ impl Sink for Writes {
         let numbers = |read: fn(&Write) -> u64| {
             Vec::from_iter(writes.iter().map(|write| i64::try_from(read(write)).unwrap_or(i64::MAX)))
         };
-        let query = sqlx::query(self.statement.clone())
-            .bind(Vec::from_iter(writes.iter().map(|write| *write.old.id().as_bytes())))
-            .bind(numbers(|write| write.old.version()))
-            .bind(Vec::from_iter(writes.iter().map(|write| write.is_exact.then(|| write.old.as_bytes()))))
-            .bind(numbers(|write| write.new.version()))
-            .bind(numbers(|write| write.new.due_at()))
-            .bind(numbers(|write| write.new.purge_at()))
-            .bind(Vec::from_iter(writes.iter().map(|write| write.new.as_bytes())));
-        let answer =
-            |row: &PgRow| Ok(if row.try_get(0)? { Answer::Done } else { Answer::Found(row.try_get(1)?) });
-        match self.table.driver.run(query).await {
-            // A serialization failure, where the default level is stricter.
-            Err(error) if has_code(&error, "40001") => Ok(writes.iter().map(|_| Answer::Aborted).collect()),
-            result => {
-                result.and_then(|(rows, _)| rows.iter().map(answer).collect()).map_err(StoreError::backend)
+        let query = || {
+            sqlx::query(self.statement.clone())
+                .bind(Vec::from_iter(writes.iter().map(|write| *write.old.id().as_bytes())))
+                .bind(numbers(|write| write.old.version()))
+                .bind(Vec::from_iter(writes.iter().map(|write| write.is_exact.then(|| write.old.as_bytes()))))
+                .bind(numbers(|write| write.new.version()))
+                .bind(numbers(|write| write.new.due_at()))
+                .bind(numbers(|write| write.new.purge_at()))
+                .bind(Vec::from_iter(writes.iter().map(|write| write.new.as_bytes())))
+        };
+        let output = match self.table.driver.run(query).await {
+            Err(error) if has_code(&error, NOT_SERIALIZABLE) => {
+                return Ok(writes.iter().map(|_| Answer::Aborted).collect());
             }
-        }
+            result => result.map_err(StoreError::backend)?,
+        };
+        let answer = |(write, row): (&Write, &PgRow)| {
+            Ok(match (row.try_get(0)?, &output.doubt) {
+                (true, _) => Answer::Done,
+                (false, Some(error)) if !write.is_exact => {
+                    Answer::Unknown(StoreError::backend(error.to_string()))
+                }
+                (false, _) => Answer::Found(row.try_get(1)?),
+            })
+        };
+        writes.iter().zip(&output.rows).map(answer).collect::<sqlx::Result<_>>().map_err(StoreError::backend)
     }
 }

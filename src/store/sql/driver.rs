@@ -19,8 +19,11 @@ pub(in crate::store) trait Driver: Send + Sync + 'static {
         params: &[Param<'_>],
     ) -> impl Future<Output = sqlx::Result<Vec<Self::Row>>> + Send;
 
-    /// Runs a statement at most once, and returns the number of rows that it changed.
+    /// Applies a statement at most once, and returns the number of rows that it changed.
     fn execute(&self, sql: &SqlStr, params: &[Param<'_>]) -> impl Future<Output = sqlx::Result<u64>> + Send;
+
+    /// Whether the pool is the app's, and has no connection to spare.
+    fn is_pool_taken(&self) -> bool;
 }
 
 /// Text is bound as bytes: PostgreSQL's `text` refuses NUL, and collations would change the order.
@@ -86,7 +89,13 @@ where
 pub(in crate::store) fn is_supported(rows: sqlx::Result<Vec<impl Columns>>) -> Result<(), StoreError> {
     let advice = "create the session tables from the published SQL, or leave `create_schema` on";
     let rows = rows.map_err(|error| {
-        StoreError::backend(format!("cannot read the schema's version ({error}); {advice}"))
+        let is_missing = error.as_database_error().is_some_and(|error| {
+            error.code().is_some_and(|code| code == "42P01") || error.message().starts_with("no such table")
+        });
+        StoreError::backend(match is_missing {
+            true => format!("cannot read the schema's version ({error}); {advice}"),
+            false => format!("cannot read the schema's version: {error}"),
+        })
     })?;
     match rows.first().map(|row| row.int(0)).transpose()? {
         Some(SCHEMA_VERSION) => Ok(()),

@@ -123,6 +123,12 @@ impl<D: Driver> SessionStore for Table<D> {
         rows.map_err(StoreError::backend)?.iter().map(|row| row.id(0)).collect()
     }
 
+    fn explain_timeout(&self) -> Option<String> {
+        let cause = "every connection of the app's pool is in use, as when handlers hold one while they wait for \
+                     the session; give the store a pool of its own, with `connect`";
+        self.driver.is_pool_taken().then(|| cause.into())
+    }
+
     async fn purge(&self, now: u64, limit: usize) -> Result<usize, StoreError> {
         let deleted = self.driver.execute(&self.sql.purge, &sweep(now, limit)).await;
         Ok(deleted.map_err(StoreError::backend)? as usize)

@@ -1,4 +1,4 @@
-//! The SQL. The table's name is the only part that is not a bound parameter.
+//! The SQL. The names of the table and its schema are the only parts that are not bound parameters.
 
 use std::sync::Arc;
 
@@ -12,8 +12,11 @@ const DEFAULT_TABLE: &str = "vigil_sessions";
 /// Rows that a sweep has business with. Those of a later release are that release's to sweep.
 const DUE: &str = "due_at <= $1 AND substr(record, 1, 2) NOT BETWEEN $3 AND $4";
 
-/// A name that is safe between double quotes.
-pub(in crate::store) struct TableName(String);
+/// Names that are safe between double quotes.
+pub(in crate::store) struct TableName {
+    name: String,
+    schema: Option<String>,
+}
 
 pub(in crate::store) struct Statements {
     pub(in crate::store) schema_version: SqlStr,
@@ -44,16 +47,45 @@ impl TableName {
                 "a table name is 1 to 48 of `a-z`, `0-9` and `_`, with no digit first, which {name:?} is not"
             )));
         }
-        Ok(Self(name))
+        Ok(Self { name, schema: None })
+    }
+
+    #[cfg(feature = "postgres")]
+    pub(in crate::store) fn in_schema(self, schema: Option<String>) -> Result<Self, StoreError> {
+        match schema {
+            Some(schema) if !(1..=63).contains(&schema.len()) || schema.contains(['"', '\0']) => {
+                Err(StoreError::config(format!(
+                    "a schema's name is 1 to 63 bytes without `\"`, which {schema:?} is not"
+                )))
+            }
+            schema => Ok(Self { schema, ..self }),
+        }
+    }
+
+    #[cfg(feature = "postgres")]
+    pub(in crate::store) fn bare(&self) -> &str {
+        &self.name
+    }
+
+    pub(in crate::store) fn schema(&self) -> Option<&str> {
+        self.schema.as_deref()
     }
 
     /// The table that holds the schema's version. It is created last.
     pub(in crate::store) fn of_version(&self) -> String {
-        format!("{}_schema", self.0)
+        format!("{}_schema", self.name)
     }
 
     pub(in crate::store) fn put_into(&self, sql: &str) -> SqlStr {
-        AssertSqlSafe(Arc::<str>::from(sql.replace(DEFAULT_TABLE, &self.0))).into_sql_str()
+        let schema = self.schema().map(|schema| format!(r#""{schema}"."#)).unwrap_or_default();
+        let mut pieces = sql.split(&format!(r#""{DEFAULT_TABLE}"#)).collect::<Vec<_>>().into_iter();
+        let mut text = pieces.next().unwrap_or_default().to_owned();
+        for rest in pieces {
+            // An index goes where its table is, and takes no schema.
+            text +=
+                &format!(r#"{}"{}{rest}"#, if rest.starts_with("_by_") { "" } else { &schema }, self.name);
+        }
+        AssertSqlSafe(Arc::<str>::from(text)).into_sql_str()
     }
 }
 

@@ -19,14 +19,15 @@ const SQLITE_BUSY: u32 = 5;
 
 pub(super) struct Sqlite {
     pool: SqlitePool,
+    is_shared: bool,
     /// SQLite has one writer. Waiting here is fair and prompt, where its busy handler sleeps and
     /// holds a connection that readers could use.
     writer: Arc<Mutex<()>>,
 }
 
 impl Sqlite {
-    pub(super) fn new(pool: SqlitePool) -> Self {
-        Self { pool, writer: Arc::default() }
+    pub(super) fn new(pool: SqlitePool, is_shared: bool) -> Self {
+        Self { pool, is_shared, writer: Arc::default() }
     }
 
     pub(super) async fn create_schema(&self, table: &TableName) -> sqlx::Result<()> {
@@ -58,6 +59,12 @@ impl Driver for Sqlite {
             statement.execute(&pool).await
         });
         Ok(task.await.map_err(|_| sqlx::Error::WorkerCrashed)??.rows_affected())
+    }
+
+    fn is_pool_taken(&self) -> bool {
+        self.is_shared
+            && self.pool.num_idle() == 0
+            && self.pool.size() >= self.pool.options().get_max_connections()
     }
 }
 

@@ -74,7 +74,7 @@ impl SqliteStoreBuilder {
     ///
     /// Those of [`SqliteStore::connect`] and [`with_pool`](Self::with_pool).
     pub async fn connect(self, url: impl AsRef<str>) -> Result<SqliteStore, StoreError> {
-        self.with_pool(driver::open(url.as_ref()).await?).await
+        self.build(Sqlite::new(driver::open(url.as_ref()).await?, false)).await
     }
 
     /// Uses the app's own sqlx 0.9 pool, with the journal mode and busy timeout that it has.
@@ -84,9 +84,12 @@ impl SqliteStoreBuilder {
     /// If the table's name is invalid, or the tables cannot be created, are missing, or are those
     /// of a later release.
     pub async fn with_pool(self, pool: SqlitePool) -> Result<SqliteStore, StoreError> {
+        self.build(Sqlite::new(pool, true)).await
+    }
+
+    async fn build(self, driver: Sqlite) -> Result<SqliteStore, StoreError> {
         let table = TableName::new(self.table)?;
         let sql = Statements::new(&table, |ids| format!("id IN ({ids})"));
-        let driver = Sqlite::new(pool);
         if self.create_schema {
             driver.create_schema(&table).await.map_err(StoreError::backend)?;
         }
