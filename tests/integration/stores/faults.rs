@@ -1,17 +1,11 @@
 //! A real server that is stopped, frozen and restarted under a running app.
 
-use std::{sync::Arc, time::Duration};
+use std::time::Duration;
 
 use futures_util::future::join_all;
-use tokio::{
-    io::copy_bidirectional,
-    net::{TcpListener, TcpStream},
-    process::Command,
-    sync::Notify,
-    time::timeout,
-};
+use tokio::{process::Command, time::timeout};
 
-use super::setting;
+use super::{relay::Relay, setting};
 use crate::support::*;
 
 /// This only tells an answer from a hang.
@@ -75,27 +69,10 @@ async fn connections_that_fall_silent_are_replaced() {
     // A cluster's nodes give out their own addresses, so the relay goes before the single Redis then.
     let url =
         setting(if setting("VIGIL_TEST_SERVER") == "cluster" { "REDIS_URL" } else { "VIGIL_TEST_STORE" });
-    let server = url.split(['@', '/']).nth(3).unwrap().to_owned();
-    let (relay, silence) = (TcpListener::bind("127.0.0.1:0").await.unwrap(), Arc::new(Notify::new()));
-    let location = Location::new(&url.replace(&server, &relay.local_addr().unwrap().to_string()));
-    let signal = silence.clone();
-    tokio::spawn(async move {
-        while let Ok((mut near, _)) = relay.accept().await {
-            let (mut far, signal) = (TcpStream::connect(&server).await.unwrap(), signal.clone());
-            tokio::spawn(async move {
-                tokio::select! {
-                    _ = copy_bidirectional(&mut near, &mut far) => {}
-                    () = signal.notified() => std::future::pending().await,
-                }
-            });
-        }
-    });
-
-    let world = World::at(&location, None, |b| b).await;
+    let relay = Relay::to(&url).await;
+    let world = World::at(&Location::new(&relay.url), None, |b| b).await;
     let browsers = join_all((0..40).map(|_| world.signed_in("ann"))).await;
-    // A pool pings each connection as it comes back, and that has no time limit of ours.
-    tokio::time::sleep(MS * 100).await;
-    silence.notify_waiters();
+    relay.fall_silent();
     assert!(join_all(browsers.iter().map(is_up)).await.contains(&false));
     until(async || !join_all(browsers.iter().map(is_up)).await.contains(&false)).await;
 }

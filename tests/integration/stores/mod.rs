@@ -6,9 +6,18 @@ mod formats;
 mod own_redis;
 #[cfg(feature = "postgres")]
 mod postgres;
+#[cfg(feature = "postgres")]
+mod postgres_failover;
 mod processes;
 #[cfg(feature = "redis")]
 mod redis;
+#[cfg(feature = "redis")]
+mod redis_eviction;
+#[cfg(feature = "redis")]
+mod redis_failover;
+#[cfg(feature = "redis")]
+mod redis_setup;
+mod relay;
 #[cfg(feature = "redis")]
 mod rollbacks;
 #[cfg(any(feature = "sqlite", feature = "postgres"))]
@@ -24,4 +33,9 @@ fn setting(name: &str) -> String {
 #[tokio::test]
 async fn the_store_keeps_the_contract() {
     tower_vigil::testing::check_store(async || crate::support::Location::from_env().open().await).await;
+}
+
+#[cfg(any(feature = "postgres", feature = "redis"))]
+fn free_port() -> u16 {
+    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
 }

@@ -1,22 +1,18 @@
 //! A Redis server of a test's own, to configure, kill and start again.
 
-use std::{net::TcpListener, process::Stdio};
+use std::process::Stdio;
 
 use redis::{Client, FromRedisValue, RedisResult, cmd};
 use tempfile::TempDir;
 use tokio::process::{Child, Command};
 
-use super::faults::until;
+use super::{faults::until, free_port};
 
 pub struct OwnRedis {
     pub port: u16,
     options: String,
     process: Child,
     folder: TempDir,
-}
-
-pub fn free_port() -> u16 {
-    TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
 }
 
 impl OwnRedis {
@@ -26,6 +22,38 @@ impl OwnRedis {
         let server = Self { port, options: options.into(), process: spawn(port, options, &folder), folder };
         server.wait_until_up().await;
         server
+    }
+
+    pub async fn replica_of(primary: &Self) -> Self {
+        primary.run("CONFIG SET repl-diskless-sync-delay 0").await;
+        let replica = Self::start(&format!("--replicaof 127.0.0.1 {}", primary.port)).await;
+        until(async || replica.says("INFO replication", "master_link_status:up").await).await;
+        replica
+    }
+
+    pub async fn sentinel_of(primary: &Self) -> Self {
+        let monitor = format!("--sentinel monitor main 127.0.0.1 {} 2", primary.port);
+        Self::start(&format!("--sentinel {monitor} --sentinel down-after-milliseconds main 1000 --sentinel failover-timeout main 3000")).await
+    }
+
+    pub async fn cluster() -> [Self; 3] {
+        let node =
+            async || Self::start(&format!("--cluster-enabled yes --cluster-port {}", free_port())).await;
+        let nodes = [node().await, node().await, node().await];
+        cli(&format!("create {}", nodes.each_ref().map(|node| format!("127.0.0.1:{}", node.port)).join(" ")))
+            .await;
+        for node in &nodes {
+            until(async || node.says("CLUSTER INFO", "cluster_state:ok").await).await;
+        }
+        nodes
+    }
+
+    pub async fn says(&self, command: &str, text: &str) -> bool {
+        self.ask::<redis::Value>(command).await.is_ok_and(|answer| format!("{answer:?}").contains(text))
+    }
+
+    pub async fn kill(&mut self) {
+        self.process.kill().await.unwrap();
     }
 
     pub fn url(&self) -> String {
@@ -43,7 +71,7 @@ impl OwnRedis {
     }
 
     pub async fn crash_and_restart(&mut self) {
-        self.process.kill().await.unwrap();
+        self.kill().await;
         self.process = spawn(self.port, &self.options, &self.folder);
         self.wait_until_up().await;
     }
@@ -55,11 +83,26 @@ impl OwnRedis {
 
 fn spawn(port: u16, options: &str, folder: &TempDir) -> Child {
     let mut command = Command::new("redis-server");
-    command.args(["--bind", "127.0.0.1", "--port", &port.to_string()]).args(options.split_whitespace());
+    // A Sentinel insists on a file to write to.
+    std::fs::write(folder.path().join("redis.conf"), "").unwrap();
+    command
+        .args(["redis.conf", "--bind", "127.0.0.1", "--port", &port.to_string()])
+        .args(options.split_whitespace());
     command
         .current_dir(folder)
         .stdout(Stdio::null())
         .kill_on_drop(true)
         .spawn()
         .expect("redis-server is installed")
+}
+
+/// Runs `redis-cli --cluster`.
+pub async fn cli(arguments: &str) {
+    let output = Command::new("redis-cli")
+        .arg("--cluster")
+        .args(arguments.split(' '))
+        .arg("--cluster-yes")
+        .output()
+        .await;
+    assert!(output.as_ref().unwrap().status.success(), "{output:?}");
 }

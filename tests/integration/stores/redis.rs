@@ -58,6 +58,17 @@ async fn keys(location: &Location) -> Vec<(String, i64)> {
     found
 }
 
+/// The members of the index, but for the seals.
+async fn index_entries(location: &Location) -> usize {
+    let mut entries = 0;
+    for mut server in servers().await {
+        for key in server.keys(format!("{}i:*", location.name)).await.unwrap() {
+            entries += server.zcard(key).await.unwrap() - 1;
+        }
+    }
+    entries
+}
+
 #[tokio::test]
 async fn a_bad_url_or_prefix_is_an_error_without_the_password() {
     for url in ["redis://:hunter2/x@cache", "postgres://app:hunter2@db", "redis://:hunter2@cache/hunter2"] {
@@ -116,10 +127,7 @@ async fn version_1_keys_open() {
         everywhere::<()>(&command).await;
     }
     formats::check(&location).await;
-    assert!(
-        !keys(&location).await.iter().any(|(key, _)| key.starts_with("i:")),
-        "the members are built as before"
-    );
+    assert_eq!(index_entries(&location).await, 0, "the members are built as before");
 }
 
 #[tokio::test]
@@ -137,7 +145,7 @@ async fn every_key_expires_and_the_index_outlives_a_session_that_keeps_growing()
             |kind| Vec::from_iter(keys.iter().filter(|key| key.0.starts_with(kind)).map(|key| key.1));
         let (session, index) = (lifetimes("s:")[0], lifetimes("i:"));
         assert!(keys.iter().all(|key| key.1 > 0) && session > i64::from(days) * 86_400_000, "{keys:?}");
-        assert!(index.len() == 2 && index.iter().all(|lifetime| *lifetime > session), "{keys:?}");
+        assert!(index.iter().filter(|lifetime| **lifetime > session).count() >= 2, "{keys:?}");
     }
 }
 
@@ -158,7 +166,7 @@ async fn a_sweep_prunes_the_entries_of_keys_that_have_expired() {
     assert!(world.sessions().list_user("ann").await.unwrap().is_empty());
     world.wait(HOUR);
     assert_eq!(location.open().await.overdue(world.clock.now_millis(), 9).await.unwrap(), []);
-    assert_eq!(keys(&location).await, []);
+    assert_eq!(index_entries(&location).await, 0);
 }
 
 #[tokio::test]
@@ -171,7 +179,7 @@ async fn a_session_that_cannot_be_listed_is_not_created() {
             .await;
     }
     assert_eq!(world.browser().begin().await.login("ann").await.unwrap_err().kind(), ErrorKind::Unavailable);
-    assert_eq!(keys(&location).await.len(), 16);
+    assert!(keys(&location).await.iter().all(|(key, _)| key.starts_with("i:")));
 }
 
 #[tokio::test]
@@ -257,12 +265,13 @@ async fn a_logout_holds_even_if_a_failover_has_made_its_version_that_of_a_slow_r
 
 #[tokio::test]
 #[ignore = "needs Redis: run .ci/servers"]
-async fn a_session_in_use_is_listed_again_after_its_index_is_lost() {
+async fn a_session_in_use_is_listed_again_after_a_failover_has_lost_its_entry() {
     let location = location();
     let world = World::at(&location, None, |b| b).await;
     let browser = world.signed_in("ann").await;
-    for (key, _) in keys(&location).await.iter().filter(|key| key.0.starts_with("i:")) {
-        everywhere::<()>(cmd("DEL").arg(format!("{}{key}", location.name))).await;
+    for (key, _) in keys(&location).await.iter().filter(|key| key.0.ends_with(":list")) {
+        everywhere::<()>(cmd("ZREMRANGEBYLEX").arg(format!("{}{key}", location.name)).arg("-").arg(b"(\xff"))
+            .await;
     }
     world.wait(MINUTE * 4);
     browser.visit(poll()).await;

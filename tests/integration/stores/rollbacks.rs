@@ -47,8 +47,8 @@ async fn a_restart_from_an_older_snapshot_signs_nobody_out() {
 #[tokio::test]
 #[ignore = "needs redis-server: run .ci/servers"]
 async fn promoting_a_replica_that_is_behind_signs_nobody_out() {
-    let primary = OwnRedis::start("--repl-diskless-sync-delay 0").await;
-    let replica = OwnRedis::start(&format!("--replicaof 127.0.0.1 {}", primary.port)).await;
+    let primary = OwnRedis::start("").await;
+    let replica = OwnRedis::replica_of(&primary).await;
     let mut location = Location::new(&primary.url());
     let (before, browsers) = thirty_users(&location).await;
     until(async || replica.ask::<u64>("DBSIZE").await.ok() == primary.ask("DBSIZE").await.ok()).await;

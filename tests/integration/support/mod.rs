@@ -1,6 +1,7 @@
 //! A small world to test in: two nodes, one store, one clock, and browsers.
 
 mod browser;
+mod log;
 mod probe;
 mod store;
 
@@ -16,6 +17,7 @@ pub use tower_vigil::{
 
 pub use self::{
     browser::{Browser, Handler, ResponseExt, get, poll},
+    log::Log,
     probe::{Call, Fault, Probe},
     store::{AnyStore, Location},
 };
