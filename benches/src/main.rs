@@ -1,4 +1,4 @@
-//! Prints the tables of `docs/performance.md`. Run it with `benches/run [SECTION...]`.
+//! Prints the tables of `docs/performance.md` and `docs/stores.md`. Run it with `benches/run [SECTION...]`.
 
 mod apps;
 mod behaviour;
@@ -13,10 +13,11 @@ mod million;
 mod overhead;
 mod report;
 mod scale;
+mod soak;
 
 use std::process::ExitCode;
 
-const SECTIONS: [(&str, fn()); 10] = [
+const SECTIONS: [(&str, fn()); 11] = [
     ("overhead", overhead::run),
     ("lean", lean::run),
     ("memory", memory::run),
@@ -27,6 +28,8 @@ const SECTIONS: [(&str, fn()); 10] = [
     ("http", http::run),
     ("lists", lists::run),
     ("million", million::run),
+    // Last, because it leaves servers dead.
+    ("soak", soak::run),
 ];
 
 fn main() -> ExitCode {
@@ -35,6 +38,7 @@ fn main() -> ExitCode {
     match args[..] {
         ["--memory-of", name] => memory::child(name),
         ["--capped"] => flood::child(),
+        ["--soak-app", url, port] => soak::child(url, port.parse().unwrap()),
         ["--profile", path] => overhead::profile(path),
         _ if args.iter().all(|arg| SECTIONS.iter().any(|(name, _)| name == arg)) => {
             SECTIONS
