@@ -166,7 +166,7 @@ async fn examine(connection: &Connection, key: String) -> RedisResult<Vec<&'stat
         .send::<()>(redis::cmd("EVAL").arg(script::PROBE.code).arg(1).arg(&key))
         .await
         .map_err(refused)?;
-    script::PROBE.run::<()>(connection, &[key], "").await.map_err(refused)?;
+    script::PROBE.run::<()>(connection, std::slice::from_ref(&key), "").await.map_err(refused)?;
 
     // Managed services often hide `CONFIG`, but seldom `INFO`. One node stands for a cluster.
     let mut link = connection.link();
@@ -175,6 +175,8 @@ async fn examine(connection: &Connection, key: String) -> RedisResult<Vec<&'stat
         false => String::new(),
     };
     let node = nodes.lines().find(|node| node.contains("myself")).and_then(address_in);
+    let scan = redis::cmd("SCAN").arg(0).arg("MATCH").arg(&key).arg("COUNT").arg(1).take();
+    link.send_to::<()>(node.as_ref(), &scan).await.map_err(refused)?;
     let info: String = link.send_to(node.as_ref(), &redis::cmd("INFO")).await.unwrap_or_default();
     Ok(risks(&info).collect())
 }

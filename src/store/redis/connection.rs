@@ -99,9 +99,19 @@ impl Connection {
 
     /// Sends the command again after a lost connection, so it must be one whose second run changes nothing.
     pub(super) async fn send<T: FromRedisValue>(&self, command: &Cmd) -> RedisResult<Reply<T>> {
+        self.send_after(&mut false, command).await
+    }
+
+    /// For a command that stands in for another. `is_second` carries the doubt from one to the next.
+    pub(super) async fn send_after<T: FromRedisValue>(
+        &self,
+        is_second: &mut bool,
+        command: &Cmd,
+    ) -> RedisResult<Reply<T>> {
         let mut attempt = 0;
         loop {
             attempt += 1;
+            *is_second |= attempt > 1;
             let (mut current, mut this) = (self.0.current.lock().clone(), self);
             let watch = Watch::new(&mut this, |connection| connection.renew());
             let result = match self.is_cluster() || Instant::now() < current.trusted_until {
@@ -110,7 +120,7 @@ impl Connection {
             };
             watch.answered();
             let error = match result {
-                Ok(value) => return Ok(Reply { value, is_second: attempt > 1 }),
+                Ok(value) => return Ok(Reply { value, is_second: *is_second }),
                 Err(error) if matches!(error.code(), Some("NOSCRIPT" | "OOM" | "TRYAGAIN")) => {
                     return Err(error);
                 }

@@ -6,12 +6,13 @@
 use std::collections::HashMap;
 
 use futures_util::future::try_join_all;
+use tokio::time::timeout;
 
 use super::{
     connection::{Connection, store_error},
     entry::Entry,
     index::{Index, LEAST_LEASE, SEAL},
-    link::{Link, address_in},
+    link::{Link, TIMEOUT, address_in},
     script,
     sentinel::Address,
     writes,
@@ -28,22 +29,23 @@ const STRIDE: usize = 1_000;
 type Additions = HashMap<String, (Millis, Vec<(Millis, Vec<u8>)>)>;
 
 pub(super) async fn rebuild(index: Index<'_>) -> Result<(), StoreError> {
-    let keys = index.unsealed().await?;
+    let keys = timely(index.unsealed()).await?;
     if keys.is_empty() {
         return Ok(());
     }
     // One link throughout, so that a failover is an error and not a cursor for another server.
     let mut link = index.connection.link();
-    let layout = primaries(index.connection, &mut link).await?;
+    let layout = timely(primaries(index.connection, &mut link)).await?;
     let mark = [&b"\xff"[..], &rand::random::<[u8; 8]>()].concat();
     let score = |key: &str| if key.ends_with(":list") { "0" } else { "+inf" };
-    try_join_all(keys.iter().map(|key| index.mend(key, ("", LEAST_LEASE, "", score(key), &mark)))).await?;
+    timely(try_join_all(keys.iter().map(|key| index.mend(key, ("", LEAST_LEASE, "", score(key), &mark)))))
+        .await?;
 
     let scanned = async {
         for (node, _) in &layout {
             scan(index, &mut link, node.as_ref(), &keys).await?;
         }
-        match primaries(index.connection, &mut link).await? == layout {
+        match timely(primaries(index.connection, &mut link)).await? == layout {
             true => Ok(()),
             false => Err(moving()),
         }
@@ -51,9 +53,18 @@ pub(super) async fn rebuild(index: Index<'_>) -> Result<(), StoreError> {
     .await;
     // After a failure the mark is only renamed to a fixed one, so that attempts leave nothing to pile up.
     let seal = if scanned.is_ok() { SEAL } else { b"\xff" };
-    try_join_all(keys.iter().map(|key| index.mend(key, (&mark, LEAST_LEASE, &mark, score(key), seal))))
-        .await?;
+    timely(try_join_all(
+        keys.iter().map(|key| index.mend(key, (&mark, LEAST_LEASE, &mark, score(key), seal))),
+    ))
+    .await?;
     scanned
+}
+
+/// A rebuild outlives its callers and their time limits, and the next one waits for it.
+async fn timely<T>(step: impl Future<Output = Result<T, StoreError>>) -> Result<T, StoreError> {
+    timeout(TIMEOUT, step)
+        .await
+        .map_err(|_| StoreError::backend("Redis fell silent amid a rebuild of the index"))?
 }
 
 async fn scan(
@@ -68,12 +79,11 @@ async fn scan(
     loop {
         let command =
             redis::cmd("SCAN").arg(cursor).arg("MATCH").arg(&pattern).arg("COUNT").arg(STRIDE).take();
-        let (next, keys): (u64, Vec<String>) = link.send_to(node, &command).await.map_err(|error| {
-            StoreError::backend(format!("the session index has to be rebuilt, which takes SCAN: {error}"))
-        })?;
+        let scan = async { link.send_to(node, &command).await.map_err(store_error) };
+        let (next, keys): (u64, Vec<String>) = timely(scan).await?;
         for keys in keys.chunks(STRIDE) {
             let mut additions = Additions::new();
-            for value in writes::read(index.connection, keys).await?.into_iter().flatten() {
+            for value in timely(writes::read(index.connection, keys)).await?.into_iter().flatten() {
                 match Record::from_bytes(&value) {
                     Ok(record) if !record.is_ended() => add(index, &record, &mut additions),
                     Err(error) if error.kind() == StoreErrorKind::NewerFormat => return Err(error),
@@ -81,9 +91,9 @@ async fn scan(
                 }
             }
             additions.retain(|key, _| wanted.contains(key));
-            try_join_all(
+            timely(try_join_all(
                 additions.iter().map(|(key, (lease, members))| index.mend(key, ("", lease, "", members))),
-            )
+            ))
             .await?;
         }
         if next == 0 {

@@ -134,9 +134,10 @@ impl Script {
                 .arg(&args)
                 .take()
         };
-        match connection.send(&command("EVALSHA", &self.hash)).await {
+        let mut is_second = false;
+        match connection.send_after(&mut is_second, &command("EVALSHA", &self.hash)).await {
             Err(error) if error.kind() == ErrorKind::Server(ServerErrorKind::NoScript) => {
-                connection.send(&command("EVAL", self.code)).await
+                connection.send_after(&mut is_second, &command("EVAL", self.code)).await
             }
             result => result,
         }

@@ -2,7 +2,7 @@
 
 use futures_util::future::join_all;
 
-use super::own_redis::OwnRedis;
+use super::{faults::until, own_redis::OwnRedis, relay::Relay};
 use crate::support::*;
 
 async fn lose_index(nodes: &[OwnRedis]) {
@@ -82,4 +82,17 @@ async fn an_index_is_rebuilt_on_a_full_server_and_one_that_cannot_be_is_an_error
     redis[0].run("ACL SETUSER default +scan").await;
     redis[0].run("CONFIG SET maxmemory 1").await;
     assert_eq!(world.sessions().revoke_user("ann").await.unwrap(), 1);
+}
+
+#[tokio::test]
+#[ignore = "needs redis-server: run .ci/servers"]
+async fn a_rebuild_that_meets_silence_makes_way_for_the_next() {
+    let nodes = [OwnRedis::start("").await];
+    let relay = Relay::to(&nodes[0].url()).await;
+    let world = World::at(&Location::new(&relay.url), None, |b| b).await;
+    world.signed_in("ann").await;
+    lose_index(&nodes).await;
+    relay.lose_answers_from("SCAN");
+    assert!(world.nodes[0].sessions().revoke_user("ann").await.is_err());
+    until(async || world.nodes[0].sessions().revoke_user("ann").await.is_ok_and(|ended| ended == 1)).await;
 }

@@ -165,3 +165,26 @@ async fn slots_that_stay_half_moved_take_writes_logins_and_revocations() {
     world.signed_in("ann").await;
     assert_eq!(world.sessions().revoke_user("ann").await.unwrap(), 2);
 }
+
+#[tokio::test]
+#[ignore = "needs redis-server: run .ci/servers"]
+async fn a_write_whose_answer_is_lost_along_with_the_scripts_is_applied_once() {
+    let redis = OwnRedis::start("").await;
+    let relay = Relay::to(&redis.url()).await;
+    let browser = World::at(&Location::new(&relay.url), None, |b| b).await.signed_in("ann").await;
+    browser.write("warm", 1).await;
+    let (handler, key) =
+        (browser.begin().await, redis.ask::<Vec<String>>("KEYS *s:{*").await.unwrap().remove(0));
+    relay.lose_answers_from("counter");
+    let fail_over = async {
+        let stored = async || redis.ask::<Vec<u8>>(&format!("GET {key}")).await.unwrap();
+        until(async || String::from_utf8_lossy(&stored().await).contains("counter")).await;
+        redis.run("SCRIPT FLUSH").await;
+        redis.run("CLIENT KILL TYPE normal").await;
+    };
+    let (result, ()) =
+        tokio::join!(handler.update("counter", |n: Option<u64>| n.unwrap_or(0) + 1), fail_over);
+    assert_eq!(result.unwrap_err().kind(), ErrorKind::Unavailable);
+    handler.finish().await;
+    assert_eq!(browser.read("counter").await, Some(1));
+}
