@@ -29,9 +29,18 @@ struct Table {
 }
 
 pub(super) fn parse(url: &str) -> Result<PgConnectOptions, StoreError> {
-    if url.contains("sslpassword=") {
+    // sqlx logs each parameter that it does not know, and a `?` in a password makes the rest one.
+    let query = url.split_once('?').map_or("", |(_, query)| query);
+    let is_secret = |pair: &str| {
+        let key = pair.split(['=', '[']).next().unwrap_or_default();
+        let is_free_text =
+            ["password", "user", "host", "dbname", "application_name", "options"].contains(&key);
+        !is_free_text && (key.to_lowercase().contains("password") || pair.contains('@'))
+    };
+    if query.split('&').any(is_secret) {
         return Err(StoreError::config(
-            "sqlx does not support `sslpassword` and would log it; remove it from the URL",
+            "the URL's query seems to hold a password, which sqlx would log; percent-encode any `?` in the \
+             password, and remove `sslpassword`, which is not supported",
         ));
     }
     // The parser's own message may quote a part of the password.

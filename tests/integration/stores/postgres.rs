@@ -14,6 +14,9 @@ async fn a_bad_url_is_an_error_without_the_password() {
         "redis://app:hunter2@db",
         "postgres://app:hunter2@db?sslmode=hunter2",
         "postgres://db?sslpassword=hunter2",
+        "postgres://db?Password=hunter2",
+        "postgres://app:12?hunter2@db/app",
+        "postgres://app:p@ss?a=hunter2@db/app",
     ] {
         let error = PostgresStore::connect(url).await.unwrap_err();
         assert!(
