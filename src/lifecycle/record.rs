@@ -164,7 +164,7 @@ impl Record {
 
     /// The leading bytes, with the format, the version and the end. A failover can make two writes
     /// share a version, and the end keeps a live one from passing for an ended one.
-    #[cfg(any(feature = "postgres", feature = "redis"))]
+    #[cfg(feature = "redis")]
     pub(crate) fn stamp(&self) -> &[u8] {
         &self.0[..offset_of!(Head, flags)]
     }

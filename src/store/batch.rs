@@ -24,7 +24,7 @@ pub(super) struct Write {
     pub(super) new: Record,
     #[cfg_attr(not(feature = "redis"), allow(dead_code))]
     pub(super) now: u64,
-    /// Whether the whole of `old` is compared, or only its version.
+    /// Whether the whole of `old` must match, and a mismatch after a second sending is no error.
     pub(super) is_exact: bool,
 }
 

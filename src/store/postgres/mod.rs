@@ -158,11 +158,7 @@ impl SessionStore for PostgresStore {
             match self.durable.write(Write::new(old, new, now, false)).await? {
                 Answer::Done => return Ok(true),
                 Answer::Unknown(error) => return Err(error),
-                Answer::Found(stored)
-                    if !stored.as_ref().is_some_and(|bytes| bytes.starts_with(old.stamp())) =>
-                {
-                    return Ok(false);
-                }
+                Answer::Found(stored) if stored.as_deref() != Some(old.as_bytes()) => return Ok(false),
                 // Alone, it can wait for the row.
                 Answer::Found(_) | Answer::Aborted => {}
             }

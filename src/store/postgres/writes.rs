@@ -12,17 +12,17 @@ use crate::store::{
 };
 
 /// Rows that others have locked are skipped, so batches cannot deadlock or hold each other up.
+/// The whole record is compared, since a crash that loses an activity write frees its version for another.
 const STATEMENT: &str = r#"
     WITH input AS (
-        SELECT * FROM unnest($1::bytea[], $2::bigint[], $3::bytea[], $4::bigint[], $5::bigint[], $6::bigint[], $7::bytea[])
-        WITH ORDINALITY AS input (id, old_version, old_record, version, due_at, purge_at, record, place)
+        SELECT * FROM unnest($1::bytea[], $2::bytea[], $3::bigint[], $4::bigint[], $5::bigint[], $6::bytea[])
+        WITH ORDINALITY AS input (id, old_record, version, due_at, purge_at, record, place)
     ), done AS (
         UPDATE "vigil_sessions" AS stored
         SET version = input.version, due_at = input.due_at, purge_at = input.purge_at, record = input.record
         FROM input
         WHERE stored.id = ANY (ARRAY(SELECT id FROM "vigil_sessions" WHERE id = ANY ($1) FOR NO KEY UPDATE SKIP LOCKED))
-          AND stored.id = input.id AND stored.version = input.old_version AND NOT stored.ended
-          AND (input.old_record IS NULL OR stored.record = input.old_record)
+          AND stored.id = input.id AND stored.record = input.old_record
         RETURNING input.place
     )
     SELECT done.place IS NOT NULL,
@@ -66,8 +66,7 @@ impl Sink for Writes {
         let query = || {
             sqlx::query(self.statement.clone())
                 .bind(Vec::from_iter(writes.iter().map(|write| *write.old.id().as_bytes())))
-                .bind(numbers(|write| write.old.version()))
-                .bind(Vec::from_iter(writes.iter().map(|write| write.is_exact.then(|| write.old.as_bytes()))))
+                .bind(Vec::from_iter(writes.iter().map(|write| write.old.as_bytes())))
                 .bind(numbers(|write| write.new.version()))
                 .bind(numbers(|write| write.new.due_at()))
                 .bind(numbers(|write| write.new.purge_at()))

@@ -56,7 +56,7 @@ impl<D: Driver> SessionStore for Table<D> {
 
     async fn replace(&self, old: &Record, new: &Record, _now: u64) -> Result<bool, StoreError> {
         let (id, ip) = (new.id(), new.ip().map(ip_octets));
-        let params = row(new, &id, ip.as_deref(), Param::Int(old.version().cast_signed()));
+        let params = row(new, &id, ip.as_deref(), Param::bytes(old.as_bytes()));
         Ok(self.driver.execute(&self.sql.replace, &params).await.map_err(StoreError::backend)? == 1)
     }
 

@@ -108,11 +108,11 @@ impl Statements {
                    VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT (id) DO NOTHING"#,
             ),
             load: table.put_into(r#"SELECT record FROM "vigil_sessions" WHERE id = $1"#),
-            // A failover can make two writes share a version. Even then, an ended row stays ended.
+            // After a crash or a failover two writes can share a version, so the whole record is compared.
             replace: table.put_into(
                 r#"UPDATE "vigil_sessions"
                    SET version = $2, ip = $3, ended = $4, due_at = $5, purge_at = $6, record = $7
-                   WHERE id = $1 AND version = $8 AND (NOT ended OR $4)"#,
+                   WHERE id = $1 AND record = $8"#,
             ),
             list: list("(user_id, id) > ($1, $2) AND user_id < $4"),
             list_ip: list("ip = $5 AND (user_id, id) > ($1, $2) AND user_id < $4"),

@@ -149,3 +149,25 @@ async fn many_sessions_are_estimated_and_the_few_users_among_them_counted() {
     }
     assert!(admin.is_signed_in().await);
 }
+
+#[tokio::test]
+#[ignore = "needs an SQL store: run .ci/servers"]
+async fn a_request_whose_activity_was_lost_overwrites_no_later_write_of_the_same_version() {
+    for size in [1, 60_000] {
+        let location = Location::new(&setting("VIGIL_TEST_STORE"));
+        let world = World::at(&location, None, |b| b).await;
+        let browser = world.signed_in("ann").await;
+        execute(&location, "CREATE TABLE vigil_sessions_kept AS SELECT * FROM vigil_sessions").await;
+        world.wait(SECOND * 10);
+        let slow = browser.begin().await;
+        execute(
+            &location,
+            "DELETE FROM vigil_sessions; INSERT INTO vigil_sessions SELECT * FROM vigil_sessions_kept",
+        )
+        .await;
+        assert_eq!(world.sessions().set_role("ann", "demoted").await.unwrap(), 1);
+        slow.insert("a", "x".repeat(size)).unwrap();
+        assert_eq!(slow.finish().await.status(), 200);
+        assert_eq!(browser.look(Session::role).await.as_deref(), Some("demoted"));
+    }
+}
