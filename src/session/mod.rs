@@ -165,12 +165,12 @@ impl Session {
         self.0.read().live()?.user_id().map(String::from)
     }
 
-    /// The [name](Login::display_name) given at login.
+    /// The [name](crate::Login::display_name) given at login.
     pub fn display_name(&self) -> Option<String> {
         self.0.read().live()?.name().map(String::from)
     }
 
-    /// The [role](Login::role) given at login, or [since](Self::set_role).
+    /// The [role](crate::Login::role) given at login, or [since](Self::set_role).
     pub fn role(&self) -> Option<String> {
         self.0.read().live()?.role().map(String::from)
     }
