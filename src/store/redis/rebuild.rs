@@ -79,7 +79,10 @@ async fn scan(
     loop {
         let command =
             redis::cmd("SCAN").arg(cursor).arg("MATCH").arg(&pattern).arg("COUNT").arg(STRIDE).take();
-        let scan = async { link.send_to(node, &command).await.map_err(store_error) };
+        let failed = |error| {
+            StoreError::backend(format!("the session index has to be rebuilt, which takes SCAN: {error}"))
+        };
+        let scan = async { link.send_to(node, &command).await.map_err(failed) };
         let (next, keys): (u64, Vec<String>) = timely(scan).await?;
         for keys in keys.chunks(STRIDE) {
             let mut additions = Additions::new();
