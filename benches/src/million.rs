@@ -31,7 +31,7 @@ pub fn run() {
             "CAST('z' || n AS BLOB)",
             "",
         ));
-        measure("SQLite", SessionLayer::builder(store), async { drop(fill.execute(&pool).await.unwrap()) })
+        measure("SQLite", SessionLayer::builder(store), async { _ = fill.execute(&pool).await.unwrap() })
             .await;
 
         let url = server_url("POSTGRES_URL");
@@ -39,10 +39,8 @@ pub fn run() {
         let pool = PgPool::connect(&url).await.unwrap();
         let fill =
             sqlx::raw_sql(copies("", "decode(md5(n::text), 'hex')", "('z' || n)::bytea", "ANALYZE million"));
-        measure("PostgreSQL", SessionLayer::builder(store), async {
-            drop(fill.execute(&pool).await.unwrap())
-        })
-        .await;
+        measure("PostgreSQL", SessionLayer::builder(store), async { _ = fill.execute(&pool).await.unwrap() })
+            .await;
     });
 }
 

@@ -137,7 +137,7 @@ impl RedisStoreBuilder {
             Err(error) if error.to_string().contains("CryptoProvider") => {
                 return Err(StoreError::config(
                     "TLS needs one crypto provider: add `rustls` with its feature `ring` to your dependencies. If \
-                     `aws-lc-rs` is on too, call `rustls::crypto::ring::default_provider().install_default()` first",
+                     `aws-lc-rs` is on too, call `rustls::crypto::aws_lc_rs::default_provider().install_default()` first",
                 ));
             }
             Err(error) => return Err(StoreError::backend(format!("cannot connect to Redis: {error}"))),

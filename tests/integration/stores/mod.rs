@@ -33,6 +33,7 @@ fn setting(name: &str) -> String {
 #[tokio::test]
 async fn the_store_keeps_the_contract() {
     // It also runs over TLS, and the OAuth example's client brings a second provider into the build.
+    #[allow(deprecated, reason = "ring is the provider that every build of the tests has")]
     let _ = rustls::crypto::ring::default_provider().install_default();
     tower_vigil::testing::check_store(async || crate::support::Location::from_env().open().await).await;
 }
