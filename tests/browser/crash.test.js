@@ -17,13 +17,16 @@ const FLAGS = `--headless --disable-gpu --disable-quic --no-first-run --disable-
 /** Chromium in a process group of its own, so that one signal reaches its cookie store too. */
 async function start(t, folder) {
   const flags = [...FLAGS, `--user-data-dir=${folder}`, ...(process.getuid?.() === 0 ? ["--no-sandbox"] : [])];
-  const child = spawn(program("chromium"), flags, { detached: true, stdio: ["ignore", "ignore", "pipe"] });
+  const child = spawn(program("chromium"), [...flags, "about:blank"], { detached: true, stdio: ["ignore", "ignore", "pipe"] });
   const exit = once(child, "exit");
   const kill = () => (child.exitCode ?? child.signalCode ?? process.kill(-child.pid, "SIGKILL"), exit);
   t.after(kill);
   for await (const line of createInterface(child.stderr)) {
     if (!line.startsWith("DevTools listening")) continue;
-    const browser = await chromium.connectOverCDP(line.split(" ").at(-1));
+    // Unread, the pipe would fill and stop Chromium. Attaching amid its start can hang, hence the second try.
+    const connect = (timeout) => chromium.connectOverCDP(line.split(" ").at(-1), { timeout });
+    const browser = await connect(5_000).catch(() => connect(30_000));
+    child.stderr.resume();
     const [profile] = browser.contexts();
     const quit = async () => ((await browser.newBrowserCDPSession()).send("Browser.close").catch(() => {}), exit);
     return { page: await profile.newPage(), cookie: async () => (await profile.cookies())[0].value, kill, quit };

@@ -43,7 +43,12 @@ test("with upload_grace it arrives, while the app's own polls rotate the cookie"
 
 test("without it the upload is refused by name, and the session goes on", async (t) => {
   const page = await open(await behindNginx(t, "--no-upload-grace"));
-  const response = await upload(page);
+  let response = await upload(page);
+  // nginx answers 502 instead if the refusal closes its connection while it is still sending the body.
+  for (let tries = 1; tries < 4 && response.status() === 502; tries++) {
+    await page.goto("/");
+    response = await upload(page);
+  }
   assert.equal(response.status(), 401);
   assert.match(await response.text(), /upload_grace/);
   await page.goto("/");
