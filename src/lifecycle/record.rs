@@ -162,13 +162,6 @@ impl Record {
         self.head().end != 0
     }
 
-    /// The leading bytes, with the format, the version and the end. A failover can make two writes
-    /// share a version, and the end keeps a live one from passing for an ended one.
-    #[cfg(feature = "redis")]
-    pub(crate) fn stamp(&self) -> &[u8] {
-        &self.0[..offset_of!(Head, flags)]
-    }
-
     pub(crate) fn start(family: &Family, origin: Origin<'_>, now: Millis) -> Self {
         let head = Head {
             magic: MAGIC,

@@ -1,11 +1,15 @@
 //! Sends the writes of concurrent requests together.
 //!
 //! Much of a write's cost is in the call, not the row. Nothing waits for a batch to fill: one takes
-//! what comes in while its task waits to run, and for a place among those under way.
+//! what comes in while its task waits to run, and for a place among those under way. While writes come
+//! one at a time, each goes from its caller's own task, which saves two hops between threads.
 
 use std::{
     pin::pin,
-    sync::{Arc, Weak},
+    sync::{
+        Arc, Weak,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
 };
 
 use futures_util::future::{Either, select};
@@ -22,15 +26,14 @@ pub(super) const LARGEST: usize = 8 << 10;
 pub(super) struct Write {
     pub(super) old: Record,
     pub(super) new: Record,
-    #[cfg_attr(not(feature = "redis"), allow(dead_code))]
     pub(super) now: u64,
-    /// Whether the whole of `old` must match, and a mismatch after a second sending is no error.
-    pub(super) is_exact: bool,
+    /// Whether a mismatch after a second sending is no error.
+    pub(super) is_repeatable: bool,
 }
 
 impl Write {
-    pub(super) fn new(old: &Record, new: &Record, now: u64, is_exact: bool) -> Self {
-        Self { old: old.clone(), new: new.clone(), now, is_exact }
+    pub(super) fn new(old: &Record, new: &Record, now: u64, is_repeatable: bool) -> Self {
+        Self { old: old.clone(), new: new.clone(), now, is_repeatable }
     }
 }
 
@@ -42,9 +45,17 @@ pub(super) trait Sink: Send + Sync + 'static {
 }
 
 pub(super) struct Batcher<S: Sink> {
-    sink: Arc<(S, Semaphore)>,
+    outlet: Arc<Outlet<S>>,
     /// The batch that takes more. Its task owns it, so one that dies with its runtime blocks nothing.
     open: Mutex<Weak<Batch<S::Answer>>>,
+}
+
+struct Outlet<S> {
+    sink: S,
+    places: Semaphore,
+    at_once: usize,
+    /// Whether the last batch had one write only.
+    is_quiet: AtomicBool,
 }
 
 /// `None` once it is on its way.
@@ -52,15 +63,23 @@ type Batch<A> = Mutex<Option<Vec<(Write, oneshot::Sender<Result<A, StoreError>>)
 
 impl<S: Sink> Batcher<S> {
     pub(super) fn new(sink: S, at_once: usize) -> Self {
-        Self { sink: Arc::new((sink, Semaphore::new(at_once))), open: Mutex::default() }
+        let outlet = Outlet { sink, places: Semaphore::new(at_once), at_once, is_quiet: true.into() };
+        Self { outlet: outlet.into(), open: Mutex::default() }
     }
 
     pub(super) async fn write(&self, write: Write) -> Result<S::Answer, StoreError> {
+        let Outlet { sink, places, at_once, is_quiet } = &*self.outlet;
+        if is_quiet.load(Relaxed)
+            && places.available_permits() == *at_once
+            && let Ok(_place) = places.try_acquire()
+        {
+            return Box::pin(alone(sink, write)).await;
+        }
         let (reply, answer) = oneshot::channel();
         if let Some(batch) = self.join((write, reply)) {
-            tokio::spawn(run(self.sink.clone(), batch));
+            tokio::spawn(run(self.outlet.clone(), batch));
         }
-        answer.await.unwrap_or_else(|_| Err(StoreError::backend("a batch of writes got no answer")))
+        answer.await.unwrap_or_else(|_| Err(no_answer()))
     }
 
     /// Returns the batch if it is a new one.
@@ -81,12 +100,21 @@ impl<S: Sink> Batcher<S> {
     }
 }
 
-async fn run<S: Sink>(sink: Arc<(S, Semaphore)>, batch: Arc<Batch<S::Answer>>) {
-    let _place = sink.1.acquire().await;
+pub(super) async fn alone<S: Sink>(sink: &S, write: Write) -> Result<S::Answer, StoreError> {
+    sink.send(&[write]).await?.pop().ok_or_else(no_answer)
+}
+
+fn no_answer() -> StoreError {
+    StoreError::backend("a batch of writes got no answer")
+}
+
+async fn run<S: Sink>(outlet: Arc<Outlet<S>>, batch: Arc<Batch<S::Answer>>) {
+    let _place = outlet.places.acquire().await;
     tokio::task::yield_now().await;
     // A write that its caller has given up on must not be applied long afterwards.
     let entries = batch.lock().take().into_iter().flatten().filter(|(_, reply)| !reply.is_closed());
     let (writes, mut replies): (Vec<_>, Vec<_>) = entries.unzip();
+    outlet.is_quiet.store(writes.len() <= 1, Relaxed);
     if writes.is_empty() {
         return;
     }
@@ -96,7 +124,7 @@ async fn run<S: Sink>(sink: Arc<(S, Semaphore)>, batch: Arc<Batch<S::Answer>>) {
             reply.closed().await;
         }
     };
-    let result = match select(pin!(sink.0.send(&writes)), pin!(deserted)).await {
+    let result = match select(pin!(outlet.sink.send(&writes)), pin!(deserted)).await {
         Either::Left((result, _)) => result,
         Either::Right(_) => return,
     };

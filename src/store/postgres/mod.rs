@@ -159,6 +159,7 @@ impl SessionStore for PostgresStore {
                 Answer::Done => return Ok(true),
                 Answer::Unknown(error) => return Err(error),
                 Answer::Found(stored) if stored.as_deref() != Some(old.as_bytes()) => return Ok(false),
+                Answer::Refused => return Ok(false),
                 // Alone, it can wait for the row.
                 Answer::Found(_) | Answer::Aborted => {}
             }
@@ -170,7 +171,9 @@ impl SessionStore for PostgresStore {
         Ok(match self.activity.write(Write::new(old, new, now, true)).await? {
             Answer::Done => Replaced::Yes,
             Answer::Found(stored) => Replaced::No(stored.as_deref().map(Record::from_bytes).transpose()?),
-            Answer::Aborted | Answer::Unknown(_) => Replaced::No(self.load(old.id()).await?),
+            Answer::Refused | Answer::Aborted | Answer::Unknown(_) => {
+                Replaced::No(self.load(old.id()).await?)
+            }
         })
     }
 }

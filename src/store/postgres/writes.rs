@@ -6,7 +6,7 @@ use sqlx::{Row, SqlStr, postgres::PgRow};
 
 use super::driver::{NOT_SERIALIZABLE, Postgres, has_code};
 use crate::store::{
-    StoreError,
+    SessionStore, StoreError,
     batch::{Sink, Write},
     sql::{Table, TableName},
 };
@@ -42,6 +42,8 @@ pub(super) enum Answer {
     Done,
     /// The record as the statement began. If that is the old one, another write had its row.
     Found(Option<Vec<u8>>),
+    /// Another record is stored, or none.
+    Refused,
     /// Nothing was applied, and nothing is known.
     Aborted,
     /// A first run may have applied it.
@@ -60,6 +62,11 @@ impl Sink for Writes {
     type Answer = Answer;
 
     async fn send(&self, writes: &[Write]) -> Result<Vec<Answer>, StoreError> {
+        // For one row, the plain statement takes half the time.
+        if let [Write { old, new, now, is_repeatable: false }] = writes {
+            let is_done = self.table.replace(old, new, *now).await?;
+            return Ok(vec![if is_done { Answer::Done } else { Answer::Refused }]);
+        }
         let numbers = |read: fn(&Write) -> u64| {
             Vec::from_iter(writes.iter().map(|write| i64::try_from(read(write)).unwrap_or(i64::MAX)))
         };
@@ -81,7 +88,7 @@ impl Sink for Writes {
         let answer = |(write, row): (&Write, &PgRow)| {
             Ok(match (row.try_get(0)?, &output.doubt) {
                 (true, _) => Answer::Done,
-                (false, Some(error)) if !write.is_exact => {
+                (false, Some(error)) if !write.is_repeatable => {
                     Answer::Unknown(StoreError::backend(error.to_string()))
                 }
                 (false, _) => Answer::Found(row.try_get(1)?),

@@ -166,7 +166,7 @@ async fn examine(connection: &Connection, key: String) -> RedisResult<Vec<&'stat
         .send::<()>(redis::cmd("EVAL").arg(script::PROBE.code).arg(1).arg(&key))
         .await
         .map_err(refused)?;
-    script::PROBE.run::<()>(connection, std::slice::from_ref(&key), "").await.map_err(refused)?;
+    script::PROBE.run::<()>(connection, &[&key], "").await.map_err(refused)?;
 
     // Managed services often hide `CONFIG`, but seldom `INFO`. One node stands for a cluster.
     let mut link = connection.link();

@@ -13,7 +13,7 @@ use super::{
     connection::{Connection, is_split, store_error},
     entry::{self, BUCKETS, Entry, Set},
     script::{self, Script},
-    writes,
+    writes::{self, Key},
 };
 use crate::{
     lifecycle::{Millis, record::ip_octets},
@@ -54,20 +54,18 @@ impl Index<'_> {
     /// Lists and stores a new record in one step, which only a single server can do.
     pub(super) async fn add_and_create(
         self,
-        key: String,
+        key: Key<'_>,
         record: &Record,
         now: Millis,
     ) -> Result<bool, StoreError> {
-        let [due, list] = self.keys(Entry::of(record).set());
+        let keys = (Vec::from(self.keys(Entry::of(record).set())), key).to_redis_args();
         let args = (
             listing(record, Score::Lower, now),
             record.as_bytes(),
             script::lifetime(writes::expiry(record), now),
         );
         self.connection.wake().await?;
-        writes::is_applied(
-            script::ADD.run(self.connection, &[due, list, key], args).await.map_err(store_error)?,
-        )
+        writes::is_applied(script::ADD.run(self.connection, &keys, args).await.map_err(store_error)?)
     }
 
     pub(super) async fn remove(self, set: Set, entries: &[&Entry]) -> Result<(), StoreError> {
@@ -90,7 +88,7 @@ impl Index<'_> {
 
     /// Runs [`script::MEND`].
     pub(super) async fn mend(self, key: &str, args: impl ToRedisArgs) -> Result<bool, StoreError> {
-        Ok(script::MEND.run(self.connection, &[key.into()], args).await.map_err(store_error)?.value)
+        Ok(script::MEND.run(self.connection, &[key], args).await.map_err(store_error)?.value)
     }
 
     /// Runs `script` on both keys, or on each by itself while a cluster has them on two nodes.

@@ -28,14 +28,14 @@ use tokio::{
 
 pub use self::builder::RedisStoreBuilder;
 use self::{
-    connection::{Connection, is_split, store_error},
+    connection::Connection,
     entry::{Entry, Set},
     index::{Index, LEASE_STEP, Score},
-    writes::Writes,
+    writes::{Answer, Writes},
 };
 use super::{
     Query, Record, Replaced, SessionStore, StoreError, StoreErrorKind,
-    batch::{self, Batcher, Sink, Write},
+    batch::{self, Batcher, Write},
 };
 use crate::{SessionCounts, SessionId, lifecycle::Millis};
 
@@ -73,8 +73,7 @@ const ORPHAN_GRACE: Millis = 60_000;
 /// ```
 #[derive(Clone)]
 pub struct RedisStore {
-    connection: Connection,
-    prefix: Arc<str>,
+    records: Writes,
     /// Not in a cluster, where keys of different slots cannot share a script.
     batcher: Option<Arc<Batcher<Writes>>>,
     /// Held during a rebuild of the index, and then says when the last one began.
@@ -98,18 +97,10 @@ impl RedisStore {
     }
 
     fn new(connection: Connection, prefix: Arc<str>) -> Self {
-        let mut store = Self { connection, prefix, batcher: None, rebuilt: Arc::default() };
-        store.batcher =
-            (!store.connection.is_cluster()).then(|| Batcher::new(store.writes(), BATCHES_AT_ONCE).into());
-        store
-    }
-
-    fn writes(&self) -> Writes {
-        Writes { connection: self.connection.clone(), prefix: self.prefix.clone() }
-    }
-
-    fn key(&self, id: SessionId) -> String {
-        writes::key(&self.prefix, id)
+        let records = Writes { connection, prefix };
+        let batcher =
+            (!records.connection.is_cluster()).then(|| Batcher::new(records.clone(), BATCHES_AT_ONCE).into());
+        Self { records, batcher, rebuilt: Arc::default() }
     }
 
     /// The index has to outlive the session, and its score must not be later than the truth.
@@ -130,46 +121,14 @@ impl RedisStore {
     }
 
     fn index(&self) -> Index<'_> {
-        Index { connection: &self.connection, prefix: &self.prefix }
-    }
-
-    /// Stores `new` if the key starts with `stamp`. An empty stamp stands for no key.
-    async fn swap(&self, stamp: &[u8], new: &Record, now: Millis) -> Result<bool, StoreError> {
-        let mut keys = vec![self.key(new.id())];
-        if self.connection.is_cluster() {
-            keys.push(format!("{}w:{{{}}}:{:016x}", self.prefix, new.id(), rand::random::<u64>()));
-        }
-        let args = (stamp, new.as_bytes(), script::lifetime(writes::expiry(new), now));
-        let send = async |keys| script::SWAP.run(&self.connection, keys, args).await;
-        self.connection.wake().await?;
-        match send(&keys).await {
-            Err(error) if is_split(&error) => {}
-            reply => return writes::is_applied(reply.map_err(store_error)?),
-        }
-        // While the slot moves, a write has to do without its receipt. It then reports a conflict only
-        // where the stored record cannot be its own work, nor have followed that.
-        let stored = async || {
-            Ok::<_, StoreError>(
-                writes::read(&self.connection, &keys[..1]).await?.pop().flatten().unwrap_or_default(),
-            )
-        };
-        match stored().await? {
-            before if before == new.as_bytes() => return Err(writes::unknown()),
-            before if before.get(..new.stamp().len()).unwrap_or_default() != stamp => return Ok(false),
-            _ if send(&keys[..1]).await.map_err(store_error)?.value => return Ok(true),
-            _ => {}
-        }
-        let rival = Record::from_bytes(&stored().await?)
-            .ok()
-            .filter(|rival| rival.version() == new.version() && rival != new);
-        rival.map(|_| false).ok_or_else(writes::unknown)
+        Index { connection: &self.records.connection, prefix: &self.records.prefix }
     }
 
     async fn read(&self, entries: &[Entry]) -> Result<Vec<Option<Vec<u8>>>, StoreError> {
         let mut values = Vec::with_capacity(entries.len());
         for batch in entries.chunks(BATCH) {
-            let keys: Vec<_> = batch.iter().map(|entry| self.key(entry.id)).collect();
-            values.extend(writes::read(&self.connection, &keys).await?);
+            let keys: Vec<_> = batch.iter().map(|entry| self.records.key(entry.id)).collect();
+            values.extend(writes::read(&self.records.connection, &keys).await?);
         }
         Ok(values)
     }
@@ -239,17 +198,18 @@ impl RedisStore {
 
 impl SessionStore for RedisStore {
     async fn create(&self, record: &Record, now: u64) -> Result<bool, StoreError> {
-        if !self.connection.is_cluster() {
-            return self.index().add_and_create(self.key(record.id()), record, now).await;
+        if !self.records.connection.is_cluster() {
+            return self.index().add_and_create(self.records.key(record.id()), record, now).await;
         }
         self.index().add(record, Score::Lower, now).await?;
-        let is_created = self.swap(b"", record, now).await?;
+        let is_created = self.records.swap(b"", record, now).await?;
         // The key may have been evicted and rebuilt in between, from a scan that came too early.
         self.index().add(record, Score::Lower, now).await.and(Ok(is_created))
     }
 
     async fn load(&self, id: SessionId) -> Result<Option<Record>, StoreError> {
-        let value: Option<Vec<u8>> = self.connection.repeatable(redis::cmd("GET").arg(self.key(id))).await?;
+        let value: Option<Vec<u8>> =
+            self.records.connection.repeatable(redis::cmd("GET").arg(self.records.key(id))).await?;
         value.as_deref().map(Record::from_bytes).transpose()
     }
 
@@ -257,10 +217,13 @@ impl SessionStore for RedisStore {
         self.before_write(old, new, now).await?;
         let swapped = match &self.batcher {
             Some(batcher) if !new.is_ended() && new.as_bytes().len() <= batch::LARGEST => {
-                batcher.write(Write::new(old, new, now, false)).await?.ok_or_else(writes::unknown)?
-                    == redis::Value::Int(1)
+                match batcher.write(Write::new(old, new, now, false)).await? {
+                    Answer::Done => true,
+                    Answer::Found(_) => false,
+                    Answer::Unknown => return Err(writes::unknown()),
+                }
             }
-            _ => Box::pin(self.swap(old.stamp(), new, now)).await?,
+            _ => Box::pin(self.records.swap(old.as_bytes(), new, now)).await?,
         };
         if swapped {
             self.after_write(old, new, now).await;
@@ -271,14 +234,18 @@ impl SessionStore for RedisStore {
     async fn replace_or_load(&self, old: &Record, new: &Record, now: u64) -> Result<Replaced, StoreError> {
         self.before_write(old, new, now).await?;
         let write = Write::new(old, new, now, true);
-        let outcome = writes::outcome(match &self.batcher {
+        let answer = match &self.batcher {
             Some(batcher) => batcher.write(write).await?,
-            None => Box::pin(self.writes().send(&[write])).await?.pop().flatten(),
-        })?;
-        if outcome == Replaced::Yes {
-            self.after_write(old, new, now).await;
+            None => Box::pin(batch::alone(&self.records, write)).await?,
+        };
+        match answer {
+            Answer::Done => self.after_write(old, new, now).await,
+            Answer::Found(stored) => {
+                return Ok(Replaced::No(stored.as_deref().map(Record::from_bytes).transpose()?));
+            }
+            Answer::Unknown => return Err(writes::unknown()),
         }
-        Ok(outcome)
+        Ok(Replaced::Yes)
     }
 
     async fn list(&self, query: &Query) -> Result<Vec<Record>, StoreError> {
@@ -359,6 +326,6 @@ async fn chore(work: impl Future<Output = Result<(), StoreError>>) {
 
 impl fmt::Debug for RedisStore {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("RedisStore").field("key_prefix", &self.prefix).finish_non_exhaustive()
+        f.debug_struct("RedisStore").field("key_prefix", &self.records.prefix).finish_non_exhaustive()
     }
 }

@@ -8,7 +8,9 @@ use redis::{Cmd, ErrorKind, FromRedisValue, RedisResult, ServerErrorKind, ToRedi
 use super::connection::{Connection, Reply};
 use crate::lifecycle::Millis;
 
-/// Keys: the record, and perhaps a receipt. Arguments: the expected stamp, the new record, its lifetime.
+/// Keys: the record, and perhaps a receipt. Arguments: the old record or nothing, the new one, its lifetime.
+///
+/// Whole records are compared, since a failover can give one version to two of them.
 ///
 /// The receipt lets a resent call see that it was applied. It would otherwise report a conflict,
 /// and the layer would apply the change a second time.
@@ -18,7 +20,7 @@ use crate::lifecycle::Millis;
 pub(super) static SWAP: LazyLock<Script> = LazyLock::new(|| {
     Script::new(
         "if KEYS[2] and redis.call('EXISTS', KEYS[2]) == 1 then return 1 end
-         if redis.call('GETRANGE', KEYS[1], '0', '26') ~= ARGV[1] then return 0 end
+         if redis.call('GETRANGE', KEYS[1], '0', '-1') ~= ARGV[1] then return 0 end
          if string.byte(ARGV[2], 27) ~= 0 then redis.call('DEL', KEYS[1]) end
          redis.call('SET', KEYS[1], ARGV[2], 'PX', ARGV[3])
          if KEYS[2] then redis.call('SET', KEYS[2], '1', 'PX', '30000') end
@@ -26,24 +28,23 @@ pub(super) static SWAP: LazyLock<Script> = LazyLock::new(|| {
     )
 });
 
-/// Keys: open records. Arguments, for each: what it must start with, the new record, and its lifetime
-/// or 0 to keep the key's. The answer for each is 1, or else what is stored.
+/// Keys: open records. Arguments: the old and the new record of each, then the lifetimes of the last
+/// few. Those are the ones that need a new lifetime, or whose key has come up before.
 ///
-/// With a whole record in place of a stamp, only that record matches, so a resent call is harmless.
+/// The answer is the place and the stored record of each write that was not applied. Every argument
+/// and every answer costs the server about as much as a plain `GET`, hence this shape.
 pub(super) static SWAP_MANY: LazyLock<Script> = LazyLock::new(|| {
     Script::new(
-        "local answers, written = redis.call('MGET', unpack(KEYS)), {}
-         for at = 1, #KEYS do
-           local key, old, new = KEYS[at], ARGV[3 * at - 2], ARGV[3 * at - 1]
-           local stored = written[key] or answers[at]
-           if stored == old or stored and #old == 27 and string.sub(stored, 1, 27) == old then
-             if ARGV[3 * at] == '0' then redis.call('SET', key, new, 'KEEPTTL')
-             else redis.call('SET', key, new, 'PX', ARGV[3 * at]) end
-             written[key], stored = new, 1
-           end
-           answers[at] = stored
+        "local call, keys, args, refused = redis.call, KEYS, ARGV, {}
+         local plain, found = 3 * #keys - #args, call('MGET', unpack(keys))
+         for at = 1, #keys do
+           local stored = found[at]
+           if at > plain then stored = call('GET', keys[at]) end
+           if stored ~= args[2 * at - 1] then refused[#refused + 1] = {at, stored}
+           elseif at <= plain then call('SET', keys[at], args[2 * at], 'KEEPTTL')
+           else call('SET', keys[at], args[2 * at], 'PX', args[2 * #keys + at - plain]) end
          end
-         return answers",
+         return refused",
     )
 });
 
@@ -122,7 +123,7 @@ impl Script {
     pub(super) async fn run<T: FromRedisValue>(
         &self,
         connection: &Connection,
-        keys: &[String],
+        keys: &[impl ToRedisArgs],
         args: impl ToRedisArgs,
     ) -> RedisResult<Reply<T>> {
         let command = |name: &str, script: &str| {

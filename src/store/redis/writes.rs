@@ -1,9 +1,9 @@
-//! The records' keys: reading many, and many compare-and-swaps of open ones in one script.
+//! The records' keys: reading them, and their compare-and-swaps, one or many to a script.
 
 use std::sync::Arc;
 
 use futures_util::future::try_join_all;
-use redis::Value;
+use redis::{RedisWrite, ToRedisArgs};
 
 use super::{
     connection::{Connection, Reply, is_split, store_error},
@@ -13,7 +13,7 @@ use crate::{
     SessionId,
     lifecycle::Millis,
     store::{
-        Record, Replaced, StoreError,
+        Record, StoreError,
         batch::{Sink, Write},
     },
 };
@@ -26,33 +26,96 @@ pub(super) struct Writes {
     pub(super) prefix: Arc<str>,
 }
 
-impl Sink for Writes {
-    /// `None` where the outcome is unknown.
-    type Answer = Option<Value>;
+/// What became of one write.
+pub(super) enum Answer {
+    Done,
+    Found(Option<Vec<u8>>),
+    /// A first sending may have applied it.
+    Unknown,
+}
 
-    async fn send(&self, writes: &[Write]) -> Result<Vec<Option<Value>>, StoreError> {
-        if writes.iter().any(|write| !write.is_exact) {
+/// The key of a record.
+pub(super) struct Key<'a>(pub(super) &'a str, pub(super) SessionId);
+
+impl ToRedisArgs for Key<'_> {
+    fn write_redis_args<W: ?Sized + RedisWrite>(&self, out: &mut W) {
+        out.write_arg_fmt(format_args!("{}s:{{{}}}", self.0, self.1));
+    }
+}
+
+impl Sink for Writes {
+    type Answer = Answer;
+
+    async fn send(&self, writes: &[Write]) -> Result<Vec<Answer>, StoreError> {
+        if writes.iter().any(|write| !write.is_repeatable) {
             self.connection.wake().await?;
         }
-        let keys = Vec::from_iter(writes.iter().map(|write| key(&self.prefix, write.old.id())));
-        let args = writes.iter().map(|Write { old, new, now, is_exact }| {
-            let expected = if *is_exact { old.as_bytes() } else { old.stamp() };
+        let is_plain = |at: &usize| {
+            let Write { old, new, .. } = &writes[*at];
             // Release 0.1.0 gave its keys no time to spare.
-            let keeps_lifetime = expiry(old) == expiry(new) && !old.is_format_1();
-            (expected, new.as_bytes(), if keeps_lifetime { 0 } else { script::lifetime(expiry(new), *now) })
-        });
-        let reply = script::SWAP_MANY
-            .run::<Vec<Value>>(&self.connection, &keys, Vec::from_iter(args))
-            .await
-            .map_err(store_error)?;
-        // After a second sending, what looks like a conflict may be the first one's success.
-        let is_known =
-            |write: &Write, answer: &Value| !reply.is_second || write.is_exact || *answer == Value::Int(1);
-        Ok(writes
-            .iter()
-            .zip(reply.value)
-            .map(|(write, answer)| is_known(write, &answer).then_some(answer))
-            .collect())
+            expiry(old) == expiry(new)
+                && !old.is_format_1()
+                && writes[..*at].iter().all(|earlier| earlier.old.id() != old.id())
+        };
+        let (mut order, timed): (Vec<_>, Vec<_>) = (0..writes.len()).partition(is_plain);
+        order.extend(&timed);
+        let sorted = || order.iter().map(|at| &writes[*at]);
+        let keys = Vec::from_iter(sorted().map(|write| Key(&self.prefix, write.old.id())));
+        let records = Vec::from_iter(sorted().map(|write| (write.old.as_bytes(), write.new.as_bytes())));
+        let lifetime = |at: &usize| script::lifetime(expiry(&writes[*at].new), writes[*at].now);
+        let args = (records, Vec::from_iter(timed.iter().map(lifetime)));
+        let reply: Reply<Vec<(usize, Option<Vec<u8>>)>> =
+            script::SWAP_MANY.run(&self.connection, &keys, args).await.map_err(store_error)?;
+
+        let mut answers = Vec::from_iter(writes.iter().map(|_| Answer::Done));
+        for (place, stored) in reply.value {
+            let at = *order.get(place.wrapping_sub(1)).ok_or_else(unknown)?;
+            // After a second sending, what looks like a conflict may be the first one's success.
+            let is_known = !reply.is_second || writes[at].is_repeatable;
+            answers[at] = if is_known { Answer::Found(stored) } else { Answer::Unknown };
+        }
+        Ok(answers)
+    }
+}
+
+impl Writes {
+    pub(super) fn key(&self, id: SessionId) -> Key<'_> {
+        Key(&self.prefix, id)
+    }
+
+    /// Stores `new` if the key holds `old`. No bytes stand for no key.
+    pub(super) async fn swap(&self, old: &[u8], new: &Record, now: Millis) -> Result<bool, StoreError> {
+        let mut keys = self.key(new.id()).to_redis_args();
+        if self.connection.is_cluster() {
+            keys.push(format!("{}w:{{{}}}:{:016x}", self.prefix, new.id(), rand::random::<u64>()).into());
+        }
+        let args = (old, new.as_bytes(), script::lifetime(expiry(new), now));
+        self.connection.wake().await?;
+        match script::SWAP.run(&self.connection, &keys, args).await {
+            Err(error) if is_split(&error) => self.swap_without_receipt(old, new, now).await,
+            reply => is_applied(reply.map_err(store_error)?),
+        }
+    }
+
+    /// While its slot moves, a write can have one key only. It then reports a conflict only where
+    /// the stored record cannot be its own work, nor have followed that.
+    async fn swap_without_receipt(&self, old: &[u8], new: &Record, now: Millis) -> Result<bool, StoreError> {
+        let keys = [self.key(new.id())];
+        let stored = async || read(&self.connection, &keys).await.map(|mut found| found.pop().flatten());
+        match stored().await?.unwrap_or_default() {
+            before if before == new.as_bytes() => return Err(unknown()),
+            before if before != old => return Ok(false),
+            _ => {}
+        }
+        let args = (old, new.as_bytes(), script::lifetime(expiry(new), now));
+        if script::SWAP.run(&self.connection, &keys, args).await.map_err(store_error)?.value {
+            return Ok(true);
+        }
+        let rival = Record::from_bytes(&stored().await?.unwrap_or_default()).ok();
+        rival
+            .filter(|rival| rival.version() == new.version() && rival != new)
+            .map(|_| false)
+            .ok_or_else(unknown)
     }
 }
 
@@ -65,7 +128,7 @@ pub(super) fn expiry(record: &Record) -> Millis {
 
 pub(super) async fn read(
     connection: &Connection,
-    keys: &[String],
+    keys: &[impl ToRedisArgs],
 ) -> Result<Vec<Option<Vec<u8>>>, StoreError> {
     match connection.send(redis::cmd("MGET").arg(keys)).await {
         Err(error) if is_split(&error) => {
@@ -73,19 +136,6 @@ pub(super) async fn read(
                 .await
         }
         result => result.map(|reply| reply.value).map_err(store_error),
-    }
-}
-
-pub(super) fn key(prefix: &str, id: SessionId) -> String {
-    format!("{prefix}s:{{{id}}}")
-}
-
-pub(super) fn outcome(answer: Option<Value>) -> Result<Replaced, StoreError> {
-    match answer {
-        Some(Value::Int(1)) => Ok(Replaced::Yes),
-        Some(Value::BulkString(bytes)) => Ok(Replaced::No(Some(Record::from_bytes(&bytes)?))),
-        Some(Value::Nil) => Ok(Replaced::No(None)),
-        _ => Err(StoreError::backend("Redis gave an answer that no write has")),
     }
 }
 

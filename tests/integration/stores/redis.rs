@@ -265,6 +265,26 @@ async fn a_logout_holds_even_if_a_failover_has_made_its_version_that_of_a_slow_r
 
 #[tokio::test]
 #[ignore = "needs Redis: run .ci/servers"]
+async fn a_request_whose_activity_was_lost_overwrites_no_later_write_of_the_same_version() {
+    for size in [1, 60_000] {
+        let location = location();
+        let (world, store) = (World::at(&location, None, |b| b).await, location.open().await);
+        let browser = world.signed_in("ann").await;
+        let id = browser.look(Session::id).await.unwrap();
+        let snapshot = store.load(id).await.unwrap().unwrap();
+        world.wait(SECOND * 10);
+        let slow = browser.begin().await;
+        let lost = store.load(id).await.unwrap().unwrap();
+        assert!(store.replace(&lost, &snapshot, world.clock.now_millis()).await.unwrap());
+        assert_eq!(world.sessions().set_role("ann", "demoted").await.unwrap(), 1);
+        slow.insert("a", "x".repeat(size)).unwrap();
+        assert_eq!(slow.finish().await.status(), 200);
+        assert_eq!(browser.look(Session::role).await.as_deref(), Some("demoted"));
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs Redis: run .ci/servers"]
 async fn a_session_in_use_is_listed_again_after_a_failover_has_lost_its_entry() {
     let location = location();
     let world = World::at(&location, None, |b| b).await;
