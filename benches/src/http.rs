@@ -16,7 +16,7 @@ use crate::{
     report::{heading, median, on_all_cores, row, server_url},
 };
 
-const ROUNDS: usize = 5;
+const ROUNDS: usize = 9;
 const SESSIONS: u32 = 1_000;
 
 /// The store, the library, and the number of Redis connections for tower-sessions. Its README has 6.
@@ -87,7 +87,7 @@ async fn measure(app: Router) -> Vec<f64> {
 
 async fn wrk(address: SocketAddr, path: &str, cookies: &str) -> Vec<f64> {
     let mut command = Command::new("wrk");
-    command.args(["-t1", "-c32", "-d3s", "-s", concat!(env!("CARGO_MANIFEST_DIR"), "/cookies.lua")]);
+    command.args(["-t1", "-c32", "-d2s", "-s", concat!(env!("CARGO_MANIFEST_DIR"), "/cookies.lua")]);
     command.args(["-H", &format!("User-Agent: {AGENT}"), &format!("http://{address}{path}")]);
     let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().expect("wrk is installed");
     child.stdin.take().unwrap().write_all(cookies.as_bytes()).await.unwrap();
