@@ -50,7 +50,7 @@ pub(crate) fn judge(
     let is_excused =
         |grace| arrival.upload.is_expected && record.went_stale_within(holder.generation, arrival.now, grace);
     // The address comes before the floor: a stranger with a stale copy must not end the session.
-    let claim = if !record.capped(policy).as_ref().unwrap_or(record).is_live(arrival.now) {
+    let claim = if !record.under(policy).is_live(arrival.now) {
         Claim::Over
     } else if policy.ip_binding.is_some_and(|binding| !binding.allows(record.ip(), arrival.ip)) {
         Claim::WrongAddress

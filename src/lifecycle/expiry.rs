@@ -1,5 +1,7 @@
 //! Activity and deadlines.
 
+use std::borrow::Cow;
+
 use super::{Draft, EndReason, Extra, Field, Millis, Policy, Record};
 
 const LONGEST_WRITE_INTERVAL: Millis = 60_000;
@@ -56,6 +58,12 @@ impl Record {
                 (draft.head.idle_timeout, draft.head.deadline) = (idle.unwrap_or(0).into(), deadline.into())
             })
         })
+    }
+
+    /// The record as the ceiling would leave it.
+    #[inline]
+    pub(crate) fn under(&self, policy: &Policy) -> Cow<'_, Self> {
+        self.capped(policy).map_or(Cow::Borrowed(self), Cow::Owned)
     }
 
     /// The timeout that comes first.

@@ -27,9 +27,7 @@ pub(crate) struct Seats {
 
 impl Seats {
     pub(crate) fn new(mut open: Vec<Record>, own: SameBrowser, now: Millis, policy: &Policy) -> Self {
-        open.retain(|record| {
-            record.capped(policy).as_ref().unwrap_or(record).is_live(now) && Some(record.id()) != own.replaced
-        });
+        open.retain(|record| record.under(policy).is_live(now) && Some(record.id()) != own.replaced);
         Self { taken: open, twin: own.twin }
     }
 

@@ -95,11 +95,10 @@ impl SessionInfo {
     }
 
     pub(super) fn of_live(record: &Record, engine: &Engine) -> Option<Self> {
-        let (now, capped) = (engine.now(), record.capped(&engine.config.policy));
-        let record = capped.as_ref().unwrap_or(record);
+        let (now, record) = (engine.now(), record.under(&engine.config.policy));
         let is_idle = now.saturating_sub(record.last_active()) >= engine.config.idle_status_after;
         record.is_live(now).then(|| Self {
-            record: record.clone(),
+            record: Record::clone(&record),
             status: if is_idle { SessionStatus::Idle } else { SessionStatus::Active },
             requests_in_flight: engine.in_flight.get(record.id()),
         })
