@@ -68,7 +68,7 @@ pub(crate) async fn revoke_all(engine: &Engine) -> Result<usize, Error> {
         let records = engine.store.list(&query).await?;
         let is_last_page = records.len() < PAGE;
         if let Some(last) = records.last() {
-            query.skip_to(last.user_id().unwrap_or_default().as_bytes(), last.id());
+            query.skip_past(last);
         }
         let mut users: Vec<String> = records.iter().filter_map(Record::user_id).map(String::from).collect();
         users.dedup();

@@ -67,7 +67,7 @@ async fn apply_ceiling(engine: &Engine) -> Result<(), Error> {
         let Some(last) = records.last() else {
             return Ok(());
         };
-        query.skip_to(last.user_id().unwrap_or_default().as_bytes(), last.id());
+        query.skip_past(last);
         for record in records.into_iter().filter(|record| record.capped(&engine.config.policy).is_some()) {
             engine.apply(record, |_, _| None).await?;
         }

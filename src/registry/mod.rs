@@ -109,7 +109,7 @@ impl Sessions {
             infos.extend(records.iter().filter_map(|record| SessionInfo::of_live(record, &self.engine)));
             match records.last() {
                 Some(last) if records.len() == query.limit() && infos.len() <= limit => {
-                    query.skip_to(last.user_id().unwrap_or_default().as_bytes(), last.id());
+                    query.skip_past(last);
                     // Sessions that have timed out and are not swept yet take longer strides.
                     query.limit = (query.limit * 2).min(MAX_PAGE + 1);
                 }

@@ -58,6 +58,11 @@ impl Query {
         }
     }
 
+    /// Moves the start to the end of a page.
+    pub(crate) fn skip_past(&mut self, last: &super::Record) {
+        self.skip_to(last.user_id().unwrap_or_default().as_bytes(), last.id());
+    }
+
     /// The user, if the range can hold no other.
     #[cfg(any(feature = "sqlite", feature = "postgres", feature = "redis"))]
     pub(crate) fn only_user(&self) -> Option<&[u8]> {

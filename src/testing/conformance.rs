@@ -165,7 +165,7 @@ impl<S: SessionStore> Suite<S> {
                     "pages hold open records in order: {prefix:?}, {ip:?}"
                 );
                 let last = &page[page.len() - 1];
-                query.skip_to(last.user_id().unwrap_or_default().as_bytes(), last.id());
+                query.skip_past(last);
             }
             assert_eq!(self.list(&query).await, [], "nothing follows the last page: {prefix:?}, {ip:?}");
         }
