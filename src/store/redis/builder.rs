@@ -8,7 +8,7 @@ use tokio::time::timeout;
 use super::{
     RedisStore,
     connection::Connection,
-    link::{Source, TIMEOUT, address_in},
+    link::{Source, TIMEOUT, address_in, is_myself},
     script,
     sentinel::Sentinels,
     server::{refusal, risks},
@@ -174,7 +174,7 @@ async fn examine(connection: &Connection, key: String) -> RedisResult<Vec<&'stat
         true => link.send::<String>(redis::cmd("CLUSTER").arg("NODES")).await.unwrap_or_default(),
         false => String::new(),
     };
-    let node = nodes.lines().find(|node| node.contains("myself")).and_then(address_in);
+    let node = nodes.lines().find(is_myself).and_then(address_in);
     let scan = redis::cmd("SCAN").arg(0).arg("MATCH").arg(&key).arg("COUNT").arg(1).take();
     link.send_to::<()>(node.as_ref(), &scan).await.map_err(refused)?;
     let info: String = link.send_to(node.as_ref(), &redis::cmd("INFO")).await.unwrap_or_default();

@@ -56,10 +56,8 @@ impl Source {
         };
         // Any node will do to connect again, since the first may be the one that has failed.
         let first = client.get_connection_info();
-        let others = nodes
-            .lines()
-            .filter(|node| !node.contains("myself"))
-            .filter_map(|node| like(first, address_in(node)?));
+        let others =
+            nodes.lines().filter(|node| !is_myself(node)).filter_map(|node| like(first, address_in(node)?));
         // By default the client waits over a second before its first retry, and retries for minutes.
         let cluster = ClusterClient::builder([first.clone()].into_iter().chain(others))
             .connection_timeout(TIMEOUT)
@@ -108,6 +106,11 @@ impl Link {
         let answer = cluster.route_command(command.clone(), routing).await.and_then(Value::extract_error)?;
         Ok(T::from_redis_value(answer)?)
     }
+}
+
+/// Whether a line of `CLUSTER NODES` is that of the node which was asked.
+pub(super) fn is_myself(node: &&str) -> bool {
+    node.split(' ').nth(2).is_some_and(|flags| flags.split(',').any(|flag| flag == "myself"))
 }
 
 /// The address in a line of `CLUSTER NODES`: `id host:port@bus ...`.

@@ -12,7 +12,7 @@ use super::{
     connection::{Connection, store_error},
     entry::Entry,
     index::{Index, LEAST_LEASE, SEAL},
-    link::{Link, TIMEOUT, address_in},
+    link::{Link, TIMEOUT, address_in, is_myself},
     script,
     sentinel::Address,
     writes,
@@ -138,10 +138,7 @@ async fn primaries(
         let address = address_in(node);
         // Only the two nodes concerned know that a slot is moving.
         let view: String = link.send_to(address.as_ref(), &ask).await.map_err(store_error)?;
-        layout.push((
-            address,
-            view.lines().filter(|node| node.contains("myself")).map(slots).collect::<String>(),
-        ));
+        layout.push((address, view.lines().filter(is_myself).map(slots).collect::<String>()));
     }
     layout.sort();
     if layout.iter().any(|(_, slots)| slots.contains('[')) { Err(moving()) } else { Ok(layout) }
