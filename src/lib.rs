@@ -39,7 +39,8 @@
 //! | `axum` (default) | The extractors. Without it, [`Session`] is in the request's extensions |
 //! | `tower-cookies` (default) | Writing through the app's cookie jar, if it has one |
 //! | `sqlite`, `postgres`, `redis` | `SqliteStore`, `PostgresStore`, `RedisStore` |
-//! | `admin` | Pages to see and end sessions, and a script that warns before the timeout |
+//! | `script` | A browser script that counts typing as activity, and warns before the timeout |
+//! | `admin` | Pages to see and end sessions, and the script |
 //! | `testing` | A manual clock, a test browser, and a conformance suite for stores |
 //!
 //! Requests need a Tokio runtime with its timer on.
@@ -67,11 +68,15 @@ mod extract;
 mod http;
 mod lifecycle;
 mod registry;
+#[cfg(feature = "script")]
+mod script;
 mod session;
 mod sharded;
 pub mod store;
 #[cfg(feature = "testing")]
 pub mod testing;
+#[cfg(feature = "script")]
+mod texts;
 
 #[cfg(feature = "axum")]
 pub use self::extract::{LoginRejection, RecentLogin, SignedIn};
@@ -94,6 +99,8 @@ pub use self::{
     session::{Account, ProgressBody, Session},
     store::{counts::SessionCounts, memory::MemoryStore},
 };
+#[cfg(feature = "script")]
+pub use self::{script::script, texts::Texts};
 
 /// Has the tests compile the code in the README and the manual.
 #[cfg(all(doctest, feature = "axum"))]
@@ -101,6 +108,7 @@ pub use self::{
 #[doc = include_str!("../docs/configuration.md")]
 #[doc = include_str!("../docs/web-apps.md")]
 #[cfg_attr(feature = "testing", doc = include_str!("../docs/testing.md"))]
+#[cfg_attr(feature = "script", doc = include_str!("../docs/script.md"))]
 #[cfg_attr(feature = "admin", doc = include_str!("../docs/accounts.md"))]
 #[cfg_attr(feature = "postgres", doc = include_str!("../docs/stores.md"))]
 struct Manual;

@@ -1,6 +1,6 @@
 //! Ready-made pages to see and end sessions, and a script for the browser.
 //!
-//! The pages are rendered on the server and need no JavaScript. They load nothing else, send a
+//! The pages are rendered on the server and work without JavaScript. They load nothing else, send a
 //! strict `Content-Security-Policy`, and check the origin of every `POST`. Nest them at any path,
 //! inside the [`SessionLayer`](crate::SessionLayer).
 //!
@@ -24,7 +24,7 @@ mod json;
 mod overview;
 mod page;
 mod row;
-mod script;
 mod target;
 
-pub use self::{devices::DevicesPage, overview::AdminPage, script::script};
+pub use self::{devices::DevicesPage, overview::AdminPage};
+pub use crate::script::script;

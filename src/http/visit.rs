@@ -49,6 +49,7 @@ impl Hints {
 pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (Visit, Option<Tokens>) {
     let (mut is_poll, mut user_agent, mut tokens) = (hints.is_poll, None, None);
     let (mut has_large_body, mut declines_offers, mut is_page_load) = (false, false, true);
+    let mut page = None;
     for (name, value) in request.headers() {
         let text = || value.as_bytes().trim_ascii();
         if *name == header::COOKIE {
@@ -64,6 +65,10 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
                 is_poll = true
             }
             "x-session-no-rotate" => declines_offers |= is_on(text()),
+            // The script reports activity on behalf of its page, which lists should show in place of it.
+            "x-session-page" if request.method() == Method::HEAD => {
+                (page, is_page_load) = (PathAndQuery::try_from(text()).ok(), false);
+            }
             "content-length" => {
                 has_large_body |= str::from_utf8(text())
                     .is_ok_and(|len| len.parse().is_ok_and(|len: u64| len >= LARGE_BODY));
@@ -85,7 +90,7 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
         upload: Upload { has_large_body, is_expected: hints.expects_upload },
         declines_offers,
         is_background: !is_page_load,
-        target: target.cloned().unwrap_or_else(|| PathAndQuery::from_static("/")),
+        target: page.or_else(|| target.cloned()).unwrap_or_else(|| PathAndQuery::from_static("/")),
         ip: client_ip(
             &config.proxies,
             request.headers(),

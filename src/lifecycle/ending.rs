@@ -79,7 +79,11 @@ impl Record {
     }
 
     pub(crate) fn has_heir(&self) -> bool {
-        self.heir().is_some()
+        self.heir_id().is_some()
+    }
+
+    pub(crate) fn heir_id(&self) -> Option<SessionId> {
+        self.heir().map(|heir| SessionId::from_bytes(heir.id))
     }
 
     /// Where a logout that `arrived` then goes on to. The session may have moved to a new ID while

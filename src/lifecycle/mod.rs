@@ -25,11 +25,15 @@ mod store_error;
 pub(crate) mod succession;
 #[cfg(test)]
 mod tables;
+#[cfg(feature = "script")]
+mod ticket;
 mod token;
 mod uploads;
 
 use std::time::Duration;
 
+#[cfg(feature = "script")]
+pub(crate) use self::ticket::Ticket;
 pub(crate) use self::{
     admission::{Claim, Ruling},
     arrival::{Arrival, Upload},

@@ -182,6 +182,11 @@ impl Session {
         Some(Duration::from_millis(self.0.engine.now().saturating_sub(login)))
     }
 
+    #[cfg(feature = "script")]
+    pub(crate) fn signed_in_record(&self) -> Option<Record> {
+        self.0.read().live().filter(|record| record.user_id().is_some()).cloned()
+    }
+
     /// Why the presented cookie gave no session, or why the session ended during this request.
     pub fn end_reason(&self) -> Option<EndReason> {
         self.0.read().end_reason

@@ -2,8 +2,19 @@
 
 use std::{fs, path::Path};
 
-const ORDER: [&str; 9] =
-    ["lifecycle", "store", "config", "engine", "registry", "session", "http", "extract", "admin"];
+const ORDER: [&str; 11] = [
+    "lifecycle",
+    "store",
+    "config",
+    "engine",
+    "registry",
+    "session",
+    "http",
+    "extract",
+    "texts",
+    "script",
+    "admin",
+];
 
 /// The code of a folder, without its comments.
 fn code(path: &Path) -> String {

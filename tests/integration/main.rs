@@ -26,6 +26,8 @@ mod registry;
 mod reporting;
 mod rotation;
 mod round_trips;
+#[cfg(feature = "script")]
+mod script;
 mod simulation;
 mod sockets;
 mod stores;

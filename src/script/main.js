@@ -1,0 +1,56 @@
+// Starts the script, once for a page however often htmx or Turbo runs its tag again.
+
+function start() {
+  let path = location.pathname;
+  const ticker = setInterval(() => {
+    for (const upload of uploads) if (upload.until <= Date.now()) endUpload(upload);
+    announceUploads();
+    watch(/** @type {HTMLIFrameElement | null} */ (document.activeElement)?.contentDocument);
+    // A login in this very document outdates the last answer.
+    if (path !== location.pathname && !known?.live && !endedAt) {
+      known = null;
+      ask(false);
+    }
+    path = location.pathname;
+    // Timers stand still while a laptop sleeps.
+    if (known?.live && since(askedAt) > options.interval + 5000) ask(false);
+    follow();
+  }, 500);
+
+  watch(document);
+  watchForms();
+  watchFetches();
+  on(tabs, "message", ({ data }) => hear(data));
+  on(document, "visibilitychange", () => document.hidden || since(askedAt) < 500 || ask(false));
+  on(window, "online", () => ask(false));
+  on(window, "pageshow", ({ persisted }) => persisted && ask(false));
+  on(window, "beforeunload", () => (unloadingAt = Date.now()));
+  on(window, "pagehide", () => {
+    uploads.forEach(endUpload);
+    if (!endedAt) nudge();
+  });
+  on(cover, "cancel", (event) => event.preventDefault());
+  on(warning, "keydown", ({ key }) => key === "Escape" && dismissWarning());
+
+  const stop = () => {
+    lifetime.abort();
+    clearInterval(ticker);
+    clearTimeout(timer);
+    tabs.close();
+    unmount(warning);
+    removeCover();
+  };
+  const check = async () => (await ask(false)) && !!known?.live;
+  window.towerVigil = Object.freeze({ stay, check, upload: duringUpload, [INSTANCE]: { account: settings.account, stop } });
+  ask(false);
+}
+
+const INSTANCE = Symbol.for("tower-vigil");
+const running = window.towerVigil?.[INSTANCE];
+if (running?.account === settings.account) {
+  tabs.close();
+  window.towerVigil?.check();
+} else {
+  running?.stop();
+  start();
+}

@@ -1,0 +1,42 @@
+//! The script's text, and the settings that it is called with.
+
+use serde_json::{Value, json};
+
+use crate::{Session, Texts, http::links::Links};
+
+/// A function of the settings and the poll marker.
+pub(crate) const FUNCTION: &str = concat!(
+    "((settings, marker) => {\n\"use strict\";\nconst STYLE = `",
+    include_str!("style.css"),
+    "`;\n",
+    include_str!("setup.js"),
+    include_str!("server.js"),
+    include_str!("activity.js"),
+    include_str!("uploads.js"),
+    include_str!("view.js"),
+    include_str!("page.js"),
+    include_str!("main.js"),
+    "})",
+);
+
+/// The texts that the script shows start with one of these.
+const TEXTS: [&str; 4] = ["direction", "time.days", "warning.", "cover."];
+
+/// The script asks its own address, unless it is given an `endpoint`.
+pub(crate) fn settings(session: &Session, texts: &Texts, endpoint: Option<String>) -> Value {
+    let (config, links) = (&session.0.engine.config, Links(session));
+    let usual_login = || endpoint.is_none().then(|| links.link(&links.public("/login"), []));
+    json!({
+        "account": format!("{:?}", (config.cookie.base_name(), &config.cookie.path, session.slot())),
+        "loginUrl": links.login(None, None).or_else(usual_login),
+        "endpoint": endpoint,
+        "lang": texts.lang(),
+        "texts": texts.for_script(&TEXTS),
+    })
+}
+
+/// It is served in an outage too.
+pub(super) fn file(session: &Session, texts: &Texts) -> String {
+    let marker = Value::from(session.0.engine.config.poll_header.as_str());
+    format!("{FUNCTION}({}, {{ {marker}: \"1\" }});\n", settings(session, texts, None))
+}

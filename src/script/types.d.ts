@@ -1,0 +1,46 @@
+// What the server puts before the script, and the shapes that the script passes around.
+
+declare const settings: {
+  /** Tabs that share this share a cookie. */
+  account: string;
+  /** Where to ask, unless that is the script's own address. */
+  endpoint: string | null;
+  loginUrl: string | null;
+  lang: string;
+  texts: Record<string, { lang: string; forms: Record<string, string> }>;
+};
+declare const marker: Record<string, string>;
+declare const STYLE: string;
+
+/** Times are those of `Date.now()`, and spans are milliseconds. */
+interface Live {
+  deadline: number;
+  /** The idle timeout, or else the whole lifetime. */
+  span: number;
+  /** Whether the deadline is the absolute one. */
+  isFinal: boolean;
+  owner: string;
+  ticket: string;
+}
+
+/** An answer of the server, with the times when it was asked for and when it came. */
+interface Status {
+  at: number;
+  done: number;
+  live: Live | null;
+  reason: string;
+}
+
+interface Message {
+  asking?: number;
+  status?: Status;
+  nudge?: number;
+  upload?: { tab: number; isOn: boolean };
+}
+
+interface Window {
+  towerVigil?: {
+    check(): Promise<boolean>;
+    [instance: symbol]: { account: string; stop(): void } | undefined;
+  };
+}

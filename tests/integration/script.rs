@@ -1,0 +1,58 @@
+//! What the browser script is told. `tests/browser` runs the script itself.
+
+use axum::{Router, http::request::Builder, routing};
+use serde_json::Value;
+use tower_vigil::testing::TestBrowser;
+
+use crate::support::*;
+
+/// A tab with a copy of the browser's cookie.
+fn tab(world: &World, browser: &Browser) -> Browser {
+    let app = Router::new().route("/s.js", routing::get(tower_vigil::script)).layer(world.nodes[0].clone());
+    let tab = TestBrowser::new(app);
+    browser.token().inspect(|token| tab.set_cookie(COOKIE, token));
+    Browser(tab)
+}
+
+fn question() -> Builder {
+    Request::head("/s.js").header("x-session-poll", "1")
+}
+
+async fn status(tab: &Browser, request: Builder) -> Value {
+    tab.visit(request).await.header("x-session-status").unwrap().parse().unwrap()
+}
+
+#[tokio::test]
+async fn activity_is_listed_under_its_page_and_the_answer_says_when_the_deadline_is_final() {
+    let world = World::with(|b| b.absolute_timeout(MINUTE * 8)).await;
+    let tab = tab(&world, &world.signed_in("ann").await);
+    for (left, is_final) in [(300_000, false), (240_000, true)] {
+        world.wait(MINUTE * 2);
+        let status = status(&tab, Request::head("/s.js").header("x-session-page", "/edit/7")).await;
+        assert_eq!((&status["left"], &status["isFinal"]), (&left.into(), &is_final.into()));
+    }
+    assert_eq!(world.sessions().list_user("ann").await.unwrap()[0].last_path(), Some("/edit/7"));
+}
+
+#[tokio::test]
+async fn a_ticket_gives_the_reason_without_the_cookie_and_opens_nothing() {
+    let world = World::new().await;
+    let browser = world.signed_in("ann").await;
+    let ticket = status(&tab(&world, &browser), question()).await["ticket"].as_str().unwrap().to_owned();
+    let reason = async |ticket: &str| {
+        let response =
+            tab(&world, &world.browser()).visit(question().header("x-session-ticket", ticket)).await;
+        assert_eq!(response.status(), 401);
+        response.header("x-session-end-reason").map(String::from)
+    };
+    assert_eq!(reason(&ticket).await, None);
+
+    let handler = browser.begin().await;
+    handler.regenerate().await.unwrap();
+    handler.logout().await.unwrap();
+    handler.finish().await;
+    assert_eq!(reason(&ticket).await.as_deref(), Some("logged_out"));
+    for wrong in [&format!("{}{}", &ticket[..23], "A".repeat(20)), "", "!"] {
+        assert_eq!(reason(wrong).await, None);
+    }
+}
