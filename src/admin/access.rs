@@ -25,7 +25,7 @@ impl FromRequestParts<Guard> for Allowed {
         if is_allowed(page.user.clone()).await {
             return Ok(Self(page));
         }
-        Err(page.refuse(StatusCode::FORBIDDEN, "This page is for administrators."))
+        Err(page.refuse(StatusCode::FORBIDDEN, "error.not_admin"))
     }
 }
 
@@ -40,8 +40,7 @@ pub(super) async fn search(page: &Page) -> Result<(SessionList, Option<SessionCo
         filter = filter.signed_in();
     }
     let after = page.param("after").map(str::parse::<Cursor>).transpose();
-    let after =
-        after.map_err(|_| page.refuse(StatusCode::BAD_REQUEST, "There is no such page in the list."))?;
+    let after = after.map_err(|_| page.refuse(StatusCode::BAD_REQUEST, "error.no_page"))?;
     let list = page.sessions.list(&filter, after.as_ref(), PAGE_SIZE).await?;
     Ok((list, page.totals().await))
 }

@@ -12,9 +12,10 @@ use axum::{
 use http::{StatusCode, request::Parts};
 
 use super::{
-    page::{Home, Page, Refusal, render},
+    page::{Home, Page, Refusal},
     row::Row,
     target::ask,
+    words::Phrase,
 };
 use crate::{LoginRejection, SessionInfo};
 
@@ -81,7 +82,7 @@ async fn devices(page: Page) -> Result<Response, Refusal> {
     let infos = page.sessions.list_user(page.user.user_id()).await?;
     let mut rows = Row::all(&page, &infos);
     rows.sort_by_key(|row| !row.is_current());
-    Ok(render(&Devices { page: &page, rows }))
+    Ok(page.render(&Devices { page: &page, rows }))
 }
 
 async fn confirm(State(settings): State<DevicesPage>, page: Page, parts: Parts) -> Result<Response, Refusal> {
@@ -91,12 +92,17 @@ async fn confirm(State(settings): State<DevicesPage>, page: Page, parts: Parts) 
     Ok(match chosen(&page).await? {
         Some(info) => {
             let action = page.link("end", [("id", &*info.id().to_string())]);
-            ask(&page, "Sign this device out?", &[info], action)
+            ask(&page, Phrase::of(page.text("confirm.device")), &[info], action)
         }
         None => {
             let mut others = page.sessions.list_user(page.user.user_id()).await?;
             others.retain(|info| Some(info.id()) != page.session().id());
-            ask(&page, "Sign out everywhere else?", &others, page.link("end", [("others", "true")]))
+            ask(
+                &page,
+                Phrase::of(page.text("confirm.others")),
+                &others,
+                page.link("end", [("others", "true")]),
+            )
         }
     })
 }
@@ -127,8 +133,6 @@ async fn chosen(page: &Page) -> Result<Option<SessionInfo>, Refusal> {
     };
     match found.filter(|info| info.user_id() == Some(page.user.user_id())) {
         Some(info) => Ok(Some(info)),
-        None => {
-            Err(page.refuse(StatusCode::NOT_FOUND, "You have no such session. It may have ended already."))
-        }
+        None => Err(page.refuse(StatusCode::NOT_FOUND, "error.no_session")),
     }
 }

@@ -6,11 +6,14 @@ use serde_json::{Value, json};
 
 use super::{
     access::{Allowed, search},
-    page::{Refusal, private},
-    row::{device, timestamp},
+    device::Device,
+    frame::private,
+    page::Refusal,
+    row::timestamp,
     target::{MAX_IDS, Target},
+    words::Words,
 };
-use crate::{Cursor, SessionCounts, SessionInfo};
+use crate::{Cursor, SessionCounts, SessionInfo, Texts};
 
 pub(super) async fn list(Allowed(page): Allowed) -> Result<Response, Refusal> {
     let (list, counts) = search(&page).await?;
@@ -39,6 +42,7 @@ fn totals(counts: SessionCounts) -> Value {
 }
 
 fn describe(info: &SessionInfo, is_current: bool) -> Value {
+    let english = Words(Texts::of(&Default::default()));
     let time = |time| format!("{:.3}", timestamp(time));
     json!({
         "id": info.id(),
@@ -48,7 +52,7 @@ fn describe(info: &SessionInfo, is_current: bool) -> Value {
         "role": info.role(),
         "ip": info.ip(),
         "user_agent": info.user_agent(),
-        "device": info.user_agent().map(device),
+        "device": info.user_agent().map(|agent| Device::of(agent, &english).name),
         "status": info.status().as_str(),
         "created_at": time(info.created_at()),
         "last_seen": time(info.last_seen()),

@@ -19,12 +19,15 @@
 //! ```
 
 mod access;
+mod device;
 mod devices;
+mod frame;
 mod json;
 mod overview;
 mod page;
 mod row;
 mod target;
+mod words;
 
 pub use self::{devices::DevicesPage, overview::AdminPage};
 pub use crate::script::script;

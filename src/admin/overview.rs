@@ -13,7 +13,7 @@ use futures_util::FutureExt;
 use super::{
     access::{Allowed, Guard, search},
     json,
-    page::{Home, Page, Refusal, about, number, render},
+    page::{Home, Page, Refusal},
     row::Row,
     target::Target,
 };
@@ -43,8 +43,16 @@ struct Overview<'a> {
     page: &'a Page,
     totals: Vec<(&'static str, String)>,
     groups: Vec<&'a [Row<'a>]>,
+    /// The same page with every box ticked, for a browser without JavaScript.
+    select_all: String,
     first: Option<String>,
     next: Option<String>,
+}
+
+impl Overview<'_> {
+    fn checked(&self) -> &str {
+        if self.page.param("select") == Some("all") { " checked" } else { "" }
+    }
 }
 
 impl AdminPage {
@@ -78,21 +86,30 @@ opaque_debug!(AdminPage);
 
 async fn overview(Allowed(page): Allowed) -> Result<Response, Refusal> {
     let (list, counts) = search(&page).await?;
-    let total = |read: fn(&SessionCounts) -> u64| {
-        counts
-            .as_ref()
-            .map_or("?".into(), |counts| format!("{}{}", about(counts.is_estimate()), number(read(counts))))
+    let total = |read: fn(&SessionCounts) -> u64| match counts
+        .map(|counts| (page.words.number(read(&counts)), counts))
+    {
+        Some((number, counts)) if counts.is_estimate() => page.words.with("number.estimate", number).plain(),
+        Some((number, _)) => number,
+        None => "?".into(),
     };
     let kept = || ["q", "anonymous"].into_iter().filter_map(|name| Some((name, page.param(name)?)));
     let rows = Row::all(&page, list.sessions());
-    Ok(render(&Overview {
+    Ok(page.render(&Overview {
         page: &page,
         totals: vec![
-            ("Sessions", total(SessionCounts::total)),
-            ("Signed in", total(SessionCounts::signed_in)),
-            ("Anonymous", total(SessionCounts::anonymous)),
+            ("admin.total", total(SessionCounts::total)),
+            ("admin.signed_in", total(SessionCounts::signed_in)),
+            ("admin.anonymous", total(SessionCounts::anonymous)),
         ],
         groups: rows.chunk_by(|a, b| a.info.user_id() == b.info.user_id()).collect(),
+        select_all: page.link(
+            "",
+            [("select", "all")]
+                .into_iter()
+                .chain(kept())
+                .chain(page.param("after").map(|after| ("after", after))),
+        ),
         first: page.param("after").map(|_| page.link("", kept())),
         next: list.next().map(|next| {
             page.link("", Vec::from_iter(kept()).into_iter().chain([("after", &*next.to_string())]))

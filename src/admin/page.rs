@@ -1,39 +1,28 @@
-//! What every page shares: its address, its query, its frame and its headers.
+//! What every page shares: its user, its address, its query and its words.
 
-use std::{
-    collections::HashMap,
-    sync::{Arc, LazyLock},
-};
+use std::{collections::HashMap, sync::Arc};
 
 use askama::Template;
 use axum::{
     Extension, Router,
     extract::{FromRequestParts, NestedPath},
-    response::{Html, IntoResponse, Redirect, Response},
+    response::{IntoResponse, Redirect, Response},
+    routing::head,
 };
-use base64_simd::STANDARD;
-use http::{StatusCode, header, request::Parts};
-use sha2::{Digest, Sha256};
+use http::{StatusCode, request::Parts};
 use tower_http::csrf::CsrfLayer;
 
+use super::words::{Phrase, Words};
 use crate::{
-    Error, LoginRejection, Session, SessionCounts, Sessions, SignedIn, http::links::Links, local_path,
+    Error, LoginRejection, Session, SessionCounts, Sessions, SignedIn, Texts, http::links::Links, local_path,
 };
-
-/// The style is inline and allowed by its hash. As a file it would be one more route to guard.
-pub(super) const STYLE: &str = include_str!("style.css");
-
-static POLICY: LazyLock<String> = LazyLock::new(|| {
-    let hash = STANDARD.encode_to_string(Sha256::digest(STYLE));
-    format!(
-        "default-src 'none'; style-src 'sha256-{hash}'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
-    )
-});
 
 /// A signed-in user's request to one of the pages.
 pub(super) struct Page {
     pub(super) user: SignedIn,
     pub(super) sessions: Sessions,
+    pub(super) words: Words,
+    pub(super) seconds_left: u64,
     /// Where the router is nested.
     root: String,
     query: HashMap<String, Vec<String>>,
@@ -63,7 +52,10 @@ impl Home {
 
     /// Completes a page's router.
     pub(super) fn serve<S: Clone + Send + Sync + 'static>(self, routes: Router<S>) -> Router<S> {
-        routes.route_layer(Extension(self)).route_layer(CsrfLayer::new())
+        routes
+            .route("/session.js", head(crate::script))
+            .route_layer(Extension(self))
+            .route_layer(CsrfLayer::new())
     }
 }
 
@@ -90,6 +82,8 @@ impl<S: Send + Sync> FromRequestParts<S> for Page {
             sessions: Sessions::from_request_parts(parts, state).await?,
             root: Links(user.session()).public(local_path(&root).unwrap_or("/")),
             home: parts.extensions.get().cloned().unwrap_or_else(Home::root),
+            words: Words(Texts::of(&parts.extensions)),
+            seconds_left: user.session().expires_in().unwrap_or_default().as_secs(),
             user,
             query,
         })
@@ -147,15 +141,20 @@ impl Page {
         self.sessions.engine.store.estimate_count().await.ok()
     }
 
-    pub(super) fn viewer(&self) -> String {
-        self.session().display_name().unwrap_or_else(|| self.user.user_id().into())
+    pub(super) fn text<'a>(&'a self, key: &'a str) -> &'a str {
+        self.words.get(key)
+    }
+
+    pub(super) fn viewer(&self) -> Phrase {
+        self.words
+            .with("page.viewer", self.session().display_name().as_deref().unwrap_or(self.user.user_id()))
     }
 
     /// What the last action did, as [`Self::back_after`] has noted it.
     pub(super) fn notice(&self) -> Option<String> {
         Some(match self.param("ended")?.parse().ok()? {
-            0 => "Nothing was left to end.".into(),
-            count => format!("Ended {}.", sessions(count)),
+            0 => self.text("page.ended_none").into(),
+            count => self.words.count("page.ended", count),
         })
     }
 
@@ -163,12 +162,15 @@ impl Page {
         Redirect::to(&self.link("", [("ended", &*ended.to_string())])).into_response()
     }
 
-    pub(super) fn refuse(&self, status: StatusCode, text: &str) -> Refusal {
-        let title = status.canonical_reason().unwrap_or_default();
-        Refusal::of((
-            status,
-            render(&Message { page: self, title, text, has_way_back: status != StatusCode::FORBIDDEN }),
-        ))
+    /// `key` names the text that explains it.
+    pub(super) fn refuse(&self, status: StatusCode, key: &str) -> Refusal {
+        let title = self.text(match status {
+            StatusCode::FORBIDDEN => "error.forbidden",
+            StatusCode::NOT_FOUND => "error.not_found",
+            _ => "error.bad_request",
+        });
+        let has_way_back = status != StatusCode::FORBIDDEN;
+        Refusal::of((status, self.render(&Message { page: self, title, text: self.text(key), has_way_back })))
     }
 }
 
@@ -193,39 +195,5 @@ impl From<LoginRejection> for Refusal {
 impl IntoResponse for Refusal {
     fn into_response(self) -> Response {
         *self.0
-    }
-}
-
-pub(super) fn render(template: &impl Template) -> Response {
-    match template.render() {
-        Ok(html) => private(([(header::CONTENT_SECURITY_POLICY, POLICY.as_str())], Html(html))),
-        Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
-    }
-}
-
-/// Other people's sessions stay out of caches, whatever the layer's cache policy.
-pub(super) fn private(response: impl IntoResponse) -> Response {
-    let headers = [
-        (header::CACHE_CONTROL, "no-store"),
-        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
-        // `no-referrer` would make browsers send `Origin: null`, which the CSRF check may need.
-        (header::REFERRER_POLICY, "same-origin"),
-    ];
-    (headers, response).into_response()
-}
-
-pub(super) fn sessions(count: u64) -> String {
-    format!("{} session{}", number(count), if count == 1 { "" } else { "s" })
-}
-
-pub(super) fn about(is_estimate: bool) -> &'static str {
-    if is_estimate { "about " } else { "" }
-}
-
-/// With a comma between thousands.
-pub(super) fn number(count: u64) -> String {
-    match count {
-        0..1000 => count.to_string(),
-        _ => format!("{},{:03}", number(count / 1000), count % 1000),
     }
 }

@@ -4,14 +4,14 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use jiff::Timestamp;
 
-use super::page::Page;
-use crate::{SessionInfo, local_path};
+use super::{device::Device, page::Page, words::Phrase};
+use crate::{SessionInfo, SessionStatus, local_path};
 
 const MAX_PATH: usize = 60;
-const UNKNOWN: &str = "UNKNOWN";
 
 pub(super) struct Row<'a> {
     pub(super) info: &'a SessionInfo,
+    pub(super) device: Device,
     page: &'a Page,
     now: SystemTime,
 }
@@ -19,7 +19,8 @@ pub(super) struct Row<'a> {
 impl<'a> Row<'a> {
     pub(super) fn all(page: &'a Page, infos: &'a [SessionInfo]) -> Vec<Self> {
         let now = UNIX_EPOCH + Duration::from_millis(page.sessions.engine.now());
-        infos.iter().map(|info| Self { info, page, now }).collect()
+        let device = |info: &SessionInfo| Device::of(info.user_agent().unwrap_or_default(), &page.words);
+        infos.iter().map(|info| Self { info, device: device(info), page, now }).collect()
     }
 
     pub(super) fn is_current(&self) -> bool {
@@ -27,7 +28,7 @@ impl<'a> Row<'a> {
     }
 
     pub(super) fn name(&self) -> &str {
-        self.info.display_name().or(self.info.user_id()).unwrap_or("Anonymous")
+        self.info.display_name().or(self.info.user_id()).unwrap_or(self.page.text("session.anonymous"))
     }
 
     pub(super) fn short_id(&self) -> String {
@@ -35,17 +36,29 @@ impl<'a> Row<'a> {
     }
 
     pub(super) fn ip(&self) -> String {
-        self.info.ip().map_or("Unknown address".into(), |ip| ip.to_string())
+        self.info.ip().map_or(self.page.text("session.no_address").into(), |ip| ip.to_string())
     }
 
-    pub(super) fn device(&self) -> String {
-        device(self.info.user_agent().unwrap_or_default())
+    /// The name, and the user ID too if that is something else.
+    pub(super) fn full_name(&self) -> String {
+        match self.info.user_id().filter(|user| *user != self.name()) {
+            Some(user) => format!("{} ({user})", self.name()),
+            None => self.name().into(),
+        }
+    }
+
+    pub(super) fn status(&self) -> &str {
+        self.page.text(if self.info.status() == SessionStatus::Active {
+            "session.active"
+        } else {
+            "session.idle"
+        })
     }
 
     pub(super) fn path(&self) -> String {
         match self.info.last_path() {
             Some(path) if path.chars().count() > MAX_PATH => format!("{path:.MAX_PATH$}…"),
-            path => path.unwrap_or("none").into(),
+            path => path.unwrap_or(self.page.text("session.no_path")).into(),
         }
     }
 
@@ -63,50 +76,31 @@ impl<'a> Row<'a> {
     }
 
     pub(super) fn idle_for(&self) -> String {
-        span(self.now.duration_since(self.info.last_active()).unwrap_or_default())
+        self.page.words.span(self.now.duration_since(self.info.last_active()).unwrap_or_default())
     }
 
-    pub(super) fn ago(&self, time: SystemTime) -> String {
+    pub(super) fn when(&self, time: SystemTime) -> Phrase {
+        Phrase::time(self.ago(time), exact(time))
+    }
+
+    /// A text about a time, such as "signed in 5 min ago".
+    pub(super) fn fact(&self, key: &str, time: SystemTime) -> Phrase {
+        self.page.words.with_time(key, &self.ago(time), &exact(time))
+    }
+
+    fn ago(&self, time: SystemTime) -> String {
+        let words = &self.page.words;
         match self.now.duration_since(time) {
-            Ok(past) if past.as_secs() >= 5 => format!("{} ago", span(past)),
-            _ => "just now".into(),
+            Ok(past) if past.as_secs() >= 5 => words.with("time.ago", words.span(past)).plain(),
+            _ => words.get("time.now").into(),
         }
     }
+}
 
-    pub(super) fn exact(&self, time: SystemTime) -> String {
-        format!("{:.0}", timestamp(time))
-    }
+fn exact(time: SystemTime) -> String {
+    format!("{:.0}", timestamp(time))
 }
 
 pub(super) fn timestamp(time: SystemTime) -> Timestamp {
     time.try_into().unwrap_or(Timestamp::MAX)
-}
-
-/// "Firefox on Linux".
-pub(super) fn device(user_agent: &str) -> String {
-    let Some(found) = woothee::parser::Parser::new().parse(user_agent) else {
-        return "Unknown browser".into();
-    };
-    let browser = match found.name {
-        UNKNOWN => "Unknown browser",
-        // The parser keeps the library's name as its version.
-        "HTTP Library" => found.version,
-        name => name,
-    };
-    match found.os {
-        UNKNOWN => browser.into(),
-        "Mac OSX" => format!("{browser} on macOS"),
-        // Windows 11 calls itself 10.
-        "Windows 10" => format!("{browser} on Windows"),
-        system => format!("{browser} on {system}"),
-    }
-}
-
-fn span(time: Duration) -> String {
-    match time.as_secs() {
-        seconds @ 0..60 => format!("{seconds} s"),
-        seconds @ 60..3_600 => format!("{} min", seconds / 60),
-        seconds @ 3_600..172_800 => format!("{} h", seconds / 3_600),
-        seconds => format!("{} days", seconds / 86_400),
-    }
 }

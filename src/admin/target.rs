@@ -7,8 +7,9 @@ use http::StatusCode;
 use serde::Deserialize;
 
 use super::{
-    page::{Page, Refusal, render, sessions},
+    page::{Page, Refusal},
     row::Row,
+    words::Phrase,
 };
 use crate::{Error, SessionId, SessionInfo, Sessions, engine::to_completion};
 
@@ -29,7 +30,7 @@ pub(super) enum Target {
 #[template(path = "confirm.html")]
 struct Confirmation<'a> {
     page: &'a Page,
-    question: &'a str,
+    question: Phrase,
     rows: Vec<Row<'a>>,
     /// `None` if there are too many to count in time.
     count: Option<u64>,
@@ -45,8 +46,8 @@ impl Target {
             (Ok(ids), [], None) if (1..=MAX_IDS).contains(&ids.len()) => return Ok(Self::Ids(ids)),
             (Ok(ids), [user], None) if ids.is_empty() => return Ok(Self::User(user.clone())),
             (Ok(ids), [], Some("true")) if ids.is_empty() => return Ok(Self::Everyone(true)),
-            (Ok(ids), [], None) if ids.is_empty() => "Tick at least one session first.",
-            _ => "The address does not say clearly which sessions to end.",
+            (Ok(ids), [], None) if ids.is_empty() => "error.none_ticked",
+            _ => "error.unclear",
         };
         Err(page.refuse(StatusCode::BAD_REQUEST, problem))
     }
@@ -66,8 +67,8 @@ impl Target {
                 let count =
                     page.totals().await.filter(|counts| !counts.is_estimate()).map(|counts| counts.total());
                 let (question, action) =
-                    ("End everyone’s sessions?", page.link("end", [("everyone", "true")]));
-                return Ok(render(&Confirmation {
+                    (Phrase::of(page.text("confirm.everyone")), page.link("end", [("everyone", "true")]));
+                return Ok(page.render(&Confirmation {
                     page,
                     question,
                     rows: Vec::new(),
@@ -77,11 +78,15 @@ impl Target {
                 }));
             }
         };
-        let question = match self {
-            Self::User(_) => "End all sessions of this user?",
-            _ if infos.len() == 1 => "End this session?",
-            _ => "End these sessions?",
+        let is_one_user = infos.iter().all(|info| info.user_id() == infos[0].user_id());
+        let key = match self {
+            Self::User(_) => "confirm.user",
+            _ if infos.len() == 1 => "confirm.session",
+            _ if is_one_user => "confirm.sessions_of",
+            _ => "confirm.sessions",
         };
+        let user = Row::all(page, infos.get(..1).unwrap_or_default()).first().map(Row::full_name);
+        let question = page.words.with(key, user.unwrap_or_default());
         Ok(ask(page, question, &infos, action))
     }
 
@@ -99,18 +104,22 @@ impl Target {
     }
 }
 
-pub(super) fn ask(page: &Page, question: &str, infos: &[SessionInfo], action: String) -> Response {
+pub(super) fn ask(page: &Page, question: Phrase, infos: &[SessionInfo], action: String) -> Response {
     if infos.is_empty() {
         return page.back_after(0);
     }
     let includes_own = infos.iter().any(|info| Some(info.id()) == page.session().id());
     let rows = Row::all(page, &infos[..infos.len().min(MAX_SHOWN)]);
-    render(&Confirmation { page, question, rows, count: Some(infos.len() as u64), includes_own, action })
+    page.render(&Confirmation { page, question, rows, count: Some(infos.len() as u64), includes_own, action })
 }
 
 impl Confirmation<'_> {
-    fn total(&self) -> String {
-        self.count.map_or("all sessions".into(), sessions)
+    /// The text for the count, or its form for "all".
+    fn counted(&self, key: &str) -> String {
+        match self.count {
+            Some(count) => self.page.words.count(key, count),
+            None => self.page.text(&format!("{key}_all")).into(),
+        }
     }
 
     fn unlisted(&self) -> u64 {

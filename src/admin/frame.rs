@@ -1,0 +1,72 @@
+//! What surrounds each page: its style, its scripts and its headers.
+//!
+//! All are inline and allowed by their hashes. As files they would be more routes to guard, and
+//! loading them would be activity.
+
+use std::sync::LazyLock;
+
+use askama::Template;
+use axum::response::{Html, IntoResponse, Response};
+use base64_simd::STANDARD;
+use http::{StatusCode, header};
+use serde_json::json;
+use sha2::{Digest, Sha256};
+
+use super::page::Page;
+use crate::script::source::{FUNCTION, settings};
+
+pub(super) const STYLE: &str = include_str!("style.css");
+
+pub(super) static SCRIPT: LazyLock<String> = LazyLock::new(|| {
+    format!(
+        "{FUNCTION}(...JSON.parse(document.currentScript.dataset.arguments));\n{}",
+        include_str!("pages.js")
+    )
+});
+
+static HASHES: LazyLock<[String; 2]> = LazyLock::new(|| [hash(STYLE), hash(&SCRIPT)]);
+
+impl Page {
+    pub(super) fn script_arguments(&self) -> String {
+        let settings = settings(self.session(), &self.words.0, Some(self.link("session.js", [])));
+        json!([settings, { self.sessions.engine.config.poll_header.as_str(): "1" }]).to_string()
+    }
+
+    /// Without JavaScript, this hides the page at the timeout. A refresh would be activity, and two
+    /// tabs would keep each other signed in for good.
+    pub(super) fn timer_style(&self) -> String {
+        format!(
+            ":root{{--left:{}s}}main{{animation-name:hide}}.stale{{animation-name:show}}",
+            self.seconds_left
+        )
+    }
+
+    pub(super) fn render(&self, template: &impl Template) -> Response {
+        let [style, script] = &*HASHES;
+        let policy = format!(
+            "default-src 'none'; style-src {style} {}; script-src {script}; connect-src 'self'; form-action 'self'; \
+             base-uri 'none'; frame-ancestors 'none'",
+            hash(&self.timer_style())
+        );
+        match template.render() {
+            Ok(html) => private(([(header::CONTENT_SECURITY_POLICY, policy)], Html(html))),
+            Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
+        }
+    }
+}
+
+/// Other people's sessions stay out of caches, whatever the layer's cache policy.
+pub(super) fn private(response: impl IntoResponse) -> Response {
+    let headers = [
+        (header::CACHE_CONTROL, "no-store"),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        // `no-referrer` would make browsers send `Origin: null`, which the CSRF check may need.
+        (header::REFERRER_POLICY, "same-origin"),
+    ];
+    (headers, response).into_response()
+}
+
+/// As browsers take it: a checkout may have turned the line breaks into CRLF, which they undo.
+fn hash(source: &str) -> String {
+    format!("'sha256-{}'", STANDARD.encode_to_string(Sha256::digest(source.replace("\r\n", "\n"))))
+}
