@@ -1,4 +1,4 @@
-//! The page for signed-in users: a counter, an upload, a background poll and an account switcher.
+//! The page for signed-in users: a counter, a note, an upload, a background poll and an account switcher.
 
 use std::{
     collections::HashMap,
@@ -7,7 +7,7 @@ use std::{
 
 use askama::Template;
 use axum::{
-    Json, Router,
+    Form, Json, Router,
     body::Body,
     extract::State,
     http::StatusCode,
@@ -32,6 +32,7 @@ struct Console {
     accounts: Vec<Account>,
     free_slot: String,
     uploaded: Option<usize>,
+    note: String,
 }
 
 #[derive(Serialize)]
@@ -60,6 +61,7 @@ pub(crate) fn routes(rotations: Rotations) -> Router {
     Router::new()
         .route("/", get(console))
         .route("/count", post(count))
+        .route("/note", post(note))
         .route("/upload", post(upload))
         .route("/status", get(async |State(rotations), user| status(&rotations, &user).map(Json)))
         .with_state(rotations)
@@ -84,13 +86,23 @@ async fn console(State(rotations): State<Rotations>, user: SignedIn) -> Result<R
         status: status(&rotations, &user)?,
         free_slot: (2..).map(|n: u32| n.to_string()).find(is_free).unwrap_or_default(),
         uploaded: session.take("uploaded").await?,
+        note: session.get("note")?.unwrap_or_default(),
         accounts,
     }))
 }
 
 async fn count(user: SignedIn) -> Result<Redirect, Error> {
     user.session().update("count", |count: Option<u64>| count.unwrap_or(0) + 1).await?;
-    Ok(Redirect::to(&format!("{}/{}", crate::base(), slot_query(user.session().slot()))))
+    Ok(back(&user))
+}
+
+async fn note(user: SignedIn, Form(form): Form<HashMap<String, String>>) -> Result<Redirect, Error> {
+    user.session().insert("note", form.get("note").map_or("", String::as_str))?;
+    Ok(back(&user))
+}
+
+fn back(user: &SignedIn) -> Redirect {
+    Redirect::to(&format!("{}/{}", crate::base(), slot_query(user.session().slot())))
 }
 
 /// Counts the form's bytes, and keeps none.
@@ -100,7 +112,7 @@ async fn upload(user: SignedIn, body: Body) -> Result<Response, Error> {
         return Ok((StatusCode::BAD_REQUEST, "The upload broke off.").into_response());
     };
     user.session().insert("uploaded", bytes)?;
-    Ok(Redirect::to(&format!("{}/{}", crate::base(), slot_query(user.session().slot()))).into_response())
+    Ok(back(&user).into_response())
 }
 
 fn status(rotations: &Rotations, user: &SignedIn) -> Result<Status, Error> {

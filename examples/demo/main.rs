@@ -11,7 +11,7 @@ use tokio::net::TcpListener;
 use tower_http::csrf::CsrfLayer;
 use tower_vigil::{
     AccountSelector, SignedIn,
-    admin::{self, AdminPage, DevicesPage},
+    admin::{AdminPage, DevicesPage},
 };
 
 use self::{console::Rotations, options::Options};
@@ -43,6 +43,7 @@ async fn run() -> Result<(), Box<dyn Error>> {
     let rotations = Rotations::default();
     let mut builder = (options.connect().await?)
         .idle_timeout(options.idle)
+        .absolute_timeout(options.absolute)
         .id_lifetime(options.id_lifetime)
         .insecure_cookie(options.insecure_cookie)
         .base_path(BASE.get_or_init(|| options.base_path.trim_end_matches('/').into()))
@@ -62,7 +63,7 @@ async fn run() -> Result<(), Box<dyn Error>> {
         .layer(CsrfLayer::new())
         .nest("/admin/sessions", AdminPage::new(is_admin).into_router())
         .nest("/account/sessions", DevicesPage::new().into_router())
-        .route("/session.js", get(admin::script))
+        .route("/session.js", get(tower_vigil::script))
         .layer(layer)
         .merge(console::files());
 

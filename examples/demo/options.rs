@@ -8,6 +8,7 @@ pub(crate) const HELP: &str = "\
 Options:
   --port PORT         0 picks a free one [default: 3000]
   --idle TIME         the idle timeout, such as 90, 90s or 5m [default: 5m]
+  --absolute TIME     the absolute timeout [default: 12h]
   --id-lifetime TIME  how often the cookie rotates [default: 60s]
   --no-upload-grace   refuses an upload that a proxy has held back past a rotation
   --base-path PATH    the prefix that a proxy strips, such as /app
@@ -17,6 +18,7 @@ Options:
 pub(crate) struct Options {
     pub(crate) port: u16,
     pub(crate) idle: Duration,
+    pub(crate) absolute: Duration,
     pub(crate) id_lifetime: Duration,
     pub(crate) insecure_cookie: bool,
     pub(crate) upload_grace: bool,
@@ -34,6 +36,7 @@ impl Options {
         let options = Self {
             port: args.opt_value_from_str("--port")?.unwrap_or(3000),
             idle: args.opt_value_from_fn("--idle", time)?.unwrap_or(Duration::from_secs(300)),
+            absolute: args.opt_value_from_fn("--absolute", time)?.unwrap_or(Duration::from_secs(12 * 3600)),
             id_lifetime: args.opt_value_from_fn("--id-lifetime", time)?.unwrap_or(Duration::from_secs(60)),
             insecure_cookie: args.contains("--insecure-cookie"),
             upload_grace: !args.contains("--no-upload-grace"),
