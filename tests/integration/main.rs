@@ -32,6 +32,8 @@ mod simulation;
 mod sockets;
 mod stores;
 mod support;
+#[cfg(feature = "admin")]
+mod texts;
 mod timeouts;
 mod uploads;
 mod writes;
