@@ -5,16 +5,11 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after, test } from "node:test";
 import { startNginx } from "./proxy.js";
+import { LIBRARIES } from "./site.js";
 import { greeting, launch, serve, signIn, startDemo, startExample } from "./support.js";
 
 const browser = await launch("--test-third-party-cookie-phaseout");
 after(() => browser.close());
-
-const LIBRARIES = {
-  "htmx 2": "htmx2/dist/htmx.js",
-  "htmx 4": "htmx4/dist/htmx.js",
-  Turbo: "@hotwired/turbo/dist/turbo.es2017-umd.js",
-};
 
 async function open(t, baseURL) {
   const profile = await browser.newContext({ baseURL });

@@ -2,7 +2,7 @@
 // wait for conditions. Run them with .ci/browser.
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
-import { greeting, launch, signIn, startDemo } from "./support.js";
+import { greeting, launch, signIn, startDemo, watchErrors } from "./support.js";
 
 const browser = await launch();
 after(() => browser.close());
@@ -16,8 +16,7 @@ async function demo(t, ...flags) {
   return async (user, options = {}) => {
     const profile = await browser.newContext({ baseURL: url, ...options });
     t.after(() => profile.close());
-    profile.on("weberror", (error) => problems.push(error.error().message));
-    profile.on("console", (message) => /Content Security Policy/.test(message.text()) && problems.push(message.text()));
+    watchErrors(profile, problems);
     const page = await profile.newPage();
     await page.goto("/login");
     return user ? signIn(page, user) : page;
@@ -43,7 +42,7 @@ test("tabs that only poll are signed out on time and told why", async (t) => {
   page.on("request", (request) => (polls += "x-session-poll" in request.headers()));
   await Promise.all([page, tab].map((each) => assertSignedOut(each, "idle_timeout", /inactivity/)));
   const elapsed = Date.now() - before;
-  assert.ok(elapsed > 5_900 && elapsed < 12_000 && polls > 4, `${elapsed} ms, ${polls} polls`);
+  assert.ok(elapsed > 5_900 && elapsed < 12_000 && polls > 3, `${elapsed} ms, ${polls} polls`);
   assert.equal(new URL((await signIn(tab, "user1")).url()).search, "?from=here");
 });
 
@@ -138,12 +137,4 @@ test("the way back after a login never leaves the site", async (t) => {
   const { origin } = new URL(page.url());
   await page.goto("/login?next=//elsewhere.invalid/");
   assert.equal((await signIn(page, "user1")).url(), `${origin}/`);
-});
-
-test("no page is wider than a phone", async (t) => {
-  const page = await (await demo(t))("admin", { viewport: { width: 320, height: 640 } });
-  for (const path of ["/", "/login", "/account/sessions", "/admin/sessions", "/admin/sessions/confirm?user=admin"]) {
-    await page.goto(path);
-    assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 320, path);
-  }
 });

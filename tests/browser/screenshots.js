@@ -1,5 +1,5 @@
 // Pictures of every page, wide and narrow, light and dark: `node screenshots.js FOLDER`.
-// The README's is admin-wide.png.
+// The README's is admin-1280-light.png.
 import { launch, signIn, startDemo } from "./support.js";
 
 /** @type {[user: string, agent: string, path: string][]} */
@@ -19,7 +19,7 @@ const PAGES = {
   missing: "/account/sessions/confirm?id=0",
 };
 
-const [browser, demo] = [await launch(), await startDemo("--idle", "2m")];
+const [browser, demo] = [await launch(), await startDemo("--idle", "1h")];
 try {
   /** @param {string} user @param {string} [userAgent] */
   const open = async (user, userAgent) => {
@@ -27,22 +27,37 @@ try {
     await page.goto("/login");
     return signIn(page, user);
   };
-  for (const [at, [user, agent, path]] of OTHERS.entries()) {
+  for (const [user, agent, path] of OTHERS) {
     const page = await open(user, agent);
-    await page.waitForTimeout(1500);
     await page.goto(path);
-    if (at !== 2) continue;
-    // This also leaves the earlier sessions idle.
-    await page.getByRole("alertdialog").waitFor({ timeout: 90_000 });
-    await page.screenshot({ path: `${process.argv[2]}/warning.png` });
   }
   const page = await open("admin");
-  for (const [look, width, colorScheme] of [["wide", 1200, "light"], ["narrow", 375, "dark"]]) {
-    await page.setViewportSize({ width, height: 600 });
+  const shoot = async (/** @type {string} */ name, fullPage = true) => {
+    for (const [width, height] of [[1280, 600], [390, 700]]) {
+      await page.setViewportSize({ width, height });
+      await page.screenshot({ path: `${process.argv[2]}/${name.replace("-", `-${width}-`)}.png`, fullPage });
+    }
+  };
+  for (const colorScheme of ["light", "dark"]) {
     await page.emulateMedia({ colorScheme });
     for (const [name, path] of Object.entries(PAGES)) {
-      await page.goto(path, { waitUntil: "networkidle" });
-      await page.screenshot({ path: `${process.argv[2]}/${name}-${look}.png`, fullPage: true });
+      await page.goto(path);
+      await shoot(`${name}-${colorScheme}`);
+    }
+    // The server's answers are made up, so that nobody has to wait for the timeout.
+    await page.goto("/");
+    await page.getByLabel("Note").pressSequentially("Draft");
+    for (const [name, status] of [["warning", 200], ["cover", 401]]) {
+      await page.evaluate((status) => {
+        const real = (window.realFetch ??= fetch);
+        window.fetch = async (...request) => {
+          const headers = new Headers((await real(...request)).headers);
+          headers.set("x-session-status", '{"left": 42000, "span": 300000, "isFinal": false}');
+          return new Response(null, { status, headers });
+        };
+      }, status);
+      await page.locator(`.session-${name}`).waitFor();
+      await shoot(`${name}-${colorScheme}`, false);
     }
   }
 } finally {

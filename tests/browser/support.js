@@ -1,22 +1,30 @@
-// Runs the demo on a free loopback port, and Chromium against it.
+// Runs the demo on a free loopback port, and a browser against it: Chromium, or with BROWSER=firefox that.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { delimiter, join } from "node:path";
 import { createInterface } from "node:readline";
-import { chromium } from "playwright-core";
+import { chromium, firefox } from "playwright-core";
 
 const target = process.env.CARGO_TARGET_DIR ?? join(import.meta.dirname, "../../target");
 
 export function program(name) {
   const onPath = [...process.env.PATH.split(delimiter), "/usr/sbin"].map((folder) => join(folder, name));
-  const found = process.env[name.toUpperCase()] ?? onPath.find(existsSync);
-  if (!found) throw new Error(`${name} is not on PATH; install it, or set ${name.toUpperCase()}`);
+  const found = process.env[name.toUpperCase().replace("-", "_")] ?? onPath.find(existsSync);
+  if (!found) throw new Error(`${name} is not on PATH; install it, or set ${name.toUpperCase().replace("-", "_")}`);
   return found;
 }
 
+export const isFirefox = process.env.BROWSER === "firefox";
+
+/** An ordinary Firefox, over WebDriver BiDi. It takes its colour scheme and JavaScript from `prefs`. */
+export function launchFirefox(firefoxUserPrefs = {}) {
+  return firefox.launch({ channel: "moz-firefox", executablePath: program("firefox-esr"), firefoxUserPrefs });
+}
+
 export function launch(...flags) {
+  if (isFirefox) return launchFirefox();
   return chromium.launch({ executablePath: program("chromium"), args: ["--disable-gpu", "--disable-quic", ...flags] });
 }
 
@@ -43,6 +51,19 @@ export async function signIn(page, user) {
   await page.getByRole("button", { name: "Sign in" }).click();
   await page.waitForURL((url) => !url.pathname.endsWith("/login"));
   return page;
+}
+
+/** Collects the pages' errors and breaches of their policy, but for the icon that Firefox asks for by itself. */
+export function watchErrors(profile, problems) {
+  const note = (text) => text.includes("favicon.ico") || problems.push(text);
+  profile.on("weberror", (error) => note(error.error().message));
+  profile.on("console", (message) => /Content.Security.Policy/.test(message.text()) && note(message.text()));
+}
+
+/** What axe-core finds wrong with the page as it is. */
+export async function violations(page) {
+  await page.evaluate(readFileSync(join(import.meta.dirname, "node_modules/axe-core/axe.min.js"), "utf8") + ";0");
+  return page.evaluate(async () => (await axe.run({ preload: false })).violations.map(({ id, nodes }) => `${id}: ${nodes[0].html}`));
 }
 
 export const greeting = (page) => page.getByRole("heading", { level: 1 }).innerText();

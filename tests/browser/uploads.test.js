@@ -2,7 +2,8 @@
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
 import { slowLine, startNginx } from "./proxy.js";
-import { greeting, launch, signIn, startDemo } from "./support.js";
+import { html, library, openSignedIn, startSite } from "./site.js";
+import { greeting, isFirefox, launch, signIn, startDemo } from "./support.js";
 
 const browser = await launch();
 after(() => browser.close());
@@ -44,13 +45,15 @@ test("with upload_grace it arrives, while the app's own polls rotate the cookie"
 test("without it the upload is refused by name, and the session goes on", async (t) => {
   const page = await open(await behindNginx(t, "--no-upload-grace"));
   let response = await upload(page);
+  await page.waitForURL("**/upload");
   // nginx answers 502 instead if the refusal closes its connection while it is still sending the body.
   for (let tries = 1; tries < 4 && response.status() === 502; tries++) {
     await page.goto("/");
     response = await upload(page);
+    await page.waitForURL("**/upload");
   }
   assert.equal(response.status(), 401);
-  assert.match(await response.text(), /upload_grace/);
+  assert.match(await page.innerText("body"), /upload_grace/);
   await page.goto("/");
   assert.equal(await greeting(page), "Hello, User One");
 });
@@ -64,4 +67,45 @@ test("where only the script polls, in two tabs, it needs no setting, and rotatio
   await page.close();
   const other = profile.pages()[0];
   await other.waitForResponse(async (response) => (await response.headerValue("set-cookie"))?.includes(value) === false);
+});
+
+const FORM = '<form method="post" action="/upload" enctype="multipart/form-data" hx-boost="true"><input type="file" name="f" aria-label="File"><button>Upload</button></form>';
+const OWN = `onsubmit="towerVigil.upload(() => fetch('/upload', { method: 'POST', body: new FormData(this), redirect: 'manual' })); return false"`;
+
+/** A page whose only background requests are the script's, in a session that a nine-second upload outlasts. */
+async function shortLived(t, body, head = "", attributes = "") {
+  const files = { "/a": html(body, `data-interval="1" ${attributes}`, head && '<script src="/library.js"></script>'), "/library.js": head && library(head) };
+  const site = await startSite(t, files, { flags: ["--id-lifetime", "1", "--idle", "4", "--no-upload-grace"] });
+  const url = await slowLine(t, await startNginx(t, `location / { proxy_pass ${site.url}; }`), 100_000);
+  return openSignedIn(t, browser, url, "/a");
+}
+
+for (const [what, body, head] of [
+  ["a form", FORM],
+  ["the app's own fetch", FORM.replace("<form", `<form ${OWN}`)],
+  ...(isFirefox ? [] : ["htmx 2", "htmx 4", "Turbo"]).map((name) => [`a form of ${name}`, FORM, name]),
+]) {
+  test(`${what} outlasts the ID lifetime and the idle timeout, and then the session times out`, async (t) => {
+    const page = await shortLived(t, body, head);
+    assert.equal((await upload(page)).status(), 303);
+    await page.waitForURL("**/login?reason=idle_timeout**");
+  });
+}
+
+test("an upload that the user stops keeps no session alive", async (t) => {
+  const page = await shortLived(t, FORM);
+  await page.evaluate(() => addEventListener("submit", () => setTimeout(() => stop(), 1000)));
+  upload(page).catch(() => {});
+  await page.waitForRequest("**/login?reason=idle_timeout**");
+});
+
+test("a page whose session ends amid an upload is hidden, and leaves only after it", async (t) => {
+  const page = await shortLived(t, "");
+  await page.evaluate(async () => {
+    towerVigil.upload(new Promise((resolve) => (window.finish = resolve)));
+    await fetch("/logout", { method: "POST", redirect: "manual" });
+  });
+  await page.getByText("until its upload is over").waitFor();
+  await page.evaluate(() => finish());
+  await page.waitForURL("**/login?reason=logged_out**");
 });

@@ -1,0 +1,98 @@
+// The ready-made pages.
+import assert from "node:assert/strict";
+import { after, test } from "node:test";
+import { newTab, openSignedIn, startSite, visit } from "./site.js";
+import { isFirefox, launch, launchFirefox, signIn, startExample, violations } from "./support.js";
+
+const browser = await launch();
+after(() => browser.close());
+
+const PAGES = ["/", "/login", "/account/sessions", "/admin/sessions", "/admin/sessions/confirm?user=admin", "/account/sessions/confirm?id=0"];
+
+/** A page in a profile with one of these: `{ colorScheme: "dark" }`, `{ javaScriptEnabled: false }`. */
+async function pageWith(t, options) {
+  const prefs = { "layout.css.prefers-color-scheme.content-override": options.colorScheme ? 0 : 1, "javascript.enabled": options.javaScriptEnabled ?? true };
+  const own = isFirefox ? await launchFirefox(prefs) : browser;
+  const profile = await own.newContext(options);
+  t.after(() => (isFirefox ? own : profile).close());
+  return profile.newPage();
+}
+
+async function addSessions(url, count) {
+  for (let n = 0; n < count; n++) {
+    const headers = { "user-agent": "Mozilla/5.0 (Linux; Android 14) AppleWebKit/537.36 Chrome/126.0.0.0 Mobile Safari/537.36" };
+    await fetch(`${url}/login`, { method: "POST", headers, body: new URLSearchParams(`user=user${1 + (n % 2)}&password=demo`), redirect: "manual" });
+  }
+}
+
+test("both pages warn, and leave at the timeout", async (t) => {
+  const { url } = await startSite(t, {}, { flags: ["--idle", "8"] });
+  const admin = await openSignedIn(t, browser, url, "/admin/sessions", "user=admin");
+  const pages = [admin, await newTab(admin, "/account/sessions")];
+  for (const page of pages) await page.getByRole("alertdialog").waitFor();
+  for (const page of pages) await page.waitForURL("**/login?reason=idle_timeout&next=%2Fa**");
+});
+
+test("without JavaScript, select-all works and the page hides itself at the timeout", { skip: isFirefox && "its driver needs JavaScript" }, async (t) => {
+  const { url } = await startSite(t, {}, { flags: ["--idle", "4"] });
+  const page = await pageWith(t, { baseURL: url, javaScriptEnabled: false });
+  await page.goto("/admin/sessions");
+  await signIn(page, "admin");
+  await addSessions(url, 2);
+  await page.locator("noscript a").click();
+  assert.equal(await page.locator("[name=id]:checked").count(), 3);
+  await page.getByRole("link", { name: "Load it again" }).waitFor();
+  assert.equal(await page.locator("table").isVisible(), false);
+});
+
+test("on a phone, thirty sessions are compact, and their actions stay in view", async (t) => {
+  const { url } = await startSite(t, {});
+  await addSessions(url, 29);
+  const page = await openSignedIn(t, browser, url, "/admin/sessions", "user=admin");
+  await page.setViewportSize({ width: 390, height: 700 });
+  const height = await page.evaluate(() => document.documentElement.scrollHeight);
+  t.diagnostic(`${height} px`);
+  assert.ok(height < 4000, `${height} px`);
+  await page.getByLabel("Select all").check();
+  await page.getByLabel("Select session").first().uncheck();
+  await page.getByLabel("Select session").last().scrollIntoViewIfNeeded();
+  const isInView = async (name) => (await page.getByRole("button", { name }).boundingBox().then(({ y }) => y >= 0 && y < 650));
+  assert.ok(await isInView("End ticked sessions"));
+  await page.getByRole("button", { name: "End ticked sessions" }).click();
+  assert.ok(await isInView("End 29 sessions"));
+  await visit(page, "/admin/sessions/confirm?user=user1");
+  assert.equal(await page.getByRole("heading").innerText(), "End all sessions of User One (user1)?");
+});
+
+for (const colorScheme of [undefined, "dark"]) {
+  test(`axe-core finds nothing, and no page is wider than its window (${colorScheme ?? "light"})`, async (t) => {
+    const { url } = await startSite(t, {});
+    await addSessions(url, 2);
+    const page = await pageWith(t, { baseURL: url, colorScheme });
+    await page.goto("/login");
+    await signIn(page, "admin");
+    for (const path of PAGES) {
+      await page.goto(path);
+      assert.equal(await page.evaluate(() => matchMedia("(prefers-color-scheme: dark)").matches), !!colorScheme);
+      for (const width of [320, 1280]) {
+        await page.setViewportSize({ width, height: 800 });
+        assert.deepEqual(await violations(page), [], `${path} at ${width}`);
+        assert.ok((await page.evaluate(() => document.documentElement.scrollWidth)) <= width, `${path} at ${width}`);
+      }
+    }
+  });
+}
+
+test("the Russian example's script speaks Russian", async (t) => {
+  const app = await startExample("russian", [], { PORT: "0" });
+  t.after(app.stop);
+  const page = await pageWith(t, { baseURL: app.url });
+  await page.goto("/");
+  await page.getByRole("heading", { name: "Активные сеансы" }).waitFor();
+  await page.evaluate(async () => {
+    await towerVigil.check();
+    window.fetch = () => Promise.reject(new TypeError("offline"));
+    Date.now = ((now) => () => now() + 250_000)(Date.now);
+  });
+  assert.match(await page.getByRole("alertdialog").innerText(), /Сеанс завершится через 0:\d\d\.\s+Остаться в системе/);
+});
