@@ -1,5 +1,10 @@
 //! Settings that cannot work together.
 
+use http::{
+    HeaderName,
+    header::{AUTHORIZATION, COOKIE, SET_COOKIE},
+};
+
 use super::{
     AccountSelector, Config,
     error::{ConfigError, refuse},
@@ -14,6 +19,11 @@ impl Config {
         let is_segment = |text: &str| {
             !["", ".", ".."].contains(&text)
                 && text.bytes().all(|b| b.is_ascii_alphanumeric() || b"-._~%@:+=,".contains(&b))
+        };
+        let is_taken = |name: &HeaderName| {
+            let selector = self.account_selector.as_ref().and_then(AccountSelector::header_name);
+            [&COOKIE, &SET_COOKIE, &AUTHORIZATION, &self.poll_header].contains(&name)
+                || selector == Some(name)
         };
         let mut segments = self.base_path.split('/');
         refuse(&[
@@ -46,6 +56,10 @@ impl Config {
             (
                 !(STRAGGLER_WINDOW..=30 * 86_400_000).contains(&policy.reason_kept_for),
                 "`end_reason_retention` must be from 30 seconds to 30 days",
+            ),
+            (
+                self.token_header.as_ref().is_some_and(is_taken),
+                "`token_header` needs a header of its own, such as `x-session-token`",
             ),
             (policy.upload_grace == Some(0), "`upload_grace` must be above zero"),
             (self.store_timeout == 0, "`store_timeout` must be above zero"),

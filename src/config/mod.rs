@@ -47,6 +47,7 @@ pub(crate) struct Config {
     pub(crate) poll_predicate: Option<Predicate>,
     pub(crate) upload_routes: Option<Predicate>,
     pub(crate) cookie: CookieConfig,
+    pub(crate) token_header: Option<HeaderName>,
     pub(crate) cache_policy: CachePolicy,
     pub(crate) proxies: Proxies,
     /// Empty, or with a `/` at its start and none at its end.
@@ -69,6 +70,7 @@ impl Default for Config {
             poll_predicate: None,
             upload_routes: None,
             cookie: CookieConfig::default(),
+            token_header: None,
             cache_policy: CachePolicy::default(),
             proxies: Proxies::default(),
             base_path: String::new(),

@@ -231,6 +231,22 @@ impl SessionLayerBuilder {
         self
     }
 
+    /// Lets clients without cookies, such as mobile apps and front ends on another site, carry their
+    /// token in this header. Default: none.
+    ///
+    /// A request that has the header, even empty, uses it in place of cookies. What would be a
+    /// `Set-Cookie` comes back in the same header, empty for a removal, and the client sends that from
+    /// then on. Such a request's cookies are ignored, so no script can turn one into a token.
+    ///
+    /// ```
+    /// # use tower_vigil::{MemoryStore, SessionLayer};
+    /// let builder = SessionLayer::builder(MemoryStore::new()).token_header("x-session-token");
+    /// ```
+    pub fn token_header(mut self, name: &str) -> Self {
+        self.config.token_header = self.header_name("token_header", name);
+        self
+    }
+
     /// The `Cache-Control` for responses that used a session. Default: [`CachePolicy::NoStore`].
     pub fn cache_policy(mut self, policy: CachePolicy) -> Self {
         self.config.cache_policy = policy;

@@ -16,6 +16,7 @@ pub(crate) mod response;
 mod service;
 mod set_cookie;
 mod slot;
+mod token_header;
 mod visit;
 
 pub use self::{

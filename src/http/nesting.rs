@@ -23,11 +23,18 @@ pub(super) fn is_repeat(own: &Session, outer: Session, extensions: &mut Extensio
         extensions.insert(first);
         return Ok(true);
     }
-    if hidden.iter().any(|session| session.0.engine.config.cookie.is_same_as(&engine.config.cookie)) {
+    let others = || hidden.iter().map(|session| &session.0.engine.config);
+    let clash = match &engine.config.token_header {
+        Some(name) if others().any(|other| other.token_header.as_ref() == Some(name)) => {
+            Some((format!("header `{name}`"), "token_header"))
+        }
+        _ => (others().any(|other| other.cookie.is_same_as(&engine.config.cookie)))
+            .then(|| (format!("cookie `{}`", engine.config.cookie.base_name()), "cookie_name")),
+    };
+    if let Some((what, setting)) = clash {
         let message = format!(
-            "two different session layers on this route would both set the cookie `{}`; \
-             apply clones of one layer, or give each its own `cookie_name`",
-            engine.config.cookie.base_name()
+            "two different session layers on this route would both set the {what}; \
+             apply clones of one layer, or give each its own `{setting}`"
         );
         tracing::error!(target: "tower_vigil", "{message}");
         return Err(Error::new(ErrorKind::ConflictingLayers, message));

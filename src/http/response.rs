@@ -3,13 +3,13 @@
 use cookie::Cookie;
 use http::{Extensions, HeaderMap, HeaderName, HeaderValue, Response, header};
 
-use super::{cache, set_cookie};
+use super::{cache, set_cookie, token_header};
 use crate::{Error, ErrorKind, lifecycle::Leaving, session::lease::Lease};
 
 static EXPIRES_IN: HeaderName = HeaderName::from_static("x-session-expires-in");
 static END_REASON: HeaderName = HeaderName::from_static("x-session-end-reason");
 
-/// One request's session, and the way back for its cookies.
+/// One request's session, and the way back for its tokens.
 pub(super) struct Exchange {
     pub(super) lease: Lease,
     #[cfg(feature = "tower-cookies")]
@@ -36,9 +36,8 @@ impl Exchange {
         if let Some(headers) = &mut headers {
             if outcome.depends_on_token {
                 cache::vary(headers, const { HeaderValue::from_static("Cookie") });
-                if let Some(name) =
-                    config.account_selector.as_ref().and_then(|selector| selector.header_name())
-                {
+                let selector = config.account_selector.as_ref().and_then(|selector| selector.header_name());
+                for name in selector.into_iter().chain(&config.token_header) {
                     cache::vary(headers, name.clone().into());
                 }
             }
@@ -54,17 +53,28 @@ impl Exchange {
             };
         }
         for (slot, handover) in outcome.handovers {
-            self.set_cookie(
-                set_cookie::of(&config.cookie, slot.as_deref(), handover, outcome.keep_for),
-                headers.as_deref_mut(),
-            );
+            match (self.token_header(), headers.as_deref_mut()) {
+                (Some(name), Some(headers)) => token_header::write(name, handover, headers),
+                (Some(_), None) => {}
+                (None, headers) => {
+                    self.set_cookie(
+                        set_cookie::of(&config.cookie, slot.as_deref(), handover, outcome.keep_for),
+                        headers,
+                    );
+                }
+            }
         }
+    }
+
+    fn token_header(&self) -> Option<&HeaderName> {
+        let scope = &self.lease.session.0;
+        scope.engine.config.token_header.as_ref().filter(|_| scope.visit.uses_header)
     }
 
     /// A jar still sends its cookies if a layer in between turns an error into a response.
     fn has_jar(&self) -> bool {
         #[cfg(feature = "tower-cookies")]
-        return self.jar.is_some();
+        return self.jar.is_some() && self.token_header().is_none();
         #[cfg(not(feature = "tower-cookies"))]
         false
     }

@@ -11,6 +11,7 @@ pub(super) fn select(
     selector: &AccountSelector,
     parts: &Parts,
     uri: &Uri,
+    has_cookies: bool,
 ) -> Result<Option<Box<str>>, Error> {
     match &selector.0 {
         Source::Query(name) => {
@@ -22,7 +23,7 @@ pub(super) fn select(
             let rest = uri.path().strip_prefix(prefix).filter(|rest| !rest.is_empty());
             only_slot(rest.and_then(|rest| rest.split('/').next()))
         }
-        Source::Cookie(name) => only_slot(cookies::values(&parts.headers, name)),
+        Source::Cookie(name) => only_slot(cookies::values(&parts.headers, name).filter(|_| has_cookies)),
         Source::Custom(select) => only_slot(select(parts)),
     }
 }

@@ -2,7 +2,7 @@
 
 use http::{Method, Request, Uri, header, request::Parts, uri::PathAndQuery};
 
-use super::{client_ip::client_ip, cookies, set_cookie, slot};
+use super::{client_ip::client_ip, cookies, set_cookie, slot, token_header};
 use crate::{
     Error,
     config::Config,
@@ -34,9 +34,14 @@ impl Hints {
         let Some(selector) = &config.account_selector else {
             return Ok(Self { is_poll, expects_upload, ..Self::default() });
         };
-        let slot = slot::select(selector, parts, original_uri(&parts.uri, &parts.extensions))?;
+        let has_cookies = token_header::in_use(config, &parts.headers).is_none();
+        let slot = slot::select(selector, parts, original_uri(&parts.uri, &parts.extensions), has_cookies)?;
         Ok(Self {
-            other_slots: cookies::other_slots(config, &parts.headers, slot.as_deref()),
+            other_slots: if has_cookies {
+                cookies::other_slots(config, &parts.headers, slot.as_deref())
+            } else {
+                Vec::new()
+            },
             slot,
             is_poll,
             expects_upload,
@@ -44,7 +49,7 @@ impl Hints {
     }
 }
 
-/// The request's facts, and its tokens if it has our cookie.
+/// The request's facts, and its tokens if it has our cookie or header.
 #[inline]
 pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (Visit, Option<Tokens>) {
     let (mut is_poll, mut user_agent, mut tokens) = (hints.is_poll, None, None);
@@ -82,6 +87,10 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
             _ => {}
         }
     }
+    let header = token_header::in_use(config, request.headers());
+    if let Some(name) = header {
+        tokens = token_header::read(name, request.headers());
+    }
     let target = original_uri(request.uri(), request.extensions()).path_and_query();
     let has_sessions = tokens.is_some() || !hints.other_slots.is_empty();
     let visit = Visit {
@@ -89,6 +98,7 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
         is_poll,
         upload: Upload { has_large_body, is_expected: hints.expects_upload },
         declines_offers,
+        uses_header: header.is_some(),
         is_background: !is_page_load,
         target: page.or_else(|| target.cloned()).unwrap_or_else(|| PathAndQuery::from_static("/")),
         ip: client_ip(

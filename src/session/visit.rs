@@ -18,6 +18,8 @@ pub(crate) struct Visit {
     pub(crate) upload: Upload,
     pub(crate) declines_offers: bool,
     pub(crate) is_background: bool,
+    /// The client has no cookies, and carries its token itself.
+    pub(crate) uses_header: bool,
     /// As the client sent it, before any router stripped a prefix.
     pub(crate) target: PathAndQuery,
     pub(crate) ip: Option<IpAddr>,

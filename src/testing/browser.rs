@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, convert::Infallible, fmt, net::SocketAddr, sync
 use bytes::Bytes;
 use cookie::Cookie;
 use futures_util::future::BoxFuture;
-use http::{HeaderMap, HeaderValue, Request, Response, header};
+use http::{HeaderMap, HeaderName, HeaderValue, Request, Response, header};
 use http_body_util::{BodyExt, Full};
 use parking_lot::Mutex;
 use tower::{Layer, Service, ServiceExt, service_fn};
@@ -26,7 +26,9 @@ type App = Arc<dyn Fn(Request<Full<Bytes>>) -> BoxFuture<'static, Response<Strin
 #[derive(Clone)]
 pub struct TestBrowser {
     app: App,
+    /// Cookies by their name, and tokens by that of their header.
     jar: Arc<Mutex<BTreeMap<String, String>>>,
+    token_header: Option<HeaderName>,
 }
 
 impl TestBrowser {
@@ -48,7 +50,7 @@ impl TestBrowser {
                 Response::from_parts(parts, String::from_utf8_lossy(&body).into_owned())
             })
         };
-        Self { app: Arc::new(call), jar: Arc::default() }
+        Self { app: Arc::new(call), jar: Arc::default(), token_header: None }
     }
 
     /// A browser in which `user_id` is signed in, with no need for the app's login route.
@@ -62,6 +64,21 @@ impl TestBrowser {
         B: http_body::Body<Data: Send, Error: fmt::Debug> + Send,
     {
         Self { jar: log_in(layer, Login::new(user_id)).await.jar, ..Self::new(app) }
+    }
+
+    /// A client that carries its token in the layer's [`token_header`](crate::SessionLayerBuilder::token_header),
+    /// and sends no cookies. One that is [`signed_in`](Self::signed_in) stays so. The token is kept as the
+    /// [`cookie`](Self::cookie) of the header's name.
+    ///
+    /// # Panics
+    ///
+    /// If `name` is no header's name.
+    #[must_use]
+    pub fn with_token_header(self, name: &str) -> Self {
+        let name = HeaderName::try_from(name).expect("a header's name");
+        let token = self.jar.lock().values().next().cloned();
+        let jar = Arc::new(Mutex::new(token.map(|token| (name.to_string(), token)).into_iter().collect()));
+        Self { app: self.app, jar, token_header: Some(name) }
     }
 
     /// Sends a `GET`.
@@ -87,12 +104,18 @@ impl TestBrowser {
         if let len @ 1.. = request.body().len() {
             request.headers_mut().entry(header::CONTENT_LENGTH).or_insert(len.into());
         }
-        if let Some(cookies) = self.cookie_header() {
+        if let Some(name) = &self.token_header {
+            let token = self.cookie(name.as_str()).unwrap_or_default();
+            request.headers_mut().append(name, token.try_into().expect("a token that fits a header"));
+        } else if let Some(cookies) = self.cookie_header() {
             request.headers_mut().append(header::COOKIE, cookies);
         }
         request.extensions_mut().get_or_insert(SocketAddr::from(([127, 0, 0, 1], 0)));
         let response = (self.app)(request.map(Full::new)).await;
-        self.keep_cookies(response.headers());
+        match &self.token_header {
+            Some(name) => self.keep_token(name, response.headers()),
+            None => self.keep_cookies(response.headers()),
+        }
         response
     }
 
@@ -109,13 +132,21 @@ impl TestBrowser {
     /// Another browser, with a copy of this one's cookies.
     #[must_use]
     pub fn fork(&self) -> Self {
-        Self { app: self.app.clone(), jar: Arc::new(Mutex::new(self.jar.lock().clone())) }
+        Self { jar: Arc::new(Mutex::new(self.jar.lock().clone())), ..self.clone() }
     }
 
     fn cookie_header(&self) -> Option<HeaderValue> {
         let pairs: Vec<_> = self.jar.lock().iter().map(|(name, value)| format!("{name}={value}")).collect();
         (!pairs.is_empty())
             .then(|| HeaderValue::from_bytes(pairs.join("; ").as_bytes()).expect("cookies that fit a header"))
+    }
+
+    fn keep_token(&self, name: &HeaderName, headers: &HeaderMap) {
+        match headers.get(name).map(|token| String::from_utf8_lossy(token.as_bytes())) {
+            Some(token) if token.is_empty() => drop(self.jar.lock().remove(name.as_str())),
+            Some(token) => self.set_cookie(name.as_str(), &token),
+            None => {}
+        }
     }
 
     fn keep_cookies(&self, headers: &HeaderMap) {

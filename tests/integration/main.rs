@@ -35,5 +35,6 @@ mod support;
 #[cfg(feature = "admin")]
 mod texts;
 mod timeouts;
+mod token_header;
 mod uploads;
 mod writes;

@@ -1,0 +1,91 @@
+//! Tokens in a header.
+
+use tower_vigil::{AccountSelector, MemoryStore, Session};
+
+use crate::support::*;
+
+pub const HEADER: &str = "x-session-token";
+
+async fn world() -> World {
+    World::with(|b| b.token_header(HEADER)).await
+}
+
+pub fn client(world: &World) -> Browser {
+    Browser(world.browser().0.with_token_header(HEADER))
+}
+
+#[tokio::test]
+async fn what_would_be_a_cookie_comes_back_in_the_header_and_stays_out_of_caches() {
+    let world = world().await;
+    let client = client(&world);
+    assert_eq!(client.click().await.header(HEADER), None);
+    let handler = client.begin().await;
+    handler.login("ann").await.unwrap();
+    let response = handler.respond([("cache-control", "public, max-age=60")]).await;
+    assert_eq!((response.header(HEADER).unwrap().len(), response.set_cookie()), (52, None));
+    assert_eq!(response.header("cache-control"), Some("private, max-age=60"));
+    assert_eq!(response.header("vary"), Some("Cookie, x-session-token"));
+    assert_eq!(world.sessions().list_user("ann").await.unwrap().len(), 1);
+
+    let handler = client.begin().await;
+    handler.logout().await.unwrap();
+    assert_eq!(handler.finish().await.header(HEADER), Some(""));
+    assert_eq!(client.0.cookie(HEADER), None);
+}
+
+#[tokio::test]
+async fn no_request_turns_a_cookie_into_a_token() {
+    let world =
+        World::with(|b| b.token_header(HEADER).account_selector(AccountSelector::cookie("slot"))).await;
+    let browser = world.signed_in("ann").await;
+    world.wait(MINUTE * 2);
+    for value in ["", " ", "junk"] {
+        let handler = browser.begin_with(get("/").header(HEADER, value).header("cookie", "slot=work")).await;
+        assert_eq!((handler.user_id(), handler.slot()), (None, None));
+        assert!(handler.accounts().await.unwrap().is_empty());
+        handler.regenerate().await.unwrap();
+        handler.logout_all().await.unwrap();
+        let response = handler.finish().await;
+        assert_eq!((response.header(HEADER).unwrap_or_default(), response.set_cookie()), ("", None));
+    }
+    let response = browser.click().await;
+    assert!(response.set_cookie().is_some() && response.header(HEADER).is_none());
+}
+
+#[tokio::test]
+async fn tokens_rotate_a_stale_one_is_noticed_and_ignoring_offers_is_allowed() {
+    let world = world().await;
+    let (owner, lazy) = (client(&world), client(&world));
+    owner.login("ann").await;
+    lazy.login("bob").await;
+    let thief = owner.fork();
+    for _ in 0..20 {
+        world.wait(MINUTE);
+        owner.click().await;
+        assert!(lazy.fork().click().await.header(HEADER).is_some());
+    }
+    assert!(lazy.is_signed_in().await);
+    assert_eq!([thief.reason().await, owner.reason().await], [Some(EndReason::TokenReused); 2]);
+}
+
+#[tokio::test]
+async fn polls_extend_nothing_and_limits_count_both_kinds_of_client() {
+    let world = World::with(|b| b.token_header(HEADER).max_sessions_per_user(1)).await;
+    let (browser, client) = (world.signed_in("ann").await, client(&world));
+    client.login("ann").await;
+    assert_eq!(browser.reason().await, Some(EndReason::Evicted));
+    world.wait(IDLE - SECOND);
+    assert_eq!(client.visit(poll()).await.header("x-session-expires-in"), Some("1"));
+    world.wait(SECOND);
+    assert_eq!(client.click().await.header(HEADER), Some(""));
+}
+
+#[tokio::test]
+async fn without_the_setting_the_header_means_nothing() {
+    let browser = World::new().await.signed_in("ann").await;
+    assert!(Session::user_id(&*browser.begin_with(get("/").header(HEADER, "")).await).is_some());
+    for name in ["cookie", "Authorization", "x-session-poll", "two words"] {
+        let error = SessionLayer::builder(MemoryStore::new()).token_header(name).build().unwrap_err();
+        assert!(error.to_string().contains("`token_header`"), "{name}");
+    }
+}
