@@ -6,6 +6,7 @@ use tracing::{Level, field};
 
 use crate::{
     EndReason, SessionId,
+    lifecycle::Kind,
     store::{Record, StoreError},
 };
 
@@ -57,6 +58,10 @@ pub enum EventKind {
     LoginConfirmed,
     /// A live session was given another role.
     RoleChanged,
+    /// An app password was made. The event's ID is that of the app password.
+    AppPasswordCreated,
+    /// An app password was revoked or has expired.
+    AppPasswordEnded,
 }
 
 impl<'a> Event<'a> {
@@ -100,12 +105,21 @@ impl<'a> Event<'a> {
         Self {
             kind,
             session_id: record.map(Record::id),
-            user_id: record.and_then(Record::user_id),
-            ip: record.and_then(Record::ip),
+            user_id: record.and_then(Record::owner),
+            ip: record.and_then(Record::address),
             end_reason: record.and_then(Record::end_reason),
             error: None,
             advice: kind.advice(),
         }
+    }
+
+    /// For the write that has made `ended` of `open`.
+    pub(crate) fn end(open: &'a Record, ended: &'a Record) -> Self {
+        let kind = match ended.kind() {
+            None => EventKind::Ended,
+            Some(Kind::AppPassword) => EventKind::AppPasswordEnded,
+        };
+        Self { end_reason: ended.end_reason(), ..Self::new(kind, Some(open)) }
     }
 
     pub(crate) fn failure(session_id: Option<SessionId>, error: &'a StoreError) -> Self {
@@ -140,6 +154,8 @@ impl<'a> Event<'a> {
             | EventKind::Regenerated
             | EventKind::Ended
             | EventKind::LoginConfirmed
+            | EventKind::AppPasswordCreated
+            | EventKind::AppPasswordEnded
             | EventKind::RoleChanged => trace_at!(Level::INFO),
             EventKind::TokenReused
             | EventKind::ClientChanged
@@ -172,6 +188,8 @@ impl EventKind {
             Self::OffersIgnored => "offers_ignored",
             Self::LoginConfirmed => "login_confirmed",
             Self::RoleChanged => "role_changed",
+            Self::AppPasswordCreated => "app_password_created",
+            Self::AppPasswordEnded => "app_password_ended",
         }
     }
 

@@ -27,6 +27,7 @@
 //! | Change timeouts, the cookie or limits | [`SessionLayerBuilder`] |
 //! | List and end sessions | [`Sessions`] |
 //! | Hold several accounts in one browser | [`AccountSelector`] |
+//! | Let programs in | [`Caller`], [`AppPassword`], [`SessionLayerBuilder::token_header`] |
 //! | Keep an audit log | [`Event`] |
 //! | Write a store | [`store::SessionStore`] |
 //!
@@ -90,12 +91,15 @@ pub use self::{
     clock::Clock,
     config::{AccountSelector, CachePolicy, ConfigError, SameSite},
     event::{Event, EventKind},
-    http::{ResponseFuture, SessionLayer, SessionLayerBuilder, SessionService, local_path},
+    http::{Caller, ResponseFuture, SessionLayer, SessionLayerBuilder, SessionService, local_path},
     lifecycle::{
-        Ceiling, EndReason, Error, ErrorKind, IpBinding, LimitPolicy, Login, ParseError, ReusePolicy,
-        SessionId,
+        AppPassword, Ceiling, EndReason, Error, ErrorKind, IpBinding, LimitPolicy, Login, ParseError,
+        ReusePolicy, SessionId,
     },
-    registry::{Cursor, SessionFilter, SessionInfo, SessionList, SessionStatus, Sessions},
+    registry::{
+        AppPasswordInfo, Cursor, NewAppPassword, SessionFilter, SessionInfo, SessionList, SessionStatus,
+        Sessions,
+    },
     session::{Account, ProgressBody, Session},
     store::{counts::SessionCounts, memory::MemoryStore},
 };

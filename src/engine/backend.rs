@@ -9,7 +9,7 @@ use super::recent::Recent;
 use crate::{
     Error, Event, MemoryStore, SessionCounts, SessionId,
     config::Config,
-    store::{Query, Record, Replaced, SessionStore, StoreError, StoreErrorKind},
+    store::{Query, Record, Replaced, SessionStore, StoreError, StoreErrorKind, counts},
 };
 
 pub(crate) struct Backend {
@@ -30,6 +30,8 @@ macro_rules! dyn_store {
         pub(crate) trait DynStore: Any + Send + Sync {
             $(fn $method<'a>(&'a self, $($argument: $type),*) -> Call<'a, $output>;)*
 
+            fn count_sessions(&self, now: u64) -> Call<'_, SessionCounts>;
+
             fn explain_timeout(&self) -> Option<String>;
         }
 
@@ -37,6 +39,10 @@ macro_rules! dyn_store {
             $(fn $method<'a>(&'a self, $($argument: $type),*) -> Call<'a, $output> {
                 Box::pin(SessionStore::$method(self, $($argument),*))
             })*
+
+            fn count_sessions(&self, now: u64) -> Call<'_, SessionCounts> {
+                Box::pin(counts::sessions(self, now))
+            }
 
             fn explain_timeout(&self) -> Option<String> {
                 SessionStore::explain_timeout(self)
@@ -51,7 +57,6 @@ dyn_store! {
     replace(old: &'a Record, new: &'a Record, now: u64) -> bool;
     replace_or_load(old: &'a Record, new: &'a Record, now: u64) -> Replaced;
     list(query: &'a Query) -> Vec<Record>;
-    count(now: u64) -> SessionCounts;
     estimate_count(now: u64) -> SessionCounts;
     overdue(now: u64, limit: usize) -> Vec<SessionId>;
     purge(now: u64, limit: usize) -> usize;
@@ -103,7 +108,7 @@ impl Backend {
     }
 
     pub(crate) async fn count(&self) -> Result<SessionCounts, Error> {
-        self.call(None, self.store.count(self.config.now())).await
+        self.call(None, self.store.count_sessions(self.config.now())).await
     }
 
     #[cfg(feature = "admin")]

@@ -5,15 +5,13 @@
 
 use std::time::Duration;
 
-use sha2::{Digest, Sha256};
-
 use super::{
     Engine, Turn,
     listing::{MAX_ROUNDS, open_records_of},
     revoke::end_each,
 };
 use crate::{
-    EndReason, Error, SessionId,
+    EndReason, Error,
     lifecycle::{SameBrowser, Seats, Token},
     store::Record,
 };
@@ -28,7 +26,7 @@ pub(super) async fn create_within_limit(
     check: impl Fn() -> Result<(), Error>,
 ) -> Result<(Record, Token), Error> {
     let policy = &engine.config.policy;
-    for round in 1..=MAX_ROUNDS as u64 {
+    for round in 1..=MAX_ROUNDS {
         let (record, token) = make(seats(engine, user, own).await?.next(policy)?);
         let kept = async {
             engine.store.create(&record).await?;
@@ -48,10 +46,14 @@ pub(super) async fn create_within_limit(
                 outcome?;
             }
         }
-        // Logins on other nodes may have backed out too. A random pause lets one go first.
-        tokio::time::sleep(Duration::from_millis(rand::random_range(0..=4 * round))).await;
+        pause(round).await;
     }
     Err(Error::contended())
+}
+
+/// Those on other nodes may have backed out too. A random pause lets one go first.
+pub(super) async fn pause(round: usize) {
+    tokio::time::sleep(Duration::from_millis(rand::random_range(0..=4 * round as u64))).await;
 }
 
 /// Lines up this process's logins of one user, where there is a limit.
@@ -59,8 +61,7 @@ pub(crate) async fn take_login_turn<'a>(engine: &'a Engine, user: &str) -> Resul
     if engine.config.policy.max_sessions_per_user.is_none() {
         return Ok(None);
     }
-    let digest = Sha256::new().chain_update("vigil login").chain_update(user).finalize();
-    engine.take_turn(SessionId::from_bytes(std::array::from_fn(|at| digest[at]))).await.map(Some)
+    engine.take_turn_for(user).await.map(Some)
 }
 
 /// Evicts until the user of `new` is within the limit, starting from `taken`.

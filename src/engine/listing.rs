@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use super::Engine;
 use crate::{
     Error, Event, EventKind,
+    lifecycle::SHELVES,
     store::{Query, Record},
 };
 
@@ -16,7 +17,7 @@ pub(super) const MAX_ROUNDS: usize = 64;
 /// A move creates the new record before it ends the old one. So a list that has neither is
 /// impossible, and one that shows a freshly ended record is taken again.
 pub(crate) async fn open_records_of(engine: &Engine, user: &str) -> Result<Vec<Record>, Error> {
-    if user.is_empty() {
+    if user.is_empty() || user.starts_with(SHELVES) {
         return Ok(Vec::new());
     }
     let mut seen_ended = HashSet::new();

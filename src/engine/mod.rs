@@ -3,6 +3,7 @@
 pub(crate) mod admit;
 mod backend;
 mod completion;
+pub(crate) mod credentials;
 pub(crate) mod in_flight;
 pub(crate) mod limit;
 pub(crate) mod listing;

@@ -1,7 +1,9 @@
 //! The one way in which a stored record changes: decide, compare and swap, and on a conflict decide again.
 
+use sha2::{Digest, Sha256};
+
 use super::{Engine, queue::Turn};
-use crate::{EndReason, Error, Event, EventKind, SessionId, lifecycle::Millis, store::Record};
+use crate::{EndReason, Error, Event, SessionId, lifecycle::Millis, store::Record};
 
 /// Each conflict is another node's success, so only a session under absurd load gets this far.
 const MAX_ATTEMPTS: usize = 1_000;
@@ -86,7 +88,13 @@ impl Engine {
         let _ = self.store.replace(record, &record.ended(EndReason::Replaced, self.now())).await;
     }
 
-    pub(super) async fn take_turn(&self, key: SessionId) -> Result<Turn<'_>, Error> {
+    /// A turn among this process's work for one user or shelf.
+    pub(super) async fn take_turn_for(&self, user: &str) -> Result<Turn<'_>, Error> {
+        let digest = Sha256::new_with_prefix("vigil turn").chain_update(user).finalize();
+        self.take_turn(SessionId::from_bytes(std::array::from_fn(|at| digest[at]))).await
+    }
+
+    async fn take_turn(&self, key: SessionId) -> Result<Turn<'_>, Error> {
         self.queues.join(key, self.store.timeout() * PATIENCE).await
     }
 
@@ -110,7 +118,7 @@ impl Engine {
                 }
                 Some(next) if self.store.replace(&record, &next).await? => {
                     if next.is_ended() && !record.is_ended() {
-                        self.config.emit(Event::new(EventKind::Ended, Some(&next)).with_ip(record.ip()));
+                        self.config.emit(Event::end(&record, &next));
                     }
                     if is_rules {
                         return Ok(Modified { record: Some(next), is_written: true });

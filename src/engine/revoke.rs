@@ -3,12 +3,12 @@
 use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::{
-    Engine,
+    Engine, credentials,
     listing::{MAX_ROUNDS, open_records_of},
 };
 use crate::{
     EndReason, Error, SessionId,
-    lifecycle::Millis,
+    lifecycle::{Kind, Millis, SHELVES},
     store::{Query, Record},
 };
 
@@ -43,11 +43,21 @@ pub(crate) async fn revoke(engine: &Engine, id: SessionId) -> Result<bool, Error
     }
 }
 
+/// Returns how many sessions were live. With one to `keep`, the app passwords stay too.
 pub(crate) async fn revoke_user(
     engine: &Engine,
     user: &str,
     keep: Option<SessionId>,
 ) -> Result<usize, Error> {
+    let count = revoke_sessions(engine, user, keep).await?;
+    if keep.is_none() {
+        end_each(engine, credentials::live_of(engine, Kind::AppPassword, user).await?, EndReason::Revoked)
+            .await?;
+    }
+    Ok(count)
+}
+
+async fn revoke_sessions(engine: &Engine, user: &str, keep: Option<SessionId>) -> Result<usize, Error> {
     let mut count = 0;
     // Only an empty list shows that no session regenerated between the list and its end.
     for _ in 0..MAX_ROUNDS {
@@ -62,19 +72,28 @@ pub(crate) async fn revoke_user(
 }
 
 pub(crate) async fn revoke_all(engine: &Engine) -> Result<usize, Error> {
+    let count = revoke_range(engine, "").await?;
+    // A session may have made one behind the cursor.
+    revoke_range(engine, SHELVES).await.and(Ok(count))
+}
+
+/// Ends all that is filed under these user IDs, and returns how many sessions were live.
+async fn revoke_range(engine: &Engine, prefix: &str) -> Result<usize, Error> {
     let mut count = 0;
-    let mut query = Query::user_prefix("").with_limit(PAGE);
+    let mut query = Query::user_prefix(prefix).with_limit(PAGE);
     loop {
         let records = engine.store.list(&query).await?;
         let is_last_page = records.len() < PAGE;
         if let Some(last) = records.last() {
             query.skip_past(last);
         }
-        let mut users: Vec<String> = records.iter().filter_map(Record::user_id).map(String::from).collect();
+        let (sessions, others): (Vec<_>, _) = records.into_iter().partition(|record| record.kind().is_none());
+        let mut users: Vec<String> = sessions.iter().filter_map(Record::user_id).map(String::from).collect();
         users.dedup();
-        count += end_each(engine, records, EndReason::Revoked).await?;
+        count += end_each(engine, sessions, EndReason::Revoked).await?;
         // A user's session may have moved to an ID behind the cursor, so each user is gone over.
-        count += sum(users, |user| async move { revoke_user(engine, &user, None).await }).await?;
+        count += sum(users, |user| async move { revoke_sessions(engine, &user, None).await }).await?;
+        end_each(engine, others, EndReason::Revoked).await?;
         if is_last_page {
             return Ok(count);
         }

@@ -11,7 +11,12 @@ use axum::{
 use http::request::Parts;
 
 pub use self::rejection::LoginRejection;
-use crate::{Error, ErrorKind, Session, Sessions, http::response::error_response};
+use crate::{
+    Caller, Error, ErrorKind, Session, Sessions,
+    http::{authorization, nesting::session_in, response::error_response},
+    lifecycle::{Kind, Secret},
+    registry::Asker,
+};
 
 /// An extractor that lets only signed-in users through.
 ///
@@ -93,7 +98,17 @@ impl<S: Sync> FromRequestParts<S> for Sessions {
     type Rejection = Error;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Error> {
-        Ok(Self { engine: unchecked_session(parts)?.0.engine.clone() })
+        let session = session_in(&parts.extensions)?;
+        let is_program = || {
+            authorization::password(&parts.headers)
+                .is_some_and(|text| Secret::parse(Kind::AppPassword, &text).is_some())
+        };
+        let asker = match session.peek_signed_in() {
+            _ if is_program() => Asker::Program,
+            Some(id) => Asker::User(id),
+            None => Asker::App,
+        };
+        Ok(Self { engine: session.0.engine.clone(), asker })
     }
 }
 
@@ -102,7 +117,9 @@ impl<S: Sync> FromRequestParts<S> for SignedIn {
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, LoginRejection> {
         let session = session(parts)?;
-        Self::of(session.clone()).ok_or_else(|| LoginRejection::not_signed_in(&session, parts))
+        Self::of(session.clone()).ok_or_else(|| {
+            LoginRejection::anonymous(Error::not_signed_in(session.end_reason()), &session, parts)
+        })
     }
 }
 
@@ -126,6 +143,31 @@ impl<S: Sync, const SECONDS: u64> FromRequestParts<S> for RecentLogin<SECONDS> {
     }
 }
 
+impl<S: Sync> FromRequestParts<S> for Caller {
+    type Rejection = LoginRejection;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, LoginRejection> {
+        match Self::from_parts(parts).await {
+            Err(error) if error.kind() == ErrorKind::NotSignedIn => {
+                Err(LoginRejection::anonymous(error, &session(parts)?, parts))
+            }
+            other => Ok(other?),
+        }
+    }
+}
+
+/// `None` without any credential. A wrong app password is still refused.
+impl<S: Sync> OptionalFromRequestParts<S> for Caller {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Option<Self>, Error> {
+        match Self::from_parts(parts).await {
+            Err(error) if error.kind() == ErrorKind::NotSignedIn => Ok(None),
+            other => other.map(Some),
+        }
+    }
+}
+
 impl IntoResponse for Error {
     fn into_response(self) -> Response {
         // The source is left out: it may quote a stored value.
@@ -138,16 +180,7 @@ impl IntoResponse for Error {
 
 #[inline]
 fn session(parts: &Parts) -> Result<Session, Error> {
-    let session = unchecked_session(parts)?;
+    let session = session_in(&parts.extensions)?;
     session.check()?;
     Ok(session.clone())
-}
-
-pub(crate) fn unchecked_session(parts: &Parts) -> Result<&Session, Error> {
-    parts.extensions.get().ok_or_else(|| {
-        Error::new(
-            ErrorKind::MissingLayer,
-            "this route has no session layer; add `.layer(SessionLayer::default())` to the router, after its routes and guards",
-        )
-    })
 }

@@ -11,7 +11,7 @@ use crate::{
     },
 };
 
-/// Why [`SignedIn`](crate::SignedIn) or [`RecentLogin`](crate::RecentLogin) refused a request.
+/// Why [`SignedIn`](crate::SignedIn), [`RecentLogin`](crate::RecentLogin) or [`Caller`](crate::Caller) refused a request.
 ///
 /// As a response it is a redirect to the login page, or that of its [`error`](Self::error). For htmx it
 /// is the latter, with `HX-Redirect`.
@@ -22,14 +22,14 @@ pub struct LoginRejection {
 }
 
 impl LoginRejection {
-    /// The cause: no user, an old login, an unavailable store or a missing layer.
+    /// The cause: no user, an old login, a wrong app password, an unavailable store or a missing layer.
     pub fn error(&self) -> &Error {
         &self.error
     }
 
-    pub(super) fn not_signed_in(session: &Session, parts: &Parts) -> Self {
-        let reason = session.end_reason();
-        Self::new(Error::not_signed_in(reason), reason.map(EndReason::as_str), session, parts)
+    pub(super) fn anonymous(error: Error, session: &Session, parts: &Parts) -> Self {
+        let reason = error.end_reason().map(EndReason::as_str);
+        Self::new(error, reason, session, parts)
     }
 
     pub(crate) fn login_too_old(session: &Session, parts: &Parts) -> Self {

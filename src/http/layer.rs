@@ -5,7 +5,7 @@ use std::{fmt, sync::Arc};
 use tower_layer::Layer;
 
 use super::SessionService;
-use crate::{MemoryStore, Sessions, config::Config, engine::Engine};
+use crate::{MemoryStore, Sessions, config::Config, engine::Engine, registry::Asker};
 
 /// Gives each request a [`Session`](crate::Session).
 ///
@@ -30,7 +30,7 @@ pub struct SessionLayer {
 impl SessionLayer {
     /// A handle to list and end sessions, which also works outside requests.
     pub fn sessions(&self) -> Sessions {
-        Sessions { engine: self.engine.clone() }
+        Sessions { engine: self.engine.clone(), asker: Asker::App }
     }
 }
 

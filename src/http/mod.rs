@@ -1,7 +1,9 @@
 //! The Tower middleware, and everything that reads or writes headers.
 
+pub(crate) mod authorization;
 mod builder;
 mod cache;
+mod caller;
 mod client_ip;
 mod cookies;
 mod future;
@@ -11,7 +13,7 @@ pub(crate) mod links;
 mod local_path;
 #[cfg(feature = "axum")]
 pub(crate) mod navigation;
-mod nesting;
+pub(crate) mod nesting;
 pub(crate) mod response;
 mod service;
 mod set_cookie;
@@ -20,6 +22,6 @@ mod token_header;
 mod visit;
 
 pub use self::{
-    builder::SessionLayerBuilder, future::ResponseFuture, layer::SessionLayer, local_path::local_path,
-    service::SessionService,
+    builder::SessionLayerBuilder, caller::Caller, future::ResponseFuture, layer::SessionLayer,
+    local_path::local_path, service::SessionService,
 };

@@ -1,4 +1,4 @@
-//! A request that passes through more than one session layer.
+//! Finding a request's session, where it may have passed through no layer or through several.
 
 use std::sync::Arc;
 
@@ -9,6 +9,17 @@ use crate::{Error, ErrorKind, Session};
 /// The sessions of the layers further out, which the innermost one hides from extractors.
 #[derive(Clone, Default)]
 struct Hidden(Vec<Session>);
+
+/// The innermost layer's session, even if it has failed.
+#[inline]
+pub(crate) fn session_in(extensions: &Extensions) -> Result<&Session, Error> {
+    extensions.get().ok_or_else(|| {
+        Error::new(
+            ErrorKind::MissingLayer,
+            "this route has no session layer; add `.layer(SessionLayer::default())` to the router, after its routes and guards",
+        )
+    })
+}
 
 /// Deals with the `outer` session that this layer's `own` has displaced. Returns whether this layer
 /// has seen the request before, in which case that session is back in its place.

@@ -99,6 +99,14 @@ pub(super) fn leaving<B>(response: Option<&Response<B>>) -> Leaving {
     })
 }
 
+/// The status, the headers and the message, for apps without Axum.
+impl From<Error> for Response<String> {
+    fn from(error: Error) -> Self {
+        let message = error.to_string();
+        error_response::<()>(error).map(|()| message)
+    }
+}
+
 /// The response for `error`. Only Axum's body type can be given the message.
 pub(crate) fn error_response<B: Default + 'static>(error: Error) -> Response<B> {
     let mut response = Response::new(B::default());
@@ -116,6 +124,9 @@ pub(crate) fn error_response<B: Default + 'static>(error: Error) -> Response<B> 
     }
     if let Some(reason) = error.end_reason() {
         headers.insert(&END_REASON, HeaderValue::from_static(reason.as_str()));
+    }
+    for challenge in error.challenges().iter().filter_map(|text| HeaderValue::try_from(text).ok()) {
+        headers.append(header::WWW_AUTHENTICATE, challenge);
     }
     response.extensions_mut().insert(error);
     response

@@ -61,13 +61,22 @@ pub enum ErrorKind {
     LateUpload,
     /// Two different layers on one route would set the same cookie. 500.
     ConflictingLayers,
+    /// The request's app password is wrong, has expired or was revoked. 401.
+    InvalidAppPassword,
+    /// The request's app password lacks the scope for this. 403.
+    InsufficientScope,
+    /// The user holds as many app passwords as allowed. 409.
+    TooManyAppPasswords,
 }
 
+#[derive(Clone)]
 struct Inner {
     kind: ErrorKind,
     message: Cow<'static, str>,
     reason: Option<EndReason>,
-    source: Option<Box<dyn StdError + Send + Sync>>,
+    source: Option<Arc<dyn StdError + Send + Sync>>,
+    /// The values of `WWW-Authenticate`.
+    challenges: Vec<String>,
 }
 
 impl Error {
@@ -77,7 +86,7 @@ impl Error {
     }
 
     /// Why there is no session, for [`ErrorKind::Ended`], [`ErrorKind::NotSignedIn`] and
-    /// [`ErrorKind::LateUpload`].
+    /// [`ErrorKind::LateUpload`]. For [`ErrorKind::InvalidAppPassword`], why that one is no good.
     pub fn end_reason(&self) -> Option<EndReason> {
         self.0.reason
     }
@@ -86,11 +95,16 @@ impl Error {
     pub fn status(&self) -> StatusCode {
         match self.kind() {
             ErrorKind::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
-            ErrorKind::Ended | ErrorKind::NotSignedIn | ErrorKind::LoginTooOld | ErrorKind::LateUpload => {
-                StatusCode::UNAUTHORIZED
-            }
+            ErrorKind::Ended
+            | ErrorKind::NotSignedIn
+            | ErrorKind::LoginTooOld
+            | ErrorKind::LateUpload
+            | ErrorKind::InvalidAppPassword => StatusCode::UNAUTHORIZED,
+            ErrorKind::InsufficientScope => StatusCode::FORBIDDEN,
             ErrorKind::InvalidAccount => StatusCode::BAD_REQUEST,
-            ErrorKind::TooManySessions | ErrorKind::TooManyAccounts => StatusCode::CONFLICT,
+            ErrorKind::TooManySessions | ErrorKind::TooManyAccounts | ErrorKind::TooManyAppPasswords => {
+                StatusCode::CONFLICT
+            }
             ErrorKind::Decode
             | ErrorKind::Encode
             | ErrorKind::TooLarge
@@ -104,7 +118,7 @@ impl Error {
 
     pub(crate) fn new(kind: ErrorKind, message: impl Into<Cow<'static, str>>) -> Self {
         let reason = (kind == ErrorKind::LateUpload).then_some(EndReason::LateUpload);
-        Self(Arc::new(Inner { kind, message: message.into(), reason, source: None }))
+        Self(Arc::new(Inner { kind, message: message.into(), reason, source: None, challenges: Vec::new() }))
     }
 
     pub(crate) fn caused(
@@ -112,17 +126,37 @@ impl Error {
         message: String,
         source: impl StdError + Send + Sync + 'static,
     ) -> Self {
-        Self(Arc::new(Inner { kind, message: message.into(), reason: None, source: Some(Box::new(source)) }))
+        Self(Arc::new(Inner {
+            kind,
+            message: message.into(),
+            reason: None,
+            source: Some(Arc::new(source)),
+            challenges: Vec::new(),
+        }))
     }
 
     pub(crate) fn with_reason(kind: ErrorKind, reason: EndReason) -> Self {
         let message = format!("the session has ended ({reason}); sign in again").into();
-        Self(Arc::new(Inner { kind, message, reason: Some(reason), source: None }))
+        Self(Arc::new(Inner { kind, message, reason: Some(reason), source: None, challenges: Vec::new() }))
     }
 
     pub(crate) fn not_signed_in(reason: Option<EndReason>) -> Self {
         let kind = ErrorKind::NotSignedIn;
         reason.map_or_else(|| Self::new(kind, "not signed in"), |reason| Self::with_reason(kind, reason))
+    }
+
+    pub(crate) fn because(mut self, reason: EndReason) -> Self {
+        Arc::make_mut(&mut self.0).reason = Some(reason);
+        self
+    }
+
+    pub(crate) fn with_challenges(mut self, challenges: Vec<String>) -> Self {
+        Arc::make_mut(&mut self.0).challenges = challenges;
+        self
+    }
+
+    pub(crate) fn challenges(&self) -> &[String] {
+        &self.0.challenges
     }
 
     pub(crate) fn store(source: StoreError) -> Self {

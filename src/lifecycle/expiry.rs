@@ -42,10 +42,10 @@ impl Record {
         !self.is_ended() && now < self.expires_at()
     }
 
-    /// The next version of an open record whose timeouts pass the ceiling of its own realm.
+    /// The next version of an open session whose timeouts pass the ceiling of its own realm.
     #[inline]
     pub(crate) fn capped(&self, policy: &Policy) -> Option<Self> {
-        let ceiling = policy.ceiling.filter(|_| !self.is_ended())?;
+        let ceiling = policy.ceiling.filter(|_| !self.is_ended() && self.kind().is_none())?;
         let idle = self.idle_timeout().into_iter().chain(ceiling.idle).min();
         let deadline = ceiling
             .absolute

@@ -5,12 +5,21 @@
 //! write, unless it starts with a capital: that marks a part which must not be ignored, such as
 //! another kind of credential, and the record then counts as one of a newer format.
 
-use super::Data;
+use super::{Data, Kind};
 
 #[derive(Clone, Copy)]
 pub(super) enum Extra {
     /// The hashes of the tokens that format 1 issued.
     Legacy,
+    /// For a credential other than a session: its kind, and its owner.
+    Kind,
+    /// Where a credential was last seen.
+    Address,
+    /// That a credential has been used.
+    Used,
+    /// The forms of the pages that a session has sent.
+    #[cfg(feature = "admin")]
+    Forms,
     /// The generation and the floor, once the session has rotated.
     Rotation,
     /// When the user last confirmed the login.
@@ -25,6 +34,11 @@ impl Extra {
     pub(super) fn key(self) -> &'static str {
         match self {
             Self::Legacy => "1",
+            Self::Kind => "K",
+            Self::Address => "a",
+            Self::Used => "u",
+            #[cfg(feature = "admin")]
+            Self::Forms => "f",
             Self::Rotation => "g",
             Self::Confirmed => "l",
             Self::Realm => "m",
@@ -34,5 +48,8 @@ impl Extra {
 }
 
 pub(super) fn are_understood(extras: Data<'_>) -> bool {
-    !extras.entries().any(|(key, _)| key.first().is_some_and(u8::is_ascii_uppercase))
+    extras.entries().all(|entry| match entry {
+        (b"K", [letter, ..]) => Kind::of(*letter).is_some(),
+        (key, _) => !key.first().is_some_and(u8::is_ascii_uppercase),
+    })
 }

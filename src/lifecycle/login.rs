@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{Error, ErrorKind, Extra, Field, Millis, Origin, Policy, Record, millis};
+use super::{Error, ErrorKind, Extra, Field, Millis, Origin, Policy, Record, SHELVES, millis};
 
 const MAX_TEXT: usize = 512;
 
@@ -65,9 +65,7 @@ impl Login {
 
     /// What the new session starts from, unless an option is out of range.
     pub(crate) fn origin(&self, policy: &Policy) -> Result<Origin<'_>, Error> {
-        if !(1..=MAX_TEXT).contains(&self.user_id.len()) {
-            return Err(Error::new(ErrorKind::InvalidArgument, "a user ID must be 1 to 512 bytes long"));
-        }
+        check_user(&self.user_id)?;
         check_role(&self.role)?;
         let default_idle = policy.idle_timeout.filter(|_| self.remember_for.is_none());
         let origin = Origin {
@@ -99,6 +97,17 @@ impl Record {
         let is_change = !self.is_ended() && self.role().unwrap_or_default() != role;
         is_change.then(|| self.edited(|draft| draft.set(Field::Role, role.as_bytes())))
     }
+}
+
+pub(super) fn check_user(user: &str) -> Result<(), Error> {
+    let problem = match user.len() {
+        1..=MAX_TEXT if user.starts_with(SHELVES) => {
+            "user IDs that start with U+10FFFF and `vigil:` are reserved"
+        }
+        1..=MAX_TEXT => return Ok(()),
+        _ => "a user ID must be 1 to 512 bytes long",
+    };
+    Err(Error::new(ErrorKind::InvalidArgument, problem))
 }
 
 pub(crate) fn check_role(role: &str) -> Result<(), Error> {

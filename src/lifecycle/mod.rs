@@ -3,9 +3,11 @@
 //! Nothing here does I/O, and nothing here imports another module of the crate.
 
 pub(crate) mod admission;
+mod app_password;
 mod arrival;
 mod changes;
 pub(crate) mod commit;
+mod credential;
 mod data;
 pub(crate) mod ending;
 mod error;
@@ -20,6 +22,7 @@ mod reason;
 pub(crate) mod record;
 mod rotation;
 mod seats;
+mod secret;
 mod status;
 mod store_error;
 pub(crate) mod succession;
@@ -39,16 +42,19 @@ pub(crate) use self::{
     arrival::{Arrival, Upload},
     changes::{Changes, Terms},
     commit::{Leaving, Plan},
+    credential::{Kind, SHELVES},
     data::{Data, DataBuf},
     policy::Policy,
     record::Origin,
     rotation::{Holder, Progress},
     seats::{SameBrowser, Seats},
+    secret::Secret,
     status::Status,
     succession::Carry,
     token::{Family, Realm, Token, Tokens},
 };
 pub use self::{
+    app_password::AppPassword,
     error::{Error, ErrorKind},
     id::{ParseError, SessionId},
     login::Login,

@@ -144,15 +144,15 @@ impl Record {
     }
 
     /// The signed-in user. Never empty, and the same in every version of a record.
+    ///
+    /// App passwords and other credentials are records too, under user IDs that no login can have.
     pub fn user_id(&self) -> Option<&str> {
         self.text(Field::User)
     }
 
     /// The client's address at the start. It stays the same until the record ends, and is then gone.
     pub fn ip(&self) -> Option<IpAddr> {
-        let octets = self.field(Field::Ip);
-        let v4 = <[u8; 4]>::try_from(octets).map(IpAddr::from);
-        v4.or_else(|_| <[u8; 16]>::try_from(octets).map(IpAddr::from)).ok()
+        ip_from_octets(self.field(Field::Ip))
     }
 
     /// Whether the record has been marked as ended. One that has not is called *open*, even if its
@@ -346,6 +346,12 @@ impl<'a> Draft<'a> {
         }
     }
 
+    /// For a record that has not been stored yet.
+    pub(super) fn seal_as_first(mut self) -> Record {
+        self.head.version = 0.into();
+        self.seal()
+    }
+
     pub(crate) fn seal(mut self) -> Record {
         self.head.version = self.head.version.get().wrapping_add(1).into();
         let mut fields = self.fields;
@@ -376,6 +382,11 @@ pub(crate) fn ip_octets(ip: IpAddr) -> Vec<u8> {
         IpAddr::V4(ip) => ip.octets().to_vec(),
         IpAddr::V6(ip) => ip.octets().to_vec(),
     }
+}
+
+pub(super) fn ip_from_octets(octets: &[u8]) -> Option<IpAddr> {
+    let v4 = <[u8; 4]>::try_from(octets).map(IpAddr::from);
+    v4.or_else(|_| <[u8; 16]>::try_from(octets).map(IpAddr::from)).ok()
 }
 
 fn is_well_formed(bytes: &[u8], format: u8) -> bool {

@@ -8,7 +8,7 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use super::SessionId;
 
-/// The first byte. Another kind of credential takes another value, so that none parses as a session's.
+/// The first byte. The secret of another kind of credential is too long to parse as a token.
 const VERSION_1: u8 = 1;
 const VERSION_2: u8 = 2;
 
@@ -179,7 +179,7 @@ fn concat<const PARTS: usize, const LEN: usize>(parts: [&[u8]; PARTS]) -> [u8; L
     out
 }
 
-fn first_half(digest: [u8; 32]) -> [u8; 16] {
+pub(super) fn first_half(digest: [u8; 32]) -> [u8; 16] {
     std::array::from_fn(|at| digest[at])
 }
 

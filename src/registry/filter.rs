@@ -89,6 +89,13 @@ impl SessionList {
     }
 }
 
+#[cfg(feature = "admin")]
+impl Cursor {
+    pub(super) fn at(record: &crate::store::Record) -> Self {
+        Self { user: record.user_id().unwrap_or_default().into(), id: record.id() }
+    }
+}
+
 impl fmt::Display for Cursor {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&URL_SAFE_NO_PAD.encode_to_string([self.id.as_bytes(), &self.user[..]].concat()))

@@ -1,23 +1,25 @@
 //! Listing and ending sessions, from outside their requests.
 
+mod app_passwords;
 mod filter;
 mod info;
 
 use std::sync::Arc;
 
 pub use self::{
+    app_passwords::{AppPasswordInfo, NewAppPassword},
     filter::{Cursor, SessionFilter, SessionList},
     info::{SessionInfo, SessionStatus},
 };
 use crate::{
-    Error, SessionId,
+    Error, ErrorKind, SessionId,
     engine::{
         Engine,
         listing::{open_records_of, set_role},
         revoke::{revoke, revoke_all, revoke_user},
         to_completion,
     },
-    lifecycle::login::check_role,
+    lifecycle::{SHELVES, login::check_role},
     store::counts::SessionCounts,
 };
 
@@ -43,6 +45,29 @@ const MAX_PAGE: usize = 1_000;
 #[derive(Clone)]
 pub struct Sessions {
     pub(crate) engine: Arc<Engine>,
+    pub(crate) asker: Asker,
+}
+
+/// Whose request this handle was extracted from.
+#[derive(Clone, Copy, PartialEq)]
+#[cfg_attr(not(feature = "axum"), allow(dead_code))]
+pub(crate) enum Asker {
+    App,
+    User(SessionId),
+    Program,
+}
+
+impl Asker {
+    /// The session on whose word a credential is given out. An app password's word is not enough.
+    fn sponsor(self) -> Result<Option<SessionId>, Error> {
+        match self {
+            Self::App => Ok(None),
+            Self::User(session) => Ok(Some(session)),
+            Self::Program => {
+                Err(Error::new(ErrorKind::NotSignedIn, "this needs a signed-in user, not an app password"))
+            }
+        }
+    }
 }
 
 impl Sessions {
@@ -110,6 +135,9 @@ impl Sessions {
             match records.last() {
                 Some(last) if records.len() == query.limit() && infos.len() <= limit => {
                     query.skip_past(last);
+                    if last.kind().is_some() {
+                        query.skip_to(format!("{SHELVES}~").as_bytes(), SessionId::MIN);
+                    }
                     // Sessions that have timed out and are not swept yet take longer strides.
                     query.limit = (query.limit * 2).min(MAX_PAGE + 1);
                 }
@@ -127,7 +155,7 @@ impl Sessions {
         self.engine.store.count().await
     }
 
-    /// Ends one session, and returns whether it was live.
+    /// Ends one session, app password or other credential, and returns whether it was live.
     ///
     /// # Errors
     ///
@@ -137,7 +165,7 @@ impl Sessions {
         to_completion(async move { revoke(&engine, id).await }).await
     }
 
-    /// Ends all of a user's sessions, and returns how many were live. A session cannot escape by
+    /// Ends all of a user's sessions and app passwords, and returns how many sessions were live. A session cannot escape by
     /// rotating or regenerating meanwhile.
     ///
     /// # Errors
@@ -147,7 +175,8 @@ impl Sessions {
         self.revoke_user_but(user_id, None).await
     }
 
-    /// Like [`revoke_user`](Self::revoke_user), but spares `keep`: "sign out my other devices".
+    /// Like [`revoke_user`](Self::revoke_user), but spares `keep`: "sign out my other devices". App
+    /// passwords stay, so that a change of password does not stop a backup in silence.
     ///
     /// # Errors
     ///
@@ -156,7 +185,8 @@ impl Sessions {
         self.revoke_user_but(user_id, Some(keep)).await
     }
 
-    /// Ends every session, anonymous ones and the caller's too, and returns how many were live. It
+    /// Ends every session, anonymous ones and the caller's too, and every app password. It returns how many
+    /// sessions were live, and
     /// takes a few store calls for each user. A session that starts meanwhile may survive.
     ///
     /// # Errors

@@ -9,7 +9,7 @@ use axum::{
 };
 use http::{Method, header};
 
-use crate::{Texts, extract::unchecked_session};
+use crate::{Texts, http::nesting::session_in};
 
 /// A handler that serves a script with no dependencies, for the pages of signed-in users.
 ///
@@ -42,7 +42,7 @@ use crate::{Texts, extract::unchecked_session};
 /// With several accounts, put the slot in the script's URL.
 pub async fn script(request: Request) -> Response {
     let (parts, _) = request.into_parts();
-    let answer = match unchecked_session(&parts) {
+    let answer = match session_in(&parts.extensions) {
         Ok(session) if parts.method == Method::HEAD => status::answer(session, &parts.headers).await,
         Ok(session) => {
             let source = source::file(session, &Texts::of(&parts.extensions));

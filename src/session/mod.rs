@@ -187,6 +187,17 @@ impl Session {
         self.0.read().live().filter(|record| record.user_id().is_some()).cloned()
     }
 
+    /// The ID of a signed-in session, for a caller whose response does not depend on it.
+    #[cfg(feature = "axum")]
+    pub(crate) fn peek_signed_in(&self) -> Option<SessionId> {
+        self.0.state.lock().live().filter(|record| record.user_id().is_some()).map(Record::id)
+    }
+
+    /// The response depends on another credential than this slot's session.
+    pub(crate) fn note_private(&self) {
+        self.0.state.lock().seen = state::Seen::OtherAccounts;
+    }
+
     /// Why the presented cookie gave no session, or why the session ended during this request.
     pub fn end_reason(&self) -> Option<EndReason> {
         self.0.read().end_reason

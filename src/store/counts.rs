@@ -1,5 +1,17 @@
 //! What a store counts.
 
+use super::{SessionStore, StoreError};
+use crate::lifecycle::SHELVES;
+
+/// The live records, less the credentials among them.
+pub(crate) async fn sessions<S: SessionStore + ?Sized>(
+    store: &S,
+    now: u64,
+) -> Result<SessionCounts, StoreError> {
+    let (all, credentials) = (store.count(now).await?, store.count_prefix(SHELVES, now).await?);
+    Ok(SessionCounts { signed_in: all.signed_in.saturating_sub(credentials), ..all })
+}
+
 /// The numbers of live sessions.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct SessionCounts {

@@ -11,6 +11,7 @@ macro_rules! forward_store {
         forward_store!($outer, $inner, load(id: $crate::SessionId) -> Option<$crate::store::Record>);
         forward_store!($outer, $inner, list(query: &$crate::store::Query) -> Vec<$crate::store::Record>);
         forward_store!($outer, $inner, count(now: u64) -> $crate::SessionCounts);
+        forward_store!($outer, $inner, count_prefix(prefix: &str, now: u64) -> u64);
         forward_store!($outer, $inner, estimate_count(now: u64) -> $crate::SessionCounts);
         forward_store!($outer, $inner, overdue(now: u64, limit: usize) -> Vec<$crate::SessionId>);
         forward_store!($outer, $inner, purge(now: u64, limit: usize) -> usize);

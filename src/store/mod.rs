@@ -98,10 +98,29 @@ pub trait SessionStore: Send + Sync + 'static {
     /// Counts the open records with `now < expires_at`.
     fn count(&self, now: u64) -> impl Future<Output = Result<SessionCounts, StoreError>> + Send;
 
-    /// Like [`count`](Self::count), for a page that should not wait. Where counting would take long,
-    /// return [`SessionCounts::estimated`]. The default counts.
+    /// Counts the open records with `now < expires_at` whose user ID starts with `prefix`, which is
+    /// not empty. That is how the layer keeps app passwords and the like out of its counts of sessions.
+    ///
+    /// The default lists them.
+    fn count_prefix(&self, prefix: &str, now: u64) -> impl Future<Output = Result<u64, StoreError>> + Send {
+        async move {
+            let (mut query, mut count) = (Query::user_prefix(prefix).with_limit(1_000), 0);
+            loop {
+                let records = self.list(&query).await?;
+                count += records.iter().filter(|record| record.is_live(now)).count() as u64;
+                match records.last() {
+                    Some(last) if records.len() == query.limit() => query.skip_past(last),
+                    _ => return Ok(count),
+                }
+            }
+        }
+    }
+
+    /// The numbers of sessions, for a page that should not wait: [`count`](Self::count), without the user
+    /// IDs that start with `"\u{10ffff}vigil:"`. Where counting would take long, return
+    /// [`SessionCounts::estimated`]. The default counts.
     fn estimate_count(&self, now: u64) -> impl Future<Output = Result<SessionCounts, StoreError>> + Send {
-        self.count(now)
+        counts::sessions(self, now)
     }
 
     /// Up to `limit` open records with `expires_at <= now`, for the layer to end. The layer asks

@@ -6,8 +6,8 @@ use futures_util::future::join_all;
 
 use super::ManualClock;
 use crate::{
-    Clock, EndReason, SessionCounts, SessionId,
-    lifecycle::{Data, Family, Origin, Realm},
+    AppPassword, Clock, EndReason, SessionCounts, SessionId,
+    lifecycle::{Data, Family, Kind, Origin, Policy, Realm, SHELVES},
     store::{Query, Record, Replaced, SessionStore},
 };
 
@@ -37,6 +37,7 @@ pub async fn check_store<S: SessionStore>(mut new_store: impl AsyncFnMut() -> S)
     suite().await.keeps_any_text().await;
     suite().await.lists_in_order().await;
     suite().await.counts_the_live().await;
+    suite().await.counts_credentials_apart().await;
     suite().await.sweeps_in_batches().await;
 }
 
@@ -191,6 +192,37 @@ impl<S: SessionStore> Suite<S> {
             assert_eq!(counts, SessionCounts::new(signed_in, anonymous), "the live records after {later} ms");
             let estimate = self.store.estimate_count(self.now + later).await.expect("estimate_count");
             assert!(estimate.is_estimate() || estimate == counts, "a count that is not exact says so");
+        }
+    }
+
+    async fn counts_credentials_apart(&self) {
+        let shelf = Kind::AppPassword.shelf("ann");
+        for user in ["ann", "\u{10ffff}", "\u{10ffff}z", &shelf] {
+            self.add(user, Some(IpAddr::from([192, 0, 2, 1]))).await;
+        }
+        let (ended, lasting) = (
+            self.add(&shelf, None).await,
+            AppPassword::new("a").issue("bob", self.now, &Policy::default()).0,
+        );
+        assert!(self.replace(&ended, &ended.ended(EndReason::Revoked, self.now)).await);
+        assert!(
+            self.store.create(&lasting, self.now).await.expect("create"),
+            "a record can last for millennia"
+        );
+        for (later, sessions, credentials) in [(0, 3, 2), (IDLE, 0, 1)] {
+            let now = self.now + later;
+            let count = self.store.count(now).await.expect("count").signed_in();
+            assert_eq!(count, sessions + credentials, "count takes every record");
+            assert_eq!(
+                self.store.count_prefix(SHELVES, now).await.expect("count_prefix"),
+                credentials,
+                "count_prefix takes the live ones"
+            );
+            let estimate = self.store.estimate_count(now).await.expect("estimate_count");
+            assert!(
+                estimate.is_estimate() || estimate.signed_in() == sessions,
+                "estimate_count takes only sessions"
+            );
         }
     }
 

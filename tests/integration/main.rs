@@ -9,6 +9,7 @@ mod accounts;
 mod addresses;
 #[cfg(feature = "admin")]
 mod admin;
+mod app_passwords;
 mod caching;
 mod cancelling;
 mod config;

@@ -124,10 +124,7 @@ impl Index<'_> {
 
     /// The entries in the query's range, in order and within its limit. `None` if a list lacks its seal.
     pub(super) async fn range(self, query: &Query) -> Result<Option<Vec<Entry>>, StoreError> {
-        let ip = query.ip().map(ip_octets).unwrap_or_default();
-        let (user, id) = query.after();
-        let min = [b"(", &entry::member(&ip, user, id)[..]].concat();
-        let max = [b"(", &entry::user_start(&ip, query.users_below())[..]].concat();
+        let [min, max] = bounds(query);
         let buckets = match query.only_user().filter(|user| !user.is_empty()).map(entry::bucket_of) {
             Some(bucket) => bucket..bucket + 1,
             None => 0..BUCKETS,
@@ -174,6 +171,11 @@ impl Index<'_> {
             .await
     }
 
+    pub(super) async fn count_range(self, bucket: u8, query: &Query) -> Result<u64, StoreError> {
+        let [min, max] = bounds(query);
+        self.connection.repeatable(redis::cmd("ZLEXCOUNT").arg(self.list_key(bucket)).arg(min).arg(max)).await
+    }
+
     /// The due set comes first, since it is what leads a sweep to prune the list.
     pub(super) fn keys(self, set: Set) -> [String; 2] {
         [self.due_key(set), self.list_key(set.bucket)]
@@ -186,6 +188,15 @@ impl Index<'_> {
     fn due_key(self, set: Set) -> String {
         format!("{}i:{{{}}}:{}", self.prefix, set.bucket, if set.anonymous { "anonymous" } else { "users" })
     }
+}
+
+/// The query as a range of a list's members.
+fn bounds(query: &Query) -> [Vec<u8>; 2] {
+    let ip = query.ip().map(ip_octets).unwrap_or_default();
+    let (user, id) = query.after();
+    let min = [b"(", &entry::member(&ip, user, id)[..]].concat();
+    let max = [b"(", &entry::user_start(&ip, query.users_below())[..]].concat();
+    [min, max]
 }
 
 /// The first five arguments of [`script::ADD`].

@@ -289,6 +289,23 @@ impl SessionStore for RedisStore {
         Ok(SessionCounts::new(sum(false), sum(true)))
     }
 
+    /// The index's entries for the prefix, less those that are overdue.
+    async fn count_prefix(&self, prefix: &str, now: u64) -> Result<u64, StoreError> {
+        let query = Query::user_prefix(prefix).with_limit(1);
+        if self.range(&query).await?.is_empty() {
+            return Ok(0);
+        }
+        let count = async |set: Set| {
+            self.reconcile(set, now, usize::MAX).await?;
+            let (due, _) = self.index().due(set, now, 0, i32::MAX as usize).await?;
+            let due = due.iter().filter(|entry| entry.user.starts_with(prefix.as_bytes())).count();
+            Ok::<_, StoreError>(
+                self.index().count_range(set.bucket, &query).await?.saturating_sub(due as u64),
+            )
+        };
+        Ok(try_join_all(Set::all().filter(|set| !set.anonymous).map(count)).await?.into_iter().sum())
+    }
+
     async fn overdue(&self, now: u64, limit: usize) -> Result<Vec<SessionId>, StoreError> {
         if !self.index().unsealed().await?.is_empty()
             && let Ok(turn) = self.rebuilt.clone().try_lock_owned()

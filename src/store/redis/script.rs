@@ -99,7 +99,7 @@ pub(super) static PROBE: LazyLock<Script> = LazyLock::new(|| {
         "for _, call in ipairs({
            {'DEL'}, {'GET'}, {'MGET'}, {'EXISTS'}, {'GETRANGE', 0, 1}, {'PTTL'}, {'PEXPIRE', 1}, {'ZREM', 'a'},
            {'ZSCORE', 'a'}, {'ZCOUNT', 0, 1}, {'ZRANGEBYLEX', '-', '+'}, {'ZRANGEBYSCORE', 0, 1},
-           {'ZADD', 'XX', 0, 'a'}, {'SET', 'a', 'XX'},
+           {'ZLEXCOUNT', '-', '+'}, {'ZADD', 'XX', 0, 'a'}, {'SET', 'a', 'XX'},
          }) do
            local answer = redis.pcall(call[1], KEYS[1], unpack(call, 2))
            if type(answer) == 'table' and answer.err then return redis.error_reply('ERR ' .. call[1] .. ': ' .. answer.err) end

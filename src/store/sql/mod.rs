@@ -8,7 +8,10 @@ pub(super) use self::{
     statements::{Statements, TableName},
 };
 use super::{Query, Record, SessionStore, StoreError};
-use crate::{SessionCounts, SessionId, lifecycle::record::ip_octets};
+use crate::{
+    SessionCounts, SessionId,
+    lifecycle::{SHELVES, record::ip_octets},
+};
 
 /// The rows that an estimate reads. Its standard error is 1.4%.
 const SAMPLE: u32 = 5_000;
@@ -22,6 +25,13 @@ pub(super) struct Table<D> {
 }
 
 impl<D: Driver> Table<D> {
+    /// The live records with `from <= user ID < below`.
+    async fn count_users(&self, from: &[u8], below: &[u8], now: u64) -> Result<u64, StoreError> {
+        let params = [Param::int(now), Param::bytes(from), Param::bytes(below)];
+        let rows = self.driver.fetch(&self.sql.count_users, &params).await.map_err(StoreError::backend)?;
+        Ok(rows.first().map_or(Ok(0), |row| row.int(0))?.unsigned_abs())
+    }
+
     async fn page(&self, query: &Query) -> Result<Vec<D::Row>, sqlx::Error> {
         let (user, id) = query.after();
         let ip = query.ip().map(ip_octets);
@@ -86,6 +96,10 @@ impl<D: Driver> SessionStore for Table<D> {
         Ok(SessionCounts::new(row.int(0)?.unsigned_abs(), row.int(1)?.unsigned_abs()))
     }
 
+    async fn count_prefix(&self, prefix: &str, now: u64) -> Result<u64, StoreError> {
+        self.count_users(prefix.as_bytes(), Query::user_prefix(prefix).users_below(), now).await
+    }
+
     /// IDs are uniform, so the lowest ones are a fair sample, and the last of them shows its share.
     async fn estimate_count(&self, now: u64) -> Result<SessionCounts, StoreError> {
         let first_row = async |sql, params: &[Param<'_>]| {
@@ -96,18 +110,27 @@ impl<D: Driver> SessionStore for Table<D> {
         let Some(end) =
             first_row(&self.sql.nth_id, &[Param::int(SAMPLE)]).await?.map(|row| row.id(0)).transpose()?
         else {
-            return self.count(now).await;
+            return super::counts::sessions(self, now).await;
         };
-        let params = [Param::int(now), Param::bytes(end.as_bytes()), Param::int(SAMPLE)];
+        let (shelves, past_shelves) = (SHELVES.as_bytes(), &Query::user_prefix(SHELVES).users_below[..]);
+        let params = [
+            Param::int(now),
+            Param::bytes(end.as_bytes()),
+            Param::int(SAMPLE),
+            Param::bytes(shelves),
+            Param::bytes(past_shelves),
+        ];
         let sample = first_row(&self.sql.sample, &params).await?;
         let scale = u128::MAX as f64 / u128::from_be_bytes(*end.as_bytes()) as f64;
         let (mut counts, mut is_estimate) = ([0; 2], false);
         for (at, count) in counts.iter_mut().enumerate() {
             let guess = sample.as_ref().map_or(Ok(0), |row| row.int(at))? as f64 * scale;
             // A few users among a million visitors would be missed by the sample, and are quick to count.
-            *count = if guess < FEW {
-                let row = first_row(&self.sql.count_kind[at], &[Param::int(now), Param::bytes(b"")]).await?;
-                row.map_or(Ok(0), |row| row.int(0))?.unsigned_abs()
+            *count = if guess < FEW && at == 0 {
+                self.count_users(b"\0", shelves, now).await?
+                    + self.count_users(past_shelves, b"\xff", now).await?
+            } else if guess < FEW {
+                self.count_users(b"", b"\0", now).await?
             } else {
                 is_estimate = true;
                 // More than three digits would be noise.

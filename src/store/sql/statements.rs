@@ -27,8 +27,7 @@ pub(in crate::store) struct Statements {
     pub(super) list_ip: SqlStr,
     pub(super) list_user: SqlStr,
     pub(super) count: SqlStr,
-    /// Of the signed-in, and of the anonymous.
-    pub(super) count_kind: [SqlStr; 2],
+    pub(super) count_users: SqlStr,
     pub(super) sample: SqlStr,
     pub(super) nth_id: SqlStr,
     pub(super) overdue: SqlStr,
@@ -122,14 +121,14 @@ impl Statements {
                 r#"SELECT count(*) FILTER (WHERE length(user_id) > 0), count(*) FILTER (WHERE length(user_id) = 0)
                    FROM "vigil_sessions" WHERE NOT ended AND due_at > $1"#,
             ),
-            // `$2` is the empty user ID. The `+ 0` keeps the planner on the index by user.
-            count_kind: [">", "="].map(|is| table.put_into(&format!(
-                r#"SELECT count(*) FROM "vigil_sessions" WHERE NOT ended AND user_id {is} $2 AND due_at + 0 > $1"#
-            ))),
+            // The `+ 0` keeps the planner on the index by user.
+            count_users: table.put_into(
+                r#"SELECT count(*) FROM "vigil_sessions" WHERE NOT ended AND user_id >= $2 AND user_id < $3 AND due_at + 0 > $1"#,
+            ),
             sample: table.put_into(
                 r#"SELECT count(*) FILTER (WHERE length(user_id) > 0), count(*) FILTER (WHERE length(user_id) = 0)
                    FROM (SELECT user_id, ended, due_at FROM "vigil_sessions" WHERE id < $2 ORDER BY id LIMIT $3) AS sample
-                   WHERE NOT ended AND due_at > $1"#,
+                   WHERE NOT ended AND due_at > $1 AND user_id NOT BETWEEN $4 AND $5"#,
             ),
             nth_id: table.put_into(r#"SELECT id FROM "vigil_sessions" ORDER BY id LIMIT 1 OFFSET $1"#),
             overdue: table.put_into(&due("NOT ended")),

@@ -92,6 +92,7 @@ impl SessionStore for AnyStore {
     dispatch!(replace_or_load(old: &Record, new: &Record, now: u64) -> Replaced);
     dispatch!(list(query: &Query) -> Vec<Record>);
     dispatch!(count(now: u64) -> SessionCounts);
+    dispatch!(count_prefix(prefix: &str, now: u64) -> u64);
     dispatch!(estimate_count(now: u64) -> SessionCounts);
     dispatch!(overdue(now: u64, limit: usize) -> Vec<SessionId>);
     dispatch!(purge(now: u64, limit: usize) -> usize);

@@ -1,0 +1,96 @@
+//! Making, checking and listing credentials other than sessions.
+
+use std::net::IpAddr;
+
+use super::{Engine, limit::pause, listing::MAX_ROUNDS};
+use crate::{
+    AppPassword, EndReason, Error, ErrorKind, Event, EventKind, SessionId,
+    lifecycle::{Kind, Secret},
+    store::{Query, Record},
+};
+
+/// A user's live credentials of one kind, newest first.
+pub(crate) async fn live_of(engine: &Engine, kind: Kind, user: &str) -> Result<Vec<Record>, Error> {
+    let (mut records, now) = (engine.store.list(&Query::user(&kind.shelf(user))).await?, engine.now());
+    records
+        .retain(|record| record.is_live(now) && record.kind() == Some(kind) && record.owner() == Some(user));
+    records.sort_by_key(|record| std::cmp::Reverse(record.created()));
+    Ok(records)
+}
+
+/// The credential's record, or why it is no good. That takes one load, and now and then a write.
+pub(crate) async fn check(
+    engine: &Engine,
+    secret: &Secret,
+    ip: Option<IpAddr>,
+) -> Result<Result<Record, EndReason>, Error> {
+    let found = engine.store.load(secret.id()).await?;
+    let Some(record) = found.filter(|record| record.is_proved_by(secret, &engine.config.policy)) else {
+        return Ok(Err(EndReason::Unknown));
+    };
+    let is_live = record.is_live(engine.now());
+    if is_live && record.used(engine.now(), ip).is_none() {
+        return Ok(Ok(record));
+    }
+    Ok(match engine.apply(record.clone(), |record, now| record.used(now, ip)).await {
+        Ok(done) => done
+            .record
+            .ok_or(EndReason::Unknown)
+            .and_then(|newest| newest.end_reason().map_or(Ok(newest), Err)),
+        // A use that could not be noted is still good.
+        Err(_) if is_live => Ok(record),
+        Err(error) => return Err(error),
+    })
+}
+
+/// Stores it and then counts, as a login under a limit does.
+pub(crate) async fn create_app_password(
+    engine: &Engine,
+    user: &str,
+    options: &AppPassword,
+    sponsor: Option<SessionId>,
+) -> Result<(Record, Secret), Error> {
+    let limit = engine.config.policy.max_app_passwords;
+    let _turn = engine.take_turn_for(&Kind::AppPassword.shelf(user)).await?;
+    let held = async || live_of(engine, Kind::AppPassword, user).await.map(|held| held.len());
+    for round in 1..=MAX_ROUNDS {
+        if held().await? >= limit {
+            let message =
+                format!("this user already has the most app passwords allowed ({limit}); revoke one first");
+            return Err(Error::new(ErrorKind::TooManyAppPasswords, message));
+        }
+        let (record, secret) = options.issue(user, engine.now(), &engine.config.policy);
+        let fits = async {
+            create(engine, &record, sponsor).await?;
+            Ok::<_, Error>(held().await? <= limit)
+        };
+        match fits.await {
+            Ok(true) => {
+                engine.config.emit(Event::new(EventKind::AppPasswordCreated, Some(&record)));
+                return Ok((record, secret));
+            }
+            outcome => {
+                engine.abandon(&record).await;
+                outcome?;
+            }
+        }
+        pause(round).await;
+    }
+    Err(Error::contended())
+}
+
+/// Fails if the session that asked for it has been taken from its holder meanwhile. A revocation ends
+/// sessions before it lists credentials, so it either finds this one or is noticed here.
+async fn create(engine: &Engine, record: &Record, mut sponsor: Option<SessionId>) -> Result<(), Error> {
+    engine.store.create(record).await?;
+    for _ in 0..MAX_ROUNDS {
+        let Some(id) = sponsor else { return Ok(()) };
+        let session = engine.store.load(id).await?;
+        sponsor = match session.as_ref().map_or(Some(EndReason::Unknown), Record::end_reason) {
+            None => None,
+            Some(EndReason::Replaced) => session.and_then(|session| session.heir_id()),
+            Some(reason) => return Err(Error::with_reason(ErrorKind::Ended, reason)),
+        };
+    }
+    Err(Error::contended())
+}

@@ -1,0 +1,105 @@
+//! Who calls a route that programs may call too.
+
+use std::sync::Arc;
+
+use http::request::Parts;
+
+use super::{authorization, nesting::session_in};
+use crate::{AppPasswordInfo, Error, Session, Sessions, registry::Asker};
+
+/// A signed-in user, or a program with one of that user's app passwords. It is an extractor and a guard.
+///
+/// The app password comes as `Authorization: Bearer`, or as the password of `Basic`. A wrong one is a
+/// 401, whatever cookie comes with it. No other extractor looks at that header.
+///
+/// ```
+/// use tower_vigil::{Caller, Error};
+///
+/// async fn delete_report(caller: Caller) -> Result<String, Error> {
+///     caller.require("write")?;
+///     Ok(format!("deleted for {}", caller.user_id()))
+/// }
+/// ```
+#[derive(Clone, Debug)]
+pub struct Caller {
+    user_id: String,
+    session: Session,
+    app_password: Option<AppPasswordInfo>,
+}
+
+/// Spares a guard and an extractor of one request the second store call.
+#[derive(Clone)]
+struct Checked(Caller);
+
+impl Caller {
+    /// What the extractor does, for apps without Axum. The [`Error`] converts into a response.
+    ///
+    /// ```
+    /// use http::{Request, Response};
+    /// use tower_vigil::Caller;
+    ///
+    /// async fn handle(request: Request<()>) -> Response<String> {
+    ///     match Caller::from_parts(&mut request.into_parts().0).await {
+    ///         Ok(caller) => Response::new(format!("Hello, {}", caller.user_id())),
+    ///         Err(error) => error.into(),
+    ///     }
+    /// }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidAppPassword`](crate::ErrorKind::InvalidAppPassword), [`NotSignedIn`](crate::ErrorKind::NotSignedIn),
+    /// [`MissingLayer`](crate::ErrorKind::MissingLayer), and those of [`Session::check`].
+    pub async fn from_parts(parts: &mut Parts) -> Result<Self, Error> {
+        let session = session_in(&parts.extensions)?.clone();
+        let Some(password) = authorization::password(&parts.headers) else {
+            session.check()?;
+            let Some(user_id) = session.user_id() else {
+                let challenges = authorization::challenges("", &parts.headers);
+                return Err(Error::not_signed_in(session.end_reason()).with_challenges(challenges));
+            };
+            return Ok(Self { user_id, session, app_password: None });
+        };
+        if let Some(Checked(caller)) = parts.extensions.get()
+            && Arc::ptr_eq(&caller.session.0, &session.0)
+        {
+            return Ok(caller.clone());
+        }
+        let sessions = Sessions { engine: session.0.engine.clone(), asker: Asker::App };
+        let info = (sessions.check_app_password(&password, session.client_ip()).await?)
+            .map_err(|reason| authorization::refused(reason, &parts.headers))?;
+        session.note_private();
+        let caller = Self { user_id: info.user_id().into(), session, app_password: Some(info) };
+        parts.extensions.insert(Checked(caller.clone()));
+        Ok(caller)
+    }
+
+    /// The user.
+    pub fn user_id(&self) -> &str {
+        &self.user_id
+    }
+
+    /// Whether the app password has this scope. A signed-in user has every scope.
+    pub fn allows(&self, scope: &str) -> bool {
+        self.app_password.as_ref().is_none_or(|info| info.allows(scope))
+    }
+
+    /// Like [`allows`](Self::allows), for `?`.
+    ///
+    /// # Errors
+    ///
+    /// [`InsufficientScope`](crate::ErrorKind::InsufficientScope), which is a 403.
+    pub fn require(&self, scope: &str) -> Result<(), Error> {
+        if self.allows(scope) { Ok(()) } else { Err(authorization::lacks(scope)) }
+    }
+
+    /// The app password, if the caller is a program.
+    pub fn app_password(&self) -> Option<&AppPasswordInfo> {
+        self.app_password.as_ref()
+    }
+
+    /// The session, if the caller is a signed-in user.
+    pub fn session(&self) -> Option<&Session> {
+        self.app_password.is_none().then_some(&self.session)
+    }
+}

@@ -1,0 +1,83 @@
+//! The options of an app password.
+
+use std::{collections::BTreeSet, time::Duration};
+
+use super::{
+    DataBuf, Error, ErrorKind, Kind, LONGEST, Millis, Origin, Policy, Record, Secret, login::check_user,
+    millis,
+};
+
+const MAX_NAME: usize = 512;
+const MAX_SCOPE: usize = 256;
+const MAX_SCOPES: usize = 100;
+
+/// An app password to be made, for [`Sessions::create_app_password`](crate::Sessions::create_app_password).
+///
+/// ```
+/// # use std::time::Duration;
+/// # use tower_vigil::AppPassword;
+/// let backup = AppPassword::new("Backup").scope("read").expires_in(Duration::from_secs(90 * 86_400));
+/// ```
+#[derive(Clone, Debug)]
+#[must_use = "pass it to `Sessions::create_app_password`"]
+pub struct AppPassword {
+    name: String,
+    scopes: BTreeSet<String>,
+    lifetime: Millis,
+}
+
+impl AppPassword {
+    /// One without scopes that never expires. The name, of 1 to 512 bytes, tells its user what it is for.
+    pub fn new(name: impl Into<String>) -> Self {
+        Self { name: name.into(), scopes: BTreeSet::new(), lifetime: LONGEST }
+    }
+
+    /// Adds a scope, of 1 to 256 bytes. It means what the app's routes make of it, through
+    /// [`Caller`](crate::Caller). There can be 100.
+    pub fn scope(mut self, scope: impl Into<String>) -> Self {
+        self.scopes.insert(scope.into());
+        self
+    }
+
+    /// Ends it this long after its creation, whether or not it is in use.
+    pub fn expires_in(self, lifetime: Duration) -> Self {
+        Self { lifetime: millis(lifetime), ..self }
+    }
+
+    pub(crate) fn check(&self, user: &str) -> Result<(), Error> {
+        check_user(user)?;
+        let problem = if self.name.trim().is_empty() || self.name.len() > MAX_NAME {
+            "an app password's name must be 1 to 512 bytes long, and not blank"
+        } else if self.scopes.len() > MAX_SCOPES
+            || self.scopes.iter().any(|scope| !(1..=MAX_SCOPE).contains(&scope.len()))
+        {
+            "an app password can have 100 scopes, each 1 to 256 bytes long"
+        } else if self.lifetime == 0 {
+            "an app password's lifetime must be above zero"
+        } else {
+            return Ok(());
+        };
+        Err(Error::new(ErrorKind::InvalidArgument, problem))
+    }
+
+    /// The scopes are the keys of the record's data.
+    pub(crate) fn issue(&self, user: &str, now: Millis, policy: &Policy) -> (Record, Secret) {
+        let (secret, mut scopes) = (Secret::generate(Kind::AppPassword), DataBuf::default());
+        self.scopes.iter().for_each(|scope| scopes.push(scope.as_bytes(), &[]));
+        let origin = Origin {
+            user,
+            name: &self.name,
+            absolute_timeout: Some(self.lifetime),
+            data: scopes.as_data(),
+            ..Origin::default()
+        };
+        (Record::credential(&secret, origin, now, policy), secret)
+    }
+}
+
+impl Record {
+    /// `None` for an app password that never expires.
+    pub(crate) fn chosen_deadline(&self) -> Option<Millis> {
+        Some(self.deadline()).filter(|deadline| deadline.saturating_sub(self.created()) < LONGEST)
+    }
+}

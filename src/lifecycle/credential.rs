@@ -1,0 +1,98 @@
+//! Credentials other than sessions, as records that any store can keep.
+//!
+//! A store knows only records and their users. So a credential is filed on a *shelf*: a user ID that no
+//! login may have, made of its kind and its owner. One range of the store's order then holds them all,
+//! which lists of sessions step over and counts subtract.
+
+use std::net::IpAddr;
+
+use super::{
+    Extra, Family, Millis, Origin, Policy, Record, Secret,
+    record::{ip_from_octets, ip_octets},
+};
+
+/// It starts with a code point that Unicode keeps out of all text.
+pub(crate) const SHELVES: &str = "\u{10ffff}vigil:";
+
+/// A shelf's name stays within the 512 bytes of a user ID. Owners who share one are told apart by the record.
+const OWNER_BYTES: usize = 480;
+
+const USE_WRITE_INTERVAL: Millis = 600_000;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Kind {
+    AppPassword,
+}
+
+impl Kind {
+    pub(super) fn letter(self) -> u8 {
+        match self {
+            Self::AppPassword => b'a',
+        }
+    }
+
+    pub(super) fn of(letter: u8) -> Option<Self> {
+        [Self::AppPassword].into_iter().find(|kind| kind.letter() == letter)
+    }
+
+    /// The start of a user ID gives the start of a shelf's name.
+    pub(crate) fn shelf(self, owner: &str) -> String {
+        format!("{SHELVES}{}{}", char::from(self.letter()), &owner[..owner.floor_char_boundary(OWNER_BYTES)])
+    }
+}
+
+impl Record {
+    /// The user of `origin` is its owner. It is no session's equal in an index, so it has no address.
+    pub(super) fn credential(secret: &Secret, origin: Origin<'_>, now: Millis, policy: &Policy) -> Self {
+        let family = Family {
+            id: secret.id(),
+            secret: secret.hash(policy.realm),
+            ..Family::generate(policy.realm, None)
+        };
+        let (shelf, reason_kept_for) =
+            (secret.kind.shelf(origin.user), policy.reason_kept_for.try_into().unwrap_or(u32::MAX));
+        let first = Self::start(&family, Origin { user: &shelf, ip: None, reason_kept_for, ..origin }, now);
+        let mut draft = first.edit();
+        draft.set_extra(Extra::Kind, &[&[secret.kind.letter()], origin.user.as_bytes()].concat());
+        draft.set_extra(Extra::Address, &origin.ip.map(ip_octets).unwrap_or_default());
+        draft.seal_as_first()
+    }
+
+    /// `None` for a session.
+    pub(crate) fn kind(&self) -> Option<Kind> {
+        Kind::of(*self.extra(Extra::Kind).first()?)
+    }
+
+    /// The user of a session or of a credential.
+    pub(crate) fn owner(&self) -> Option<&str> {
+        match self.extra(Extra::Kind) {
+            [] => self.user_id(),
+            [_, owner @ ..] => str::from_utf8(owner).ok(),
+        }
+    }
+
+    /// Where a session started, or where a credential was last seen.
+    pub(crate) fn address(&self) -> Option<IpAddr> {
+        self.ip().or_else(|| ip_from_octets(self.extra(Extra::Address)))
+    }
+
+    pub(crate) fn is_proved_by(&self, secret: &Secret, policy: &Policy) -> bool {
+        self.kind() == Some(secret.kind) && self.head().current.matches(&secret.hash(policy.realm))
+    }
+
+    pub(crate) fn last_used(&self) -> Option<Millis> {
+        (!self.extra(Extra::Used).is_empty()).then(|| self.last_seen())
+    }
+
+    /// The record after a use, unless that is not worth a write.
+    pub(crate) fn used(&self, now: Millis, ip: Option<IpAddr>) -> Option<Self> {
+        let is_due = self.last_used().is_none_or(|last| now >= last.saturating_add(USE_WRITE_INTERVAL));
+        (is_due && !self.is_ended()).then(|| {
+            self.edited(|draft| {
+                draft.note_activity(now, None);
+                draft.set_extra(Extra::Used, &[1]);
+                draft.set_extra(Extra::Address, &ip.map(ip_octets).unwrap_or_default());
+            })
+        })
+    }
+}
