@@ -7,7 +7,7 @@ use futures_util::future::BoxFuture;
 use http::{StatusCode, request::Parts};
 
 use super::page::{Page, Refusal};
-use crate::{Cursor, SessionCounts, SessionFilter, SessionList, SignedIn};
+use crate::{AppPasswordInfo, Cursor, SessionCounts, SessionFilter, SessionList, SignedIn};
 
 const PAGE_SIZE: usize = 50;
 
@@ -39,8 +39,30 @@ pub(super) async fn search(page: &Page) -> Result<(SessionList, Option<SessionCo
     if page.param("anonymous") != Some("true") {
         filter = filter.signed_in();
     }
-    let after = page.param("after").map(str::parse::<Cursor>).transpose();
-    let after = after.map_err(|_| page.refuse(StatusCode::BAD_REQUEST, "error.no_page"))?;
-    let list = page.sessions.list(&filter, after.as_ref(), PAGE_SIZE).await?;
+    let list = page.sessions.list(&filter, cursor(page, "after")?.as_ref(), PAGE_SIZE).await?;
     Ok((list, page.totals().await))
+}
+
+/// The app passwords that the query asks for, if it does, and where their next page starts.
+pub(super) async fn search_passwords(
+    page: &Page,
+) -> Result<Option<(Vec<AppPasswordInfo>, Option<Cursor>)>, Refusal> {
+    if page.param("app_passwords") != Some("true") {
+        return Ok(None);
+    }
+    let (prefix, after) = (page.param("q").unwrap_or_default().trim(), cursor(page, "app_passwords_after")?);
+    Ok(Some(page.sessions.page_of_app_passwords(prefix, after.as_ref(), PAGE_SIZE).await?))
+}
+
+/// The pages of an app that uses none do not speak of them.
+pub(super) async fn has_passwords(page: &Page) -> Result<bool, Refusal> {
+    let (first, next) = page.sessions.page_of_app_passwords("", None, 1).await?;
+    Ok(!first.is_empty() || next.is_some())
+}
+
+fn cursor(page: &Page, name: &str) -> Result<Option<Cursor>, Refusal> {
+    page.param(name)
+        .map(str::parse)
+        .transpose()
+        .map_err(|_| page.refuse(StatusCode::BAD_REQUEST, "error.no_page"))
 }

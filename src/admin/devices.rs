@@ -1,6 +1,6 @@
 //! The page on which users see and end their own sessions.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use askama::Template;
 use axum::{
@@ -9,15 +9,16 @@ use axum::{
     response::{Redirect, Response},
     routing::{get, post},
 };
-use http::{StatusCode, request::Parts};
+use http::{Method, StatusCode, request::Parts};
 
 use super::{
+    app_passwords,
     page::{Home, Page, Refusal},
     row::Row,
     target::ask,
     words::Phrase,
 };
-use crate::{LoginRejection, SessionInfo};
+use crate::{AppPasswordInfo, LoginRejection, SessionInfo};
 
 /// "Your devices": a signed-in user's own sessions, with a way to end one or all the others.
 ///
@@ -33,6 +34,8 @@ use crate::{LoginRejection, SessionInfo};
 pub struct DevicesPage {
     recent_login: Option<Duration>,
     home: Home,
+    /// Those that an app password can have, if users may make any.
+    scopes: Option<Arc<[String]>>,
 }
 
 #[derive(Template)]
@@ -40,16 +43,18 @@ pub struct DevicesPage {
 struct Devices<'a> {
     page: &'a Page,
     rows: Vec<Row<'a>>,
+    passwords: Vec<AppPasswordInfo>,
+    offers_passwords: bool,
 }
 
 impl DevicesPage {
     /// The page with its defaults.
     pub fn new() -> Self {
-        Self { recent_login: Some(Duration::from_secs(10 * 60)), home: Home::root() }
+        Self { recent_login: Some(Duration::from_secs(10 * 60)), home: Home::root(), scopes: None }
     }
 
-    /// Ending a session needs a login younger than this, so that a stolen cookie cannot throw the
-    /// owner out. Others are rejected as by [`RecentLogin`](crate::RecentLogin). Default: 10 minutes.
+    /// Ending a session, or making or revoking an app password, needs a login younger than this, so
+    /// that a stolen cookie cannot throw the owner out. Others are rejected as by [`RecentLogin`](crate::RecentLogin). Default: 10 minutes.
     /// `None` turns it off.
     pub fn recent_login(self, max_age: impl Into<Option<Duration>>) -> Self {
         Self { recent_login: max_age.into(), ..self }
@@ -60,15 +65,39 @@ impl DevicesPage {
         Self { home: Home(url.into().into()), ..self }
     }
 
+    /// Lets users make [app passwords](crate::Sessions::create_app_password), with any of these scopes.
+    /// Default: they can only see and revoke those that the app has made.
+    ///
+    /// ```
+    /// let page = tower_vigil::admin::DevicesPage::new().app_passwords(["read", "write"]);
+    /// ```
+    pub fn app_passwords(self, scopes: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { scopes: Some(scopes.into_iter().map(Into::into).collect()), ..self }
+    }
+
     /// The routes, to nest at any path.
     pub fn into_router<S: Clone + Send + Sync + 'static>(self) -> Router<S> {
-        let routes =
+        let mut routes =
             Router::new().route("/", get(devices)).route("/confirm", get(confirm)).route("/end", post(end));
+        if self.scopes.is_some() {
+            routes = routes.route("/app-password", get(app_passwords::form).post(app_passwords::create));
+        }
         self.home.clone().serve(routes.with_state(self))
     }
 
-    fn wants_login(&self, page: &Page) -> bool {
-        self.recent_login.is_some_and(|max_age| !page.user.has_login_within(max_age))
+    pub(super) fn scopes(&self) -> &[String] {
+        self.scopes.as_deref().unwrap_or_default()
+    }
+
+    pub(super) fn check_login(&self, page: &Page, parts: &Parts) -> Result<(), Refusal> {
+        if self.recent_login.is_none_or(|max_age| page.user.has_login_within(max_age)) {
+            return Ok(());
+        }
+        Err(match page.links().login(Some("login_too_old"), Some(&page.front())) {
+            // The login grew old while the form was open.
+            Some(location) if parts.method == Method::POST => Refusal::of(Redirect::to(&location)),
+            _ => LoginRejection::login_too_old(page.session(), parts).into(),
+        })
     }
 }
 
@@ -78,29 +107,35 @@ impl Default for DevicesPage {
     }
 }
 
-async fn devices(page: Page) -> Result<Response, Refusal> {
-    let infos = page.sessions.list_user(page.user.user_id()).await?;
+async fn devices(State(settings): State<DevicesPage>, page: Page) -> Result<Response, Refusal> {
+    let infos = page.sessions.list_user(page.user_id()).await?;
     let mut rows = Row::all(&page, &infos);
     rows.sort_by_key(|row| !row.is_current());
-    Ok(page.render(&Devices { page: &page, rows }))
+    let passwords = page.sessions.list_app_passwords(page.user_id()).await?;
+    Ok(page.render(&Devices { page: &page, rows, passwords, offers_passwords: settings.scopes.is_some() }))
 }
 
 async fn confirm(State(settings): State<DevicesPage>, page: Page, parts: Parts) -> Result<Response, Refusal> {
-    if settings.wants_login(&page) {
-        return Err(LoginRejection::login_too_old(page.session(), &parts).into());
+    settings.check_login(&page, &parts)?;
+    if let Some(info) = app_passwords::chosen(&page, Some(page.user_id())).await? {
+        return Ok(app_passwords::confirm(&page, &info));
     }
+    let has_passwords =
+        settings.scopes.is_some() || !page.sessions.list_app_passwords(page.user_id()).await?.is_empty();
+    let notes = Vec::from_iter(has_passwords.then_some("confirm.passwords_stay"));
     Ok(match chosen(&page).await? {
         Some(info) => {
             let action = page.link("end", [("id", &*info.id().to_string())]);
-            ask(&page, Phrase::of(page.text("confirm.device")), &[info], action)
+            ask(&page, Phrase::of(page.text("confirm.device")), &[info], notes, action)
         }
         None => {
-            let mut others = page.sessions.list_user(page.user.user_id()).await?;
+            let mut others = page.sessions.list_user(page.user_id()).await?;
             others.retain(|info| Some(info.id()) != page.session().id());
             ask(
                 &page,
                 Phrase::of(page.text("confirm.others")),
                 &others,
+                notes,
                 page.link("end", [("others", "true")]),
             )
         }
@@ -108,17 +143,15 @@ async fn confirm(State(settings): State<DevicesPage>, page: Page, parts: Parts) 
 }
 
 async fn end(State(settings): State<DevicesPage>, page: Page, parts: Parts) -> Result<Response, Refusal> {
-    if settings.wants_login(&page) {
-        // The login grew old while the confirmation was open.
-        return Err(match page.links().login(Some("login_too_old"), Some(&page.front())) {
-            Some(location) => Refusal::of(Redirect::to(&location)),
-            None => LoginRejection::login_too_old(page.session(), &parts).into(),
-        });
+    settings.check_login(&page, &parts)?;
+    if let Some(info) = app_passwords::chosen(&page, Some(page.user_id())).await? {
+        page.sessions.revoke(info.id()).await?;
+        return Ok(page.back_when("revoked"));
     }
     let ended = match (chosen(&page).await?, page.session().id()) {
         (Some(info), own) if own == Some(info.id()) => page.session().logout().await.map(|()| 1)?,
         (Some(info), _) => page.sessions.revoke(info.id()).await?.into(),
-        (None, Some(own)) => page.sessions.revoke_user_except(page.user.user_id(), own).await?,
+        (None, Some(own)) => page.sessions.revoke_user_except(page.user_id(), own).await?,
         (None, None) => 0,
     };
     Ok(page.back_after(ended))
@@ -131,7 +164,7 @@ async fn chosen(page: &Page) -> Result<Option<SessionInfo>, Refusal> {
         (Some(Ok(id)), None) => page.sessions.get(id).await?,
         _ => None,
     };
-    match found.filter(|info| info.user_id() == Some(page.user.user_id())) {
+    match found.filter(|info| info.user_id() == Some(page.user_id())) {
         Some(info) => Ok(Some(info)),
         None => Err(page.refuse(StatusCode::NOT_FOUND, "error.no_session")),
     }

@@ -5,24 +5,29 @@ use http::StatusCode;
 use serde_json::{Value, json};
 
 use super::{
-    access::{Allowed, search},
+    access::{Allowed, search, search_passwords},
     device::Device,
     frame::private,
     page::Refusal,
-    row::timestamp,
     target::{MAX_IDS, Target},
+    time::timestamp,
     words::Words,
 };
-use crate::{Cursor, SessionCounts, SessionInfo, Texts};
+use crate::{AppPasswordInfo, Cursor, SessionCounts, SessionInfo, Texts};
 
 pub(super) async fn list(Allowed(page): Allowed) -> Result<Response, Refusal> {
     let (list, counts) = search(&page).await?;
     let current = page.session().id();
-    Ok(private(Json(json!({
+    let mut answer = json!({
         "totals": counts.map(totals),
         "sessions": Vec::from_iter(list.sessions().iter().map(|info| describe(info, current == Some(info.id())))),
         "next": list.next().map(Cursor::to_string),
-    }))))
+    });
+    if let Some((infos, next)) = search_passwords(&page).await? {
+        answer["app_passwords"] = infos.iter().map(describe_password).collect();
+        answer["app_passwords_next"] = next.map(|next| next.to_string()).into();
+    }
+    Ok(private(Json(answer)))
 }
 
 pub(super) async fn end(Allowed(page): Allowed, Json(target): Json<Target>) -> Result<Response, Refusal> {
@@ -43,7 +48,6 @@ fn totals(counts: SessionCounts) -> Value {
 
 fn describe(info: &SessionInfo, is_current: bool) -> Value {
     let english = Words(Texts::of(&Default::default()));
-    let time = |time| format!("{:.3}", timestamp(time));
     json!({
         "id": info.id(),
         "is_current": is_current,
@@ -61,4 +65,21 @@ fn describe(info: &SessionInfo, is_current: bool) -> Value {
         "expires_at": time(info.expires_at()),
         "requests_in_flight": info.requests_in_flight(),
     })
+}
+
+fn describe_password(info: &AppPasswordInfo) -> Value {
+    json!({
+        "id": info.id(),
+        "user_id": info.user_id(),
+        "name": info.name(),
+        "scopes": info.scopes(),
+        "created_at": time(info.created_at()),
+        "expires_at": info.expires_at().map(time),
+        "last_used": info.last_used().map(time),
+        "last_ip": info.last_ip(),
+    })
+}
+
+fn time(time: std::time::SystemTime) -> String {
+    format!("{:.3}", timestamp(time))
 }

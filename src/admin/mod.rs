@@ -19,14 +19,17 @@
 //! ```
 
 mod access;
+mod app_passwords;
 mod device;
 mod devices;
 mod frame;
 mod json;
 mod overview;
 mod page;
+mod question;
 mod row;
 mod target;
+mod time;
 mod words;
 
 pub use self::{devices::DevicesPage, overview::AdminPage};

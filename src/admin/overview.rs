@@ -5,24 +5,25 @@ use std::sync::Arc;
 use askama::Template;
 use axum::{
     Router,
-    response::Response,
+    response::{IntoResponse, Redirect, Response},
     routing::{get, post},
 };
 use futures_util::FutureExt;
 
 use super::{
-    access::{Allowed, Guard, search},
-    json,
+    access::{Allowed, Guard, has_passwords, search, search_passwords},
+    app_passwords, json,
     page::{Home, Page, Refusal},
     row::Row,
     target::Target,
 };
-use crate::{SessionCounts, SignedIn};
+use crate::{AppPasswordInfo, SessionCounts, SignedIn};
 
 /// Everyone's sessions, for administrators: search, and end one, several, a user's or all.
 ///
 /// Under the path where it is nested, `GET /json` gives the same data, and `POST /json/end` takes
-/// `{"ids": [..]}`, `{"user": ".."}` or `{"everyone": true}`.
+/// `{"ids": [..]}`, `{"user": ".."}` or `{"everyone": true}`. With `?app_passwords=true`, the page and the
+/// JSON show app passwords, which their IDs revoke in the same way.
 ///
 /// ```
 /// use tower_vigil::{SignedIn, admin::AdminPage};
@@ -45,7 +46,16 @@ struct Overview<'a> {
     groups: Vec<&'a [Row<'a>]>,
     /// The same page with every box ticked, for a browser without JavaScript.
     select_all: String,
+    has_passwords: bool,
     first: Option<String>,
+    next: Option<String>,
+}
+
+#[derive(Template)]
+#[template(path = "passwords.html")]
+struct Passwords<'a> {
+    page: &'a Page,
+    passwords: Vec<AppPasswordInfo>,
     next: Option<String>,
 }
 
@@ -85,6 +95,12 @@ impl AdminPage {
 opaque_debug!(AdminPage);
 
 async fn overview(Allowed(page): Allowed) -> Result<Response, Refusal> {
+    if let Some((passwords, next)) = search_passwords(&page).await? {
+        let kept = [("app_passwords", "true"), ("q", page.param("q").unwrap_or_default())];
+        let next = next
+            .map(|next| page.link("", kept.into_iter().chain([("app_passwords_after", &*next.to_string())])));
+        return Ok(page.render(&Passwords { page: &page, passwords, next }));
+    }
     let (list, counts) = search(&page).await?;
     let total = |read: fn(&SessionCounts) -> u64| match counts
         .map(|counts| (page.words.number(read(&counts)), counts))
@@ -110,6 +126,7 @@ async fn overview(Allowed(page): Allowed) -> Result<Response, Refusal> {
                 .chain(kept())
                 .chain(page.param("after").map(|after| ("after", after))),
         ),
+        has_passwords: has_passwords(&page).await?,
         first: page.param("after").map(|_| page.link("", kept())),
         next: list.next().map(|next| {
             page.link("", Vec::from_iter(kept()).into_iter().chain([("after", &*next.to_string())]))
@@ -118,9 +135,18 @@ async fn overview(Allowed(page): Allowed) -> Result<Response, Refusal> {
 }
 
 async fn confirm(Allowed(page): Allowed) -> Result<Response, Refusal> {
-    Target::of(&page)?.confirm(&page).await
+    match app_passwords::chosen(&page, None).await? {
+        Some(info) => Ok(app_passwords::confirm(&page, &info)),
+        None => Target::of(&page)?.confirm(&page).await,
+    }
 }
 
 async fn end(Allowed(page): Allowed) -> Result<Response, Refusal> {
+    if let Some(info) = app_passwords::chosen(&page, None).await? {
+        page.sessions.revoke(info.id()).await?;
+        return Ok(
+            Redirect::to(&page.link("", [("app_passwords", "true"), ("done", "revoked")])).into_response()
+        );
+    }
     Ok(page.back_after(Target::of(&page)?.end(&page.sessions).await?))
 }

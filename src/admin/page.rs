@@ -17,6 +17,9 @@ use crate::{
     Error, LoginRejection, Session, SessionCounts, Sessions, SignedIn, Texts, http::links::Links, local_path,
 };
 
+/// The texts that `?done=` can name.
+const DONE: [&str; 1] = ["done.revoked"];
+
 /// A signed-in user's request to one of the pages.
 pub(super) struct Page {
     pub(super) user: SignedIn,
@@ -95,6 +98,10 @@ impl Page {
         self.user.session()
     }
 
+    pub(super) fn user_id(&self) -> &str {
+        self.user.user_id()
+    }
+
     pub(super) fn links(&self) -> Links<'_> {
         Links(self.session())
     }
@@ -128,8 +135,16 @@ impl Page {
         self.link("confirm", [(name, value)])
     }
 
+    pub(super) fn route(&self, route: &str) -> String {
+        self.link(route, [])
+    }
+
     pub(super) fn front(&self) -> String {
-        self.link("", [])
+        self.route("")
+    }
+
+    pub(super) fn front_with(&self, name: &str, value: &str) -> String {
+        self.link("", [(name, value)])
     }
 
     pub(super) fn home(&self) -> String {
@@ -152,6 +167,9 @@ impl Page {
 
     /// What the last action did, as [`Self::back_after`] has noted it.
     pub(super) fn notice(&self) -> Option<String> {
+        if let Some(done) = DONE.into_iter().find(|key| key.strip_prefix("done.") == self.param("done")) {
+            return Some(self.text(done).into());
+        }
         Some(match self.param("ended")?.parse().ok()? {
             0 => self.text("page.ended_none").into(),
             count => self.words.count("page.ended", count),
@@ -159,7 +177,12 @@ impl Page {
     }
 
     pub(super) fn back_after(&self, ended: usize) -> Response {
-        Redirect::to(&self.link("", [("ended", &*ended.to_string())])).into_response()
+        Redirect::to(&self.front_with("ended", &ended.to_string())).into_response()
+    }
+
+    /// For any other action than ending sessions.
+    pub(super) fn back_when(&self, done: &str) -> Response {
+        Redirect::to(&self.front_with("done", done)).into_response()
     }
 
     /// `key` names the text that explains it.
@@ -167,6 +190,7 @@ impl Page {
         let title = self.text(match status {
             StatusCode::FORBIDDEN => "error.forbidden",
             StatusCode::NOT_FOUND => "error.not_found",
+            StatusCode::CONFLICT => "error.conflict",
             _ => "error.bad_request",
         });
         let has_way_back = status != StatusCode::FORBIDDEN;

@@ -7,5 +7,18 @@
     all.checked = boxes.every((box) => box.checked);
     all.indeterminate = !all.checked && boxes.some((box) => box.checked);
   });
+  const [copy, secret] = [document.getElementById("copy"), document.getElementById("secret")];
+  copy?.addEventListener("click", async () => {
+    getSelection()?.selectAllChildren(secret ?? copy);
+    // Plain HTTP has no `navigator.clipboard`.
+    const written = navigator.clipboard?.writeText(secret?.textContent ?? "").then(() => true, () => false);
+    if ((await written) || document.execCommand("copy")) copy.textContent = copy.dataset.done ?? "";
+  });
+  // A second click would cancel the request whose answer cannot be had again.
+  let sentAt = 0;
+  document.querySelector("form[data-once]")?.addEventListener("submit", (event) => {
+    if (Date.now() - sentAt < 10_000) event.preventDefault();
+    else sentAt = Date.now();
+  });
   for (const element of document.querySelectorAll("[data-needs-script]")) element.removeAttribute("hidden");
 }

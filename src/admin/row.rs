@@ -1,10 +1,6 @@
 //! A session in words, for people.
 
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
-
-use jiff::Timestamp;
-
-use super::{device::Device, page::Page, words::Phrase};
+use super::{device::Device, page::Page};
 use crate::{SessionInfo, SessionStatus, local_path};
 
 const MAX_PATH: usize = 60;
@@ -13,14 +9,12 @@ pub(super) struct Row<'a> {
     pub(super) info: &'a SessionInfo,
     pub(super) device: Device,
     page: &'a Page,
-    now: SystemTime,
 }
 
 impl<'a> Row<'a> {
     pub(super) fn all(page: &'a Page, infos: &'a [SessionInfo]) -> Vec<Self> {
-        let now = UNIX_EPOCH + Duration::from_millis(page.sessions.engine.now());
         let device = |info: &SessionInfo| Device::of(info.user_agent().unwrap_or_default(), &page.words);
-        infos.iter().map(|info| Self { info, device: device(info), page, now }).collect()
+        infos.iter().map(|info| Self { info, device: device(info), page }).collect()
     }
 
     pub(super) fn is_current(&self) -> bool {
@@ -76,31 +70,6 @@ impl<'a> Row<'a> {
     }
 
     pub(super) fn idle_for(&self) -> String {
-        self.page.words.span(self.now.duration_since(self.info.last_active()).unwrap_or_default())
+        self.page.words.span(self.page.now().duration_since(self.info.last_active()).unwrap_or_default())
     }
-
-    pub(super) fn when(&self, time: SystemTime) -> Phrase {
-        Phrase::time(self.ago(time), exact(time))
-    }
-
-    /// A text about a time, such as "signed in 5 min ago".
-    pub(super) fn fact(&self, key: &str, time: SystemTime) -> Phrase {
-        self.page.words.with_time(key, &self.ago(time), &exact(time))
-    }
-
-    fn ago(&self, time: SystemTime) -> String {
-        let words = &self.page.words;
-        match self.now.duration_since(time) {
-            Ok(past) if past.as_secs() >= 5 => words.with("time.ago", words.span(past)).plain(),
-            _ => words.get("time.now").into(),
-        }
-    }
-}
-
-fn exact(time: SystemTime) -> String {
-    format!("{:.0}", timestamp(time))
-}
-
-pub(super) fn timestamp(time: SystemTime) -> Timestamp {
-    time.try_into().unwrap_or(Timestamp::MAX)
 }

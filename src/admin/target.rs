@@ -7,6 +7,7 @@ use http::StatusCode;
 use serde::Deserialize;
 
 use super::{
+    access::has_passwords,
     page::{Page, Refusal},
     row::Row,
     words::Phrase,
@@ -34,6 +35,8 @@ struct Confirmation<'a> {
     rows: Vec<Row<'a>>,
     /// `None` if there are too many to count in time.
     count: Option<u64>,
+    /// The keys of the texts that say what else ends, and what does not.
+    notes: Vec<&'static str>,
     includes_own: bool,
     action: String,
 }
@@ -53,6 +56,12 @@ impl Target {
     }
 
     pub(super) async fn confirm(&self, page: &Page) -> Result<Response, Refusal> {
+        let passwords = match self {
+            Self::Ids(_) => "confirm.passwords_stay",
+            Self::User(_) => "confirm.passwords_end",
+            Self::Everyone(_) => "confirm.passwords_end_all",
+        };
+        let notes = Vec::from_iter(has_passwords(page).await?.then_some(passwords));
         let (infos, action) = match self {
             Self::Ids(ids) => {
                 let ids = std::collections::BTreeSet::from_iter(ids);
@@ -73,6 +82,7 @@ impl Target {
                     question,
                     rows: Vec::new(),
                     count,
+                    notes,
                     includes_own: true,
                     action,
                 }));
@@ -86,8 +96,9 @@ impl Target {
             _ => "confirm.sessions",
         };
         let user = Row::all(page, infos.get(..1).unwrap_or_default()).first().map(Row::full_name);
+        let user = user.or(page.param("user").map(String::from));
         let question = page.words.with(key, user.unwrap_or_default());
-        Ok(ask(page, question, &infos, action))
+        Ok(ask(page, question, &infos, notes, action))
     }
 
     pub(super) async fn end(self, sessions: &Sessions) -> Result<usize, Error> {
@@ -104,13 +115,27 @@ impl Target {
     }
 }
 
-pub(super) fn ask(page: &Page, question: Phrase, infos: &[SessionInfo], action: String) -> Response {
-    if infos.is_empty() {
+pub(super) fn ask(
+    page: &Page,
+    question: Phrase,
+    infos: &[SessionInfo],
+    notes: Vec<&'static str>,
+    action: String,
+) -> Response {
+    if infos.is_empty() && !notes.contains(&"confirm.passwords_end") {
         return page.back_after(0);
     }
     let includes_own = infos.iter().any(|info| Some(info.id()) == page.session().id());
     let rows = Row::all(page, &infos[..infos.len().min(MAX_SHOWN)]);
-    page.render(&Confirmation { page, question, rows, count: Some(infos.len() as u64), includes_own, action })
+    page.render(&Confirmation {
+        page,
+        question,
+        rows,
+        count: Some(infos.len() as u64),
+        notes,
+        includes_own,
+        action,
+    })
 }
 
 impl Confirmation<'_> {

@@ -13,6 +13,8 @@ pub(crate) mod ending;
 mod error;
 pub(crate) mod expiry;
 mod extras;
+#[cfg(feature = "admin")]
+mod forms;
 mod frame;
 mod id;
 mod legacy;

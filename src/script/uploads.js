@@ -70,7 +70,7 @@ function watchForms() {
     const upload = beginUpload(60_000 + bytes / SLOWEST_BYTES_PER_MS);
     const frame = [...document.querySelectorAll("iframe")].find((frame) => target && frame.name === target);
     if (frame) endUploadAt(frame, "load", upload);
-    // The user has pressed Stop, or gone elsewhere. A second click first aborts the earlier upload.
+    // In Chromium, the user has pressed Stop. A second click first aborts the earlier upload.
     else setTimeout(() => endUploadAt(window.navigation, "navigateerror", upload), 100);
   };
   on(window, "submit", (/** @type {SubmitEvent} */ event) => {

@@ -41,7 +41,7 @@ async fn live(world: &World) -> u64 {
 }
 
 /// The attribute value that starts with `start`.
-fn url(page: &Response<String>, start: &str) -> String {
+pub fn url(page: &Response<String>, start: &str) -> String {
     page.body().split('"').find(|value| value.starts_with(start)).expect(start).replace("&#38;", "&")
 }
 

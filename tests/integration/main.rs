@@ -9,6 +9,8 @@ mod accounts;
 mod addresses;
 #[cfg(feature = "admin")]
 mod admin;
+#[cfg(feature = "admin")]
+mod app_password_pages;
 mod app_passwords;
 mod caching;
 mod cancelling;

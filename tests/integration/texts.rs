@@ -12,7 +12,9 @@ use tower_vigil::{
 
 use crate::support::*;
 
-const PAGES: [&str; 8] = [
+const PAGES: [&str; 10] = [
+    "/admin?app_passwords=true&done=revoked",
+    "/me/app-password",
     "/admin?ended=2",
     "/admin?q=nobody",
     "/admin?after=x",
@@ -26,11 +28,12 @@ const PAGES: [&str; 8] = [
 async fn viewer(world: &World, texts: Texts) -> TestBrowser {
     let app = Router::new()
         .nest("/admin", AdminPage::new(async |_| true).into_router())
-        .nest("/me", DevicesPage::new().into_router())
+        .nest("/me", DevicesPage::new().app_passwords(["0"]).into_router())
         .route("/session.js", routing::get(tower_vigil::script))
         .layer(Extension(texts))
         .layer(world.nodes[0].clone());
     world.signed_in("ann").await;
+    world.sessions().create_app_password("ann", tower_vigil::AppPassword::new("0")).await.unwrap();
     TestBrowser::signed_in(app, &world.nodes[0], "ann").await
 }
 

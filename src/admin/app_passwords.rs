@@ -1,0 +1,149 @@
+//! App passwords on the pages: making one, and revoking one.
+
+use std::time::Duration;
+
+use askama::Template;
+use axum::{
+    body::Bytes,
+    extract::State,
+    response::{IntoResponse, Response},
+};
+use http::{StatusCode, request::Parts};
+
+use super::{
+    DevicesPage,
+    page::{Page, Refusal},
+    question::ask_to_revoke,
+};
+use crate::{AppPassword, AppPasswordInfo, ErrorKind};
+
+/// The lifetimes on offer, in days. Zero is none.
+const DAYS: [u64; 5] = [7, 30, 90, 365, 0];
+const USUAL_DAYS: u64 = 90;
+
+#[derive(Template)]
+#[template(path = "new_password.html")]
+struct Form<'a> {
+    page: &'a Page,
+    offered: &'a [String],
+    entry: Entry,
+    problem: Option<&'a str>,
+}
+
+#[derive(Template)]
+#[template(path = "password.html")]
+struct Created<'a> {
+    page: &'a Page,
+    name: &'a str,
+    secret: &'a str,
+}
+
+/// What the user has filled in.
+#[derive(Default)]
+struct Entry {
+    name: String,
+    days: Option<u64>,
+    scopes: Vec<String>,
+    form: String,
+}
+
+pub(super) async fn form(
+    State(settings): State<DevicesPage>,
+    page: Page,
+    parts: Parts,
+) -> Result<Response, Refusal> {
+    settings.check_login(&page, &parts)?;
+    Ok(show(&page, &settings, Entry { days: Some(USUAL_DAYS), ..Entry::default() }, None))
+}
+
+pub(super) async fn create(
+    State(settings): State<DevicesPage>,
+    page: Page,
+    parts: Parts,
+    body: Bytes,
+) -> Result<Response, Refusal> {
+    settings.check_login(&page, &parts)?;
+    let entry = Entry::parse(&body);
+    let Some(options) =
+        entry.options(settings.scopes()).filter(|options| options.check(page.user_id()).is_ok())
+    else {
+        return Ok((StatusCode::BAD_REQUEST, show(&page, &settings, entry, Some("passwords.incomplete")))
+            .into_response());
+    };
+    let session = page
+        .session()
+        .signed_in_record()
+        .ok_or_else(|| page.refuse(StatusCode::NOT_FOUND, "error.no_session"))?;
+    if !page
+        .sessions
+        .engine
+        .apply(session, |session, _| session.with_form_sent(&entry.form))
+        .await?
+        .is_written
+    {
+        return Err(page.refuse(StatusCode::CONFLICT, "passwords.sent_before"));
+    }
+    match page.sessions.create_app_password(page.user_id(), options).await {
+        Ok(new) => Ok(page.render(&Created { page: &page, name: &entry.name, secret: new.secret() })),
+        Err(error) if error.kind() == ErrorKind::TooManyAppPasswords => {
+            Err(page.refuse(error.status(), "passwords.too_many"))
+        }
+        Err(error) => Err(error.into()),
+    }
+}
+
+/// The app password that the query names, if it names one. With an `owner`, only that user's are found.
+pub(super) async fn chosen(page: &Page, owner: Option<&str>) -> Result<Option<AppPasswordInfo>, Refusal> {
+    let found = match page.param("app_password").map(str::parse) {
+        None => return Ok(None),
+        Some(Ok(id)) => page.sessions.app_password(id).await?,
+        Some(Err(_)) => None,
+    };
+    let found = found.filter(|info| owner.is_none_or(|owner| owner == info.user_id()));
+    found.map(Some).ok_or_else(|| page.refuse(StatusCode::NOT_FOUND, "error.no_credential"))
+}
+
+pub(super) fn confirm(page: &Page, info: &AppPasswordInfo) -> Response {
+    let question = page.words.with_two("passwords.confirm", ("name", info.name()), info.user_id());
+    ask_to_revoke(
+        page,
+        question,
+        "passwords.effect",
+        page.link("end", [("app_password", &*info.id().to_string())]),
+    )
+}
+
+fn show(page: &Page, settings: &DevicesPage, mut entry: Entry, problem: Option<&str>) -> Response {
+    entry.form = page.session().signed_in_record().map(|session| session.new_form()).unwrap_or_default();
+    page.render(&Form { page, offered: settings.scopes(), entry, problem })
+}
+
+impl Entry {
+    fn parse(body: &[u8]) -> Self {
+        let mut entry = Self::default();
+        for (key, value) in form_urlencoded::parse(body) {
+            match &*key {
+                "name" => entry.name = value.trim().into(),
+                "days" => entry.days = value.parse().ok().filter(|days| DAYS.contains(days)),
+                "scope" => entry.scopes.push(value.into()),
+                "form" => entry.form = value.into(),
+                _ => {}
+            }
+        }
+        entry
+    }
+
+    /// `None` if it asks for what the form does not offer, or would be good for nothing.
+    fn options(&self, offered: &[String]) -> Option<AppPassword> {
+        if self.scopes.is_empty() != offered.is_empty()
+            || !self.scopes.iter().all(|scope| offered.contains(scope))
+        {
+            return None;
+        }
+        let options = self.scopes.iter().fold(AppPassword::new(&self.name), AppPassword::scope);
+        Some(match self.days? {
+            0 => options,
+            days => options.expires_in(Duration::from_secs(days * 86_400)),
+        })
+    }
+}
