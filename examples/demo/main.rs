@@ -1,5 +1,6 @@
 //! A small console to click through: `cargo run --example demo --features admin`.
 
+mod api;
 mod console;
 mod options;
 mod sign_in;
@@ -59,10 +60,11 @@ async fn run() -> Result<(), Box<dyn Error>> {
     let is_admin = async |user: SignedIn| user.session().role().as_deref() == Some("admin");
     let app = Router::new()
         .merge(console::routes(rotations))
+        .merge(api::routes())
         .merge(sign_in::routes())
         .layer(CsrfLayer::new())
         .nest("/admin/sessions", AdminPage::new(is_admin).into_router())
-        .nest("/account/sessions", DevicesPage::new().into_router())
+        .nest("/account/sessions", DevicesPage::new().app_passwords(api::SCOPES).into_router())
         .route("/session.js", get(tower_vigil::script))
         .layer(layer)
         .merge(console::files());

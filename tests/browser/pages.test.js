@@ -7,7 +7,7 @@ import { isFirefox, launch, launchFirefox, signIn, startExample, violations } fr
 const browser = await launch();
 after(() => browser.close());
 
-const PAGES = ["/", "/login", "/account/sessions", "/admin/sessions", "/admin/sessions/confirm?user=admin", "/account/sessions/confirm?id=0"];
+const PAGES = ["/", "/login", "/account/sessions", "/account/sessions/app-password", "/admin/sessions", "/admin/sessions/confirm?user=admin", "/account/sessions/confirm?id=0"];
 
 /** A page in a profile with one of these: `{ colorScheme: "dark" }`, `{ javaScriptEnabled: false }`. */
 async function pageWith(t, options) {

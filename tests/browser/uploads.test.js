@@ -92,7 +92,7 @@ for (const [what, body, head] of [
   });
 }
 
-test("an upload that the user stops keeps no session alive", async (t) => {
+test("an upload that the user stops keeps no session alive", { skip: isFirefox && "Firefox does not tell the page" }, async (t) => {
   const page = await shortLived(t, FORM);
   await page.evaluate(() => addEventListener("submit", () => setTimeout(() => stop(), 1000)));
   upload(page).catch(() => {});
