@@ -20,6 +20,7 @@ pub struct Event<'a> {
     session_id: Option<SessionId>,
     user_id: Option<&'a str>,
     ip: Option<IpAddr>,
+    user_agent: Option<&'a str>,
     end_reason: Option<EndReason>,
     error: Option<&'a StoreError>,
     advice: Option<&'static str>,
@@ -62,6 +63,19 @@ pub enum EventKind {
     AppPasswordCreated,
     /// An app password was revoked or has expired.
     AppPasswordEnded,
+    /// A browser that the user has not trusted has given the right password, and waits for approval.
+    /// This is the moment for an e-mail. The event's ID is that of the request.
+    LoginRequested,
+    /// A waiting login was approved, by the user or by the app.
+    LoginApproved,
+    /// A waiting login was denied, got three wrong codes, or was cancelled by a revocation.
+    LoginDenied,
+    /// A waiting login was not finished in time. It is reported by the next request or sweep.
+    LoginExpired,
+    /// A browser was trusted. The event's ID is that of the trust.
+    BrowserTrusted,
+    /// A browser's trust was revoked or renewed, or has expired.
+    TrustEnded,
 }
 
 impl<'a> Event<'a> {
@@ -86,6 +100,11 @@ impl<'a> Event<'a> {
         self.ip
     }
 
+    /// The `User-Agent` that the session or the login request started with. It comes from outside.
+    pub fn user_agent(&self) -> Option<&'a str> {
+        self.user_agent
+    }
+
     /// The reason for [`EventKind::Ended`], and for a write discarded because its session ended.
     pub fn end_reason(&self) -> Option<EndReason> {
         self.end_reason
@@ -107,6 +126,7 @@ impl<'a> Event<'a> {
             session_id: record.map(Record::id),
             user_id: record.and_then(Record::owner),
             ip: record.and_then(Record::address),
+            user_agent: record.and_then(Record::user_agent),
             end_reason: record.and_then(Record::end_reason),
             error: None,
             advice: kind.advice(),
@@ -114,12 +134,19 @@ impl<'a> Event<'a> {
     }
 
     /// For the write that has made `ended` of `open`.
-    pub(crate) fn end(open: &'a Record, ended: &'a Record) -> Self {
+    pub(crate) fn end(open: &'a Record, ended: &'a Record) -> Option<Self> {
         let kind = match ended.kind() {
             None => EventKind::Ended,
             Some(Kind::AppPassword) => EventKind::AppPasswordEnded,
+            Some(Kind::TrustedBrowser) => EventKind::TrustEnded,
+            Some(Kind::LoginRequest) => match ended.end_reason()? {
+                EndReason::Revoked => EventKind::LoginDenied,
+                EndReason::AbsoluteTimeout => EventKind::LoginExpired,
+                // It was used, or its browser has moved on.
+                _ => return None,
+            },
         };
-        Self { end_reason: ended.end_reason(), ..Self::new(kind, Some(open)) }
+        Some(Self { end_reason: ended.end_reason(), ..Self::new(kind, Some(open)) })
     }
 
     pub(crate) fn failure(session_id: Option<SessionId>, error: &'a StoreError) -> Self {
@@ -156,9 +183,15 @@ impl<'a> Event<'a> {
             | EventKind::LoginConfirmed
             | EventKind::AppPasswordCreated
             | EventKind::AppPasswordEnded
+            | EventKind::LoginRequested
+            | EventKind::LoginApproved
+            | EventKind::LoginExpired
+            | EventKind::BrowserTrusted
+            | EventKind::TrustEnded
             | EventKind::RoleChanged => trace_at!(Level::INFO),
             EventKind::TokenReused
             | EventKind::ClientChanged
+            | EventKind::LoginDenied
             | EventKind::WriteDiscarded
             | EventKind::StoreRollback
             | EventKind::LateUpload
@@ -190,6 +223,12 @@ impl EventKind {
             Self::RoleChanged => "role_changed",
             Self::AppPasswordCreated => "app_password_created",
             Self::AppPasswordEnded => "app_password_ended",
+            Self::LoginRequested => "login_requested",
+            Self::LoginApproved => "login_approved",
+            Self::LoginDenied => "login_denied",
+            Self::LoginExpired => "login_expired",
+            Self::BrowserTrusted => "browser_trusted",
+            Self::TrustEnded => "trust_ended",
         }
     }
 

@@ -27,6 +27,7 @@
 //! | Change timeouts, the cookie or limits | [`SessionLayerBuilder`] |
 //! | List and end sessions | [`Sessions`] |
 //! | Hold several accounts in one browser | [`AccountSelector`] |
+//! | Have a new browser wait for approval | [`Session::request_login`] |
 //! | Let programs in | [`Caller`], [`AppPassword`], [`SessionLayerBuilder::token_header`] |
 //! | Keep an audit log | [`Event`] |
 //! | Write a store | [`store::SessionStore`] |
@@ -97,10 +98,10 @@ pub use self::{
         ReusePolicy, SessionId,
     },
     registry::{
-        AppPasswordInfo, Cursor, NewAppPassword, SessionFilter, SessionInfo, SessionList, SessionStatus,
-        Sessions,
+        AppPasswordInfo, Cursor, NewAppPassword, PendingLoginInfo, SessionFilter, SessionInfo, SessionList,
+        SessionStatus, Sessions, TrustedBrowserInfo,
     },
-    session::{Account, ProgressBody, Session},
+    session::{Account, LoginStep, PendingLogin, ProgressBody, Session},
     store::{counts::SessionCounts, memory::MemoryStore},
 };
 #[cfg(feature = "script")]

@@ -70,10 +70,7 @@ pub(super) async fn create(
         return Ok((StatusCode::BAD_REQUEST, show(&page, &settings, entry, Some("passwords.incomplete")))
             .into_response());
     };
-    let session = page
-        .session()
-        .signed_in_record()
-        .ok_or_else(|| page.refuse(StatusCode::NOT_FOUND, "error.no_session"))?;
+    let session = page.session().signed_in()?;
     if !page
         .sessions
         .engine
@@ -114,7 +111,7 @@ pub(super) fn confirm(page: &Page, info: &AppPasswordInfo) -> Response {
 }
 
 fn show(page: &Page, settings: &DevicesPage, mut entry: Entry, problem: Option<&str>) -> Response {
-    entry.form = page.session().signed_in_record().map(|session| session.new_form()).unwrap_or_default();
+    entry.form = page.session().signed_in().map(|session| session.new_form()).unwrap_or_default();
     page.render(&Form { page, offered: settings.scopes(), entry, problem })
 }
 

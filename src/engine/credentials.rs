@@ -81,7 +81,11 @@ pub(crate) async fn create_app_password(
 
 /// Fails if the session that asked for it has been taken from its holder meanwhile. A revocation ends
 /// sessions before it lists credentials, so it either finds this one or is noticed here.
-async fn create(engine: &Engine, record: &Record, mut sponsor: Option<SessionId>) -> Result<(), Error> {
+pub(super) async fn create(
+    engine: &Engine,
+    record: &Record,
+    mut sponsor: Option<SessionId>,
+) -> Result<(), Error> {
     engine.store.create(record).await?;
     for _ in 0..MAX_ROUNDS {
         let Some(id) = sponsor else { return Ok(()) };

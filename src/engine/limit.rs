@@ -6,7 +6,7 @@
 use std::time::Duration;
 
 use super::{
-    Engine, Turn,
+    Engine, Turn, approval,
     listing::{MAX_ROUNDS, open_records_of},
     revoke::end_each,
 };
@@ -17,11 +17,12 @@ use crate::{
 };
 
 /// Stores the login that `make` builds for a given seat, and keeps its user within the limit.
-/// `check` can call it off until it has evicted anyone.
+/// `check` can call it off until it has evicted anyone, and so can a `warrant` that has lapsed.
 pub(super) async fn create_within_limit(
     engine: &Engine,
     user: &str,
     own: SameBrowser,
+    warrant: Option<&Record>,
     make: impl Fn(u64) -> (Record, Token),
     check: impl Fn() -> Result<(), Error>,
 ) -> Result<(Record, Token), Error> {
@@ -35,11 +36,16 @@ pub(super) async fn create_within_limit(
             if seats.are_overbooked(policy) {
                 return Ok(false);
             }
+            if let Some(warrant) = warrant {
+                approval::redeem(engine, warrant).await?;
+            }
             evict(engine, &record, own, seats).await.map(|()| true)
         };
         match kept.await {
             Ok(true) => return Ok((record, token)),
-            Err(error) if policy.max_sessions_per_user.is_none() && check().is_ok() => return Err(error),
+            Err(error) if policy.max_sessions_per_user.is_none() && warrant.is_none() && check().is_ok() => {
+                return Err(error);
+            }
             // Even a failed `create` may have been applied, and must not keep a place.
             outcome => {
                 engine.abandon(&record).await;

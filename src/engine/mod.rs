@@ -1,6 +1,7 @@
 //! Applies the lifecycle rules to a store. It knows nothing of HTTP.
 
 pub(crate) mod admit;
+pub(crate) mod approval;
 mod backend;
 mod completion;
 pub(crate) mod credentials;

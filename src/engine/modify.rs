@@ -117,8 +117,11 @@ impl Engine {
                     return Ok(Modified { record: Some(record), is_written: false });
                 }
                 Some(next) if self.store.replace(&record, &next).await? => {
-                    if next.is_ended() && !record.is_ended() {
-                        self.config.emit(Event::end(&record, &next));
+                    if next.is_ended()
+                        && !record.is_ended()
+                        && let Some(event) = Event::end(&record, &next)
+                    {
+                        self.config.emit(event);
                     }
                     if is_rules {
                         return Ok(Modified { record: Some(next), is_written: true });

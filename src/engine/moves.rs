@@ -3,10 +3,10 @@
 //! The caller takes up the new token between the two steps, so the browser gets it even if the
 //! second fails.
 
-use super::{Engine, limit};
+use super::{Engine, approval, limit};
 use crate::{
     Error, Event, EventKind, SessionId,
-    lifecycle::{Arrival, Carry, Family, Origin, SameBrowser, Token, succession},
+    lifecycle::{Arrival, Carry, Family, Origin, SameBrowser, Token, approval::waiting_session, succession},
     store::Record,
 };
 
@@ -21,31 +21,75 @@ pub(crate) struct Move {
 /// Fails once the new token can no longer reach the browser, whose old session must then go on.
 pub(crate) type Wanted<'a> = &'a (dyn Fn() -> Result<(), Error> + Sync);
 
+/// The `warrant` is the approved request or the trust that the login rests on, if any.
 pub(crate) async fn login(
     engine: &Engine,
     origin: Origin<'_>,
+    warrant: Option<&Record>,
     former: Option<Record>,
     arrival: &Arrival<'_>,
     wanted: Wanted<'_>,
 ) -> Result<Move, Error> {
-    let current = async |id| match id {
-        Some(id) => engine.current(id).await,
-        None => Ok(None),
-    };
-    let old = current(former.as_ref().map(Record::id)).await?;
-    let own = succession::same_browser(old.as_ref(), arrival.now);
-    let twin = current(own.twin).await?;
+    let (old, own, twin) = before(engine, former.as_ref(), arrival).await?;
     let data = succession::inheritance(old.as_ref(), twin.as_ref(), origin.user);
     let make = |seat| {
         let origin = Origin { seat, data, predecessor: own.replaced, ..origin };
         succession::begin(origin, arrival, engine.now(), &engine.config.policy)
     };
-    let (new, token) = limit::create_within_limit(engine, origin.user, own, make, wanted).await?;
+    let (new, token) = limit::create_within_limit(engine, origin.user, own, warrant, make, wanted).await?;
     if own.replaced.is_none() {
         engine.config.emit(Event::new(EventKind::Created, Some(&new)));
     }
     engine.config.emit(Event::new(EventKind::Login, Some(&new)));
     Ok(Move { new, token, carry: succession::carry(former.as_ref(), origin.user), old })
+}
+
+/// Stores a login request, and the anonymous session that waits for it.
+pub(crate) async fn wait(
+    engine: &Engine,
+    request: &Record,
+    former: Option<Record>,
+    arrival: &Arrival<'_>,
+    wanted: Wanted<'_>,
+) -> Result<Move, Error> {
+    let (old, own, twin) = before(engine, former.as_ref(), arrival).await?;
+    for earlier in [&old, &twin] {
+        approval::withdraw(engine, earlier.as_ref()).await;
+    }
+    engine.store.create(request).await?;
+    engine.config.emit(Event::new(EventKind::LoginRequested, Some(request)));
+    let guest = [&old, &twin]
+        .into_iter()
+        .flatten()
+        .find(|found| !found.is_ended())
+        .filter(|found| found.user_id().is_none());
+    let (new, token) =
+        waiting_session(request, own.replaced, guest, arrival, engine.now(), &engine.config.policy);
+    engine.store.create(&new).await?;
+    if let Err(error) = wanted() {
+        engine.abandon(&new).await;
+        return Err(error);
+    }
+    if own.replaced.is_none() {
+        engine.config.emit(Event::new(EventKind::Created, Some(&new)));
+    }
+    Ok(Move { new, token, carry: succession::carry(former.as_ref(), ""), old })
+}
+
+/// The browser's session as it is now, and what an earlier click has made of it.
+async fn before(
+    engine: &Engine,
+    former: Option<&Record>,
+    arrival: &Arrival<'_>,
+) -> Result<(Option<Record>, SameBrowser, Option<Record>), Error> {
+    let current = async |id| match id {
+        Some(id) => engine.current(id).await,
+        None => Ok(None),
+    };
+    let old = current(former.map(Record::id)).await?;
+    let own = succession::same_browser(old.as_ref(), arrival.now);
+    let twin = current(own.twin).await?;
+    Ok((old, own, twin))
 }
 
 /// The inner error is what is left of a session that turns out to be over.

@@ -3,7 +3,7 @@
 use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::{
-    Engine, credentials,
+    Engine, approval, credentials,
     listing::{MAX_ROUNDS, open_records_of},
 };
 use crate::{
@@ -38,23 +38,54 @@ pub(crate) async fn log_out(engine: &Engine, mut record: Record, arrived: Millis
 
 pub(crate) async fn revoke(engine: &Engine, id: SessionId) -> Result<bool, Error> {
     match engine.store.load(id).await? {
+        Some(request) if request.kind() == Some(Kind::LoginRequest) => cancel(engine, request).await,
         Some(record) => engine.end(record, EndReason::Revoked).await,
         None => Ok(false),
     }
 }
 
 /// Returns how many sessions were live. With one to `keep`, the app passwords stay too.
+///
+/// Sessions make credentials and credentials make sessions, each checking the other once it is stored.
+/// So what leads to a login ends before the sessions, and all that a session can make after them.
 pub(crate) async fn revoke_user(
     engine: &Engine,
     user: &str,
     keep: Option<SessionId>,
 ) -> Result<usize, Error> {
-    let count = revoke_sessions(engine, user, keep).await?;
+    let end_kind = async |kind| {
+        let held = credentials::live_of(engine, kind, user).await?;
+        // A flood of new requests must not keep this going. Only an approved one leads to a login.
+        let found = held.iter().filter(|record| !record.is_waiting()).count();
+        match kind {
+            Kind::LoginRequest if keep.is_some() => {
+                sum(held, |request| async { cancel(engine, request).await.map(usize::from) }).await?
+            }
+            _ => end_each(engine, held, EndReason::Revoked).await?,
+        };
+        Ok::<_, Error>(found)
+    };
+    let end_warrants =
+        async || Ok::<_, Error>(end_kind(Kind::LoginRequest).await? + end_kind(Kind::TrustedBrowser).await?);
+    end_warrants().await?;
+    let mut count = 0;
+    for _ in 0..MAX_ROUNDS {
+        count += revoke_sessions(engine, user, keep).await?;
+        if end_warrants().await? == 0 {
+            break;
+        }
+    }
     if keep.is_none() {
-        end_each(engine, credentials::live_of(engine, Kind::AppPassword, user).await?, EndReason::Revoked)
-            .await?;
+        end_kind(Kind::AppPassword).await?;
     }
     Ok(count)
+}
+
+/// Also takes its notice off the user's sessions.
+async fn cancel(engine: &Engine, request: Record) -> Result<bool, Error> {
+    Ok(approval::decide(engine, request.id(), None, |request, now| request.end(EndReason::Revoked, now))
+        .await?
+        .is_some())
 }
 
 async fn revoke_sessions(engine: &Engine, user: &str, keep: Option<SessionId>) -> Result<usize, Error> {
@@ -71,9 +102,10 @@ async fn revoke_sessions(engine: &Engine, user: &str, keep: Option<SessionId>) -
     Err(Error::contended())
 }
 
+/// In the order of [`revoke_user`].
 pub(crate) async fn revoke_all(engine: &Engine) -> Result<usize, Error> {
+    revoke_range(engine, SHELVES).await?;
     let count = revoke_range(engine, "").await?;
-    // A session may have made one behind the cursor.
     revoke_range(engine, SHELVES).await.and(Ok(count))
 }
 

@@ -8,25 +8,44 @@ use http::{HeaderMap, HeaderValue, header};
 use crate::{
     config::Config,
     lifecycle::{Token, Tokens},
+    session::visit::Companions,
 };
 
-/// Adds the tokens of one `Cookie` field. `found` stays `None` if no cookie has this name.
+const MAX_COMPANIONS: usize = 64;
+
+/// What a request's cookies hold for one slot.
+#[derive(Default)]
+pub(super) struct Found {
+    /// `None` if no cookie has the slot's name.
+    pub(super) tokens: Option<Tokens>,
+    pub(super) companions: Companions,
+}
+
+/// Adds what one `Cookie` field has under `name`, and under names that are `base`, a `-` and more.
 #[inline]
-pub(super) fn find(field: &HeaderValue, name: &str, found: &mut Option<Tokens>) {
+pub(super) fn find(field: &HeaderValue, name: &str, base: &str, found: &mut Found) {
     let mut rest = field.as_bytes().trim_ascii_start();
     loop {
         let end = memchr::memchr(b';', rest);
-        if let Some(value) =
-            value_of(&rest[..end.unwrap_or(rest.len())], name).filter(|value| !value.is_empty())
-        {
-            let tokens = found.get_or_insert_default();
+        let piece = &rest[..end.unwrap_or(rest.len())];
+        if let Some(value) = value_of(piece, name).filter(|value| !value.is_empty()) {
+            let tokens = found.tokens.get_or_insert_default();
             if let Some(token) = Token::parse(value) {
                 tokens.push(token);
             }
+        } else if piece.get(base.len()) == Some(&b'-') && found.companions.len() < MAX_COMPANIONS {
+            found.companions.extend(companion(piece, base));
         }
         let Some(end) = end else { return };
         rest = rest[end + 1..].trim_ascii_start();
     }
+}
+
+#[cold]
+fn companion(piece: &[u8], base: &str) -> Option<(Box<str>, Box<str>)> {
+    let (name, value) = str::from_utf8(piece).ok()?.strip_prefix(base)?.strip_prefix('-')?.split_once('=')?;
+    let is_name = name.bytes().all(|b| b.is_ascii_alphanumeric() || b"_-".contains(&b));
+    (is_name && piece.len() <= base.len() + 256).then(|| (name.into(), value.trim().into()))
 }
 
 pub(super) fn values<'a>(headers: &'a HeaderMap, name: &'a str) -> impl Iterator<Item = &'a [u8]> {
@@ -114,9 +133,9 @@ mod tests {
                 headers.append(header::COOKIE, HeaderValue::from_bytes(&field).unwrap());
             }
             prop_assert_eq!(values(&headers, "sid").collect::<Vec<_>>(), [token.as_bytes()]);
-            let mut found = None;
-            headers.values().for_each(|field| find(field, "sid", &mut found));
-            prop_assert_eq!(found.unwrap().as_slice()[0].encode(), token);
+            let mut found = Found::default();
+            headers.values().for_each(|field| find(field, "sid", "sid", &mut found));
+            prop_assert_eq!(found.tokens.unwrap().as_slice()[0].encode(), token);
         }
     }
 }

@@ -41,7 +41,7 @@ impl Exchange {
                     cache::vary(headers, name.clone().into());
                 }
             }
-            if !outcome.handovers.is_empty() {
+            if !outcome.handovers.is_empty() || !outcome.companions.is_empty() {
                 cache::keep_from_shared_caches(headers, config.cache_policy);
             } else if outcome.is_private {
                 cache::apply_default(headers, config.cache_policy);
@@ -61,6 +61,15 @@ impl Exchange {
                         set_cookie::of(&config.cookie, slot.as_deref(), handover, outcome.keep_for),
                         headers,
                     );
+                }
+            }
+        }
+        for companion in outcome.companions {
+            match (self.token_header(), headers.as_deref_mut()) {
+                (Some(name), Some(headers)) => token_header::write_companion(name, companion, headers),
+                (Some(_), None) => {}
+                (None, headers) => {
+                    self.set_cookie(set_cookie::of_companion(&config.cookie, companion), headers)
                 }
             }
         }

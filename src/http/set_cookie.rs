@@ -1,10 +1,15 @@
-//! Writes our cookie.
+//! Writes our cookies.
 
 use std::borrow::Cow;
 
 use cookie::{Cookie, time};
 
-use crate::{SameSite, config::CookieConfig, lifecycle::Millis, session::state::Handover};
+use crate::{
+    SameSite,
+    config::CookieConfig,
+    lifecycle::Millis,
+    session::state::{Companion, Handover},
+};
 
 pub(super) fn name<'a>(config: &'a CookieConfig, slot: Option<&str>) -> Cow<'a, str> {
     match slot {
@@ -13,18 +18,34 @@ pub(super) fn name<'a>(config: &'a CookieConfig, slot: Option<&str>) -> Cow<'a, 
     }
 }
 
-/// A removal has every attribute too: a browser ignores one whose name, scope or prefix rules differ.
 pub(super) fn of(
     config: &CookieConfig,
     slot: Option<&str>,
     handover: Handover,
     keep_for: Option<Millis>,
 ) -> Cookie<'static> {
-    let (value, max_age, expires) = match handover {
-        Handover::Give(token) => (token.encode(), keep_for.map(|millis| millis.div_ceil(1000)), None),
-        Handover::Withdraw => (String::new(), Some(0), Some(time::OffsetDateTime::UNIX_EPOCH)),
+    let value = match handover {
+        Handover::Give(token) => Some((token.encode(), keep_for)),
+        Handover::Withdraw => None,
     };
-    let mut cookie = Cookie::new(name(config, slot).into_owned(), value);
+    build(config, name(config, slot).into_owned(), value)
+}
+
+pub(super) fn of_companion(config: &CookieConfig, Companion { name, value }: Companion) -> Cookie<'static> {
+    build(
+        config,
+        format!("{}-{name}", config.base_name()),
+        value.map(|(value, keep_for)| (value, Some(keep_for))),
+    )
+}
+
+/// A removal has every attribute too: a browser ignores one whose name, scope or prefix rules differ.
+fn build(config: &CookieConfig, name: String, value: Option<(String, Option<Millis>)>) -> Cookie<'static> {
+    let (value, max_age, expires) = match value {
+        Some((value, keep_for)) => (value, keep_for.map(|millis| millis.div_ceil(1000)), None),
+        None => (String::new(), Some(0), Some(time::OffsetDateTime::UNIX_EPOCH)),
+    };
+    let mut cookie = Cookie::new(name, value);
     cookie.set_http_only(true);
     cookie.set_secure(!config.insecure);
     cookie.set_path(config.path.clone().map_or(Cow::Borrowed("/"), Cow::Owned));

@@ -2,10 +2,14 @@
 
 use http::{HeaderMap, HeaderName, HeaderValue};
 
+use super::cookies::Found;
 use crate::{
     config::Config,
-    lifecycle::{Token, Tokens},
-    session::state::Handover,
+    lifecycle::Token,
+    session::{
+        state::{Companion, Handover},
+        trust::TRUST,
+    },
 };
 
 /// The header's name, if this request uses it.
@@ -14,14 +18,27 @@ pub(super) fn in_use<'a>(config: &'a Config, headers: &HeaderMap) -> Option<&'a 
     config.token_header.as_ref().filter(|name| headers.contains_key(*name))
 }
 
-/// `None` if the header is empty, as it is for a client that has no session yet.
-pub(super) fn read(name: &HeaderName, headers: &HeaderMap) -> Option<Tokens> {
-    let mut found: Option<Tokens> = None;
+/// An empty header is that of a client which has no session yet. Trust has a header of its own, such
+/// as `x-session-token-trust`.
+pub(super) fn read(name: &HeaderName, headers: &HeaderMap) -> Found {
+    let mut found = Found::default();
     for value in values(name, headers) {
-        let tokens = found.get_or_insert_default();
+        let tokens = found.tokens.get_or_insert_default();
         Token::parse(value).into_iter().for_each(|token| tokens.push(token));
     }
+    let is_trust = |other: &&HeaderName| {
+        other.as_str().strip_prefix(name.as_str()).and_then(|rest| rest.strip_prefix('-')) == Some(TRUST)
+    };
+    let trusts = headers.keys().filter(is_trust).flat_map(|name| values(name, headers)).take(4);
+    found.companions.extend(trusts.map(|value| (TRUST.into(), String::from_utf8_lossy(value).into())));
     found
+}
+
+pub(super) fn write_companion(name: &HeaderName, companion: Companion, headers: &mut HeaderMap) {
+    let kind = companion.name.split('-').next().unwrap_or_default();
+    if let (Ok(name), Some((value, _))) = (format!("{name}-{kind}").try_into(), companion.value) {
+        set(&name, value, headers);
+    }
 }
 
 pub(super) fn write(name: &HeaderName, handover: Handover, headers: &mut HeaderMap) {

@@ -2,7 +2,11 @@
 
 use http::{Method, Request, Uri, header, request::Parts, uri::PathAndQuery};
 
-use super::{client_ip::client_ip, cookies, set_cookie, slot, token_header};
+use super::{
+    client_ip::client_ip,
+    cookies::{self, Found},
+    set_cookie, slot, token_header,
+};
 use crate::{
     Error,
     config::Config,
@@ -52,13 +56,14 @@ impl Hints {
 /// The request's facts, and its tokens if it has our cookie or header.
 #[inline]
 pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (Visit, Option<Tokens>) {
-    let (mut is_poll, mut user_agent, mut tokens) = (hints.is_poll, None, None);
+    let (mut is_poll, mut user_agent, mut found) = (hints.is_poll, None, Found::default());
     let (mut has_large_body, mut declines_offers, mut is_page_load) = (false, false, true);
     let mut page = None;
     for (name, value) in request.headers() {
         let text = || value.as_bytes().trim_ascii();
         if *name == header::COOKIE {
-            cookies::find(value, &set_cookie::name(&config.cookie, hints.slot.as_deref()), &mut tokens);
+            let name = set_cookie::name(&config.cookie, hints.slot.as_deref());
+            cookies::find(value, &name, config.cookie.base_name(), &mut found);
             continue;
         }
         is_poll |= *name == config.poll_header && is_on(text());
@@ -88,9 +93,8 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
         }
     }
     let header = token_header::in_use(config, request.headers());
-    if let Some(name) = header {
-        tokens = token_header::read(name, request.headers());
-    }
+    let Found { tokens, companions } =
+        header.map_or(found, |name| token_header::read(name, request.headers()));
     let target = original_uri(request.uri(), request.extensions()).path_and_query();
     let has_sessions = tokens.is_some() || !hints.other_slots.is_empty();
     let visit = Visit {
@@ -110,6 +114,7 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
         user_agent: user_agent.cloned(),
         slot: hints.slot,
         other_slots: hints.other_slots,
+        companions,
     };
     (visit, tokens)
 }

@@ -22,17 +22,23 @@ const USE_WRITE_INTERVAL: Millis = 600_000;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Kind {
     AppPassword,
+    LoginRequest,
+    TrustedBrowser,
 }
 
 impl Kind {
     pub(super) fn letter(self) -> u8 {
         match self {
             Self::AppPassword => b'a',
+            Self::LoginRequest => b'l',
+            Self::TrustedBrowser => b't',
         }
     }
 
     pub(super) fn of(letter: u8) -> Option<Self> {
-        [Self::AppPassword].into_iter().find(|kind| kind.letter() == letter)
+        [Self::AppPassword, Self::LoginRequest, Self::TrustedBrowser]
+            .into_iter()
+            .find(|kind| kind.letter() == letter)
     }
 
     /// The start of a user ID gives the start of a shelf's name.
@@ -69,6 +75,11 @@ impl Record {
             [] => self.user_id(),
             [_, owner @ ..] => str::from_utf8(owner).ok(),
         }
+    }
+
+    /// A session from format 1 that nobody has used since names no realm, and so is of any.
+    pub(crate) fn is_of_realm(&self, policy: &Policy) -> bool {
+        [&[], policy.realm.tag()].contains(&self.extra(Extra::Realm))
     }
 
     /// Where a session started, or where a credential was last seen.

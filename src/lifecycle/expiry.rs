@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{Draft, EndReason, Extra, Field, Millis, Policy, Record};
+use super::{Draft, EndReason, Field, Millis, Policy, Record};
 
 const LONGEST_WRITE_INTERVAL: Millis = 60_000;
 
@@ -45,15 +45,15 @@ impl Record {
     /// The next version of an open session whose timeouts pass the ceiling of its own realm.
     #[inline]
     pub(crate) fn capped(&self, policy: &Policy) -> Option<Self> {
-        let ceiling = policy.ceiling.filter(|_| !self.is_ended() && self.kind().is_none())?;
+        let ceiling = policy
+            .ceiling
+            .filter(|_| !self.is_ended() && self.kind().is_none() && self.awaited_request().is_none())?;
         let idle = self.idle_timeout().into_iter().chain(ceiling.idle).min();
         let deadline = ceiling
             .absolute
             .map_or(Millis::MAX, |most| self.created().saturating_add(most))
             .min(self.deadline());
-        // A session from format 1 that nobody has used since names no realm.
-        let is_ours = [&[], policy.realm.tag()].contains(&self.extra(Extra::Realm));
-        (is_ours && (idle, deadline) != (self.idle_timeout(), self.deadline())).then(|| {
+        (self.is_of_realm(policy) && (idle, deadline) != (self.idle_timeout(), self.deadline())).then(|| {
             self.edited(|draft| {
                 (draft.head.idle_timeout, draft.head.deadline) = (idle.unwrap_or(0).into(), deadline.into())
             })

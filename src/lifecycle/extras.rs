@@ -17,6 +17,12 @@ pub(super) enum Extra {
     Address,
     /// That a credential has been used.
     Used,
+    /// A login request's wrong codes, and whether it is approved.
+    Verdict,
+    /// The login request that an anonymous session waits for.
+    Awaited,
+    /// The login requests that a signed-in session could approve.
+    Notices,
     /// The forms of the pages that a session has sent.
     #[cfg(feature = "admin")]
     Forms,
@@ -37,6 +43,9 @@ impl Extra {
             Self::Kind => "K",
             Self::Address => "a",
             Self::Used => "u",
+            Self::Verdict => "v",
+            Self::Awaited => "w",
+            Self::Notices => "n",
             #[cfg(feature = "admin")]
             Self::Forms => "f",
             Self::Rotation => "g",

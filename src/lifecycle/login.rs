@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{Error, ErrorKind, Extra, Field, Millis, Origin, Policy, Record, SHELVES, millis};
+use super::{DataBuf, Error, ErrorKind, Extra, Field, Millis, Origin, Policy, Record, SHELVES, millis};
 
 const MAX_TEXT: usize = 512;
 
@@ -61,6 +61,35 @@ impl Login {
     /// This session's own idle timeout. `None` turns it off.
     pub fn idle_timeout(self, timeout: impl Into<Option<Duration>>) -> Self {
         Self { idle_timeout: Some(timeout.into()), ..self }
+    }
+
+    pub(crate) fn user_id(&self) -> &str {
+        &self.user_id
+    }
+
+    /// The options that a record has no field for, so that they survive a wait for approval.
+    pub(super) fn timeouts(&self) -> DataBuf {
+        let mut data = DataBuf::default();
+        for (key, time) in
+            [("idle", self.idle_timeout.map(Option::unwrap_or_default)), ("remember", self.remember_for)]
+        {
+            time.inspect(|time| data.push(key.as_bytes(), &millis(*time).to_le_bytes()));
+        }
+        data
+    }
+
+    /// The login that a request was made for.
+    pub(crate) fn of_request(request: &Record) -> Self {
+        let time = |key| {
+            Some(Duration::from_millis(Millis::from_le_bytes(request.data().get(key)?.try_into().ok()?)))
+        };
+        Self {
+            user_id: request.owner().unwrap_or_default().into(),
+            display_name: request.name().unwrap_or_default().into(),
+            role: request.role().unwrap_or_default().into(),
+            remember_for: time("remember"),
+            idle_timeout: time("idle").map(|idle| Some(idle).filter(|idle| !idle.is_zero())),
+        }
     }
 
     /// What the new session starts from, unless an option is out of range.

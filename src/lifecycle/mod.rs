@@ -4,6 +4,7 @@
 
 pub(crate) mod admission;
 mod app_password;
+pub(crate) mod approval;
 mod arrival;
 mod changes;
 pub(crate) mod commit;

@@ -63,6 +63,9 @@ opaque_debug!(Secret);
 fn prefix(kind: Kind) -> &'static str {
     match kind {
         Kind::AppPassword => "vigil_ap_",
+        Kind::TrustedBrowser => "vigil_tb_",
+        // Its secret is dropped: the waiting browser's session stands for it.
+        Kind::LoginRequest => "vigil_lr_",
     }
 }
 

@@ -31,12 +31,12 @@ pub(crate) fn begin(
     now: Millis,
     policy: &Policy,
 ) -> (Record, Token) {
-    let agent = String::from_utf8_lossy(arrival.user_agent);
+    let agent = user_agent(arrival);
     let ceiling = policy.ceiling.unwrap_or_default();
     let origin = Origin {
         idle_timeout: base.idle_timeout.into_iter().chain(ceiling.idle).min(),
         absolute_timeout: base.absolute_timeout.into_iter().chain(ceiling.absolute).min(),
-        user_agent: &agent[..agent.floor_char_boundary(MAX_USER_AGENT)],
+        user_agent: &agent,
         path: arrival.action.unwrap_or_default(),
         ip: arrival.ip,
         reason_kept_for: policy.reason_kept_for.try_into().unwrap_or(u32::MAX),
@@ -44,6 +44,11 @@ pub(crate) fn begin(
     };
     let family = Family::generate(policy.realm, arrival.slot);
     (Record::start(&family, origin, now), family.token)
+}
+
+pub(super) fn user_agent(arrival: &Arrival<'_>) -> String {
+    let agent = String::from_utf8_lossy(arrival.user_agent);
+    agent[..agent.floor_char_boundary(MAX_USER_AGENT)].into()
 }
 
 pub(crate) fn carry(old: Option<&Record>, user: &str) -> Carry {

@@ -1,6 +1,7 @@
 //! Listing and ending sessions, from outside their requests.
 
 mod app_passwords;
+mod approval;
 mod filter;
 mod info;
 
@@ -8,6 +9,7 @@ use std::sync::Arc;
 
 pub use self::{
     app_passwords::{AppPasswordInfo, NewAppPassword},
+    approval::{PendingLoginInfo, TrustedBrowserInfo},
     filter::{Cursor, SessionFilter, SessionList},
     info::{SessionInfo, SessionStatus},
 };
@@ -165,7 +167,7 @@ impl Sessions {
         to_completion(async move { revoke(&engine, id).await }).await
     }
 
-    /// Ends all of a user's sessions and app passwords, and returns how many sessions were live. A session cannot escape by
+    /// Ends all of a user's sessions, app passwords, waiting logins and trusted browsers, and returns how many sessions were live. A session cannot escape by
     /// rotating or regenerating meanwhile.
     ///
     /// # Errors
@@ -176,7 +178,8 @@ impl Sessions {
     }
 
     /// Like [`revoke_user`](Self::revoke_user), but spares `keep`: "sign out my other devices". App
-    /// passwords stay, so that a change of password does not stop a backup in silence.
+    /// passwords stay, so that a change of password does not stop a backup in silence. Waiting logins and
+    /// trusted browsers end, since they rest on the old password.
     ///
     /// # Errors
     ///
@@ -185,7 +188,7 @@ impl Sessions {
         self.revoke_user_but(user_id, Some(keep)).await
     }
 
-    /// Ends every session, anonymous ones and the caller's too, and every app password. It returns how many
+    /// Ends every session, anonymous ones and the caller's too, and every other credential. It returns how many
     /// sessions were live, and
     /// takes a few store calls for each user. A session that starts meanwhile may survive.
     ///

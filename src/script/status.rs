@@ -13,7 +13,7 @@ const MAX_HEIRS: usize = 4;
 
 pub(super) async fn answer(session: &Session, headers: &HeaderMap) -> Result<Response, Error> {
     session.check()?;
-    let Some(record) = session.signed_in_record() else {
+    let Ok(record) = session.signed_in() else {
         let ticket = headers.get("x-session-ticket").and_then(|ticket| Ticket::parse(ticket.as_bytes()));
         let reason = match (session.end_reason(), ticket) {
             (None, Some(ticket)) => reason_for(session, ticket).await?,
@@ -25,6 +25,7 @@ pub(super) async fn answer(session: &Session, headers: &HeaderMap) -> Result<Res
         "left": record.expires_at().saturating_sub(session.0.engine.now()),
         "span": record.idle_timeout().unwrap_or(record.deadline().saturating_sub(record.created())),
         "isFinal": record.timeout_reason() == EndReason::AbsoluteTimeout,
+        "waiting": record.notices(session.0.engine.now()).next(),
         "ticket": record.ticket().encode(),
     });
     // Hashed, since a user ID need not fit in a header.

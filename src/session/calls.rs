@@ -3,7 +3,7 @@
 use super::Session;
 use crate::{
     Error, Event, EventKind, Login,
-    engine::{Look, limit::take_login_turn, moves, revoke, to_completion},
+    engine::{Look, approval, limit::take_login_turn, moves, revoke, to_completion},
     lifecycle::{Carry, Changes, Data, Millis, Origin, Terms, login::check_role, succession},
     store::Record,
 };
@@ -39,17 +39,7 @@ impl Session {
     /// Those of [`login`](Self::login), and [`ErrorKind::InvalidArgument`](crate::ErrorKind::InvalidArgument) for a role over 512
     /// bytes, or timeouts that are zero or both off.
     pub async fn login_with(&self, login: Login) -> Result<(), Error> {
-        login.origin(self.0.policy())?;
-        let call = async move |session: Session| {
-            let origin = login.origin(session.0.policy())?;
-            let turn = take_login_turn(&session.0.engine, origin.user).await?;
-            let result = session.sign_in(origin).await;
-            if let (Some(turn), Err(error)) = (turn, &result) {
-                turn.fail(error);
-            }
-            result
-        };
-        self.complete(call).await
+        self.complete(async move |session| session.sign_in(&login, None).await).await
     }
 
     /// Moves the session to a new ID and ends the old one at once, as after a change of privilege.
@@ -130,10 +120,10 @@ impl Session {
     }
 
     /// Runs an awaited call that ends a session, to its end whatever happens to the request.
-    pub(super) async fn complete<F: Future<Output = Result<(), Error>> + Send>(
+    pub(super) async fn complete<T: Send + 'static, F: Future<Output = Result<T, Error>> + Send>(
         &self,
         call: impl FnOnce(Self) -> F + Send + 'static,
-    ) -> Result<(), Error> {
+    ) -> Result<T, Error> {
         self.0.begin_call()?;
         let session = self.clone();
         to_completion(async move {
@@ -168,23 +158,43 @@ impl Session {
         Ok(())
     }
 
-    async fn sign_in(&self, origin: Origin<'_>) -> Result<(), Error> {
-        let scope = &*self.0;
-        let (former, was_live) = {
-            let state = scope.state.lock();
+    pub(super) async fn sign_in(&self, login: &Login, warrant: Option<&Record>) -> Result<(), Error> {
+        let (scope, origin) = (&*self.0, login.origin(self.0.policy())?);
+        let turn = take_login_turn(&scope.engine, origin.user).await?;
+        let steps = async {
+            let (former, arrival, wanted) =
+                (self.make_way().await?, scope.visit.arrival(), || scope.check_wanted());
+            self.follow_afresh(
+                moves::login(&scope.engine, origin, warrant, former.clone(), &arrival, &wanted).await?,
+            )
+            .await?;
+            if warrant.map(Record::id) != former.as_ref().and_then(Record::awaited_request) {
+                approval::withdraw(&scope.engine, former.as_ref()).await;
+            }
+            Ok(())
+        };
+        steps.await.inspect_err(|error| turn.into_iter().for_each(|turn| turn.fail(error)))
+    }
+
+    /// Returns the record that a new session takes over from.
+    pub(super) async fn make_way(&self) -> Result<Option<Record>, Error> {
+        let (former, is_live) = {
+            let state = self.0.state.lock();
             (state.status.former().cloned(), state.live().is_some())
         };
-        if !was_live {
+        if !is_live {
             self.make_room().await?;
         }
-        let begun =
-            moves::login(&scope.engine, origin, former, &scope.visit.arrival(), &|| scope.check_wanted())
-                .await?;
+        Ok(former)
+    }
+
+    /// For a new session with timeouts of its own. What was buffered for another user is dropped.
+    pub(super) async fn follow_afresh(&self, begun: moves::Move) -> Result<(), Error> {
         {
-            let changes = &mut scope.state.lock().changes;
-            changes.terms = Terms::default();
-            if was_live && begun.carry == Carry::Nothing {
-                *changes = Changes::default();
+            let mut state = self.0.state.lock();
+            state.changes.terms = Terms::default();
+            if state.live().is_some() && begun.carry == Carry::Nothing {
+                state.changes = Changes::default();
             }
         }
         self.follow(begun).await
@@ -228,6 +238,7 @@ impl Session {
         let held = self.0.state.lock().status.held().cloned();
         if let Some(held) = held {
             revoke::log_out(&self.0.engine, held.clone(), self.0.visit.arrived).await?;
+            approval::withdraw(&self.0.engine, Some(&held)).await;
             let _ = self.0.engine.apply(held, |record, _| record.withdrawn()).await;
         }
         self.0.state.lock().log_out();

@@ -7,7 +7,7 @@ use futures_util::future::BoxFuture;
 use super::{
     Session,
     scope::RequestScope,
-    state::{Handover, Phase, Presented, Seen, State},
+    state::{Companion, Handover, Phase, Presented, Seen, State},
     visit::{Slot, Visit},
 };
 use crate::{
@@ -31,6 +31,7 @@ pub(crate) struct Lease {
 pub(crate) struct Outcome {
     /// What becomes of each slot's token.
     pub(crate) handovers: Vec<(Slot, Handover)>,
+    pub(crate) companions: Vec<Companion>,
     /// For how long the client keeps a token that it is given, if that is past a restart.
     pub(crate) keep_for: Option<Millis>,
     pub(crate) depends_on_token: bool,
@@ -113,6 +114,7 @@ impl Lease {
         if let Some(handover) = state.handover {
             handovers.push((visit.slot.clone(), handover));
         }
+        let companions = mem::take(&mut state.companions);
         let persistent = state.live().filter(|record| state.handover.is_some() && record.is_persistent());
         let poll = visit.is_poll.then(|| match state.live() {
             Some(record) => Some(Ok(record.expires_at().saturating_sub(engine.now()))),
@@ -121,6 +123,7 @@ impl Lease {
         let had_session = matches!(state.presented, Presented::Session(_)) || state.live().is_some();
         Some(Outcome {
             handovers,
+            companions,
             keep_for: persistent.map(|record| record.deadline().saturating_sub(engine.now())),
             depends_on_token: state.seen > Seen::Nothing,
             is_private: state.seen == Seen::OtherAccounts || state.seen == Seen::ThisSlot && had_session,

@@ -1,12 +1,14 @@
 //! The handle that handlers use.
 
 mod accounts;
+mod approval;
 mod atomic;
 mod calls;
 pub(crate) mod lease;
 mod progress;
 mod scope;
 pub(crate) mod state;
+pub(crate) mod trust;
 pub(crate) mod visit;
 mod watch;
 
@@ -14,7 +16,11 @@ use std::{any::type_name, fmt, net::IpAddr, sync::Arc, time::Duration};
 
 use serde::{Serialize, de::DeserializeOwned};
 
-pub use self::{accounts::Account, progress::ProgressBody};
+pub use self::{
+    accounts::Account,
+    approval::{LoginStep, PendingLogin},
+    progress::ProgressBody,
+};
 use self::{scope::RequestScope, state::Presented};
 use crate::{
     EndReason, Error, ErrorKind, SessionId,
@@ -182,9 +188,15 @@ impl Session {
         Some(Duration::from_millis(self.0.engine.now().saturating_sub(login)))
     }
 
-    #[cfg(feature = "script")]
-    pub(crate) fn signed_in_record(&self) -> Option<Record> {
-        self.0.read().live().filter(|record| record.user_id().is_some()).cloned()
+    /// The record of a signed-in session.
+    pub(crate) fn signed_in(&self) -> Result<Record, Error> {
+        let state = self.0.read();
+        state.status.check()?;
+        state
+            .live()
+            .filter(|record| record.user_id().is_some())
+            .cloned()
+            .ok_or_else(|| Error::not_signed_in(state.end_reason))
     }
 
     /// The ID of a signed-in session, for a caller whose response does not depend on it.

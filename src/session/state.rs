@@ -3,7 +3,7 @@
 use super::visit::Slot;
 use crate::{
     EndReason, Error, ErrorKind, SessionId,
-    lifecycle::{Changes, Data, Holder, Status, Token},
+    lifecycle::{Changes, Data, Holder, Millis, Status, Token},
     store::Record,
 };
 
@@ -19,6 +19,15 @@ pub(super) struct State {
     pub(super) handover: Option<Handover>,
     /// And about those of other slots.
     pub(super) others: Vec<(Slot, Handover)>,
+    pub(super) companions: Vec<Companion>,
+}
+
+/// Another secret that the response gives out or takes back, beside the token.
+pub(crate) struct Companion {
+    /// Its kind, and perhaps a `-` and more.
+    pub(crate) name: String,
+    /// With the time for which the client keeps it.
+    pub(crate) value: Option<(String, Millis)>,
 }
 
 /// What the request came with.
@@ -67,6 +76,7 @@ impl State {
             phase: Phase::Handling,
             handover: None,
             others: Vec::new(),
+            companions: Vec::new(),
         }
     }
 

@@ -11,6 +11,9 @@ const MAX_PATH: usize = 512;
 /// An account slot. `None` is that of a request which names none.
 pub(crate) type Slot = Option<Box<str>>;
 
+/// The names and values of the other secrets that a client holds for this layer.
+pub(crate) type Companions = Vec<(Box<str>, Box<str>)>;
+
 pub(crate) struct Visit {
     /// Zero without any token: there is then no session to which the time could matter.
     pub(crate) arrived: Millis,
@@ -27,6 +30,7 @@ pub(crate) struct Visit {
     pub(crate) slot: Slot,
     /// The tokens that the client holds for its other accounts.
     pub(crate) other_slots: Vec<(Slot, Tokens)>,
+    pub(crate) companions: Companions,
 }
 
 impl Visit {

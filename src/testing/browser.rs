@@ -10,7 +10,7 @@ use http_body_util::{BodyExt, Full};
 use parking_lot::Mutex;
 use tower::{Layer, Service, ServiceExt, service_fn};
 
-use crate::{Login, Session, SessionLayer};
+use crate::{Login, Session, SessionLayer, session::trust::TRUST};
 
 type App = Arc<dyn Fn(Request<Full<Bytes>>) -> BoxFuture<'static, Response<String>> + Send + Sync>;
 
@@ -105,15 +105,21 @@ impl TestBrowser {
             request.headers_mut().entry(header::CONTENT_LENGTH).or_insert(len.into());
         }
         if let Some(name) = &self.token_header {
-            let token = self.cookie(name.as_str()).unwrap_or_default();
-            request.headers_mut().append(name, token.try_into().expect("a token that fits a header"));
+            request.headers_mut().entry(name).or_insert(HeaderValue::from_static(""));
+            for name in with_companion(name) {
+                if let Some(token) = self.cookie(name.as_str()) {
+                    request.headers_mut().insert(name, token.try_into().expect("a token that fits a header"));
+                }
+            }
         } else if let Some(cookies) = self.cookie_header() {
             request.headers_mut().append(header::COOKIE, cookies);
         }
         request.extensions_mut().get_or_insert(SocketAddr::from(([127, 0, 0, 1], 0)));
         let response = (self.app)(request.map(Full::new)).await;
         match &self.token_header {
-            Some(name) => self.keep_token(name, response.headers()),
+            Some(name) => {
+                with_companion(name).iter().for_each(|name| self.keep_token(name, response.headers()))
+            }
             None => self.keep_cookies(response.headers()),
         }
         response
@@ -160,6 +166,11 @@ impl TestBrowser {
             }
         }
     }
+}
+
+/// The token's header, and that of the trust.
+fn with_companion(name: &HeaderName) -> [HeaderName; 2] {
+    [name.clone(), format!("{name}-{TRUST}").try_into().expect("a header's name")]
 }
 
 impl fmt::Debug for TestBrowser {

@@ -12,6 +12,8 @@ mod admin;
 #[cfg(feature = "admin")]
 mod app_password_pages;
 mod app_passwords;
+mod approval;
+mod approval_races;
 mod caching;
 mod cancelling;
 mod config;
@@ -39,5 +41,6 @@ mod support;
 mod texts;
 mod timeouts;
 mod token_header;
+mod trust;
 mod uploads;
 mod writes;

@@ -56,3 +56,29 @@ async fn a_ticket_gives_the_reason_without_the_cookie_and_opens_nothing() {
         assert_eq!(reason(wrong).await, None);
     }
 }
+
+#[tokio::test]
+async fn a_poll_learns_of_a_waiting_login_without_a_second_store_call() {
+    use crate::approval::newcomer;
+    let world = World::probed(|b| b.idle_timeout(HOUR).id_lifetime(None)).await;
+    let phone = world.signed_in("ann").await;
+    let (tab, own) = (tab(&world, &phone), phone.look(tower_vigil::Session::id).await.unwrap());
+    let waiting = async || {
+        status(&tab, question()).await;
+        world.probe.calls();
+        let id = status(&tab, question()).await["waiting"].as_str().map(|id| id.parse().unwrap());
+        assert_eq!(world.probe.calls(), [Call::Load]);
+        id
+    };
+    for end in 0..4 {
+        let (_, pending) = newcomer(&world).await;
+        assert_eq!(waiting().await, Some(pending.id()));
+        match end {
+            0 => assert!(world.sessions().approve_login(pending.id()).await.unwrap()),
+            1 => assert!(phone.begin().await.deny_login(pending.id()).await.unwrap()),
+            2 => assert_eq!(world.sessions().revoke_user_except("ann", own).await.unwrap(), 0),
+            _ => world.wait(MINUTE * 10),
+        }
+        assert_eq!(waiting().await, None, "{end}");
+    }
+}

@@ -1,0 +1,128 @@
+//! Carries out login approval: requests, their verdicts, and what a login rests on.
+
+use std::cmp::Reverse;
+
+use futures_util::{StreamExt, stream};
+
+use super::{Engine, credentials, listing::open_records_of, revoke::end_each};
+use crate::{
+    EndReason, Error, ErrorKind, Event, EventKind, SessionId,
+    lifecycle::{
+        Kind, Millis,
+        approval::{MOST_TRUSTED, SHOWN},
+    },
+    store::{Query, Record},
+};
+
+/// The most requests that are read to find the newest. A flood must not take the user's page down.
+const MOST_READ: usize = 1_000;
+
+/// The requests that a user is shown, newest first.
+pub(crate) async fn waiting_for(engine: &Engine, session: &Record) -> Result<Vec<Record>, Error> {
+    let (user, now) = (session.user_id().unwrap_or_default(), engine.now());
+    let mut requests =
+        engine.store.list(&Query::user(&Kind::LoginRequest.shelf(user)).with_limit(MOST_READ)).await?;
+    requests.retain(|request| request.is_waiting() && request.is_live(now) && is_for(engine, request, user));
+    // Requests of one millisecond are in order only among the notices.
+    let place = |request: &Record| session.notices(now).position(|id| id == request.id()).unwrap_or(SHOWN);
+    requests.sort_by_key(|request| (Reverse(request.created()), place(request)));
+    requests.truncate(SHOWN);
+    Ok(requests)
+}
+
+/// The live sessions that could approve.
+pub(crate) async fn approvers(engine: &Engine, request: &Record) -> Result<Vec<Record>, Error> {
+    let (policy, mut sessions) =
+        (&engine.config.policy, open_records_of(engine, request.owner().unwrap_or_default()).await?);
+    sessions.retain(|session| session.is_of_realm(policy) && session.under(policy).is_live(engine.now()));
+    Ok(sessions)
+}
+
+/// Brings the approvers' notices up to date, and counts them. Only the script's notice depends on the writes.
+pub(crate) async fn announce(engine: &Engine, request: &Record) -> Result<usize, Error> {
+    let sessions = approvers(engine, request).await?;
+    let count = sessions.len();
+    let tell =
+        async |session| drop(engine.apply(session, |session, now| session.told_of(request, now)).await);
+    stream::iter(sessions).for_each_concurrent(8, tell).await;
+    Ok(count)
+}
+
+/// Stores what `rule` makes of a request, and returns that. With a `user`, only that user's are found.
+pub(crate) async fn decide(
+    engine: &Engine,
+    id: SessionId,
+    user: Option<&str>,
+    rule: impl FnMut(&Record, Millis) -> Option<Record>,
+) -> Result<Option<Record>, Error> {
+    let is_wanted = |found: &Record| {
+        found.kind() == Some(Kind::LoginRequest) && user.is_none_or(|user| is_for(engine, found, user))
+    };
+    let Some(request) = engine.store.load(id).await?.filter(is_wanted) else {
+        return Ok(None);
+    };
+    let done = engine.apply(request, rule).await?;
+    let decided = done.record.filter(|_| done.is_written);
+    if let Some(request) = decided.as_ref().filter(|request| !request.is_waiting()) {
+        if !request.is_ended() {
+            engine.config.emit(Event::new(EventKind::LoginApproved, Some(request)));
+        }
+        let _ = announce(engine, request).await;
+    }
+    Ok(decided)
+}
+
+/// Returns whether this call approved it.
+pub(crate) async fn approve(
+    engine: &Engine,
+    id: SessionId,
+    answer: Option<(&str, &str)>,
+) -> Result<bool, Error> {
+    let rule = |request: &Record, now| {
+        answer.map_or_else(|| request.approved(), |(_, code)| request.answered(code, now))
+    };
+    let decided = decide(engine, id, answer.map(|(user, _)| user), rule).await?;
+    Ok(decided.is_some_and(|request| !request.is_ended() && !request.is_waiting()))
+}
+
+/// Takes back the request of a browser that no longer waits for it. If that fails, it expires.
+pub(crate) async fn withdraw(engine: &Engine, session: Option<&Record>) {
+    if let Some(id) = session.and_then(Record::awaited_request) {
+        let _ = decide(engine, id, None, |request, now| request.end(EndReason::Replaced, now)).await;
+    }
+}
+
+/// Uses up an approved request, or checks that a trust still holds. The new session is stored already,
+/// and a revocation ends these before it lists sessions, so it either finds the session or is noticed here.
+pub(super) async fn redeem(engine: &Engine, warrant: &Record) -> Result<(), Error> {
+    let is_good = match warrant.kind() {
+        Some(Kind::LoginRequest) => engine.end(warrant.clone(), EndReason::Replaced).await?,
+        _ => engine.current(warrant.id()).await?.is_some_and(|trust| !trust.is_ended()),
+    };
+    if is_good { Ok(()) } else { Err(Error::with_reason(ErrorKind::Ended, EndReason::Revoked)) }
+}
+
+/// Stores a new trust in place of the browser's `former` one.
+pub(crate) async fn trust(
+    engine: &Engine,
+    new: &Record,
+    former: Option<Record>,
+    sponsor: SessionId,
+) -> Result<(), Error> {
+    let mut others =
+        credentials::live_of(engine, Kind::TrustedBrowser, new.owner().unwrap_or_default()).await?;
+    if let Err(error) = credentials::create(engine, new, Some(sponsor)).await {
+        engine.abandon(new).await;
+        return Err(error);
+    }
+    engine.config.emit(Event::new(EventKind::BrowserTrusted, Some(new)));
+    others.retain(|other| Some(other.id()) != former.as_ref().map(Record::id));
+    let surplus = others.into_iter().skip(MOST_TRUSTED - 1).chain(former).collect();
+    // The browser has to get the new one even so.
+    let _ = end_each(engine, surplus, EndReason::Replaced).await;
+    Ok(())
+}
+
+fn is_for(engine: &Engine, request: &Record, user: &str) -> bool {
+    request.owner() == Some(user) && request.is_of_realm(&engine.config.policy)
+}

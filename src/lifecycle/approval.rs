@@ -1,0 +1,195 @@
+//! Login approval: the request, the session that waits for it, and trusted browsers.
+//!
+//! Each verdict is one compare-and-swap of the request's record, so of any two that race, one wins.
+
+use sha2::{Digest, Sha256};
+use subtle::ConstantTimeEq;
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned, little_endian::U64};
+
+use super::{
+    Arrival, Data, EndReason, Error, Extra, Kind, Login, Millis, Origin, Policy, Record, Secret, SessionId,
+    Terms, Token, record::PERSISTENT, succession,
+};
+
+const LIFETIME: Millis = 600_000;
+
+/// A waiting session outlasts its request, so that it can still be told the outcome.
+const PATIENCE: Millis = LIFETIME + 60_000;
+
+const TRIES: u8 = 3;
+
+/// How many requests, the newest, wait for a user's approval. The others are not ended: whoever has the
+/// password could then keep the owner from ever finishing the app's other factor.
+pub(crate) const SHOWN: usize = 5;
+
+/// Beyond this, a user's oldest trusted browser makes room.
+pub(crate) const MOST_TRUSTED: usize = 50;
+
+/// How a waiting browser's request stands.
+pub(crate) enum Standing {
+    Waiting(Record),
+    Approved(Record),
+    Denied,
+    Expired,
+}
+
+#[derive(Clone, Copy, Default, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+struct Verdict {
+    wrong_codes: u8,
+    is_approved: u8,
+}
+
+/// Kept in the user's sessions, so that a poll needs no store call to know of a request.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+struct Notice {
+    request: [u8; 16],
+    until: U64,
+}
+
+pub(crate) fn request(
+    login: &Login,
+    arrival: &Arrival<'_>,
+    now: Millis,
+    policy: &Policy,
+) -> Result<Record, Error> {
+    let (timeouts, agent, Origin { user, name, role, .. }) =
+        (login.timeouts(), succession::user_agent(arrival), login.origin(policy)?);
+    let origin = Origin {
+        user,
+        name,
+        role,
+        user_agent: &agent,
+        ip: arrival.ip,
+        absolute_timeout: Some(LIFETIME),
+        data: timeouts.as_data(),
+        ..Origin::default()
+    };
+    Ok(Record::credential(&Secret::generate(Kind::LoginRequest), origin, now, policy))
+}
+
+/// The anonymous session that takes the place of `old`. It inherits only from a `guest`, since a user's
+/// data could make an app take the browser for that user.
+pub(crate) fn waiting_session(
+    request: &Record,
+    old: Option<SessionId>,
+    guest: Option<&Record>,
+    arrival: &Arrival<'_>,
+    now: Millis,
+    policy: &Policy,
+) -> (Record, Token) {
+    let usual = Origin {
+        predecessor: old,
+        ..Origin::anonymous(guest.map_or(Data::default(), Record::data), Terms::default(), policy)
+    };
+    let (first, token) = succession::begin(usual, arrival, now, policy);
+    let (terms, mut draft) = (guest.unwrap_or(&first), first.edit());
+    draft.set_idle_timeout(terms.idle_timeout().map(|idle| idle.max(PATIENCE)));
+    draft.head.deadline = terms.deadline().max(now + PATIENCE).into();
+    draft.head.flags = terms.head().flags & PERSISTENT;
+    draft.set_extra(Extra::Awaited, request.id().as_bytes());
+    (draft.seal_as_first(), token)
+}
+
+pub(crate) fn standing(request: Option<Record>) -> Standing {
+    match request.map(|request| (request.end_reason(), request)) {
+        Some((None, request)) if request.is_waiting() => Standing::Waiting(request),
+        Some((None, request)) => Standing::Approved(request),
+        Some((Some(EndReason::Revoked), _)) => Standing::Denied,
+        _ => Standing::Expired,
+    }
+}
+
+pub(crate) fn trust(
+    user: &str,
+    lifetime: Millis,
+    arrival: &Arrival<'_>,
+    now: Millis,
+    policy: &Policy,
+) -> (Record, Secret) {
+    let (secret, agent) = (Secret::generate(Kind::TrustedBrowser), succession::user_agent(arrival));
+    let origin = Origin {
+        user,
+        user_agent: &agent,
+        ip: arrival.ip,
+        absolute_timeout: Some(lifetime),
+        ..Origin::default()
+    };
+    (Record::credential(&secret, origin, now, policy), secret)
+}
+
+/// A login request.
+impl Record {
+    pub(crate) fn is_waiting(&self) -> bool {
+        self.kind() == Some(Kind::LoginRequest) && !self.is_ended() && self.verdict().is_approved == 0
+    }
+
+    /// It is worked out from the record's nonce, and stored nowhere.
+    pub(crate) fn code(&self) -> String {
+        let digest = Sha256::new_with_prefix("vigil code").chain_update(self.head().nonce).finalize();
+        format!("{:06}", u64::from_le_bytes(std::array::from_fn(|at| digest[at])) % 1_000_000)
+    }
+
+    pub(crate) fn approved(&self) -> Option<Self> {
+        self.is_waiting().then(|| self.with_verdict(Verdict { is_approved: 1, ..self.verdict() }))
+    }
+
+    pub(crate) fn denied(&self, now: Millis) -> Option<Self> {
+        self.is_waiting().then(|| self.ended(EndReason::Revoked, now))
+    }
+
+    /// A right code is a write like a wrong one, so parallel guesses get three tries in all.
+    pub(crate) fn answered(&self, code: &str, now: Millis) -> Option<Self> {
+        let wrong_codes = self.verdict().wrong_codes.saturating_add(1);
+        if typed_code(code).as_bytes().ct_eq(self.code().as_bytes()).into() {
+            self.approved()
+        } else if wrong_codes >= TRIES {
+            self.denied(now)
+        } else {
+            self.is_waiting().then(|| self.with_verdict(Verdict { wrong_codes, ..self.verdict() }))
+        }
+    }
+
+    fn verdict(&self) -> Verdict {
+        Verdict::read_from_bytes(self.extra(Extra::Verdict)).unwrap_or_default()
+    }
+
+    fn with_verdict(&self, verdict: Verdict) -> Self {
+        self.edited(|draft| draft.set_extra(Extra::Verdict, verdict.as_bytes()))
+    }
+}
+
+/// A session.
+impl Record {
+    pub(crate) fn awaited_request(&self) -> Option<SessionId> {
+        self.extra(Extra::Awaited).try_into().ok().map(SessionId::from_bytes)
+    }
+
+    /// The requests that it has been told of, newest first.
+    pub(crate) fn notices(&self, now: Millis) -> impl Iterator<Item = SessionId> {
+        self.live_notices(now).map(|notice| SessionId::from_bytes(notice.request))
+    }
+
+    /// Adds the notice of a request that waits, and removes that of any other.
+    pub(crate) fn told_of(&self, request: &Self, now: Millis) -> Option<Self> {
+        let is_change = self.notices(now).any(|id| id == request.id()) != request.is_waiting();
+        (is_change && !self.is_ended() && !self.is_format_1()).then(|| {
+            let own = Notice { request: *request.id().as_bytes(), until: request.deadline().into() };
+            let others = self.live_notices(now).filter(|notice| notice.request != own.request);
+            let notices =
+                Vec::from_iter(request.is_waiting().then_some(own).into_iter().chain(others).take(SHOWN));
+            self.edited(|draft| draft.set_extra(Extra::Notices, notices.as_bytes()))
+        })
+    }
+
+    fn live_notices(&self, now: Millis) -> impl Iterator<Item = Notice> {
+        let all = <[Notice]>::ref_from_bytes(self.extra(Extra::Notices)).unwrap_or_default();
+        all.iter().copied().filter(move |notice| now < notice.until.get())
+    }
+}
+
+/// Without the spaces and dashes that people put into a number.
+pub(crate) fn typed_code(text: &str) -> String {
+    text.replace(|c: char| c.is_whitespace() || matches!(c, '-' | '\u{2010}'..='\u{2015}'), "")
+}
