@@ -114,6 +114,7 @@ pub use self::{script::script, texts::Texts};
 #[doc = include_str!("../docs/web-apps.md")]
 #[cfg_attr(feature = "testing", doc = include_str!("../docs/testing.md"))]
 #[cfg_attr(feature = "script", doc = include_str!("../docs/script.md"))]
+#[cfg_attr(feature = "admin", doc = include_str!("../docs/approval.md"))]
 #[cfg_attr(feature = "admin", doc = include_str!("../docs/programs.md"))]
 #[cfg_attr(feature = "admin", doc = include_str!("../docs/accounts.md"))]
 #[cfg_attr(feature = "postgres", doc = include_str!("../docs/stores.md"))]

@@ -21,8 +21,9 @@ impl FromRequestParts<Guard> for Allowed {
     type Rejection = Refusal;
 
     async fn from_request_parts(parts: &mut Parts, is_allowed: &Guard) -> Result<Self, Refusal> {
-        let page = Page::from_request_parts(parts, &()).await?;
-        if is_allowed(page.user.clone()).await {
+        let user = SignedIn::from_request_parts(parts, &()).await?;
+        let page = Page::of_anyone(parts).await?;
+        if is_allowed(user).await {
             return Ok(Self(page));
         }
         Err(page.refuse(StatusCode::FORBIDDEN, "error.not_admin"))

@@ -12,15 +12,17 @@ use axum::{
 use http::{Method, StatusCode, request::Parts};
 
 use super::{
-    app_passwords,
+    app_passwords, approvals,
     page::{Home, Page, Refusal},
     row::Row,
     target::ask,
     words::Phrase,
 };
-use crate::{AppPasswordInfo, LoginRejection, SessionInfo};
+use crate::{AppPasswordInfo, LoginRejection, PendingLoginInfo, SessionInfo, TrustedBrowserInfo};
 
 /// "Your devices": a signed-in user's own sessions, with a way to end one or all the others.
+///
+/// It also has their app passwords, their trusted browsers, and the logins that wait for their approval.
 ///
 /// ```
 /// use std::time::Duration;
@@ -45,6 +47,8 @@ struct Devices<'a> {
     rows: Vec<Row<'a>>,
     passwords: Vec<AppPasswordInfo>,
     offers_passwords: bool,
+    waiting: Vec<PendingLoginInfo>,
+    trusted: Vec<TrustedBrowserInfo>,
 }
 
 impl DevicesPage {
@@ -77,8 +81,12 @@ impl DevicesPage {
 
     /// The routes, to nest at any path.
     pub fn into_router<S: Clone + Send + Sync + 'static>(self) -> Router<S> {
-        let mut routes =
-            Router::new().route("/", get(devices)).route("/confirm", get(confirm)).route("/end", post(end));
+        let mut routes = Router::new()
+            .route("/", get(devices))
+            .route("/confirm", get(confirm))
+            .route("/end", post(end))
+            .route("/approve", post(approvals::approve))
+            .route("/deny", post(approvals::deny));
         if self.scopes.is_some() {
             routes = routes.route("/app-password", get(app_passwords::form).post(app_passwords::create));
         }
@@ -90,7 +98,8 @@ impl DevicesPage {
     }
 
     pub(super) fn check_login(&self, page: &Page, parts: &Parts) -> Result<(), Refusal> {
-        if self.recent_login.is_none_or(|max_age| page.user.has_login_within(max_age)) {
+        if self.recent_login.is_none_or(|max_age| page.session().login_age().is_some_and(|age| age < max_age))
+        {
             return Ok(());
         }
         Err(match page.links().login(Some("login_too_old"), Some(&page.front())) {
@@ -112,7 +121,16 @@ async fn devices(State(settings): State<DevicesPage>, page: Page) -> Result<Resp
     let mut rows = Row::all(&page, &infos);
     rows.sort_by_key(|row| !row.is_current());
     let passwords = page.sessions.list_app_passwords(page.user_id()).await?;
-    Ok(page.render(&Devices { page: &page, rows, passwords, offers_passwords: settings.scopes.is_some() }))
+    let waiting = page.session().pending_logins().await?;
+    let trusted = page.sessions.list_trusted_browsers(page.user_id()).await?;
+    Ok(page.render(&Devices {
+        page: &page,
+        rows,
+        passwords,
+        waiting,
+        trusted,
+        offers_passwords: settings.scopes.is_some(),
+    }))
 }
 
 async fn confirm(State(settings): State<DevicesPage>, page: Page, parts: Parts) -> Result<Response, Refusal> {
@@ -120,15 +138,19 @@ async fn confirm(State(settings): State<DevicesPage>, page: Page, parts: Parts) 
     if let Some(info) = app_passwords::chosen(&page, Some(page.user_id())).await? {
         return Ok(app_passwords::confirm(&page, &info));
     }
+    if let Some(info) = approvals::chosen_trust(&page).await? {
+        return Ok(approvals::confirm(&page, &info));
+    }
     let has_passwords =
         settings.scopes.is_some() || !page.sessions.list_app_passwords(page.user_id()).await?.is_empty();
-    let notes = Vec::from_iter(has_passwords.then_some("confirm.passwords_stay"));
+    let mut notes = Vec::from_iter(has_passwords.then_some("confirm.passwords_stay"));
     Ok(match chosen(&page).await? {
         Some(info) => {
             let action = page.link("end", [("id", &*info.id().to_string())]);
             ask(&page, Phrase::of(page.text("confirm.device")), &[info], notes, action)
         }
         None => {
+            notes.extend(approvals::note(&page, page.user_id()).await?);
             let mut others = page.sessions.list_user(page.user_id()).await?;
             others.retain(|info| Some(info.id()) != page.session().id());
             ask(
@@ -144,8 +166,9 @@ async fn confirm(State(settings): State<DevicesPage>, page: Page, parts: Parts) 
 
 async fn end(State(settings): State<DevicesPage>, page: Page, parts: Parts) -> Result<Response, Refusal> {
     settings.check_login(&page, &parts)?;
-    if let Some(info) = app_passwords::chosen(&page, Some(page.user_id())).await? {
-        page.sessions.revoke(info.id()).await?;
+    let password = app_passwords::chosen(&page, Some(page.user_id())).await?.map(|info| info.id());
+    if let Some(id) = password.or(approvals::chosen_trust(&page).await?.map(|info| info.id())) {
+        page.sessions.revoke(id).await?;
         return Ok(page.back_when("revoked"));
     }
     let ended = match (chosen(&page).await?, page.session().id()) {

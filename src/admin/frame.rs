@@ -19,7 +19,7 @@ pub(super) const STYLE: &str = include_str!("style.css");
 
 pub(super) static SCRIPT: LazyLock<String> = LazyLock::new(|| {
     format!(
-        "{FUNCTION}(...JSON.parse(document.currentScript.dataset.arguments));\n{}",
+        "if (document.currentScript.dataset.arguments) {FUNCTION}(...JSON.parse(document.currentScript.dataset.arguments));\n{}",
         include_str!("pages.js")
     )
 });

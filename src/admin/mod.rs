@@ -20,6 +20,7 @@
 
 mod access;
 mod app_passwords;
+mod approvals;
 mod device;
 mod devices;
 mod frame;
@@ -30,7 +31,8 @@ mod question;
 mod row;
 mod target;
 mod time;
+mod waiting;
 mod words;
 
-pub use self::{devices::DevicesPage, overview::AdminPage};
+pub use self::{devices::DevicesPage, overview::AdminPage, waiting::WaitingPage};
 pub use crate::script::script;

@@ -18,11 +18,13 @@ use crate::{
 };
 
 /// The texts that `?done=` can name.
-const DONE: [&str; 1] = ["done.revoked"];
+const DONE: [&str; 5] =
+    ["done.revoked", "done.approved", "done.denied", "done.wrong_code", "done.not_waiting"];
 
-/// A signed-in user's request to one of the pages.
+/// A request to one of the pages. As an extractor, it takes only a signed-in user's.
 pub(super) struct Page {
-    pub(super) user: SignedIn,
+    session: Session,
+    user_id: Option<String>,
     pub(super) sessions: Sessions,
     pub(super) words: Words,
     pub(super) seconds_left: u64,
@@ -66,7 +68,14 @@ impl<S: Send + Sync> FromRequestParts<S> for Page {
     type Rejection = Refusal;
 
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Refusal> {
-        let user = SignedIn::from_request_parts(parts, state).await?;
+        SignedIn::from_request_parts(parts, state).await?;
+        Self::of_anyone(parts).await
+    }
+}
+
+impl Page {
+    pub(super) async fn of_anyone(parts: &mut Parts) -> Result<Self, Refusal> {
+        let (session, state) = (Session::from_request_parts(parts, &()).await?, &());
         let mut query = HashMap::<_, Vec<_>>::new();
         for (key, value) in
             form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes()).into_owned()
@@ -76,30 +85,28 @@ impl<S: Send + Sync> FromRequestParts<S> for Page {
         // The nested path is a pattern, so its parameters are taken from the request.
         let nested = NestedPath::from_request_parts(parts, state).await.ok();
         let depth = nested.as_ref().map_or(0, |path| path.as_str().trim_end_matches('/').split('/').count());
-        let mut root =
-            user.session().0.visit.target.path().split('/').take(depth).collect::<Vec<_>>().join("/");
+        let mut root = session.0.visit.target.path().split('/').take(depth).collect::<Vec<_>>().join("/");
         if nested.is_none_or(|path| path.as_str().ends_with('/')) {
             root.push('/');
         }
         Ok(Self {
             sessions: Sessions::from_request_parts(parts, state).await?,
-            root: Links(user.session()).public(local_path(&root).unwrap_or("/")),
+            root: Links(&session).public(local_path(&root).unwrap_or("/")),
             home: parts.extensions.get().cloned().unwrap_or_else(Home::root),
             words: Words(Texts::of(&parts.extensions)),
-            seconds_left: user.session().expires_in().unwrap_or_default().as_secs(),
-            user,
+            seconds_left: session.expires_in().unwrap_or_default().as_secs(),
+            user_id: session.user_id(),
+            session,
             query,
         })
     }
-}
 
-impl Page {
     pub(super) fn session(&self) -> &Session {
-        self.user.session()
+        &self.session
     }
 
     pub(super) fn user_id(&self) -> &str {
-        self.user.user_id()
+        self.user_id.as_deref().unwrap_or_default()
     }
 
     pub(super) fn links(&self) -> Links<'_> {
@@ -160,9 +167,12 @@ impl Page {
         self.words.get(key)
     }
 
-    pub(super) fn viewer(&self) -> Phrase {
-        self.words
-            .with("page.viewer", self.session().display_name().as_deref().unwrap_or(self.user.user_id()))
+    pub(super) fn viewer(&self) -> Option<Phrase> {
+        Some(self.words.with("page.viewer", self.session.display_name().or(self.user_id.clone())?))
+    }
+
+    pub(super) fn is_notice_good(&self) -> bool {
+        !matches!(self.param("done"), Some("denied" | "wrong_code" | "not_waiting"))
     }
 
     /// What the last action did, as [`Self::back_after`] has noted it.

@@ -20,5 +20,13 @@
     if (Date.now() - sentAt < 10_000) event.preventDefault();
     else sentAt = Date.now();
   });
+  const resume = /** @type {HTMLFormElement | null} */ (document.getElementById("resume"));
+  const wait = async () => {
+    const { status = "", marker = "" } = resume?.dataset ?? {};
+    const request = fetch(status, { method: "HEAD", headers: { [marker]: "1" }, signal: AbortSignal.timeout(10_000) });
+    if ((await request.catch(() => null))?.headers.get("x-session-waiting") === "false") resume?.requestSubmit();
+    else setTimeout(wait, 2000);
+  };
+  if (resume) wait();
   for (const element of document.querySelectorAll("[data-needs-script]")) element.removeAttribute("hidden");
 }

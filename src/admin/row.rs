@@ -13,8 +13,7 @@ pub(super) struct Row<'a> {
 
 impl<'a> Row<'a> {
     pub(super) fn all(page: &'a Page, infos: &'a [SessionInfo]) -> Vec<Self> {
-        let device = |info: &SessionInfo| Device::of(info.user_agent().unwrap_or_default(), &page.words);
-        infos.iter().map(|info| Self { info, device: device(info), page }).collect()
+        infos.iter().map(|info| Self { info, device: page.device(info.user_agent()), page }).collect()
     }
 
     pub(super) fn is_current(&self) -> bool {
@@ -30,7 +29,7 @@ impl<'a> Row<'a> {
     }
 
     pub(super) fn ip(&self) -> String {
-        self.info.ip().map_or(self.page.text("session.no_address").into(), |ip| ip.to_string())
+        self.page.address(self.info.ip())
     }
 
     /// The name, and the user ID too if that is something else.
@@ -71,5 +70,15 @@ impl<'a> Row<'a> {
 
     pub(super) fn idle_for(&self) -> String {
         self.page.words.span(self.page.now().duration_since(self.info.last_active()).unwrap_or_default())
+    }
+}
+
+impl Page {
+    pub(super) fn device(&self, user_agent: Option<&str>) -> Device {
+        Device::of(user_agent.unwrap_or_default(), &self.words)
+    }
+
+    pub(super) fn address(&self, ip: Option<std::net::IpAddr>) -> String {
+        ip.map_or(self.text("session.no_address").into(), |ip| ip.to_string())
     }
 }

@@ -8,6 +8,7 @@ use serde::Deserialize;
 
 use super::{
     access::has_passwords,
+    approvals,
     page::{Page, Refusal},
     row::Row,
     words::Phrase,
@@ -61,7 +62,7 @@ impl Target {
             Self::User(_) => "confirm.passwords_end",
             Self::Everyone(_) => "confirm.passwords_end_all",
         };
-        let notes = Vec::from_iter(has_passwords(page).await?.then_some(passwords));
+        let mut notes = Vec::from_iter(has_passwords(page).await?.then_some(passwords));
         let (infos, action) = match self {
             Self::Ids(ids) => {
                 let ids = std::collections::BTreeSet::from_iter(ids);
@@ -70,6 +71,7 @@ impl Target {
                 (infos.into_iter().flatten().collect(), action)
             }
             Self::User(user) => {
+                notes.extend(approvals::note(page, user).await?);
                 (page.sessions.list_user(user).await?, page.link("end", [("user", user.as_str())]))
             }
             Self::Everyone(_) => {
@@ -122,7 +124,7 @@ pub(super) fn ask(
     notes: Vec<&'static str>,
     action: String,
 ) -> Response {
-    if infos.is_empty() && !notes.contains(&"confirm.passwords_end") {
+    if infos.is_empty() && notes.iter().all(|note| *note == "confirm.passwords_stay") {
         return page.back_after(0);
     }
     let includes_own = infos.iter().any(|info| Some(info.id()) == page.session().id());

@@ -69,7 +69,7 @@ impl SignedIn {
         &self.session
     }
 
-    pub(crate) fn has_login_within(&self, max_age: Duration) -> bool {
+    fn has_login_within(&self, max_age: Duration) -> bool {
         self.session.login_age().is_some_and(|age| age < max_age)
     }
 

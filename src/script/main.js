@@ -37,7 +37,7 @@ function start() {
     clearInterval(ticker);
     clearTimeout(timer);
     tabs.close();
-    unmount(warning);
+    [warning, notice].forEach(unmount);
     removeCover();
   };
   const check = async () => (await ask(false)) && !!known?.live;

@@ -37,6 +37,7 @@ use crate::{Texts, http::nesting::session_in};
 /// | `data-warn` | `60` | Seconds of warning, and at most half of the idle timeout |
 /// | `data-activity` | on | `off` counts no keys and clicks, only requests |
 /// | `data-keep-input` | off | Hides a page with unsaved input at the timeout, in place of leaving it |
+/// | `data-approval-url` | none | The page that the notice of a waiting login links to |
 /// | `data-upload-limit` | `3600` | The most seconds for which one upload keeps the session alive |
 ///
 /// With several accounts, put the slot in the script's URL.

@@ -71,6 +71,7 @@ function follow() {
 /** @param {Status} status */
 function end({ live, reason }) {
   setWarning(null);
+  setNotice(null);
   endedAt = Math.min(Date.now(), lastDeadline);
   // Whoever signs out or revokes a session means its pages to be gone.
   const keepInput = !!owner && !live && !["logged_out", "revoked"].includes(reason) && hasUnsavedInput();
@@ -89,6 +90,7 @@ function goOn(live) {
     loginTab = null;
     emit("resumed");
   }
+  setNotice(live.waiting);
   drawClock(document.querySelectorAll("[data-session-countdown]"), details(live).secondsLeft);
   // Only a fresh answer opens the warning, since the user may have acted in the meantime.
   const left = live.deadline - (hasFailed ? Date.now() : (known?.done ?? 0));

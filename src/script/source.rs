@@ -14,13 +14,14 @@ pub(crate) const FUNCTION: &str = concat!(
     include_str!("activity.js"),
     include_str!("uploads.js"),
     include_str!("view.js"),
+    include_str!("notice.js"),
     include_str!("page.js"),
     include_str!("main.js"),
     "})",
 );
 
 /// The texts that the script shows start with one of these.
-const TEXTS: [&str; 4] = ["direction", "time.days", "warning.", "cover."];
+const TEXTS: [&str; 5] = ["direction", "time.days", "warning.", "cover.", "notice."];
 
 /// The script asks its own address, unless it is given an `endpoint`.
 pub(crate) fn settings(session: &Session, texts: &Texts, endpoint: Option<String>) -> Value {

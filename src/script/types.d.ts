@@ -21,6 +21,8 @@ interface Live {
   isFinal: boolean;
   owner: string;
   ticket: string;
+  /** The newest login that waits for approval. */
+  waiting: string | null;
 }
 
 /** An answer of the server, with the times when it was asked for and when it came. */

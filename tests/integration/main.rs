@@ -13,6 +13,8 @@ mod admin;
 mod app_password_pages;
 mod app_passwords;
 mod approval;
+#[cfg(feature = "admin")]
+mod approval_pages;
 mod approval_races;
 mod caching;
 mod cancelling;

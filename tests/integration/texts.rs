@@ -32,6 +32,8 @@ async fn viewer(world: &World, texts: Texts) -> TestBrowser {
         .route("/session.js", routing::get(tower_vigil::script))
         .layer(Extension(texts))
         .layer(world.nodes[0].clone());
+    crate::trust::trusted(world.browser()).await;
+    crate::approval::newcomer(world).await;
     world.signed_in("ann").await;
     world.sessions().create_app_password("ann", tower_vigil::AppPassword::new("0")).await.unwrap();
     TestBrowser::signed_in(app, &world.nodes[0], "ann").await

@@ -1,0 +1,153 @@
+//! The page on which a new browser waits for approval.
+
+use std::time::Duration;
+
+use askama::Template;
+use axum::{
+    Router,
+    body::Bytes,
+    extract::State,
+    response::{IntoResponse, Redirect, Response},
+    routing::{get, head},
+};
+use http::request::Parts;
+
+use super::{
+    frame::private,
+    page::{Home, Page, Refusal},
+};
+use crate::{Error, LoginStep, PendingLogin, Session, lifecycle::approval::Standing, local_path};
+
+/// Where to send a browser after [`request_login`](Session::request_login) has said that it has to wait.
+///
+/// It shows the code, and once the login is approved goes on to the `next` in its query, or else home.
+///
+/// ```
+/// use std::time::Duration;
+/// use tower_vigil::admin::WaitingPage;
+///
+/// let page = WaitingPage::new().other_factor("/login/code").offer_trust(Duration::from_secs(30 * 86_400));
+/// let app: axum::Router = axum::Router::new().nest("/login/waiting", page.into_router());
+/// ```
+#[derive(Clone, Debug)]
+#[must_use = "nest the result of `into_router`"]
+pub struct WaitingPage {
+    other_factor: Option<String>,
+    trust_for: Option<Duration>,
+    home: Home,
+}
+
+#[derive(Template)]
+#[template(path = "waiting.html")]
+struct Waiting<'a> {
+    page: &'a Page,
+    settings: &'a WaitingPage,
+    /// The start of its texts' keys.
+    state: &'a str,
+    pending: Option<PendingLogin>,
+}
+
+impl WaitingPage {
+    /// The page with its defaults.
+    pub fn new() -> Self {
+        Self { other_factor: None, trust_for: None, home: Home::root() }
+    }
+
+    /// Links to the app's own second factor, with `next`. `{account}` stands for the account slot.
+    /// Default: none, and a user who is signed in nowhere then has no way in.
+    pub fn other_factor(self, url: impl Into<String>) -> Self {
+        Self { other_factor: Some(url.into()), ..self }
+    }
+
+    /// Adds a box with which the user [trusts this browser](Session::trust_browser) for so long. Default: none.
+    pub fn offer_trust(self, lifetime: Duration) -> Self {
+        Self { trust_for: Some(lifetime).filter(|lifetime| !lifetime.is_zero()), ..self }
+    }
+
+    /// Where the user goes without a `next`. `{account}` stands for the account slot. Default: `/`.
+    pub fn home(self, url: impl Into<String>) -> Self {
+        Self { home: Home(url.into().into()), ..self }
+    }
+
+    /// The routes, to nest at any path outside the app's guards.
+    pub fn into_router<S: Clone + Send + Sync + 'static>(self) -> Router<S> {
+        let routes = Router::new().route("/", get(show).post(resume)).route("/status", head(status));
+        self.home.clone().serve(routes.with_state(self))
+    }
+}
+
+impl Default for WaitingPage {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// Only a `POST` uses the approval up, since the answer to a prefetch or a poll may never be seen.
+async fn show(State(settings): State<WaitingPage>, mut parts: Parts) -> Result<Response, Refusal> {
+    let page = Page::of_anyone(&mut parts).await?;
+    if !page.user_id().is_empty() {
+        return Ok(onward(&page));
+    }
+    let (state, pending) = match page.session().standing().await? {
+        Standing::Waiting(request) => ("waiting", Some(page.session().describe(request).await?)),
+        Standing::Approved(_) => ("approved", None),
+        Standing::Denied => ("denied", None),
+        Standing::Expired => ("expired", None),
+    };
+    Ok(page.render(&Waiting { page: &page, settings: &settings, state, pending }))
+}
+
+async fn resume(
+    State(settings): State<WaitingPage>,
+    mut parts: Parts,
+    body: Bytes,
+) -> Result<Response, Refusal> {
+    let page = Page::of_anyone(&mut parts).await?;
+    let wants_trust = form_urlencoded::parse(&body).any(|(key, _)| key == "trust");
+    if !matches!(page.session().resume_login().await?, LoginStep::SignedIn) {
+        let query = next(&page).into_iter().chain(wants_trust.then_some(("trust", "on")));
+        return Ok(Redirect::to(&page.link("", query)).into_response());
+    }
+    // A session that was signed in before has not just been approved.
+    if let Some(lifetime) = settings.trust_for.filter(|_| wants_trust && page.user_id().is_empty()) {
+        // A failure has been reported, and is no reason to hold the user up.
+        let _ = page.session().trust_browser(lifetime).await;
+    }
+    Ok(onward(&page))
+}
+
+async fn status(session: Session) -> Result<Response, Error> {
+    let is_waiting = matches!(session.standing().await?, Standing::Waiting(_));
+    Ok(private([("x-session-waiting", is_waiting.to_string())]))
+}
+
+fn next(page: &Page) -> Option<(&'static str, &str)> {
+    Some(("next", local_path(page.param("next")?)?))
+}
+
+fn onward(page: &Page) -> Response {
+    Redirect::to(&next(page).map_or_else(|| page.home(), |(_, path)| path.into())).into_response()
+}
+
+impl Waiting<'_> {
+    fn text(&self, part: &str) -> String {
+        self.page.text(&format!("{}.{part}", self.state)).into()
+    }
+
+    fn action(&self) -> String {
+        self.page.link("", next(self.page))
+    }
+
+    fn other_factor(&self) -> Option<String> {
+        let links = self.page.links();
+        Some(links.link(&links.configured(self.settings.other_factor.as_ref()?), next(self.page)))
+    }
+
+    fn login(&self) -> String {
+        self.page.links().login(None, self.page.param("next")).unwrap_or_else(|| self.page.home())
+    }
+
+    fn trust_label(&self) -> Option<String> {
+        Some(self.page.words.with("waiting.trust", self.page.words.span(self.settings.trust_for?)).plain())
+    }
+}

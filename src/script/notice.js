@@ -1,0 +1,17 @@
+// The notice that a login waits for this user's approval.
+
+const notice = panel("session-notice", "notice.title");
+/** The newest request that the app has been told of. */
+let noticed = tag.dataset.approvalShown ?? "";
+
+/** @param {string | null} request */
+function setNotice(request) {
+  if (!request) return unmount(notice);
+  if (request !== noticed && emit("login-waiting")) {
+    const { approvalUrl: href } = tag.dataset;
+    const link = href ? [element("a", { href, textContent: text("notice.review") })] : [];
+    notice.replaceChildren(element("p", { role: "alert", textContent: text("notice.text") }), ...link, button("warning.close", () => unmount(notice)));
+    float(notice);
+  }
+  noticed = request;
+}

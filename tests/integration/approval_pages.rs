@@ -1,0 +1,92 @@
+//! Login approval on the pages, as without JavaScript.
+
+use axum::Router;
+use tower_vigil::{
+    admin::{DevicesPage, WaitingPage},
+    testing::TestBrowser,
+};
+
+use crate::{admin::url, approval::*, support::*, trust::trusted};
+
+/// The pages, with the cookie that `browser` has now.
+fn pages(world: &World, browser: &Browser) -> TestBrowser {
+    let waiting = WaitingPage::new().other_factor("/code").offer_trust(HOUR * 72);
+    let app =
+        Router::new().nest("/wait", waiting.into_router()).nest("/me", DevicesPage::new().into_router());
+    let tab = TestBrowser::new(app.layer(world.nodes[0].clone()));
+    browser.token().inspect(|token| tab.set_cookie(COOKIE, token));
+    tab
+}
+
+async fn answer(tab: &TestBrowser, route: &str, code: &str) -> String {
+    let response = tab.post(&url(&tab.get("/me").await, route), &[("code", code)]).await;
+    response.header("location").unwrap().trim_start_matches("/me?done=").into()
+}
+
+#[tokio::test]
+async fn the_button_goes_on_once_the_code_has_been_typed() {
+    for (next, location) in [("%2Freports", "/reports"), ("%2F%2Fexample.org", "/")] {
+        let world = World::new().await;
+        let (phone, (browser, pending)) =
+            (pages(&world, &world.signed_in("ann").await), newcomer(&world).await);
+        let (laptop, path) = (pages(&world, &browser), format!("/wait?next={next}"));
+        let page = laptop.get(&path).await;
+        let shown = format!("{} {}", &pending.code()[..3], &pending.code()[3..]);
+        assert!(
+            page.body().contains(&shown)
+                && !page.body().contains("no other device")
+                && url(&page, "/code").starts_with("/code")
+        );
+        assert!(!phone.get("/me").await.body().contains(&shown));
+        assert!(
+            laptop.post(&path, &[("trust", "on")]).await.header("location").unwrap().ends_with("trust=on")
+        );
+
+        for typed in ["", "12345", "abcdef", "1234567", &wrong(&pending)] {
+            assert_eq!(answer(&phone, "/me/approve", typed).await, "wrong_code");
+        }
+        assert_eq!(answer(&phone, "/me/approve", &shown).await, "approved");
+        assert!(laptop.get(&path).await.body().contains("is approved"), "looking uses nothing up");
+        assert_eq!(laptop.post(&path, &[("trust", "on")]).await.header("location"), Some(location));
+        assert!(laptop.get("/me").await.body().contains("Trusted browsers"));
+    }
+}
+
+#[tokio::test]
+async fn the_waiting_page_says_why_it_is_over_or_that_nobody_can_approve() {
+    let world = World::with(|b| b.login_url("/login")).await;
+    let lonely = pages(&world, &newcomer(&world).await.0);
+    assert!(lonely.get("/wait").await.body().contains("no other device"));
+    world.wait(SECOND);
+    let (phone, denied) =
+        (pages(&world, &world.signed_in("ann").await), pages(&world, &newcomer(&world).await.0));
+    assert_eq!(answer(&phone, "/me/deny", "").await, "denied");
+    let page = denied.get("/wait?next=%2Fa").await;
+    assert!(page.body().contains("was denied") && url(&page, "/login") == "/login?next=%2Fa");
+    world.wait(MINUTE * 10);
+    for tab in [lonely, pages(&world, &world.browser())] {
+        assert!(tab.get("/wait").await.body().contains("has expired"));
+    }
+}
+
+#[tokio::test]
+async fn a_session_that_is_signed_in_gains_no_trust_from_the_waiting_page() {
+    let world = World::new().await;
+    let tab = pages(&world, &world.signed_in("ann").await);
+    assert_eq!(tab.post("/wait", &[("trust", "on")]).await.header("location"), Some("/"));
+    assert!(world.sessions().list_trusted_browsers("ann").await.unwrap().is_empty());
+}
+
+#[tokio::test]
+async fn only_its_user_revokes_a_trusted_browser() {
+    let world = World::new().await;
+    trusted(world.browser()).await;
+    let [ann, bob] =
+        [pages(&world, &world.signed_in("ann").await), pages(&world, &world.signed_in("bob").await)];
+    assert!(ann.get("/me/confirm?others=true").await.body().contains("need approval again"));
+    let action = url(&ann.get(&url(&ann.get("/me").await, "/me/confirm?trusted")).await, "/me/end");
+    for (tab, status, left) in [(bob, 404, 1), (ann, 303, 0)] {
+        assert_eq!(tab.post(&action, &[]).await.status(), status);
+        assert_eq!(world.sessions().list_trusted_browsers("ann").await.unwrap().len(), left);
+    }
+}
