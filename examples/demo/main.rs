@@ -3,6 +3,7 @@
 mod api;
 mod console;
 mod options;
+mod second_factor;
 mod sign_in;
 
 use std::{error::Error, net::SocketAddr, process::ExitCode, sync::OnceLock, time::Duration};
@@ -61,7 +62,8 @@ async fn run() -> Result<(), Box<dyn Error>> {
     let app = Router::new()
         .merge(console::routes(rotations))
         .merge(api::routes())
-        .merge(sign_in::routes())
+        .merge(sign_in::routes(options.approval))
+        .merge(second_factor::routes())
         .layer(CsrfLayer::new())
         .nest("/admin/sessions", AdminPage::new(is_admin).into_router())
         .nest("/account/sessions", DevicesPage::new().app_passwords(api::SCOPES).into_router())

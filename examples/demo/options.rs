@@ -10,6 +10,7 @@ Options:
   --idle TIME         the idle timeout, such as 90, 90s or 5m [default: 5m]
   --absolute TIME     the absolute timeout [default: 12h]
   --id-lifetime TIME  how often the cookie rotates [default: 60s]
+  --approval          a new browser waits for approval, or for a code that is printed here
   --no-upload-grace   refuses an upload that a proxy has held back past a rotation
   --base-path PATH    the prefix that a proxy strips, such as /app
   --store URL         sqlite://, postgres:// or redis://, with that feature on [default: memory]
@@ -21,6 +22,7 @@ pub(crate) struct Options {
     pub(crate) absolute: Duration,
     pub(crate) id_lifetime: Duration,
     pub(crate) insecure_cookie: bool,
+    pub(crate) approval: bool,
     pub(crate) upload_grace: bool,
     pub(crate) base_path: String,
     store: String,
@@ -39,6 +41,7 @@ impl Options {
             absolute: args.opt_value_from_fn("--absolute", time)?.unwrap_or(Duration::from_secs(12 * 3600)),
             id_lifetime: args.opt_value_from_fn("--id-lifetime", time)?.unwrap_or(Duration::from_secs(60)),
             insecure_cookie: args.contains("--insecure-cookie"),
+            approval: args.contains("--approval"),
             upload_grace: !args.contains("--no-upload-grace"),
             base_path: args.opt_value_from_str("--base-path")?.unwrap_or_default(),
             store: args.opt_value_from_str("--store")?.unwrap_or("memory".into()),

@@ -3,18 +3,19 @@
 use askama::Template;
 use axum::{
     Form, Router,
-    extract::Query,
+    extract::{Query, State},
     http::StatusCode,
     response::{IntoResponse, Redirect, Response},
     routing::{get, post},
 };
 use serde::Deserialize;
 use std::time::Duration;
-use tower_vigil::{Error, Login, Session, local_path};
+use tower_vigil::{Error, Login, LoginStep, Session, local_path};
 
 use crate::{
     base,
     console::{render, slot_query},
+    second_factor,
 };
 
 /// User ID, name and role. A real app checks a password hash, and limits the attempts.
@@ -46,11 +47,12 @@ struct Credentials {
     next: String,
 }
 
-pub(crate) fn routes() -> Router {
+pub(crate) fn routes(needs_approval: bool) -> Router {
     Router::new()
         .route("/login", get(login_page).post(login))
         .route("/logout", post(logout))
         .route("/logout-all", post(logout_all))
+        .with_state(needs_approval)
 }
 
 async fn login_page(session: Session, Query(arrival): Query<Arrival>) -> Response {
@@ -64,7 +66,11 @@ async fn login_page(session: Session, Query(arrival): Query<Arrival>) -> Respons
     })
 }
 
-async fn login(session: Session, Form(form): Form<Credentials>) -> Result<Response, Error> {
+async fn login(
+    State(needs_approval): State<bool>,
+    session: Session,
+    Form(form): Form<Credentials>,
+) -> Result<Response, Error> {
     let slot = slot_query(session.slot());
     let Some((user, name, role)) =
         USERS.into_iter().find(|(user, ..)| *user == form.user && form.password == "demo")
@@ -73,14 +79,19 @@ async fn login(session: Session, Form(form): Form<Credentials>) -> Result<Respon
             LoginPage { slot, message: Some("Wrong user or password."), user: &form.user, next: &form.next };
         return Ok((StatusCode::UNAUTHORIZED, render(&page)).into_response());
     };
-    let login = Login::new(user).display_name(name).role(role);
+    let mut login = Login::new(user).display_name(name).role(role);
     if form.remember.is_some() {
-        session.login_with(login.remember_for(Duration::from_secs(30 * 24 * 3600))).await?;
-    } else if session.user_id().as_deref() == Some(user) {
+        login = login.remember_for(Duration::from_secs(30 * 24 * 3600));
+    }
+    let is_signed_in = session.user_id().as_deref() == Some(user);
+    if is_signed_in && form.remember.is_none() {
         // A second login would drop "remember me".
         session.confirm_login().await?;
-    } else {
+    } else if is_signed_in || !needs_approval {
         session.login_with(login).await?;
+    } else if let LoginStep::Waiting(pending) = session.request_login(login).await? {
+        second_factor::send_code(&session, &pending)?;
+        return Ok(second_factor::to_waiting_page(&session, &form.next).into_response());
     }
     Ok(Redirect::to(local_path(&form.next).unwrap_or(&format!("{}/{slot}", base()))).into_response())
 }

@@ -31,8 +31,9 @@ export function launch(...flags) {
 export async function startExample(name, flags, env) {
   const options = { env: { ...process.env, ...env }, stdio: ["ignore", "pipe", "ignore"] };
   const app = spawn(join(target, "debug/examples", name), flags, options);
-  const [line] = await once(createInterface(app.stdout), "line", { signal: AbortSignal.timeout(20_000) });
-  return { url: line.match(/http:\S+/)[0], stop: () => app.kill("SIGINT") };
+  const [output, lines] = [createInterface(app.stdout), []];
+  const [line] = await once(output.on("line", (line) => lines.push(line)), "line", { signal: AbortSignal.timeout(20_000) });
+  return { url: line.match(/http:\S+/)[0], lines, stop: () => app.kill("SIGINT") };
 }
 
 export const startDemo = (...flags) => startExample("demo", ["--port", "0", ...flags]);

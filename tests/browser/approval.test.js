@@ -1,0 +1,64 @@
+// Login approval between two browser profiles.
+import assert from "node:assert/strict";
+import { after, test } from "node:test";
+import { greeting, launch, signIn, startDemo, violations, watchErrors } from "./support.js";
+
+const browser = await launch();
+after(() => browser.close());
+
+test("approve, deny, trust and sign in again", async (t) => {
+  const [demo, problems] = [await startDemo("--approval"), []];
+  t.after(demo.stop);
+  const open = async () => {
+    const profile = await browser.newContext({ baseURL: demo.url, viewport: { width: 390, height: 800 } });
+    t.after(() => profile.close());
+    watchErrors(profile, problems);
+    return profile.newPage();
+  };
+  const ask = async (page) => (await page.goto("/?tab=2"), signIn(page, "user1"));
+  const inspect = async (page, name) => {
+    if (process.env.SHOTS) await page.screenshot({ path: `${process.env.SHOTS}/${name}.png` });
+    assert.deepEqual(await violations(page), [], name);
+  };
+  const [phone, laptop] = [await ask(await open()), await open()];
+
+  await phone.getByText("signed in on no other device").waitFor();
+  await inspect(phone, "nobody");
+  await phone.getByRole("link", { name: "Use another way" }).click();
+  await phone.getByLabel("Code").fill(demo.lines.at(-1).match(/\d{8}$/)[0]);
+  await phone.getByRole("button", { name: "Continue" }).click();
+  await phone.waitForURL("**/?tab=2");
+
+  await ask(laptop);
+  await phone.getByText("signing in to your account").waitFor();
+  await inspect(phone, "notice");
+  await phone.getByRole("link", { name: "Review" }).click();
+  await phone.getByRole("button", { name: "This was not me" }).click();
+  await phone.getByText("Someone knows your password").waitFor();
+  await laptop.getByRole("heading", { name: "This sign-in was denied" }).waitFor();
+
+  await ask(laptop);
+  await laptop.getByLabel("Trust this browser for 30 days").check();
+  await inspect(laptop, "waiting");
+  await phone.reload();
+  await inspect(phone, "approve");
+  assert.equal(await phone.getByRole("alertdialog").count(), 0, "no notice of what the page shows");
+  await phone.getByLabel("Code").fill((await laptop.locator("#code").innerText()).replace(" ", " - "));
+  await phone.keyboard.press("Enter");
+  await laptop.waitForURL("**/?tab=2");
+  assert.equal(await greeting(laptop), "Hello, User One");
+
+  const again = async () => {
+    await laptop.getByRole("button", { name: "Sign out", exact: true }).click();
+    await laptop.waitForURL("**/login?**");
+    return greeting(await ask(laptop));
+  };
+  assert.equal(await again(), "Hello, User One");
+  await phone.reload();
+  await inspect(phone, "trusted");
+  await phone.getByRole("link", { name: /^Revoke/ }).click();
+  await phone.getByRole("button", { name: "Revoke" }).click();
+  await phone.getByText("It has been revoked").waitFor();
+  assert.equal(await again(), "Confirm this sign-in");
+  assert.deepEqual(problems, []);
+});
