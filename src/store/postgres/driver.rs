@@ -2,15 +2,14 @@
 
 use futures_util::TryStreamExt;
 use sqlx::{
-    Connection, Executor, PgConnection, SqlStr,
+    Connection, Executor, PgConnection, Row, SqlStr,
     postgres::{PgArguments, PgRow},
     query::Query,
 };
 
-use super::pool::{Borrowed, Pool};
-use crate::store::{
-    silence::Watch,
-    sql::{Driver, Param, bind},
+use crate::store::sql::{
+    Driver, Param, bind,
+    pool::{self, Pool, Server},
 };
 
 /// Whatever the database's default: at a stricter level, a lost race is an error and not zero rows.
@@ -19,7 +18,7 @@ pub(super) const BEGIN: &str = "BEGIN ISOLATION LEVEL READ COMMITTED";
 type Statement<'q> = Query<'q, sqlx::Postgres, PgArguments>;
 
 pub(super) struct Postgres {
-    pub(super) pool: Pool,
+    pub(super) pool: Pool<sqlx::Postgres>,
     /// Behind a transaction pooler, a named statement may be missing on the next server connection,
     /// or be another client's. An unnamed one needs a transaction, because sqlx ends a round trip
     /// between preparing and running it, and the pooler may switch servers there.
@@ -35,39 +34,51 @@ pub(super) struct Output {
 }
 
 impl Postgres {
-    /// Runs the statement again where its connection proves to be lost or on a standby. So it must
-    /// be one whose second run changes nothing, as a compare-and-swap is.
-    pub(super) async fn run<'q>(&self, statement: impl Fn() -> Statement<'q>) -> sqlx::Result<Output> {
-        let (mut retries, mut doubt) = (self.pool.stale_at_most(), None);
-        loop {
-            let mut connection = self.pool.acquire().await?;
-            let watch = Watch::new(&mut connection, Borrowed::discard);
-            let result = self.run_on(watch.subject, statement()).await;
-            watch.answered();
-            match result {
-                Err(error) if is_disconnect(&error) || has_code(&error, READ_ONLY) => {
-                    connection.discard();
-                    let Some(left) = retries.checked_sub(1) else {
-                        return Err(error);
-                    };
-                    (retries, doubt) = (left, Some(error).filter(is_disconnect).or(doubt));
-                }
-                Err(error) => return Err(doubt.unwrap_or(error)),
-                Ok(output) => {
-                    connection.release();
-                    return Ok(Output { doubt, ..output });
-                }
-            }
+    /// See [`Pool::run`].
+    pub(super) async fn run<'q>(&self, statement: impl Fn() -> Statement<'q> + Sync) -> sqlx::Result<Output> {
+        let (output, doubt) = self.pool.run(Call { statement, pooled: self.pooled }).await?;
+        Ok(Output { doubt, ..output })
+    }
+}
+
+struct Call<F> {
+    statement: F,
+    pooled: bool,
+}
+
+impl<'q, F: Fn() -> Statement<'q> + Sync> pool::Statement<sqlx::Postgres> for Call<F> {
+    type Output = Output;
+
+    async fn run_on(&self, connection: &mut PgConnection) -> sqlx::Result<Output> {
+        if !self.pooled {
+            return collect(connection, (self.statement)()).await;
+        }
+        let mut transaction = connection.begin_with(BEGIN).await?;
+        let output = collect(&mut transaction, (self.statement)().persistent(false)).await?;
+        transaction.commit().await.map(|()| output)
+    }
+}
+
+impl Server for sqlx::Postgres {
+    async fn greet(connection: &mut PgConnection) -> sqlx::Result<()> {
+        let row = connection
+            .fetch_one(sqlx::raw_sql("SELECT current_setting('transaction_read_only')::bool"))
+            .await?;
+        match row.try_get(0)? {
+            true => Err(sqlx::Error::Configuration(
+                "the server is a standby, or read-only; name the primary".into(),
+            )),
+            false => Ok(()),
         }
     }
 
-    async fn run_on(&self, connection: &mut PgConnection, statement: Statement<'_>) -> sqlx::Result<Output> {
-        if !self.pooled {
-            return collect(connection, statement).await;
-        }
-        let mut transaction = connection.begin_with(BEGIN).await?;
-        let output = collect(&mut transaction, statement.persistent(false)).await?;
-        transaction.commit().await.map(|()| output)
+    /// `57P0x` is what a server says as it shuts down or drops a connection, and `08` what PgBouncer does.
+    fn is_disconnect(error: &sqlx::Error) -> bool {
+        matches!(error, sqlx::Error::Io(_)) || has_code(error, "57P0") || has_code(error, "08")
+    }
+
+    fn is_read_only(error: &sqlx::Error) -> bool {
+        has_code(error, "25006")
     }
 }
 
@@ -88,13 +99,12 @@ impl Driver for Postgres {
     }
 
     fn is_pool_taken(&self) -> bool {
-        matches!(&self.pool, Pool::Shared(pool) if pool.num_idle() == 0 && pool.size() >= pool.options().get_max_connections())
+        self.pool.is_taken()
     }
 }
 
 /// A lost race, where the default level is stricter. Nothing was applied.
 pub(super) const NOT_SERIALIZABLE: &str = "40001";
-const READ_ONLY: &str = "25006";
 
 async fn collect(connection: &mut PgConnection, statement: Statement<'_>) -> sqlx::Result<Output> {
     let (mut output, mut results) = (Output::default(), connection.fetch_many(statement));
@@ -102,11 +112,6 @@ async fn collect(connection: &mut PgConnection, statement: Statement<'_>) -> sql
         result.either(|done| output.changed += done.rows_affected(), |row| output.rows.push(row));
     }
     Ok(output)
-}
-
-/// `57P0x` is what a server says as it shuts down or drops a connection, and `08` what PgBouncer does.
-fn is_disconnect(error: &sqlx::Error) -> bool {
-    matches!(error, sqlx::Error::Io(_)) || has_code(error, "57P0") || has_code(error, "08")
 }
 
 pub(super) fn has_code(error: &sqlx::Error, prefix: &str) -> bool {

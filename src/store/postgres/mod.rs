@@ -1,7 +1,6 @@
 //! The store in PostgreSQL.
 
 mod driver;
-mod pool;
 mod setup;
 mod writes;
 
@@ -11,14 +10,13 @@ use sqlx::PgPool;
 
 use self::{
     driver::Postgres,
-    pool::Pool,
     writes::{Answer, Writes},
 };
 use super::{
     Record, Replaced, SessionStore, StoreError,
     batch::{self, Batcher, Write},
     forward_store,
-    sql::{Driver, Statements, Table, TableName, is_supported},
+    sql::{Driver, Statements, Table, TableName, is_supported, pool::Pool},
 };
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -125,7 +123,7 @@ impl PostgresStoreBuilder {
         self.build(Pool::Shared(pool)).await
     }
 
-    async fn build(self, pool: Pool) -> Result<PostgresStore, StoreError> {
+    async fn build(self, pool: Pool<sqlx::Postgres>) -> Result<PostgresStore, StoreError> {
         let table = TableName::new(self.table)?.in_schema(self.schema)?;
         // An array is computed once. With `IN`, the planner may rerun the query and pass its limit.
         let sql = Statements::new(&table, |ids| format!("id = ANY (ARRAY({ids} FOR UPDATE SKIP LOCKED))"));
@@ -137,7 +135,7 @@ impl PostgresStoreBuilder {
         };
         let pooled = match self.transaction_pooler {
             Some(pooled) => pooled,
-            None => setup::is_behind_proxy(&mut connection, pool.port()).await.map_err(refusal)?,
+            None => setup::is_behind_proxy(&mut connection, port(&pool)).await.map_err(refusal)?,
         };
         setup::prepare(&mut connection, &table, self.create_schema).await.map_err(refusal)?;
         connection.release();
@@ -183,6 +181,13 @@ impl fmt::Debug for PostgresStore {
         f.debug_struct("PostgresStore")
             .field("transaction_pooler", &self.table.driver.pooled)
             .finish_non_exhaustive()
+    }
+}
+
+fn port(pool: &Pool<sqlx::Postgres>) -> u16 {
+    match pool {
+        Pool::Own(pool) => pool.options.get_port(),
+        Pool::Shared(pool) => pool.connect_options().get_port(),
     }
 }
 

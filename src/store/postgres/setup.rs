@@ -2,11 +2,11 @@
 
 use sqlx::{Connection, Executor, PgConnection, Row, postgres::PgConnectOptions};
 
-use super::{
-    driver::{BEGIN, has_code},
-    pool::check_writable,
+use super::driver::{BEGIN, has_code};
+use crate::store::{
+    StoreError,
+    sql::{TableName, pool::Server},
 };
-use crate::store::{StoreError, sql::TableName};
 
 /// The advisory lock under which tables are created: "vigil" in ASCII.
 const SCHEMA_LOCK: i64 = 0x76_69_67_69_6c;
@@ -74,7 +74,7 @@ pub(super) async fn prepare(
     name: &TableName,
     may_create: bool,
 ) -> sqlx::Result<()> {
-    check_writable(connection).await?;
+    sqlx::Postgres::greet(connection).await?;
     let mut transaction = connection.begin_with(BEGIN).await?;
     // `IF NOT EXISTS` is not enough: parallel creators collide in the catalogue.
     transaction

@@ -1,6 +1,8 @@
 //! The store logic that SQLite and PostgreSQL share. Each call is one statement.
 
 mod driver;
+#[cfg(feature = "postgres")]
+pub(super) mod pool;
 mod statements;
 
 pub(super) use self::{

@@ -10,15 +10,14 @@ use std::{
 };
 
 use parking_lot::Mutex;
-use sqlx::{
-    Connection, Executor, PgConnection, PgPool, Postgres, Row, pool::PoolConnection,
-    postgres::PgConnectOptions,
-};
+use sqlx::{Connection, Database, pool::PoolConnection};
 use tokio::{
     runtime::Handle,
     sync::{OwnedSemaphorePermit, Semaphore},
     time::{Instant, timeout},
 };
+
+use crate::store::silence::Watch;
 
 const SIZE: usize = 10;
 
@@ -31,47 +30,97 @@ const PING_LIMIT: Duration = Duration::from_millis(250);
 
 const LONGEST_IDLE: Duration = Duration::from_secs(600);
 
-pub(super) enum Pool {
-    Own(Arc<OwnPool>),
-    Shared(PgPool),
+/// A database that is reached over a network.
+pub(in crate::store) trait Server: Database {
+    /// Sets a new connection up, and fails if its server takes no writes.
+    fn greet(connection: &mut Self::Connection) -> impl Future<Output = sqlx::Result<()>> + Send;
+
+    /// Whether the connection is gone, perhaps after the statement has run.
+    fn is_disconnect(error: &sqlx::Error) -> bool;
+
+    fn is_read_only(error: &sqlx::Error) -> bool;
 }
 
-pub(super) struct OwnPool {
-    options: PgConnectOptions,
+pub(in crate::store) trait Statement<DB: Server>: Sync {
+    type Output: Send;
+
+    fn run_on(
+        &self,
+        connection: &mut DB::Connection,
+    ) -> impl Future<Output = sqlx::Result<Self::Output>> + Send;
+}
+
+type Options<DB> = <<DB as Database>::Connection as Connection>::Options;
+
+pub(in crate::store) enum Pool<DB: Server> {
+    Own(Arc<OwnPool<DB>>),
+    Shared(sqlx::Pool<DB>),
+}
+
+pub(in crate::store) struct OwnPool<DB: Server> {
+    pub(in crate::store) options: Options<DB>,
     places: Arc<Semaphore>,
     /// The longest idle first.
-    idle: Mutex<Vec<(PgConnection, Instant)>>,
+    idle: Mutex<Vec<(DB::Connection, Instant)>>,
 }
 
 /// Dropped amid a statement, its connection is checked in the background before another call gets it.
-pub(super) struct Borrowed(Option<Held>);
+pub(in crate::store) struct Borrowed<DB: Server>(Option<Held<DB>>);
 
-enum Held {
-    Own(PgConnection, Arc<OwnPool>, OwnedSemaphorePermit),
-    Shared(PoolConnection<Postgres>),
+enum Held<DB: Server> {
+    Own(DB::Connection, Arc<OwnPool<DB>>, OwnedSemaphorePermit),
+    Shared(PoolConnection<DB>),
 }
 
-impl Pool {
-    pub(super) fn own(options: PgConnectOptions) -> Self {
+impl<DB: Server> Pool<DB> {
+    pub(in crate::store) fn own(options: Options<DB>) -> Self {
         Self::Own(Arc::new(OwnPool { options, places: Semaphore::new(SIZE).into(), idle: Mutex::default() }))
     }
 
-    pub(super) fn port(&self) -> u16 {
-        match self {
-            Self::Own(pool) => pool.options.get_port(),
-            Self::Shared(pool) => pool.connect_options().get_port(),
+    /// Whether the pool is the app's, and has no connection to spare.
+    pub(in crate::store) fn is_taken(&self) -> bool {
+        matches!(self, Self::Shared(pool) if pool.num_idle() == 0 && pool.size() >= pool.options().get_max_connections())
+    }
+
+    /// Runs a statement, and again where its connection proves to be lost or on a standby. So it must be
+    /// one whose second run changes nothing, as a compare-and-swap is. The error that comes with an
+    /// answer is the loss of a connection on which the statement may have run already.
+    pub(in crate::store) async fn run<S: Statement<DB>>(
+        &self,
+        statement: S,
+    ) -> sqlx::Result<(S::Output, Option<sqlx::Error>)> {
+        let (mut retries, mut doubt) = (self.stale_at_most(), None);
+        loop {
+            let mut connection = self.acquire().await?;
+            let watch = Watch::new(&mut connection, Borrowed::discard);
+            let result = statement.run_on(watch.subject).await;
+            watch.answered();
+            match result {
+                Err(error) if DB::is_disconnect(&error) || DB::is_read_only(&error) => {
+                    connection.discard();
+                    let Some(left) = retries.checked_sub(1) else {
+                        return Err(error);
+                    };
+                    (retries, doubt) = (left, Some(error).filter(DB::is_disconnect).or(doubt));
+                }
+                Err(error) => return Err(doubt.unwrap_or(error)),
+                Ok(output) => {
+                    connection.release();
+                    return Ok((output, doubt));
+                }
+            }
         }
     }
 
     /// How many bad connections a call may meet before it is sure to get a new one.
-    pub(super) fn stale_at_most(&self) -> u32 {
+    fn stale_at_most(&self) -> u32 {
         match self {
             Self::Own(_) => 1,
             Self::Shared(pool) => pool.size().max(1),
         }
     }
 
-    pub(super) async fn acquire(&self) -> sqlx::Result<Borrowed> {
+    pub(in crate::store) async fn acquire(&self) -> sqlx::Result<Borrowed<DB>> {
         let held = match self {
             Self::Own(pool) => {
                 let place = pool.places.clone().acquire_owned().await.map_err(|_| sqlx::Error::PoolClosed)?;
@@ -90,8 +139,8 @@ impl Pool {
     }
 }
 
-impl OwnPool {
-    async fn connection(&self) -> sqlx::Result<PgConnection> {
+impl<DB: Server> OwnPool<DB> {
+    async fn connection(&self) -> sqlx::Result<DB::Connection> {
         let newest = {
             let mut idle = self.idle.lock();
             idle.retain(|(_, since)| since.elapsed() < LONGEST_IDLE);
@@ -103,22 +152,22 @@ impl OwnPool {
             }
             self.idle.lock().clear();
         }
-        let mut connection = PgConnection::connect_with(&self.options).await?;
+        let mut connection = DB::Connection::connect_with(&self.options).await?;
         // A primary becomes a standby only through a restart, so once for a connection is enough.
-        check_writable(&mut connection).await.map(|()| connection)
+        DB::greet(&mut connection).await.map(|()| connection)
     }
 }
 
-impl Borrowed {
+impl<DB: Server> Borrowed<DB> {
     /// After a statement that has run to its end.
-    pub(super) fn release(mut self) {
+    pub(in crate::store) fn release(mut self) {
         if let Some(Held::Own(connection, pool, _place)) = self.0.take() {
             pool.idle.lock().push((connection, Instant::now()));
         }
     }
 
     /// For a connection that is lost, silent or on a standby. Those that lie idle are likely to be too.
-    pub(super) fn discard(&mut self) {
+    fn discard(&mut self) {
         match self.0.take() {
             Some(Held::Own(_, pool, _)) => pool.idle.lock().clear(),
             // A polite close would keep its place in the pool while it waits for an answer.
@@ -130,7 +179,7 @@ impl Borrowed {
     const HELD: &str = "a connection is not used once it is given up";
 }
 
-impl Drop for Borrowed {
+impl<DB: Server> Drop for Borrowed<DB> {
     fn drop(&mut self) {
         if let (Some(Held::Own(mut connection, pool, place)), Ok(runtime)) =
             (self.0.take(), Handle::try_current())
@@ -144,10 +193,10 @@ impl Drop for Borrowed {
     }
 }
 
-impl Deref for Borrowed {
-    type Target = PgConnection;
+impl<DB: Server> Deref for Borrowed<DB> {
+    type Target = DB::Connection;
 
-    fn deref(&self) -> &PgConnection {
+    fn deref(&self) -> &DB::Connection {
         match self.0.as_ref().expect(Self::HELD) {
             Held::Own(connection, ..) => connection,
             Held::Shared(connection) => connection,
@@ -155,8 +204,8 @@ impl Deref for Borrowed {
     }
 }
 
-impl DerefMut for Borrowed {
-    fn deref_mut(&mut self) -> &mut PgConnection {
+impl<DB: Server> DerefMut for Borrowed<DB> {
+    fn deref_mut(&mut self) -> &mut DB::Connection {
         match self.0.as_mut().expect(Self::HELD) {
             Held::Own(connection, ..) => connection,
             Held::Shared(connection) => connection,
@@ -164,17 +213,6 @@ impl DerefMut for Borrowed {
     }
 }
 
-pub(super) async fn check_writable(connection: &mut PgConnection) -> sqlx::Result<()> {
-    let row =
-        connection.fetch_one(sqlx::raw_sql("SELECT current_setting('transaction_read_only')::bool")).await?;
-    match row.try_get(0)? {
-        true => {
-            Err(sqlx::Error::Configuration("the server is a standby, or read-only; name the primary".into()))
-        }
-        false => Ok(()),
-    }
-}
-
-async fn answers(connection: &mut PgConnection) -> bool {
+async fn answers(connection: &mut impl Connection) -> bool {
     timeout(PING_LIMIT, connection.ping()).await.is_ok_and(|ping| ping.is_ok())
 }
