@@ -40,7 +40,7 @@
 //! |---|---|
 //! | `axum` (default) | The extractors. Without it, [`Session`] is in the request's extensions |
 //! | `tower-cookies` (default) | Writing through the app's cookie jar, if it has one |
-//! | `sqlite`, `postgres`, `redis` | `SqliteStore`, `PostgresStore`, `RedisStore` |
+//! | `sqlite`, `postgres`, `mysql`, `redis` | `SqliteStore`, `PostgresStore`, `MySqlStore`, `RedisStore` |
 //! | `script` | A browser script that counts typing as activity, and warns before the timeout |
 //! | `admin` | Pages to see and end sessions, and the script |
 //! | `testing` | A manual clock, a test browser, and a conformance suite for stores |
@@ -82,6 +82,8 @@ mod texts;
 
 #[cfg(feature = "axum")]
 pub use self::extract::{LoginRejection, RecentLogin, SignedIn};
+#[cfg(feature = "mysql")]
+pub use self::store::mysql::MySqlStore;
 #[cfg(feature = "postgres")]
 pub use self::store::postgres::PostgresStore;
 #[cfg(feature = "redis")]

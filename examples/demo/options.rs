@@ -13,7 +13,7 @@ Options:
   --approval          a new browser waits for approval, or for a code that is printed here
   --no-upload-grace   refuses an upload that a proxy has held back past a rotation
   --base-path PATH    the prefix that a proxy strips, such as /app
-  --store URL         sqlite://, postgres:// or redis://, with that feature on [default: memory]
+  --store URL         sqlite://, postgres://, mysql:// or redis://, with that feature on [default: memory]
   --insecure-cookie   for a browser that refuses Secure cookies on http://127.0.0.1";
 
 pub(crate) struct Options {
@@ -61,9 +61,11 @@ impl Options {
             "sqlite" => SessionLayer::builder(tower_vigil::SqliteStore::connect(url).await?),
             #[cfg(feature = "postgres")]
             "postgres" | "postgresql" => SessionLayer::builder(tower_vigil::PostgresStore::connect(url).await?),
+            #[cfg(feature = "mysql")]
+            "mysql" | "mariadb" => SessionLayer::builder(tower_vigil::MySqlStore::connect(url).await?),
             #[cfg(feature = "redis")]
             "redis" | "rediss" => SessionLayer::builder(tower_vigil::RedisStore::connect(url).await?),
-            _ => return Err("--store takes a sqlite://, postgres:// or redis:// URL, and needs the feature of that name: `--features admin,sqlite`".into()),
+            _ => return Err("--store takes a sqlite://, postgres://, mysql:// or redis:// URL, and needs the feature of that name: `--features admin,sqlite`".into()),
         })
     }
 }

@@ -103,7 +103,7 @@ pub(crate) struct Origin<'a> {
 
 impl Record {
     /// The lowest and the highest two bytes that a later release's record can start with.
-    #[cfg(any(feature = "sqlite", feature = "postgres"))]
+    #[cfg(any(feature = "sqlite", feature = "mysql", feature = "postgres"))]
     pub(crate) const NEWER_FORMATS: [[u8; 2]; 2] = [[MAGIC, FORMAT + 1], [MAGIC, u8::MAX]];
 
     /// Reads what [`as_bytes`](Self::as_bytes) gave, in this release or an earlier one.

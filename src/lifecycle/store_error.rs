@@ -38,12 +38,12 @@ impl StoreError {
         self.kind
     }
 
-    #[cfg(any(feature = "sqlite", feature = "postgres", feature = "redis"))]
+    #[cfg(any(feature = "sqlite", feature = "mysql", feature = "postgres", feature = "redis"))]
     pub(crate) fn backend(cause: impl Into<Box<dyn StdError + Send + Sync>>) -> Self {
         Self::new(StoreErrorKind::Backend, cause)
     }
 
-    #[cfg(any(feature = "sqlite", feature = "postgres", feature = "redis"))]
+    #[cfg(any(feature = "sqlite", feature = "mysql", feature = "postgres", feature = "redis"))]
     pub(crate) fn config(message: impl Into<String>) -> Self {
         Self::new(StoreErrorKind::Config, message.into())
     }

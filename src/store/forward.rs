@@ -8,6 +8,9 @@ macro_rules! forward_store {
     };
     (all but replacing, |$outer:ident| $inner:expr) => {
         forward_store!($outer, $inner, create(record: &$crate::store::Record, now: u64) -> bool);
+        forward_store!(all but writing, |$outer| $inner);
+    };
+    (all but writing, |$outer:ident| $inner:expr) => {
         forward_store!($outer, $inner, load(id: $crate::SessionId) -> Option<$crate::store::Record>);
         forward_store!($outer, $inner, list(query: &$crate::store::Query) -> Vec<$crate::store::Record>);
         forward_store!($outer, $inner, count(now: u64) -> $crate::SessionCounts);

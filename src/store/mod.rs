@@ -5,14 +5,16 @@ mod batch;
 pub(crate) mod counts;
 mod forward;
 pub(crate) mod memory;
+#[cfg(feature = "mysql")]
+pub(crate) mod mysql;
 #[cfg(feature = "postgres")]
 pub(crate) mod postgres;
 mod query;
 #[cfg(feature = "redis")]
 pub(crate) mod redis;
-#[cfg(any(feature = "postgres", feature = "redis"))]
+#[cfg(any(feature = "mysql", feature = "postgres", feature = "redis"))]
 mod silence;
-#[cfg(any(feature = "sqlite", feature = "postgres"))]
+#[cfg(any(feature = "sqlite", feature = "mysql", feature = "postgres"))]
 mod sql;
 #[cfg(feature = "sqlite")]
 pub(crate) mod sqlite;
@@ -20,6 +22,8 @@ pub(crate) mod sqlite;
 use std::sync::Arc;
 
 use self::forward::forward_store;
+#[cfg(feature = "mysql")]
+pub use self::mysql::MySqlStoreBuilder;
 #[cfg(feature = "postgres")]
 pub use self::postgres::PostgresStoreBuilder;
 pub use self::query::Query;
@@ -159,7 +163,7 @@ impl<S: SessionStore> SessionStore for Arc<S> {
 }
 
 /// Decodes a record for a list, where one damaged record must not hide the others.
-#[cfg(any(feature = "sqlite", feature = "postgres", feature = "redis"))]
+#[cfg(any(feature = "sqlite", feature = "mysql", feature = "postgres", feature = "redis"))]
 fn decode_listed(id: SessionId, bytes: &[u8]) -> Result<Option<Record>, StoreError> {
     match Record::from_bytes(bytes) {
         Err(error) if error.kind() == StoreErrorKind::Corrupt => {

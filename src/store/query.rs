@@ -64,7 +64,7 @@ impl Query {
     }
 
     /// The user, if the range can hold no other.
-    #[cfg(any(feature = "sqlite", feature = "postgres", feature = "redis"))]
+    #[cfg(any(feature = "sqlite", feature = "mysql", feature = "postgres", feature = "redis"))]
     pub(crate) fn only_user(&self) -> Option<&[u8]> {
         self.users_below.strip_suffix(&[0]).filter(|user| *user == self.after.0)
     }

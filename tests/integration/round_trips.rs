@@ -4,10 +4,10 @@ use tower_vigil::{Clock, Session, store::SessionStore};
 
 use crate::support::{Call::*, *};
 
-/// SQLite has no use for the call, so the memory store stands in for it.
+/// SQLite and MySQL do without the call, so the memory store stands in for them.
 fn location() -> Location {
     Some(Location::from_env())
-        .filter(|found| !found.url.starts_with("sqlite"))
+        .filter(|found| !found.url.starts_with("sqlite") && !found.url.starts_with("mysql"))
         .unwrap_or(Location::new("memory"))
 }
 

@@ -16,7 +16,7 @@ use super::{
     Record, Replaced, SessionStore, StoreError,
     batch::{self, Batcher, Write},
     forward_store,
-    sql::{Driver, Statements, Table, TableName, is_supported, pool::Pool},
+    sql::{Dialect, Driver, Statements, Table, TableName, is_supported, pool::Pool},
 };
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -126,7 +126,12 @@ impl PostgresStoreBuilder {
     async fn build(self, pool: Pool<sqlx::Postgres>) -> Result<PostgresStore, StoreError> {
         let table = TableName::new(self.table)?.in_schema(self.schema)?;
         // An array is computed once. With `IN`, the planner may rerun the query and pass its limit.
-        let sql = Statements::new(&table, |ids| format!("id = ANY (ARRAY({ids} FOR UPDATE SKIP LOCKED))"));
+        let among = |rows: &str| {
+            format!(
+                r#"id = ANY (ARRAY(SELECT id FROM "vigil_sessions" WHERE {rows} FOR UPDATE SKIP LOCKED))"#
+            )
+        };
+        let sql = Statements::new(&table, Dialect { among, ..Dialect::USUAL });
         let mut connection = match tokio::time::timeout(CONNECT_TIMEOUT, pool.acquire()).await {
             Ok(result) => result.map_err(refusal)?,
             Err(_) => {

@@ -90,7 +90,8 @@ pub(in crate::store) fn is_supported(rows: sqlx::Result<Vec<impl Columns>>) -> R
     let advice = "create the session tables from the published SQL, or leave `create_schema` on";
     let rows = rows.map_err(|error| {
         let is_missing = error.as_database_error().is_some_and(|error| {
-            error.code().is_some_and(|code| code == "42P01") || error.message().starts_with("no such table")
+            error.code().is_some_and(|code| ["42P01", "42S02"].contains(&&*code))
+                || error.message().starts_with("no such table")
         });
         StoreError::backend(match is_missing {
             true => format!("cannot read the schema's version ({error}); {advice}"),

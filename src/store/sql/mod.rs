@@ -1,13 +1,13 @@
-//! The store logic that SQLite and PostgreSQL share. Each call is one statement.
+//! The store logic that the SQL databases share. Each call is one statement.
 
 mod driver;
-#[cfg(feature = "postgres")]
+#[cfg(any(feature = "mysql", feature = "postgres"))]
 pub(super) mod pool;
 mod statements;
 
 pub(super) use self::{
     driver::{Columns, Driver, Param, bind, is_supported},
-    statements::{Statements, TableName},
+    statements::{Dialect, Statements, TableName},
 };
 use super::{Query, Record, SessionStore, StoreError};
 use crate::{

@@ -18,6 +18,28 @@ pub(in crate::store) struct TableName {
     schema: Option<String>,
 }
 
+/// Where the databases differ.
+pub(in crate::store) struct Dialect {
+    /// The condition for open records, in the form that the indexes serve.
+    pub(in crate::store) open: &'static str,
+    /// The condition for records after the user `$1` and the ID `$2`.
+    pub(in crate::store) after: &'static str,
+    /// What makes an `INSERT` pass over a taken ID.
+    pub(in crate::store) if_new: &'static str,
+    /// Turns a condition with an order and a limit into that of a `DELETE`.
+    pub(in crate::store) among: fn(&str) -> String,
+}
+
+impl Dialect {
+    #[cfg(any(feature = "sqlite", feature = "postgres"))]
+    pub(in crate::store) const USUAL: Self = Self {
+        open: "NOT ended",
+        after: "(user_id, id) > ($1, $2)",
+        if_new: "ON CONFLICT (id) DO NOTHING",
+        among: |rows| format!(r#"id IN (SELECT id FROM "vigil_sessions" WHERE {rows})"#),
+    };
+}
+
 pub(in crate::store) struct Statements {
     pub(in crate::store) schema_version: SqlStr,
     pub(super) create: SqlStr,
@@ -71,6 +93,7 @@ impl TableName {
     }
 
     /// The table that holds the schema's version. It is created last.
+    #[cfg(any(feature = "sqlite", feature = "postgres"))]
     pub(in crate::store) fn of_version(&self) -> String {
         format!("{}_schema", self.name)
     }
@@ -89,23 +112,21 @@ impl TableName {
 }
 
 impl Statements {
-    /// `among` turns a query for IDs into the condition of a `DELETE`.
-    pub(in crate::store) fn new(table: &TableName, among: fn(&str) -> String) -> Self {
+    pub(in crate::store) fn new(table: &TableName, Dialect { open, after, if_new, among }: Dialect) -> Self {
         let list = |condition: &str| {
             table.put_into(&format!(
-                r#"SELECT user_id, id, record FROM "vigil_sessions" WHERE NOT ended AND {condition}
+                r#"SELECT user_id, id, record FROM "vigil_sessions" WHERE {open} AND {condition}
                    ORDER BY user_id, id LIMIT $3"#
             ))
         };
-        let due = |condition: &str| {
-            format!(r#"SELECT id FROM "vigil_sessions" WHERE {DUE} AND {condition} ORDER BY due_at LIMIT $2"#)
-        };
+        let due = |condition: &str| format!("{DUE} AND {condition} ORDER BY due_at LIMIT $2");
+        let counts = "count(CASE WHEN length(user_id) > 0 THEN 1 END), count(CASE WHEN length(user_id) = 0 THEN 1 END)";
         Self {
             schema_version: table.put_into(r#"SELECT version FROM "vigil_sessions_schema" ORDER BY version DESC"#),
-            create: table.put_into(
+            create: table.put_into(&format!(
                 r#"INSERT INTO "vigil_sessions" (id, version, ip, ended, due_at, purge_at, record, user_id)
-                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT (id) DO NOTHING"#,
-            ),
+                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8) {if_new}"#,
+            )),
             load: table.put_into(r#"SELECT record FROM "vigil_sessions" WHERE id = $1"#),
             // After a crash or a failover two writes can share a version, so the whole record is compared.
             replace: table.put_into(
@@ -113,25 +134,22 @@ impl Statements {
                    SET version = $2, ip = $3, ended = $4, due_at = $5, purge_at = $6, record = $7
                    WHERE id = $1 AND record = $8"#,
             ),
-            list: list("(user_id, id) > ($1, $2) AND user_id < $4"),
-            list_ip: list("ip = $5 AND (user_id, id) > ($1, $2) AND user_id < $4"),
+            list: list(&format!("{after} AND user_id < $4")),
+            list_ip: list(&format!("ip = $5 AND {after} AND user_id < $4")),
             // As a range with no real limit, this would look like most of the table to a planner.
             list_user: list("user_id = $1 AND id > $2"),
-            count: table.put_into(
-                r#"SELECT count(*) FILTER (WHERE length(user_id) > 0), count(*) FILTER (WHERE length(user_id) = 0)
-                   FROM "vigil_sessions" WHERE NOT ended AND due_at > $1"#,
-            ),
+            count: table.put_into(&format!(r#"SELECT {counts} FROM "vigil_sessions" WHERE {open} AND due_at > $1"#)),
             // The `+ 0` keeps the planner on the index by user.
-            count_users: table.put_into(
-                r#"SELECT count(*) FROM "vigil_sessions" WHERE NOT ended AND user_id >= $2 AND user_id < $3 AND due_at + 0 > $1"#,
-            ),
-            sample: table.put_into(
-                r#"SELECT count(*) FILTER (WHERE length(user_id) > 0), count(*) FILTER (WHERE length(user_id) = 0)
+            count_users: table.put_into(&format!(
+                r#"SELECT count(*) FROM "vigil_sessions" WHERE {open} AND user_id >= $2 AND user_id < $3 AND due_at + 0 > $1"#,
+            )),
+            sample: table.put_into(&format!(
+                r#"SELECT {counts}
                    FROM (SELECT user_id, ended, due_at FROM "vigil_sessions" WHERE id < $2 ORDER BY id LIMIT $3) AS sample
                    WHERE NOT ended AND due_at > $1 AND user_id NOT BETWEEN $4 AND $5"#,
-            ),
+            )),
             nth_id: table.put_into(r#"SELECT id FROM "vigil_sessions" ORDER BY id LIMIT 1 OFFSET $1"#),
-            overdue: table.put_into(&due("NOT ended")),
+            overdue: table.put_into(&format!(r#"SELECT id FROM "vigil_sessions" WHERE {}"#, due("NOT ended"))),
             purge: table.put_into(&format!(r#"DELETE FROM "vigil_sessions" WHERE {}"#, among(&due("purge_at <= $1")))),
         }
     }

@@ -9,7 +9,7 @@ use sqlx::SqlitePool;
 use self::driver::Sqlite;
 use super::{
     SessionStore, StoreError, forward_store,
-    sql::{Driver, Statements, Table, TableName, is_supported},
+    sql::{Dialect, Driver, Statements, Table, TableName, is_supported},
 };
 
 /// Keeps sessions in an SQLite file, so that they survive a restart. Processes on one machine can
@@ -89,7 +89,7 @@ impl SqliteStoreBuilder {
 
     async fn build(self, driver: Sqlite) -> Result<SqliteStore, StoreError> {
         let table = TableName::new(self.table)?;
-        let sql = Statements::new(&table, |ids| format!("id IN ({ids})"));
+        let sql = Statements::new(&table, Dialect::USUAL);
         if self.create_schema {
             driver.create_schema(&table).await.map_err(StoreError::backend)?;
         }

@@ -2,6 +2,8 @@
 
 mod faults;
 mod formats;
+#[cfg(feature = "mysql")]
+mod mysql;
 #[cfg(feature = "redis")]
 mod own_redis;
 #[cfg(feature = "postgres")]
@@ -20,7 +22,7 @@ mod redis_setup;
 mod relay;
 #[cfg(feature = "redis")]
 mod rollbacks;
-#[cfg(any(feature = "sqlite", feature = "postgres"))]
+#[cfg(any(feature = "sqlite", feature = "mysql", feature = "postgres"))]
 mod sql;
 #[cfg(feature = "sqlite")]
 mod sqlite;

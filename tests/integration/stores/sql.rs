@@ -25,6 +25,10 @@ pub async fn execute(location: &Location, sql: &str) {
             .await
             .unwrap();
     }
+    #[cfg(feature = "mysql")]
+    if location.url.starts_with("mysql") {
+        super::mysql::as_root(&sql.replace("vigil_sessions", &location.name)).await;
+    }
 }
 
 async fn connect(location: &Location, create_schema: bool) -> Result<(), StoreError> {
@@ -42,11 +46,16 @@ async fn connect(location: &Location, create_schema: bool) -> Result<(), StoreEr
             tower_vigil::PostgresStore::builder().table(&location.name).create_schema(create_schema);
         return builder.connect(&location.url).await.map(drop);
     }
+    #[cfg(feature = "mysql")]
+    if location.url.starts_with("mysql") {
+        let builder = tower_vigil::MySqlStore::builder().table(&location.name).create_schema(create_schema);
+        return builder.connect(&location.url).await.map(drop);
+    }
     panic!("not an SQL store");
 }
 
 fn blob(location: &Location, hex: &str) -> String {
-    if location.url.starts_with("sqlite") { format!("x'{hex}'") } else { format!("'\\x{hex}'") }
+    if !location.url.starts_with("postgres") { format!("x'{hex}'") } else { format!("'\\x{hex}'") }
 }
 
 #[tokio::test]
@@ -95,9 +104,10 @@ async fn a_damaged_record_is_no_session_hides_no_other_and_is_purged() {
 async fn the_published_schema_can_be_run_by_hand_and_a_newer_one_is_refused() {
     let location = Location::new(&setting("VIGIL_TEST_STORE"));
     assert!(connect(&location, false).await.unwrap_err().to_string().contains("create_schema"));
-    let schema = match location.url.starts_with("sqlite") {
-        true => include_str!("../../../src/store/sqlite/schema.sql"),
-        false => include_str!("../../../src/store/postgres/schema.sql"),
+    let schema = match location.url.split(':').next() {
+        Some("sqlite") => include_str!("../../../src/store/sqlite/schema.sql"),
+        Some("mysql") => include_str!("../../../src/store/mysql/schema.sql"),
+        _ => include_str!("../../../src/store/postgres/schema.sql"),
     };
     execute(&location, schema).await;
     connect(&location, false).await.unwrap();
@@ -124,11 +134,15 @@ async fn many_sessions_are_estimated_and_the_few_users_among_them_counted() {
     let location = Location::new(&setting("VIGIL_TEST_STORE"));
     let world = World::at(&location, None, |b| b).await;
     let admin = world.signed_in("ann").await;
-    let id =
-        if location.url.starts_with("sqlite") { "randomblob(16)" } else { "decode(md5(n::text), 'hex')" };
+    let (id, setting) = match location.url.split(':').next() {
+        Some("sqlite") => ("randomblob(16)", ""),
+        Some("mysql") => ("unhex(md5(n))", "SET max_recursive_iterations = 60000;"),
+        _ => ("decode(md5(n::text), 'hex')", ""),
+    };
     let copies = format!(
-        "WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < 60000)
-         INSERT INTO vigil_sessions SELECT {id}, 1, {}, NULL, n % 3 = 0, due_at, purge_at, record FROM numbers, vigil_sessions",
+        "{setting} INSERT INTO vigil_sessions
+         WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < 60000)
+         SELECT {id}, 1, {}, NULL, n % 3 = 0, due_at, purge_at, record FROM numbers, vigil_sessions",
         blob(&location, "")
     );
     execute(&location, &copies).await;

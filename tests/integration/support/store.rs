@@ -14,7 +14,10 @@ thread_local! {
 
 /// An empty store that no other test uses. Each `open` connects to it anew.
 #[derive(Clone)]
-#[cfg_attr(not(any(feature = "sqlite", feature = "postgres", feature = "redis")), allow(dead_code))]
+#[cfg_attr(
+    not(any(feature = "sqlite", feature = "mysql", feature = "postgres", feature = "redis")),
+    allow(dead_code)
+)]
 pub struct Location {
     pub url: String,
     /// The table or the key prefix.
@@ -29,6 +32,8 @@ pub enum AnyStore {
     Sqlite(tower_vigil::SqliteStore),
     #[cfg(feature = "postgres")]
     Postgres(tower_vigil::PostgresStore),
+    #[cfg(feature = "mysql")]
+    MySql(tower_vigil::MySqlStore),
     #[cfg(feature = "redis")]
     Redis(tower_vigil::RedisStore),
 }
@@ -59,6 +64,10 @@ impl Location {
                 let builder = tower_vigil::PostgresStore::builder().table(&self.name);
                 AnyStore::Postgres(builder.connect(&self.url).await.unwrap())
             }
+            #[cfg(feature = "mysql")]
+            "mysql" => AnyStore::MySql(
+                tower_vigil::MySqlStore::builder().table(&self.name).connect(&self.url).await.unwrap(),
+            ),
             #[cfg(feature = "redis")]
             "redis" | "rediss" => {
                 let builder = tower_vigil::RedisStore::builder().key_prefix(&self.name);
@@ -78,6 +87,8 @@ macro_rules! dispatch {
                 Self::Sqlite(store) => Box::pin(store.$method($($argument),*)).await,
                 #[cfg(feature = "postgres")]
                 Self::Postgres(store) => Box::pin(store.$method($($argument),*)).await,
+                #[cfg(feature = "mysql")]
+                Self::MySql(store) => Box::pin(store.$method($($argument),*)).await,
                 #[cfg(feature = "redis")]
                 Self::Redis(store) => Box::pin(store.$method($($argument),*)).await,
             }
