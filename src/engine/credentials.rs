@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use super::{Engine, limit::pause, listing::MAX_ROUNDS};
+use super::{Engine, limit::pause, listing::MAX_ROUNDS, moves};
 use crate::{
     AppPassword, EndReason, Error, ErrorKind, Event, EventKind, SessionId,
     lifecycle::{Kind, Secret},
@@ -84,17 +84,15 @@ pub(crate) async fn create_app_password(
 pub(super) async fn create(
     engine: &Engine,
     record: &Record,
-    mut sponsor: Option<SessionId>,
+    sponsor: Option<SessionId>,
 ) -> Result<(), Error> {
     engine.store.create(record).await?;
-    for _ in 0..MAX_ROUNDS {
-        let Some(id) = sponsor else { return Ok(()) };
-        let session = engine.store.load(id).await?;
-        sponsor = match session.as_ref().map_or(Some(EndReason::Unknown), Record::end_reason) {
-            None => None,
-            Some(EndReason::Replaced) => session.and_then(|session| session.heir_id()),
-            Some(reason) => return Err(Error::with_reason(ErrorKind::Ended, reason)),
-        };
+    let Some(sponsor) = sponsor else { return Ok(()) };
+    let Some(session) = engine.store.load(sponsor).await? else {
+        return Err(Error::with_reason(ErrorKind::Ended, EndReason::Unknown));
+    };
+    match moves::latest(engine, session).await?.end_reason() {
+        Some(reason) => Err(Error::with_reason(ErrorKind::Ended, reason)),
+        None => Ok(()),
     }
-    Err(Error::contended())
 }

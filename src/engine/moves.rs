@@ -3,9 +3,9 @@
 //! The caller takes up the new token between the two steps, so the browser gets it even if the
 //! second fails.
 
-use super::{Engine, approval, limit};
+use super::{Engine, approval, limit, listing::MAX_ROUNDS};
 use crate::{
-    Error, Event, EventKind, SessionId,
+    EndReason, Error, Event, EventKind, SessionId,
     lifecycle::{Arrival, Carry, Family, Origin, SameBrowser, Token, approval::waiting_session, succession},
     store::Record,
 };
@@ -175,6 +175,20 @@ impl Move {
         }
         Ok(Some(new))
     }
+}
+
+/// Follows a session through its moves, as far as they are of the same user.
+pub(super) async fn latest(engine: &Engine, mut session: Record) -> Result<Record, Error> {
+    for _ in 0..MAX_ROUNDS {
+        let Some(id) = session.heir_id().filter(|_| session.end_reason() == Some(EndReason::Replaced)) else {
+            return Ok(session);
+        };
+        match engine.store.load(id).await? {
+            Some(heir) if heir.user_id() == session.user_id() => session = heir,
+            _ => return Ok(session),
+        }
+    }
+    Err(Error::contended())
 }
 
 /// Links an ended session to its heir. Only the protection from stragglers depends on it, not the login.

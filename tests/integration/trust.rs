@@ -112,3 +112,14 @@ async fn a_shared_browser_keeps_sixteen_users_and_a_user_fifty_browsers() {
         (50, false)
     );
 }
+
+#[tokio::test]
+async fn a_revoked_users_session_vouches_for_nothing_through_another_users_login() {
+    let world = World::new().await;
+    let thief = world.signed_in("ann").await;
+    let held_open = thief.begin().await;
+    thief.login("mallory").await;
+    world.sessions().revoke_user("ann").await.unwrap();
+    assert_eq!(held_open.trust_browser(HOUR).await.unwrap_err().kind(), ErrorKind::Ended);
+    assert!(world.sessions().list_trusted_browsers("ann").await.unwrap().is_empty());
+}
