@@ -88,8 +88,13 @@ pub(crate) async fn approve(
 /// Takes back the request of a browser that no longer waits for it. If that fails, it expires.
 pub(crate) async fn withdraw(engine: &Engine, session: Option<&Record>) {
     if let Some(id) = session.and_then(Record::awaited_request) {
-        let _ = decide(engine, id, None, |request, now| request.end(EndReason::Replaced, now)).await;
+        let _ = take_back(engine, id).await;
     }
+}
+
+/// Its browser is told that it has expired.
+pub(super) async fn take_back(engine: &Engine, id: SessionId) -> Result<(), Error> {
+    decide(engine, id, None, |request, now| request.end(EndReason::Replaced, now)).await.map(drop)
 }
 
 /// Uses up an approved request, or checks that a trust still holds. The new session is stored already,

@@ -2,10 +2,10 @@
 
 use std::collections::HashSet;
 
-use super::Engine;
+use super::{Engine, approval, credentials};
 use crate::{
     Error, Event, EventKind,
-    lifecycle::SHELVES,
+    lifecycle::{Kind, SHELVES},
     store::{Query, Record},
 };
 
@@ -35,6 +35,12 @@ pub(crate) async fn open_records_of(engine: &Engine, user: &str) -> Result<Vec<R
 
 /// Returns how many sessions had another role.
 pub(crate) async fn set_role(engine: &Engine, user: &str, role: &str) -> Result<usize, Error> {
+    // A login that waits would bring its old role back. One that gets in first is listed below.
+    for request in credentials::live_of(engine, Kind::LoginRequest, user).await? {
+        if request.with_role(role).is_some() {
+            approval::take_back(engine, request.id()).await?;
+        }
+    }
     let mut count = 0;
     // Only a list with nothing to change shows that no session took its old role to a new ID.
     for _ in 0..MAX_ROUNDS {

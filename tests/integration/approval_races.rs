@@ -208,3 +208,22 @@ async fn a_failure_at_any_call_of_a_resumption_leaves_at_most_the_browsers_own_s
         assert_eq!((resume(&browser).await.as_str(), live(&world).await), ("SignedIn", 1), "{skip}");
     }
 }
+
+#[tokio::test]
+async fn no_waiting_login_undoes_a_change_of_role() {
+    for is_swapped in [false, true] {
+        at_every_call(async |world, skip| {
+            let (browser, sessions) = (Browser::new(&world.nodes[1..]), world.sessions());
+            let pending = waiting(request(&browser, Login::new("ann").role("admin")).await);
+            sessions.approve_login(pending.id()).await.unwrap();
+            let race = both(world, skip, is_swapped, resume(&browser), sessions.set_role("ann", "member"));
+            let was_interrupted = race.await.is_some();
+            if was_interrupted {
+                resume(&browser).await;
+                assert_ne!(browser.look(|session| session.role()).await.as_deref(), Some("admin"), "{skip}");
+            }
+            was_interrupted
+        })
+        .await;
+    }
+}
