@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     EndReason, Error,
-    lifecycle::{SameBrowser, Seats, Token},
+    lifecycle::{Kind, SameBrowser, Seats, Token},
     store::Record,
 };
 
@@ -29,6 +29,8 @@ pub(super) async fn create_within_limit(
     let policy = &engine.config.policy;
     for round in 1..=MAX_ROUNDS {
         let (record, token) = make(seats(engine, user, own).await?.next(policy)?);
+        let is_approved = warrant.is_some_and(|warrant| warrant.kind() == Some(Kind::LoginRequest));
+        let own = SameBrowser { sole_heir: is_approved.then(|| record.id()), ..own };
         let kept = async {
             engine.store.create(&record).await?;
             let seats = seats(engine, user, own).await?;

@@ -163,7 +163,7 @@ impl Move {
         }
         if let Some(ended) = ended {
             // A parallel request may have moved it on, and then its place has not come free.
-            let own = SameBrowser { replaced: None, twin: ended.recent_heir(arrival.now) };
+            let own = SameBrowser { twin: ended.recent_heir(arrival.now), ..SameBrowser::default() };
             new = shield(engine, ended, new).await;
             limit::evict(
                 engine,

@@ -16,6 +16,8 @@ pub(crate) struct SameBrowser {
     /// What an earlier click on the button made of the same token. The browser may have either
     /// response, so it ends only if the limit needs its place.
     pub(crate) twin: Option<SessionId>,
+    /// The login itself, if it uses up an approval. Others that replace the same session will back out.
+    pub(crate) sole_heir: Option<SessionId>,
 }
 
 /// A user's sessions at one instant, as they count for one login.
@@ -27,7 +29,13 @@ pub(crate) struct Seats {
 
 impl Seats {
     pub(crate) fn new(mut open: Vec<Record>, own: SameBrowser, now: Millis, policy: &Policy) -> Self {
-        open.retain(|record| record.under(policy).is_live(now) && Some(record.id()) != own.replaced);
+        let is_rival = |record: &Record| {
+            own.sole_heir.is_some_and(|id| id != record.id())
+                && record.predecessor().is_some_and(|id| Some(id) == own.replaced)
+        };
+        open.retain(|record| {
+            record.under(policy).is_live(now) && Some(record.id()) != own.replaced && !is_rival(record)
+        });
         Self { taken: open, twin: own.twin }
     }
 

@@ -63,6 +63,7 @@ pub(crate) fn same_browser(old: Option<&Record>, arrived: Millis) -> SameBrowser
     SameBrowser {
         replaced: old.filter(|old| !old.is_ended()).map(Record::id),
         twin: old.and_then(|old| old.recent_heir(arrived)),
+        sole_heir: None,
     }
 }
 

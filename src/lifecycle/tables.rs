@@ -180,7 +180,10 @@ fn what_a_login_starts_with() {
     for (old, seconds, replaced, twin) in
         [(&bob, 0, Some(bob.id()), None), (&moved, 39, None, Some(ann.id())), (&moved, 40, None, None)]
     {
-        assert_eq!(succession::same_browser(Some(old), seconds * 1000), SameBrowser { replaced, twin });
+        assert_eq!(
+            succession::same_browser(Some(old), seconds * 1000),
+            SameBrowser { replaced, twin, sole_heir: None }
+        );
         assert_eq!(old.heir_to_log_out(seconds * 1000), twin);
     }
     let day = std::time::Duration::from_secs(86_400);
