@@ -9,6 +9,7 @@ use axum::{
     response::{Redirect, Response},
     routing::{get, post},
 };
+use futures_util::future::try_join4;
 use http::{Method, StatusCode, request::Parts};
 
 use super::{
@@ -117,12 +118,15 @@ impl Default for DevicesPage {
 }
 
 async fn devices(State(settings): State<DevicesPage>, page: Page) -> Result<Response, Refusal> {
-    let infos = page.sessions.list_user(page.user_id()).await?;
+    let (infos, passwords, waiting, trusted) = try_join4(
+        page.sessions.list_user(page.user_id()),
+        page.sessions.list_app_passwords(page.user_id()),
+        page.session().pending_logins(),
+        page.sessions.list_trusted_browsers(page.user_id()),
+    )
+    .await?;
     let mut rows = Row::all(&page, &infos);
     rows.sort_by_key(|row| !row.is_current());
-    let passwords = page.sessions.list_app_passwords(page.user_id()).await?;
-    let waiting = page.session().pending_logins().await?;
-    let trusted = page.sessions.list_trusted_browsers(page.user_id()).await?;
     Ok(page.render(&Devices {
         page: &page,
         rows,

@@ -48,6 +48,13 @@ pub(crate) async fn announce(engine: &Engine, request: &Record) -> Result<usize,
     Ok(count)
 }
 
+/// For a session whose user's requests have all ended.
+pub(super) async fn drop_notices(engine: &Engine, id: SessionId) {
+    if let Ok(Some(session)) = engine.store.load(id).await {
+        let _ = engine.apply(session, |session, _| session.without_notices()).await;
+    }
+}
+
 /// Stores what `rule` makes of a request, and returns that. With a `user`, only that user's are found.
 pub(crate) async fn decide(
     engine: &Engine,

@@ -1,9 +1,9 @@
 //! Logout and revocation, so that no session slips through by moving to a new ID.
 
-use futures_util::{StreamExt, TryStreamExt, stream};
+use futures_util::{StreamExt, TryStreamExt, future::try_join, stream};
 
 use super::{
-    Engine, approval, credentials,
+    Engine, approval,
     listing::{MAX_ROUNDS, open_records_of},
 };
 use crate::{
@@ -47,38 +47,45 @@ pub(crate) async fn revoke(engine: &Engine, id: SessionId) -> Result<bool, Error
 /// Returns how many sessions were live. With one to `keep`, the app passwords stay too.
 ///
 /// Sessions make credentials and credentials make sessions, each checking the other once it is stored.
-/// So what leads to a login ends before the sessions, and all that a session can make after them.
+/// So the two are ended in turn, until a look at the credentials on either side of the sessions finds none
+/// that leads to a login. The sessions are also the first to go, so that no flood of requests delays that.
 pub(crate) async fn revoke_user(
     engine: &Engine,
     user: &str,
     keep: Option<SessionId>,
 ) -> Result<usize, Error> {
-    let end_kind = async |kind| {
-        let held = credentials::live_of(engine, kind, user).await?;
-        // A flood of new requests must not keep this going. Only an approved one leads to a login.
-        let found = held.iter().filter(|record| !record.is_waiting()).count();
-        match kind {
-            Kind::LoginRequest if keep.is_some() => {
-                sum(held, |request| async { cancel(engine, request).await.map(usize::from) }).await?
-            }
-            _ => end_each(engine, held, EndReason::Revoked).await?,
-        };
-        Ok::<_, Error>(found)
-    };
-    let end_warrants =
-        async || Ok::<_, Error>(end_kind(Kind::LoginRequest).await? + end_kind(Kind::TrustedBrowser).await?);
-    end_warrants().await?;
     let mut count = 0;
-    for _ in 0..MAX_ROUNDS {
+    for round in 0..MAX_ROUNDS {
         count += revoke_sessions(engine, user, keep).await?;
-        if end_warrants().await? == 0 {
+        let (requests, trusts) =
+            try_join(clear(engine, Kind::LoginRequest, user), clear(engine, Kind::TrustedBrowser, user))
+                .await?;
+        if round > 0 && requests + trusts == 0 {
             break;
         }
     }
-    if keep.is_none() {
-        end_kind(Kind::AppPassword).await?;
+    match keep {
+        Some(id) => approval::drop_notices(engine, id).await,
+        None => drop(clear(engine, Kind::AppPassword, user).await?),
     }
     Ok(count)
+}
+
+/// Ends a user's credentials of one kind. Requests that still wait are not counted: they lead to no
+/// login, and a flood of them would keep the caller going.
+async fn clear(engine: &Engine, kind: Kind, user: &str) -> Result<usize, Error> {
+    let (mut query, mut count) = (Query::user(&kind.shelf(user)).with_limit(PAGE), 0);
+    loop {
+        let mut held = engine.store.list(&query).await?;
+        let is_last_page = held.len() < PAGE;
+        held.last().inspect(|last| query.skip_past(last));
+        held.retain(|record| record.is_live(engine.now()) && record.owner() == Some(user));
+        count += held.iter().filter(|record| !record.is_waiting()).count();
+        end_each(engine, held, EndReason::Revoked).await?;
+        if is_last_page {
+            return Ok(count);
+        }
+    }
 }
 
 /// Also takes its notice off the user's sessions.
@@ -102,7 +109,7 @@ async fn revoke_sessions(engine: &Engine, user: &str, keep: Option<SessionId>) -
     Err(Error::contended())
 }
 
-/// In the order of [`revoke_user`].
+/// Credentials end on either side of the sessions, as in [`revoke_user`].
 pub(crate) async fn revoke_all(engine: &Engine) -> Result<usize, Error> {
     revoke_range(engine, SHELVES).await?;
     let count = revoke_range(engine, "").await?;

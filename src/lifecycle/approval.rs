@@ -183,6 +183,11 @@ impl Record {
         })
     }
 
+    pub(crate) fn without_notices(&self) -> Option<Self> {
+        (!self.extra(Extra::Notices).is_empty())
+            .then(|| self.edited(|draft| draft.set_extra(Extra::Notices, &[])))
+    }
+
     fn live_notices(&self, now: Millis) -> impl Iterator<Item = Notice> {
         let all = <[Notice]>::ref_from_bytes(self.extra(Extra::Notices)).unwrap_or_default();
         all.iter().copied().filter(move |notice| now < notice.until.get())

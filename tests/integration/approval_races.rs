@@ -238,3 +238,19 @@ async fn a_resumption_that_will_back_out_takes_nobodys_place() {
         assert_eq!((phone.is_signed_in().await, live(&world).await), (true, 2), "{skip}");
     }
 }
+
+#[tokio::test]
+async fn a_flood_of_requests_does_not_stand_between_a_revocation_and_the_sessions() {
+    let world = World::probed(|b| b).await;
+    let mut flood = Vec::new();
+    for _ in 0..510 {
+        flood.push(newcomer(&world).await.1.id());
+    }
+    let (thief, sessions) = (on(&world, 1, &world.signed_in("ann").await), world.sessions());
+    let (count, is_signed_in) =
+        world.probe.interrupt(6, sessions.revoke_user("ann"), thief.is_signed_in()).await;
+    assert_eq!((count.unwrap(), is_signed_in), (1, Some(false)));
+    for id in flood {
+        assert!(!sessions.approve_login(id).await.unwrap());
+    }
+}
