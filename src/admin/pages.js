@@ -27,6 +27,6 @@
     if ((await request.catch(() => null))?.headers.get("x-session-waiting") === "false") resume?.requestSubmit();
     else setTimeout(wait, 2000);
   };
-  if (resume) wait();
+  if (resume?.dataset.status) wait();
   for (const element of document.querySelectorAll("[data-needs-script]")) element.removeAttribute("hidden");
 }

@@ -27,6 +27,10 @@ test("approve, deny, trust and sign in again", async (t) => {
   await phone.getByRole("link", { name: "Use another way" }).click();
   await phone.getByLabel("Code").fill(demo.lines.at(-1).match(/\d{8}$/)[0]);
   await phone.getByRole("button", { name: "Continue" }).click();
+  await phone.getByRole("heading", { name: "This sign-in is approved" }).waitFor();
+  await phone.waitForTimeout(1000);
+  assert.equal(await phone.getByLabel("Trust this browser for 30 days").isChecked(), false);
+  await phone.getByRole("button", { name: "Continue" }).click();
   await phone.waitForURL("**/?tab=2");
 
   await ask(laptop);
