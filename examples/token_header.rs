@@ -20,7 +20,10 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let cors = CorsLayer::new()
         .allow_origin(front_end.parse::<HeaderValue>()?)
         .allow_methods([Method::GET, Method::POST])
-        .allow_headers(["content-type", "x-session-token", "x-session-poll"].map(HeaderName::from_static))
+        .allow_headers(
+            ["content-type", "x-session-token", "x-session-poll", "x-session-no-rotate"]
+                .map(HeaderName::from_static),
+        )
         .expose_headers(
             ["x-session-token", "x-session-expires-in", "x-session-end-reason"].map(HeaderName::from_static),
         );
