@@ -11,6 +11,8 @@ let lastDeadline = Infinity;
 /** @type {{reason: string, keepInput: boolean, isScripts: boolean, hasTriedToLeave: boolean}} */
 let ending = { reason: "", keepInput: false, isScripts: true, hasTriedToLeave: false };
 let isDiscarded = false;
+/** The document has shown the login page, and no user since. Whatever Turbo swaps into it meanwhile is public. */
+let isVisitors = false;
 /** When the page last began a navigation, which leaving would cancel. It may be on its way to a provider's logout. */
 let unloadingAt = 0;
 /** The warning that is due, and who shows it. @type {{isFinal: boolean, isShown: boolean} | null} */
@@ -48,7 +50,8 @@ function discard() {
 function follow() {
   if (!known || isDiscarded) return;
   const { live } = known;
-  if (isOnLoginPage()) {
+  isVisitors = isOnLoginPage() || (isVisitors && !live);
+  if (isVisitors) {
     // A login page is nobody's. Turbo may swap the next user's page into it.
     [owner, endedAt] = ["", 0];
     removeCover();

@@ -23,8 +23,11 @@ const warningTime = (live) => Math.min(options.warn, live.span / 2);
 /** @param {boolean} isActivity @returns {Promise<boolean>} Whether the server has answered. */
 async function ask(isActivity, retries = 3) {
   const at = Date.now();
-  [askedAt, isAsker] = [at, true];
-  tell({ asking: at });
+  // An activity declines rotation, so it must not put the poll off.
+  if (!isActivity) {
+    [askedAt, isAsker] = [at, true];
+    tell({ asking: at });
+  }
   schedule();
   const headers = new Headers(isActivity ? { "x-session-page": location.pathname } : marker);
   // The click behind an activity may also be a login, whose cookie a late offer would overwrite.
@@ -77,7 +80,7 @@ function details(live) {
 
 function schedule() {
   clearTimeout(timer);
-  if (lifetime.signal.aborted || (known && !known.live && isOnLoginPage())) return;
+  if (lifetime.signal.aborted || (known && !known.live && (isVisitors || isOnLoginPage()))) return;
   const [live, last] = [known?.live, Math.min(askedAt, Date.now())];
   let due = last + (known ? options.interval : Math.min(options.interval, 2000));
   if (live) {

@@ -50,23 +50,24 @@ async function duringUpload(work) {
   }
 }
 
-/** The size of a form's files, or null if it has none. @param {EventTarget | null} form */
-function fileBytes(form) {
-  const fields = form instanceof HTMLFormElement ? [...new FormData(form).values()] : [];
-  const files = /** @type {File[]} */ (fields.filter((value) => value instanceof File && value.name));
-  return files.length > 0 ? files.reduce((sum, file) => sum + file.size, 0) : null;
+/** @param {unknown} body @returns {File[]} */
+function filesOf(body) {
+  return /** @type {File[]} */ (body instanceof FormData ? [...body.values()].filter((value) => value instanceof File && value.name) : []);
 }
 
-/** @param {EventTarget | null | undefined} target @param {string} names @param {{until: number}} upload */
-function endUploadAt(target, names, upload) {
-  for (const name of names.split(" ")) target?.addEventListener(name, () => endUpload(upload), { once: true });
+const hasFiles = (/** @type {unknown} */ body) => filesOf(body).length > 0;
+
+/** @param {EventTarget | null | undefined} target @param {string} name @param {{until: number}} upload */
+function endUploadAt(target, name, upload) {
+  target?.addEventListener(name, () => endUpload(upload), { once: true });
 }
 
 function watchForms() {
   /** @param {HTMLFormElement} form @param {string} target */
   const noteSubmit = (form, target) => {
-    const bytes = fileBytes(form);
-    if (bytes === null) return;
+    const files = filesOf(new FormData(form));
+    if (files.length === 0) return;
+    const bytes = files.reduce((sum, file) => sum + file.size, 0);
     const upload = beginUpload(60_000 + bytes / SLOWEST_BYTES_PER_MS);
     const frame = [...document.querySelectorAll("iframe")].find((frame) => target && frame.name === target);
     if (frame) endUploadAt(frame, "load", upload);
@@ -79,9 +80,18 @@ function watchForms() {
     // After the listeners that may yet prevent it.
     setTimeout(() => event.defaultPrevented || noteSubmit(form, target));
   }, true);
-  // Turbo, htmx 2 and htmx 4 send forms themselves.
-  on(document, "turbo:submit-start htmx:beforeSend htmx:before:request", ({ target }) => {
-    if (fileBytes(target) === null) return;
-    endUploadAt(target, "turbo:submit-end htmx:afterRequest htmx:after:request htmx:finally:request", beginUpload(Infinity));
+  // Turbo, htmx 2 and htmx 4 send forms themselves. With htmx, a button or a field can be the sender.
+  on(document, "htmx:beforeSend htmx:before:request", ({ target, detail }) => {
+    if (!hasFiles(detail.requestConfig?.formData ?? detail.ctx?.request.body)) return;
+    const upload = beginUpload(Infinity);
+    // The events of a sender that has left the page do not reach the document.
+    if (detail.xhr) endUploadAt(detail.xhr, "loadend", upload);
+    else for (const where of [target, document]) on(where, "htmx:finally:request", (end) => end.detail.ctx === detail.ctx && endUpload(upload));
   });
+  /** @type {WeakMap<object, {until: number}>} */
+  const submissions = new WeakMap();
+  on(document, "turbo:submit-start", ({ detail: { formSubmission } }) => {
+    if (hasFiles(formSubmission.body)) submissions.set(formSubmission, beginUpload(Infinity));
+  });
+  on(document, "turbo:submit-end", ({ detail }) => endUpload(submissions.get(detail.formSubmission) ?? { until: 0 }));
 }

@@ -36,6 +36,12 @@ test("typing keeps the session for twice its timeout, at a modest rate, and the 
   await page.waitForURL("**/login?reason=idle_timeout&next=%2Fedit");
 });
 
+test("typing does not put off the polls, which carry the rotation", async (t) => {
+  const { page, asked, activity } = await editor(t, 'data-interval="1"');
+  await page.getByLabel("Text").pressSequentially(TEXT.slice(0, 50), { delay: 90 });
+  assert.ok(asked.length - activity() >= 3, `${asked.length - activity()} polls`);
+});
+
 test("typing in a frame of the same site counts too", async (t) => {
   const { page } = await editor(t, "", "4", '<iframe src="/frame"></iframe>');
   await page.frameLocator("iframe").getByLabel("Text").pressSequentially(TEXT.slice(0, 50), { delay: 90 });

@@ -52,3 +52,18 @@ test("each account has its own poll and its own end", async (t) => {
   assert.equal(await second.evaluate(() => towerVigil.check()), true);
   assert.equal(new URL(second.url()).pathname, "/account/sessions");
 });
+
+test("after a logout through Turbo, a public page stays", async (t) => {
+  const turbo = '<script src="/turbo.js"></script>';
+  const { url } = await startSite(t, { "/a": html(LOGOUT, "", turbo), "/help": html("Help", "", turbo), "/turbo.js": library("Turbo") });
+  const page = await openSignedIn(t, browser, url, "/a");
+  await page.evaluate(async () => {
+    history.pushState(null, "", "/login");
+    await fetch("/logout", { method: "POST", redirect: "manual" });
+    await towerVigil.check();
+    Turbo.visit("/help");
+  });
+  await page.getByText("Help").waitFor();
+  await page.waitForTimeout(2000);
+  assert.equal(new URL(page.url()).pathname, "/help");
+});

@@ -70,6 +70,8 @@ test("where only the script polls, in two tabs, it needs no setting, and rotatio
 });
 
 const FORM = '<form method="post" action="/upload" enctype="multipart/form-data" hx-boost="true"><input type="file" name="f" aria-label="File"><button>Upload</button></form>';
+const BUTTON = `<form hx-encoding="multipart/form-data"><input type="file" name="f" aria-label="File">
+  <button hx-post="/upload" hx-encoding="multipart/form-data" hx-swap="none">Upload</button><p hx-get="/a" hx-trigger="every 1s" hx-swap="none"></p></form>`;
 const OWN = `onsubmit="towerVigil.upload(() => fetch('/upload', { method: 'POST', body: new FormData(this), redirect: 'manual' })); return false"`;
 
 /** A page whose only background requests are the script's, in a session that a nine-second upload outlasts. */
@@ -84,6 +86,7 @@ for (const [what, body, head] of [
   ["a form", FORM],
   ["the app's own fetch", FORM.replace("<form", `<form ${OWN}`)],
   ...(isFirefox ? [] : ["htmx 2", "htmx 4", "Turbo"]).map((name) => [`a form of ${name}`, FORM, name]),
+  ...(isFirefox ? [] : ["htmx 2", "htmx 4"]).map((name) => [`a button of ${name} beside a progress bar`, BUTTON, name]),
 ]) {
   test(`${what} outlasts the ID lifetime and the idle timeout, and then the session times out`, async (t) => {
     const page = await shortLived(t, body, head);
