@@ -43,6 +43,7 @@
 //! | `sqlite`, `postgres`, `mysql`, `redis` | `SqliteStore`, `PostgresStore`, `MySqlStore`, `RedisStore` |
 //! | `script` | A browser script that counts typing as activity, and warns before the timeout |
 //! | `admin` | Pages to see and end sessions, and the script |
+//! | `tower-sessions-0_14`, `tower-sessions-0_15`, `axum-login-0_19` | Layers in `bridge`, for code that was written for those crates |
 //! | `testing` | A manual clock, a test browser, and a conformance suite for stores |
 //!
 //! Requests need a Tokio runtime with its timer on.
@@ -61,6 +62,8 @@ macro_rules! opaque_debug {
 
 #[cfg(feature = "admin")]
 pub mod admin;
+#[cfg(any(feature = "tower-sessions-0_14", feature = "tower-sessions-0_15"))]
+pub mod bridge;
 mod clock;
 mod config;
 mod engine;
@@ -120,4 +123,5 @@ pub use self::{script::script, texts::Texts};
 #[cfg_attr(feature = "admin", doc = include_str!("../docs/programs.md"))]
 #[cfg_attr(feature = "admin", doc = include_str!("../docs/accounts.md"))]
 #[cfg_attr(feature = "postgres", doc = include_str!("../docs/stores.md"))]
+#[cfg_attr(all(feature = "axum-login-0_19", feature = "tower-sessions-0_14"), doc = include_str!("../docs/migrating.md"))]
 struct Manual;

@@ -3,6 +3,8 @@
 mod accounts;
 mod approval;
 mod atomic;
+#[cfg(any(feature = "tower-sessions-0_14", feature = "tower-sessions-0_15"))]
+mod bridged;
 mod calls;
 pub(crate) mod lease;
 mod progress;

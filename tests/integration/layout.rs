@@ -2,7 +2,7 @@
 
 use std::{fs, path::Path};
 
-const ORDER: [&str; 11] = [
+const ORDER: [&str; 12] = [
     "lifecycle",
     "store",
     "config",
@@ -14,6 +14,7 @@ const ORDER: [&str; 11] = [
     "texts",
     "script",
     "admin",
+    "bridge",
 ];
 
 /// The code of a folder, without its comments.

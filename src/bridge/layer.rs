@@ -1,0 +1,154 @@
+//! Gives each request a `Session` of tower-sessions, whose store is a view of ours.
+
+use std::{
+    mem,
+    sync::{Arc, Weak},
+    task::{Context, Poll},
+};
+
+use futures_util::future::BoxFuture;
+use http::{Request, Response};
+use tower_layer::Layer;
+use tower_service::Service;
+
+use super::theirs::{
+    self, Expiry,
+    session::{Id, Record},
+    session_store,
+};
+use crate::{
+    Error, SessionLayer, SessionService,
+    bridge::view::View,
+    http::{nesting::session_in, response::error_response},
+};
+
+/// Takes the place of tower-sessions' `SessionManagerLayer`.
+///
+/// Handlers get that crate's `Session`, and [ours](crate::Session) too. What they change is merged by key
+/// when they return. `cycle_id` is a [`regenerate`](crate::Session::regenerate), and `flush` a
+/// [`logout`](crate::Session::logout).
+#[derive(Clone, Debug)]
+pub struct BridgeLayer(SessionLayer);
+
+/// The middleware that a [`BridgeLayer`] puts inside the session's.
+#[derive(Clone, Debug)]
+pub struct BridgeService<S> {
+    pub(in crate::bridge) inner: S,
+    pub(in crate::bridge) login_key: Option<&'static str>,
+}
+
+#[derive(Debug)]
+struct Store {
+    view: Arc<View>,
+    /// The session that this is the store of, until the response leaves.
+    owner: Weak<theirs::Session>,
+}
+
+impl BridgeLayer {
+    /// The cookie, the timeouts and the store are those of `sessions`.
+    pub fn new(sessions: SessionLayer) -> Self {
+        Self(sessions)
+    }
+}
+
+impl<S> Layer<S> for BridgeLayer {
+    type Service = SessionService<BridgeService<S>>;
+
+    fn layer(&self, inner: S) -> Self::Service {
+        self.0.layer(BridgeService { inner, login_key: None })
+    }
+}
+
+impl<S, ReqBody, ResBody> Service<Request<ReqBody>> for BridgeService<S>
+where
+    S: Service<Request<ReqBody>, Response = Response<ResBody>, Future: Send> + Clone + Send + 'static,
+    ReqBody: Send + 'static,
+    ResBody: Default + Send + 'static,
+{
+    type Response = S::Response;
+    type Error = S::Error;
+    type Future = BoxFuture<'static, Result<S::Response, S::Error>>;
+
+    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Self::Error>> {
+        self.inner.poll_ready(cx)
+    }
+
+    fn call(&mut self, mut request: Request<ReqBody>) -> Self::Future {
+        let (clone, login_key) = (self.inner.clone(), self.login_key);
+        let mut inner = mem::replace(&mut self.inner, clone);
+        Box::pin(async move {
+            // axum-login would answer an outage with a bare 500.
+            let checked = session_in(request.extensions())
+                .and_then(|ours| login_key.map_or(Ok(()), |_| ours.check()).map(|()| ours.clone()));
+            let view = match checked {
+                Ok(ours) => Arc::new(View::new(ours, login_key)),
+                Err(error) => return Ok(error_response(error)),
+            };
+            // In an outage there has to be an ID, or the session would pass for empty without a load.
+            let id = id_of(&view).or_else(|| view.session.check().err().map(|_| Id::default()));
+            let session = Arc::new_cyclic(|owner| {
+                theirs::Session::new(id, Arc::new(Store { view: view.clone(), owner: owner.clone() }), None)
+            });
+            request.extensions_mut().insert(theirs::Session::clone(&session));
+            if login_key.is_some() {
+                request.extensions_mut().insert(view.clone());
+            }
+            let response = inner.call(request).await?;
+            if response.status().is_server_error() || !session.is_modified() || view.is_abandoned() {
+                return Ok(response);
+            }
+            Ok(write_back(&session, &view).await.map_or_else(error_response, |()| response))
+        })
+    }
+}
+
+async fn write_back(session: &theirs::Session, view: &View) -> Result<(), Error> {
+    // A poll must not put the end off, whatever a middleware sets on every request.
+    let expiry = session.expiry().filter(|expiry| *expiry != Expiry::OnSessionEnd && !view.session.is_poll());
+    let time = expiry.map(|expiry| match expiry {
+        Expiry::OnInactivity(time) => time.try_into().unwrap_or_default(),
+        _ => session.expiry_age().unsigned_abs(),
+    });
+    if session.is_empty().await || time.is_some_and(|time| time.is_zero()) {
+        return if view.session.peek_id().is_some() { view.end().await } else { Ok(()) };
+    }
+    view.session.check()?;
+    view.write_back(view.intercept(session.save()).await).await?;
+    time.map_or(Ok(()), |time| view.session.last_for(time, matches!(expiry, Some(Expiry::OnInactivity(_)))))
+}
+
+#[async_trait::async_trait]
+impl theirs::SessionStore for Store {
+    async fn create(&self, record: &mut Record) -> session_store::Result<()> {
+        self.save(record).await?;
+        record.id = id_of(&self.view).unwrap_or(record.id);
+        Ok(())
+    }
+
+    async fn save(&self, record: &Record) -> session_store::Result<()> {
+        self.view.save(&record.data).await.map_err(backend)
+    }
+
+    async fn load(&self, id: &Id) -> session_store::Result<Option<Record>> {
+        // Their session never reads it.
+        let expiry_date = std::time::UNIX_EPOCH.into();
+        Ok(self.view.load().await.map_err(backend)?.map(|data| Record { id: *id, data, expiry_date }))
+    }
+
+    async fn delete(&self, _: &Id) -> session_store::Result<()> {
+        // `cycle_id` drops its ID before this call, and `flush` after it.
+        if self.owner.upgrade().is_some_and(|session| session.id().is_none()) {
+            self.view.want_new_id(true);
+            return Ok(());
+        }
+        self.view.end().await.map_err(backend)
+    }
+}
+
+fn id_of(view: &View) -> Option<Id> {
+    view.session.peek_id().map(|id| Id(i128::from_le_bytes(*id.as_bytes())))
+}
+
+fn backend(error: Error) -> session_store::Error {
+    session_store::Error::Backend(error.to_string())
+}

@@ -1,0 +1,8 @@
+//! For handlers and crates that take the `Session` of tower-sessions 0.15.
+
+#[path = "layer.rs"]
+mod layer;
+
+use tower_sessions_core_0_15 as theirs;
+
+pub use self::layer::{BridgeLayer, BridgeService};

@@ -1,0 +1,152 @@
+//! A session as one whole map, which is how tower-sessions loads and saves it.
+//!
+//! The view keeps what it has handed out, so that a save can be turned back into changes by key.
+
+use std::{collections::HashMap, mem};
+
+use parking_lot::Mutex;
+use serde_json::Value;
+
+use crate::{Error, Session, lifecycle::Changes};
+
+pub(super) type Map = HashMap<String, Value>;
+
+/// Added to axum-login's value on the way out. A login writes the value anew, and so shows even if it
+/// is that of the same user.
+const MARK: &str = "tower-vigil";
+
+pub(super) struct View {
+    pub(super) session: Session,
+    /// The key under which axum-login keeps its user.
+    pub(super) login_key: Option<&'static str>,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    /// `None` before the first load. Only `clear` leads to a save without one.
+    handed_out: Option<Map>,
+    wants_new_id: bool,
+    /// The layer's own last save, which only shows it the map.
+    last_save: Option<Map>,
+    is_abandoned: bool,
+}
+
+impl View {
+    pub(super) fn new(session: Session, login_key: Option<&'static str>) -> Self {
+        let handed_out = (session.check().is_ok() && session.peek_id().is_none()).then(Map::new);
+        Self { session, login_key, state: Mutex::new(State { handed_out, ..State::default() }) }
+    }
+
+    /// `None` if the session has ended.
+    pub(super) async fn load(&self) -> Result<Option<Map>, Error> {
+        let session = &self.session;
+        session.check()?;
+        if self.state.lock().handed_out.is_some() {
+            session.reload().await?;
+        }
+        let value = |key: String| session.get(&key).ok().flatten().map(|value: Value| (key, value));
+        let mut map = Map::from_iter(session.keys().into_iter().filter_map(value));
+        if let Some(key) = self.login_key {
+            match map.get_mut(key) {
+                Some(Value::Object(login)) if session.user_id().is_some() => {
+                    drop(login.insert(MARK.into(), true.into()))
+                }
+                _ => drop(map.remove(key)),
+            }
+        }
+        self.state.lock().handed_out = Some(map.clone());
+        Ok(session.id().map(|_| map))
+    }
+
+    /// A save that a handler has asked for, which takes effect at once.
+    pub(super) async fn save(&self, map: &Map) -> Result<(), Error> {
+        if let Some(last) = &mut self.state.lock().last_save {
+            last.clone_from(map);
+            return Ok(());
+        }
+        // What comes with a login belongs in the session that the login is about to start.
+        if self.login_key.is_some_and(|key| map.get(key) != self.handed_out(key).as_ref()) {
+            return Ok(());
+        }
+        self.renew_id().await?;
+        let mut changes = Changes::default();
+        if self.state.lock().handed_out.is_none() {
+            changes.clear();
+        }
+        for (key, value) in self.differences(map) {
+            match value {
+                Some(value) => changes.set(&key, value.to_string().into_bytes()),
+                None => changes.remove(&key),
+            }
+        }
+        self.session.save(&changes).await?;
+        self.state.lock().handed_out = Some(map.clone());
+        Ok(())
+    }
+
+    /// The map that `save` brings to the store.
+    pub(super) async fn intercept<T>(&self, save: impl Future<Output = T>) -> Map {
+        self.state.lock().last_save = Some(Map::new());
+        save.await;
+        self.state.lock().last_save.take().unwrap_or_default()
+    }
+
+    /// Buffers what has changed, for the session layer to merge.
+    pub(super) async fn write_back(&self, map: Map) -> Result<(), Error> {
+        self.renew_id().await?;
+        if self.state.lock().handed_out.is_none() {
+            self.session.clear()?;
+        }
+        for (key, value) in self.differences(&map) {
+            value.map_or_else(|| self.session.remove(&key), |value| self.session.insert(&key, value))?;
+        }
+        self.state.lock().handed_out = Some(map);
+        Ok(())
+    }
+
+    pub(super) async fn end(&self) -> Result<(), Error> {
+        self.session.end().await?;
+        *self.state.lock() = State { handed_out: Some(Map::new()), ..State::default() };
+        Ok(())
+    }
+
+    /// The move waits for the next save, since a login may yet take its place.
+    pub(super) fn want_new_id(&self, is_wanted: bool) {
+        self.state.lock().wants_new_id = is_wanted;
+    }
+
+    pub(super) fn handed_out(&self, key: &str) -> Option<Value> {
+        self.state.lock().handed_out.as_ref()?.get(key).cloned()
+    }
+
+    /// Nothing of this request is to be written back.
+    #[cfg(feature = "axum-login-0_19")]
+    pub(super) fn abandon(&self) {
+        self.state.lock().is_abandoned = true;
+    }
+
+    pub(super) fn is_abandoned(&self) -> bool {
+        self.state.lock().is_abandoned
+    }
+
+    async fn renew_id(&self) -> Result<(), Error> {
+        let is_wanted = mem::take(&mut self.state.lock().wants_new_id);
+        if is_wanted {
+            self.session.regenerate().await.inspect_err(|_| self.want_new_id(true))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Removals come first, and so make room under the size limit.
+    fn differences<'a>(&self, new: &'a Map) -> Vec<(String, Option<&'a Value>)> {
+        let (state, none) = (self.state.lock(), Map::new());
+        let old = state.handed_out.as_ref().unwrap_or(&none);
+        let removed = old.keys().filter(|key| !new.contains_key(*key)).map(|key| (key.clone(), None));
+        let set = new.iter().filter(|(key, value)| old.get(*key) != Some(value));
+        removed.chain(set.map(|(key, value)| (key.clone(), Some(value)))).collect()
+    }
+}
+
+opaque_debug!(View);

@@ -1,0 +1,27 @@
+//! Code for tower-sessions and axum-login, on this crate and on those.
+
+#[path = "../../../examples/axum_login/app.rs"]
+mod app;
+mod logins;
+mod sessions;
+
+use std::{
+    convert::Infallible,
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering::Relaxed},
+    },
+};
+
+use axum::Router;
+use tower::{ServiceExt, service_fn};
+use tower_vigil::testing::TestBrowser;
+
+/// Its requests go to each node in turn.
+fn balanced(nodes: impl IntoIterator<Item = Router>) -> TestBrowser {
+    let (nodes, turn) = (Vec::from_iter(nodes), Arc::new(AtomicUsize::new(0)));
+    TestBrowser::new(service_fn(move |request| {
+        let node = nodes[turn.fetch_add(1, Relaxed) % nodes.len()].clone();
+        async move { Ok::<_, Infallible>(node.oneshot(request).await.unwrap()) }
+    }))
+}
