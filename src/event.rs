@@ -76,6 +76,13 @@ pub enum EventKind {
     BrowserTrusted,
     /// A browser's trust was revoked or renewed, or has expired.
     TrustEnded,
+    /// A browser has registered its key for a session.
+    DeviceBound,
+    /// A request for a bound session was refused for want of a proof: the cookie has been copied, or the
+    /// browser could not sign just then. The session goes on.
+    ProofMissing,
+    /// A proof for a bound session was not signed by its key.
+    ProofRefused,
 }
 
 impl<'a> Event<'a> {
@@ -94,8 +101,9 @@ impl<'a> Event<'a> {
         self.user_id
     }
 
-    /// The address of the refused request for [`EventKind::TokenReused`], [`EventKind::LateUpload`]
-    /// and [`EventKind::ClientChanged`]; otherwise the address that the session started from.
+    /// The address of the refused request for [`EventKind::TokenReused`], [`EventKind::LateUpload`],
+    /// [`EventKind::ClientChanged`], [`EventKind::ProofMissing`] and [`EventKind::ProofRefused`];
+    /// otherwise the address that the session started from.
     pub fn ip(&self) -> Option<IpAddr> {
         self.ip
     }
@@ -188,6 +196,7 @@ impl<'a> Event<'a> {
             | EventKind::LoginExpired
             | EventKind::BrowserTrusted
             | EventKind::TrustEnded
+            | EventKind::DeviceBound
             | EventKind::RoleChanged => trace_at!(Level::INFO),
             EventKind::TokenReused
             | EventKind::ClientChanged
@@ -195,6 +204,8 @@ impl<'a> Event<'a> {
             | EventKind::WriteDiscarded
             | EventKind::StoreRollback
             | EventKind::LateUpload
+            | EventKind::ProofMissing
+            | EventKind::ProofRefused
             | EventKind::OffersIgnored => {
                 trace_at!(Level::WARN);
             }
@@ -229,6 +240,9 @@ impl EventKind {
             Self::LoginExpired => "login_expired",
             Self::BrowserTrusted => "browser_trusted",
             Self::TrustEnded => "trust_ended",
+            Self::DeviceBound => "device_bound",
+            Self::ProofMissing => "proof_missing",
+            Self::ProofRefused => "proof_refused",
         }
     }
 

@@ -29,6 +29,7 @@
 //! | Hold several accounts in one browser | [`AccountSelector`] |
 //! | Have a new browser wait for approval | [`Session::request_login`] |
 //! | Let programs in | [`Caller`], [`AppPassword`], [`SessionLayerBuilder::token_header`] |
+//! | Make a copied cookie worthless | [`Session::is_device_bound`], and the builder's `device_binding` |
 //! | Keep an audit log | [`Event`] |
 //! | Write a store | [`store::SessionStore`] |
 //!
@@ -43,6 +44,7 @@
 //! | `sqlite`, `postgres`, `mysql`, `redis` | `SqliteStore`, `PostgresStore`, `MySqlStore`, `RedisStore` |
 //! | `script` | A browser script that counts typing as activity, and warns before the timeout |
 //! | `admin` | Pages to see and end sessions, and the script |
+//! | `device-binding` | `DeviceBinding`, which ties a session to a key that the browser cannot export |
 //! | `tower-sessions-0_14`, `tower-sessions-0_15`, `axum-login-0_19` | Layers in `bridge`, for code that was written for those crates |
 //! | `testing` | A manual clock, a test browser, and a conformance suite for stores |
 //!
@@ -83,6 +85,8 @@ pub mod testing;
 #[cfg(feature = "script")]
 mod texts;
 
+#[cfg(feature = "device-binding")]
+pub use self::config::binding::DeviceBinding;
 #[cfg(feature = "axum")]
 pub use self::extract::{LoginRejection, RecentLogin, SignedIn};
 #[cfg(feature = "mysql")]
@@ -124,4 +128,5 @@ pub use self::{script::script, texts::Texts};
 #[cfg_attr(feature = "admin", doc = include_str!("../docs/accounts.md"))]
 #[cfg_attr(feature = "postgres", doc = include_str!("../docs/stores.md"))]
 #[cfg_attr(all(feature = "axum-login-0_19", feature = "tower-sessions-0_14"), doc = include_str!("../docs/migrating.md"))]
+#[cfg_attr(feature = "device-binding", doc = include_str!("../docs/device-binding.md"))]
 struct Manual;

@@ -2,6 +2,7 @@
 
 mod apps;
 mod behaviour;
+mod binding;
 mod calls;
 mod client;
 mod flood;
@@ -17,9 +18,10 @@ mod soak;
 
 use std::process::ExitCode;
 
-const SECTIONS: [(&str, fn()); 11] = [
+const SECTIONS: [(&str, fn()); 12] = [
     ("overhead", overhead::run),
     ("lean", lean::run),
+    ("binding", binding::run),
     ("memory", memory::run),
     ("behaviour", behaviour::run),
     ("calls", calls::run),

@@ -56,6 +56,13 @@ async fn run() -> Result<(), Box<dyn Error>> {
         // The console has a poll of its own, which goes on rotating the cookie during an upload.
         builder = builder.upload_grace(Duration::from_secs(1800), |request| request.uri.path() == "/upload");
     }
+    builder = match options.bind {
+        #[cfg(feature = "device-binding")]
+        Some(lifetime) => builder.device_binding(tower_vigil::DeviceBinding::new().lifetime(lifetime)),
+        #[cfg(not(feature = "device-binding"))]
+        Some(_) => return Err("--bind needs its feature: `--features admin,device-binding`".into()),
+        None => builder,
+    };
     let layer = builder.build()?;
 
     let is_admin = async |user: SignedIn| user.session().role().as_deref() == Some("admin");

@@ -11,6 +11,7 @@ Options:
   --absolute TIME     the absolute timeout [default: 12h]
   --id-lifetime TIME  how often the cookie rotates [default: 60s]
   --approval          a new browser waits for approval, or for a code that is printed here
+  --bind TIME         binds sessions to devices, with a short cookie of that lifetime; needs HTTPS in front
   --no-upload-grace   refuses an upload that a proxy has held back past a rotation
   --base-path PATH    the prefix that a proxy strips, such as /app
   --store URL         sqlite://, postgres://, mysql:// or redis://, with that feature on [default: memory]
@@ -23,6 +24,7 @@ pub(crate) struct Options {
     pub(crate) id_lifetime: Duration,
     pub(crate) insecure_cookie: bool,
     pub(crate) approval: bool,
+    pub(crate) bind: Option<Duration>,
     pub(crate) upload_grace: bool,
     pub(crate) base_path: String,
     store: String,
@@ -42,6 +44,7 @@ impl Options {
             id_lifetime: args.opt_value_from_fn("--id-lifetime", time)?.unwrap_or(Duration::from_secs(60)),
             insecure_cookie: args.contains("--insecure-cookie"),
             approval: args.contains("--approval"),
+            bind: args.opt_value_from_fn("--bind", time)?,
             upload_grace: !args.contains("--no-upload-grace"),
             base_path: args.opt_value_from_str("--base-path")?.unwrap_or_default(),
             store: args.opt_value_from_str("--store")?.unwrap_or("memory".into()),

@@ -51,6 +51,7 @@ pub(crate) const RUSSIAN: &[(&str, &str)] = &[
     ("session.no_address", "Адрес неизвестен"),
     ("session.no_path", "нет"),
     ("session.no_role", "без роли"),
+    ("session.bound", "Привязан к устройству"),
     ("session.own", "Это устройство"),
     ("session.active", "Активен"),
     ("session.idle", "Бездействует"),

@@ -48,7 +48,7 @@ fn totals(counts: SessionCounts) -> Value {
 
 fn describe(info: &SessionInfo, is_current: bool) -> Value {
     let english = Words(Texts::of(&Default::default()));
-    json!({
+    let mut session = json!({
         "id": info.id(),
         "is_current": is_current,
         "user_id": info.user_id(),
@@ -64,7 +64,11 @@ fn describe(info: &SessionInfo, is_current: bool) -> Value {
         "last_path": info.last_path(),
         "expires_at": time(info.expires_at()),
         "requests_in_flight": info.requests_in_flight(),
-    })
+    });
+    if info.is_device_bound() {
+        session["is_device_bound"] = true.into();
+    }
+    session
 }
 
 fn describe_password(info: &AppPasswordInfo) -> Value {

@@ -61,6 +61,23 @@ impl Config {
                 self.token_header.as_ref().is_some_and(is_taken),
                 "`token_header` needs a header of its own, such as `x-session-token`",
             ),
+            (
+                policy.pass_lifetime.is_some_and(|lifetime| !(2_000..=86_400_000).contains(&lifetime)),
+                "`DeviceBinding::lifetime` must be from 2 seconds to a day",
+            ),
+            (
+                self.proof_path.as_ref().is_some_and(|path| {
+                    !path
+                        .strip_prefix('/')
+                        .is_some_and(|path| path.is_empty() || path.split('/').all(is_segment))
+                }),
+                "`DeviceBinding::path` must be a percent-encoded path, such as `/session-binding`",
+            ),
+            (
+                policy.pass_lifetime.is_some()
+                    && (self.cookie.insecure || self.cookie.partitioned || self.cookie.domain.is_some()),
+                "`device_binding` works over HTTPS on one host; drop `insecure_cookie`, `cookie_partitioned` and `cookie_domain`",
+            ),
             (policy.upload_grace == Some(0), "`upload_grace` must be above zero"),
             (self.store_timeout == 0, "`store_timeout` must be above zero"),
             (self.end_check_interval == 0, "`end_check_interval` must be above zero"),

@@ -84,6 +84,10 @@ async fn load_first(
         if let Some(kind) = alarm(claim) {
             engine.config.emit(Event::new(kind, Some(&record)).with_ip(arrival.ip));
         }
+        #[cfg(feature = "device-binding")]
+        if let Some(name) = (claim == Claim::Unproven).then(|| record.presented_pass(arrival)).flatten() {
+            return Ok(Status::StalePass(name));
+        }
         let reason = match admission::rule(claim, arrival, &engine.config.policy) {
             Ruling::Accept => return Ok(accept(engine, record, holder, arrival).await),
             Ruling::Refuse(status) => return Ok(status),
@@ -181,6 +185,7 @@ fn alarm(claim: Claim) -> Option<EventKind> {
         Claim::Reused => Some(EventKind::TokenReused),
         Claim::LateUpload => Some(EventKind::LateUpload),
         Claim::WrongAddress => Some(EventKind::ClientChanged),
+        Claim::Unproven => Some(EventKind::ProofMissing),
         Claim::Over | Claim::Valid(_) => None,
     }
 }

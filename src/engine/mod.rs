@@ -3,6 +3,8 @@
 pub(crate) mod admit;
 pub(crate) mod approval;
 mod backend;
+#[cfg(feature = "device-binding")]
+pub(crate) mod binding;
 mod completion;
 pub(crate) mod credentials;
 pub(crate) mod in_flight;

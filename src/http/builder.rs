@@ -341,6 +341,13 @@ impl SessionLayerBuilder {
         self.config.policy.ip_binding = Some(binding);
         self
     }
+
+    /// Binds sessions to their devices, in browsers that can do that. Default: off.
+    #[cfg(feature = "device-binding")]
+    pub fn device_binding(mut self, binding: crate::DeviceBinding) -> Self {
+        (self.config.policy.pass_lifetime, self.config.proof_path) = (Some(binding.lifetime), binding.path);
+        self
+    }
 }
 
 /// The store, events and time.

@@ -11,7 +11,7 @@ use http::{Request, Response};
 use pin_project_lite::pin_project;
 use tower_service::Service;
 
-use super::response::{Exchange, error_response, leaving};
+use super::response::{Exchange, body_of, error_response, leaving};
 use crate::Error;
 
 pin_project! {
@@ -29,11 +29,14 @@ pin_project! {
 pin_project! {
     // Routers move this future several times, so the stages that most requests skip are boxed.
     #[project = Projection]
+    #[cfg_attr(not(feature = "device-binding"), allow(dead_code))]
     pub(super) enum Stage<S, B>
     where
         S: Service<Request<B>>,
     {
         Rejected { error: Error },
+        // The layer's own answer, in place of the handler's.
+        Answering { answer: BoxFuture<'static, Response<String>> },
         Loading { load: BoxFuture<'static, ()>, next: Option<Box<(S, Request<B>)>> },
         Handling { #[pin] handler: S::Future, has_waited: bool },
         Committing {
@@ -56,9 +59,20 @@ where
         let (mut result, committed) = loop {
             match this.stage.as_mut().project() {
                 Projection::Rejected { error } => return Poll::Ready(Ok(error_response(error.clone()))),
+                Projection::Answering { answer } => {
+                    return answer.as_mut().poll(cx).map(|answer| Ok(answer.map(body_of)));
+                }
                 Projection::Loading { load, next } => {
                     ready!(load.as_mut().poll(cx));
                     let (mut inner, request) = *next.take().expect(DONE);
+                    #[cfg(feature = "device-binding")]
+                    if let Some(detour) = this
+                        .exchange
+                        .as_ref()
+                        .and_then(|own| super::binding::detour(&own.lease.session, &request))
+                    {
+                        break (Ok(detour.map(body_of)), Ok(()));
+                    }
                     this.stage.set(Stage::Handling { handler: inner.call(request), has_waited: true });
                 }
                 Projection::Handling { handler, has_waited } => {

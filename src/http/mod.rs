@@ -1,6 +1,8 @@
 //! The Tower middleware, and everything that reads or writes headers.
 
 pub(crate) mod authorization;
+#[cfg(feature = "device-binding")]
+mod binding;
 mod builder;
 mod cache;
 mod caller;

@@ -7,7 +7,7 @@ use super::{cache, set_cookie, token_header};
 use crate::{Error, ErrorKind, lifecycle::Leaving, session::lease::Lease};
 
 static EXPIRES_IN: HeaderName = HeaderName::from_static("x-session-expires-in");
-static END_REASON: HeaderName = HeaderName::from_static("x-session-end-reason");
+pub(super) static END_REASON: HeaderName = HeaderName::from_static("x-session-end-reason");
 
 /// One request's session, and the way back for its tokens.
 pub(super) struct Exchange {
@@ -26,13 +26,18 @@ impl Exchange {
         }
     }
 
-    pub(super) fn finish<B>(mut self, response: Option<&mut Response<B>>) {
+    pub(super) fn finish<B: Default + 'static>(mut self, response: Option<&mut Response<B>>) {
         let mut headers = response.map(Response::headers_mut);
         let Some(outcome) = (headers.is_some() || self.has_jar()).then(|| self.lease.finish()).flatten()
         else {
             return;
         };
         let config = &self.lease.session.0.engine.config;
+        #[cfg(feature = "device-binding")]
+        let outcome = match config.policy.pass_lifetime {
+            Some(_) => super::binding::conclude::<B>(&self.lease.session, outcome, headers.as_deref_mut()),
+            None => outcome,
+        };
         if let Some(headers) = &mut headers {
             if outcome.depends_on_token {
                 cache::vary(headers, const { HeaderValue::from_static("Cookie") });
@@ -116,13 +121,19 @@ impl From<Error> for Response<String> {
     }
 }
 
-/// The response for `error`. Only Axum's body type can be given the message.
-pub(crate) fn error_response<B: Default + 'static>(error: Error) -> Response<B> {
-    let mut response = Response::new(B::default());
+/// Only Axum's body type can be given a text.
+pub(super) fn body_of<B: Default + 'static>(_text: impl ToString) -> B {
     #[cfg(feature = "axum")]
-    if let Some(body) = (response.body_mut() as &mut dyn std::any::Any).downcast_mut::<axum::body::Body>() {
-        *body = error.to_string().into();
+    if let Some(body) = (&mut Some(axum::body::Body::from(_text.to_string())) as &mut dyn std::any::Any)
+        .downcast_mut::<Option<B>>()
+    {
+        return body.take().unwrap_or_default();
     }
+    B::default()
+}
+
+pub(crate) fn error_response<B: Default + 'static>(error: Error) -> Response<B> {
+    let mut response = Response::new(body_of(&error));
     *response.status_mut() = error.status();
     let headers = response.headers_mut();
     headers.insert(header::CONTENT_TYPE, HeaderValue::from_static("text/plain; charset=utf-8"));

@@ -50,6 +50,12 @@ where
     fn call(&mut self, mut request: Request<ReqBody>) -> Self::Future {
         let (engine, config) = (&self.engine, &self.engine.config);
         sweeper::keep_running(engine);
+        #[cfg(feature = "device-binding")]
+        if let Some(answer) =
+            config.policy.pass_lifetime.and_then(|_| super::binding::endpoint(engine, &request))
+        {
+            return ResponseFuture { stage: Stage::Answering { answer }, exchange: None };
+        }
         let mut hints = Hints::default();
         if Hints::are_configured(config) {
             let (parts, body) = request.into_parts();

@@ -58,7 +58,7 @@ impl Hints {
 pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (Visit, Option<Tokens>) {
     let (mut is_poll, mut user_agent, mut found) = (hints.is_poll, None, Found::default());
     let (mut has_large_body, mut declines_offers, mut is_page_load) = (false, false, true);
-    let mut page = None;
+    let (mut page, mut has_skipped_proof) = (None, false);
     for (name, value) in request.headers() {
         let text = || value.as_bytes().trim_ascii();
         if *name == header::COOKIE {
@@ -75,6 +75,7 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
                 is_poll = true
             }
             "x-session-no-rotate" => declines_offers |= is_on(text()),
+            "secure-session-skipped" => has_skipped_proof = true,
             // The script reports activity on behalf of its page, which lists should show in place of it.
             "x-session-page" if request.method() == Method::HEAD => {
                 (page, is_page_load) = (PathAndQuery::try_from(text()).ok(), false);
@@ -102,6 +103,7 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
         is_poll,
         upload: Upload { has_large_body, is_expected: hints.expects_upload },
         declines_offers,
+        has_skipped_proof,
         uses_header: header.is_some(),
         is_background: !is_page_load,
         target: page.or_else(|| target.cloned()).unwrap_or_else(|| PathAndQuery::from_static("/")),

@@ -13,6 +13,8 @@ const LATE_UPLOAD: &str = "the session's token went stale while this upload was 
 pub(crate) enum Claim {
     Over,
     WrongAddress,
+    /// The session is bound to a device, and the request has no valid pass.
+    Unproven,
     /// Below the floor: someone else has moved the session on.
     Reused,
     /// Below the floor, as an honest upload can be. A thief can send a large body too, so it opens nothing.
@@ -49,11 +51,13 @@ pub(crate) fn judge(
     let holder = record.verify(token, policy.realm)?;
     let is_excused =
         |grace| arrival.upload.is_expected && record.went_stale_within(holder.generation, arrival.now, grace);
-    // The address comes before the floor: a stranger with a stale copy must not end the session.
+    // The address and the device come before the floor: a stranger with a stale copy must not end the session.
     let claim = if !record.under(policy).is_live(arrival.now) {
         Claim::Over
     } else if policy.ip_binding.is_some_and(|binding| !binding.allows(record.ip(), arrival.ip)) {
         Claim::WrongAddress
+    } else if policy.pass_lifetime.is_some() && record.lacks_pass(arrival, policy) {
+        Claim::Unproven
     } else if !record.is_below_floor(&holder) || policy.upload_grace.is_some_and(is_excused) {
         Claim::Valid(holder.generation)
     } else if arrival.upload.has_large_body {
@@ -90,6 +94,11 @@ pub(crate) fn rule(claim: Claim, arrival: &Arrival<'_>, policy: &Policy) -> Ruli
         // token. A page has to be able to start a session, or no login form could work.
         Claim::WrongAddress if arrival.is_poll() => Status::Lost(EndReason::ClientChanged, None),
         Claim::WrongAddress => Status::Vacant(Some(EndReason::ClientChanged)),
+        // Likewise, but only a browser that has lost its key needs the login form.
+        Claim::Unproven if arrival.is_poll() || arrival.is_background || arrival.has_skipped_proof => {
+            Status::Lost(EndReason::ProofMissing, None)
+        }
+        Claim::Unproven => Status::Vacant(Some(EndReason::ProofMissing)),
     })
 }
 
@@ -118,6 +127,7 @@ pub(crate) fn needs_write(record: &Record, holder: &Holder, arrival: &Arrival<'_
         && (record.is_activity_due(arrival.now, arrival.action, policy.activity_write_interval)
             || record.is_moved_on_by(holder, arrival, policy)
             || record.is_format_1()
+            || policy.pass_lifetime.is_some() && record.settled_binding(arrival).is_some()
             || record.capped(policy).is_some())
 }
 
@@ -132,6 +142,9 @@ pub(crate) fn accept(
     needs_write(record, holder, arrival, policy).then(|| {
         let mut draft = record.edit_upgraded(policy.realm);
         draft.note_activity(arrival.now, arrival.action);
+        if let Some(binding) = policy.pass_lifetime.and_then(|_| record.settled_binding(arrival)) {
+            draft.set_binding(&binding, record.device_key());
+        }
         let progress = record.note_rotation(&mut draft, holder, arrival, policy);
         (draft.seal(), progress)
     })

@@ -23,6 +23,8 @@ pub(super) enum Extra {
     Awaited,
     /// The login requests that a signed-in session could approve.
     Notices,
+    /// The browser's key, and the passes that it has earned.
+    Binding,
     /// The forms of the pages that a session has sent.
     #[cfg(feature = "admin")]
     Forms,
@@ -42,6 +44,7 @@ impl Extra {
             Self::Legacy => "1",
             Self::Kind => "K",
             Self::Address => "a",
+            Self::Binding => "b",
             Self::Used => "u",
             Self::Verdict => "v",
             Self::Awaited => "w",

@@ -6,6 +6,7 @@ pub(crate) mod admission;
 mod app_password;
 pub(crate) mod approval;
 mod arrival;
+mod binding;
 mod changes;
 pub(crate) mod commit;
 mod credential;
@@ -21,8 +22,12 @@ mod id;
 mod legacy;
 pub(crate) mod login;
 mod policy;
+#[cfg(feature = "device-binding")]
+pub(crate) mod proof;
 mod reason;
 pub(crate) mod record;
+#[cfg(feature = "device-binding")]
+pub(crate) mod renewal;
 mod rotation;
 mod seats;
 mod secret;

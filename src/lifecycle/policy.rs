@@ -123,6 +123,8 @@ pub(crate) struct Policy {
     pub(crate) max_accounts: usize,
     pub(crate) max_app_passwords: usize,
     pub(crate) ip_binding: Option<IpBinding>,
+    /// `None` unless sessions are bound to devices.
+    pub(crate) pass_lifetime: Option<Millis>,
 }
 
 impl Default for Policy {
@@ -145,6 +147,7 @@ impl Default for Policy {
             max_accounts: 8,
             max_app_passwords: 50,
             ip_binding: None,
+            pass_lifetime: None,
         }
     }
 }

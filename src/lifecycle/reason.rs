@@ -38,10 +38,13 @@ pub enum EndReason {
     /// An upload arrived after its cookie had gone stale. The session is still live; see
     /// [`upload_grace`](crate::SessionLayerBuilder::upload_grace).
     LateUpload,
+    /// The session is bound to a device, and the request came without that device's proof. It is still
+    /// live for its owner.
+    ProofMissing,
 }
 
 /// A reason's place in this list, counted from 1, is its code in stored records: only append.
-const BY_CODE: [EndReason; 10] = [
+const BY_CODE: [EndReason; 11] = [
     EndReason::IdleTimeout,
     EndReason::AbsoluteTimeout,
     EndReason::LoggedOut,
@@ -52,6 +55,7 @@ const BY_CODE: [EndReason; 10] = [
     EndReason::ClientChanged,
     EndReason::Unknown,
     EndReason::LateUpload,
+    EndReason::ProofMissing,
 ];
 
 impl EndReason {
@@ -68,6 +72,7 @@ impl EndReason {
             Self::ClientChanged => "client_changed",
             Self::Unknown => "unknown",
             Self::LateUpload => "late_upload",
+            Self::ProofMissing => "proof_missing",
         }
     }
 

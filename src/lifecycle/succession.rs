@@ -6,7 +6,7 @@
 //! would move on, and a copy of the old token could stay in use with nobody left to notice.
 
 use super::{
-    Arrival, Data, Draft, Family, Field, Millis, Origin, Policy, Record, SameBrowser, SessionId, Token,
+    Arrival, Data, Draft, Extra, Family, Field, Millis, Origin, Policy, Record, SameBrowser, SessionId, Token,
 };
 
 const MAX_USER_AGENT: usize = 256;
@@ -77,7 +77,10 @@ pub(crate) fn inheritance<'a>(old: Option<&'a Record>, twin: Option<&'a Record>,
 pub(crate) fn catch_up<'a>(new: &'a Record, old: &'a Record, carry: Carry) -> Option<Record> {
     let terms = |record: &Record| (record.idle_timeout(), record.deadline(), record.is_persistent());
     let has_more = carry == Carry::Everything
-        && (terms(new) != terms(old) || new.role() != old.role() || new.last_active() < old.last_active());
+        && (terms(new) != terms(old)
+            || new.extra(Extra::Binding) != old.extra(Extra::Binding)
+            || new.role() != old.role()
+            || new.last_active() < old.last_active());
     let copy = |draft: &mut Draft<'a>| {
         draft.data = old.data();
         if has_more {
@@ -85,6 +88,7 @@ pub(crate) fn catch_up<'a>(new: &'a Record, old: &'a Record, carry: Carry) -> Op
             (draft.head.idle_timeout, draft.head.deadline, draft.head.flags) =
                 (head.idle_timeout, head.deadline, head.flags);
             draft.set(Field::Role, old.field(Field::Role));
+            draft.set_extra(Extra::Binding, old.extra(Extra::Binding));
             draft.note_activity(old.last_active(), Some(old.path().unwrap_or_default()));
         }
     };

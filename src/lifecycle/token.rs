@@ -151,7 +151,7 @@ impl Tokens {
 }
 
 impl Realm {
-    pub(super) fn tag(&self) -> &[u8] {
+    pub(crate) fn tag(&self) -> &[u8] {
         &self.0[..4]
     }
 

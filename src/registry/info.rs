@@ -15,6 +15,7 @@ pub struct SessionInfo {
     record: Record,
     status: SessionStatus,
     requests_in_flight: usize,
+    is_device_bound: bool,
 }
 
 /// Whether the user is at the keyboard.
@@ -94,6 +95,11 @@ impl SessionInfo {
         self.requests_in_flight
     }
 
+    /// Whether its browser has bound it to a device, so that a copy of its cookie opens nothing.
+    pub fn is_device_bound(&self) -> bool {
+        self.is_device_bound
+    }
+
     pub(super) fn of_live(record: &Record, engine: &Engine) -> Option<Self> {
         let (now, record) = (engine.now(), record.under(&engine.config.policy));
         let is_idle = now.saturating_sub(record.last_active()) >= engine.config.idle_status_after;
@@ -101,6 +107,7 @@ impl SessionInfo {
             record: Record::clone(&record),
             status: if is_idle { SessionStatus::Idle } else { SessionStatus::Active },
             requests_in_flight: engine.in_flight.get(record.id()),
+            is_device_bound: engine.config.policy.pass_lifetime.is_some() && record.is_device_bound(),
         })
     }
 }

@@ -50,6 +50,8 @@ async function ask(isActivity, retries = 3) {
 /** @param {Response} response @param {number} at @returns {Status | null} */
 function read(response, at) {
   const [done, header] = [Date.now(), (/** @type {string} */ name) => response.headers.get(`x-session-${name}`) ?? ""];
+  // The browser could not prove its key just now, and the session goes on.
+  if (header("end-reason") === "proof_missing") return null;
   if (response.status === 401) return { at, done, live: null, reason: header("end-reason") };
   const { left, ...live } = JSON.parse(header("status"));
   return { at, done, live: { ...live, deadline: done + left, owner: header("owner") }, reason: "" };

@@ -21,6 +21,7 @@ pub(crate) struct Visit {
     pub(crate) upload: Upload,
     pub(crate) declines_offers: bool,
     pub(crate) is_background: bool,
+    pub(crate) has_skipped_proof: bool,
     /// The client has no cookies, and carries its token itself.
     pub(crate) uses_header: bool,
     /// As the client sent it, before any router stripped a prefix.
@@ -51,6 +52,8 @@ impl Visit {
             upload: self.upload,
             is_background: self.is_background,
             declines_offers: self.declines_offers,
+            has_skipped_proof: self.has_skipped_proof,
+            companions: &self.companions,
         }
     }
 }

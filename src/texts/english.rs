@@ -49,6 +49,7 @@ pub(super) const TEXTS: &[(&str, &str)] = &[
     ("session.no_address", "Unknown address"),
     ("session.no_path", "none"),
     ("session.no_role", "no role"),
+    ("session.bound", "Device-bound"),
     ("session.own", "This device"),
     ("session.active", "Active"),
     ("session.idle", "Idle"),

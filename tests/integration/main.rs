@@ -16,6 +16,8 @@ mod approval;
 #[cfg(feature = "admin")]
 mod approval_pages;
 mod approval_races;
+#[cfg(feature = "device-binding")]
+mod binding;
 #[cfg(all(feature = "axum-login-0_19", feature = "tower-sessions-0_14"))]
 mod bridge;
 mod caching;

@@ -1,0 +1,48 @@
+//! The settings of device binding.
+
+use std::time::Duration;
+
+use crate::lifecycle::{Millis, millis};
+
+/// Ties each login to a key that its browser cannot export, by the W3C's Device Bound Session Credentials.
+///
+/// Such a session opens only together with a second, short-lived cookie, which the browser renews by
+/// signing a challenge. Copies of its cookies thus stop working within that lifetime, even while the owner
+/// is away. A browser that does not take part is served as before.
+///
+/// ```
+/// use tower_vigil::{DeviceBinding, MemoryStore, SessionLayer};
+///
+/// let builder = SessionLayer::builder(MemoryStore::new()).device_binding(DeviceBinding::new());
+/// ```
+#[derive(Clone, Debug)]
+#[must_use = "pass it to `SessionLayerBuilder::device_binding`"]
+pub struct DeviceBinding {
+    pub(crate) lifetime: Millis,
+    pub(crate) path: Option<String>,
+}
+
+impl DeviceBinding {
+    /// With the defaults.
+    pub fn new() -> Self {
+        Self { lifetime: 600_000, path: None }
+    }
+
+    /// For how long the short cookie is good. Chromium signs only six times in nine minutes for a site, and
+    /// renews early, so stay above five minutes. Default: 10 minutes.
+    pub fn lifetime(self, lifetime: Duration) -> Self {
+        Self { lifetime: millis(lifetime), ..self }
+    }
+
+    /// Where browsers send their proofs, which the layer answers itself. A `POST` there has to reach the
+    /// layer. Default: the path of the request that signed the user in, which is known to.
+    pub fn path(self, path: impl Into<String>) -> Self {
+        Self { path: Some(path.into()), ..self }
+    }
+}
+
+impl Default for DeviceBinding {
+    fn default() -> Self {
+        Self::new()
+    }
+}

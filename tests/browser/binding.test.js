@@ -1,0 +1,176 @@
+// Device-bound sessions over local HTTPS. Chromium binds them, with software keys, and Firefox does not.
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { X509Certificate, createHash } from "node:crypto";
+import { once } from "node:events";
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { request } from "node:http";
+import { createServer } from "node:https";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { after, test } from "node:test";
+import { setTimeout } from "node:timers/promises";
+import { chromium } from "playwright-core";
+import { greeting, isFirefox, launchFirefox, program, serve, signIn, startDemo } from "./support.js";
+
+const folder = mkdtempSync(join(tmpdir(), "binding-"));
+after(() => rmSync(folder, { recursive: true, maxRetries: 5 }));
+const flags = "req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=localhost -addext subjectAltName=DNS:localhost -keyout key -out cert";
+execFileSync(program("openssl"), flags.split(" "), { cwd: folder, stdio: "ignore" });
+const [key, cert] = ["key", "cert"].map((name) => readFileSync(join(folder, name)));
+const pin = createHash("sha256").update(new X509Certificate(cert).publicKey.export({ type: "spki", format: "der" })).digest("base64");
+
+const LIFETIME = 4000;
+const chromiumOnly = { skip: isFirefox && "Firefox does not bind sessions" };
+
+/** The demo under /app, behind TLS. `log` has the outcome of each request to the two endpoints. */
+async function startSite(t, lifetime = LIFETIME) {
+  const demo = await startDemo("--bind", `${lifetime / 1000}`, "--base-path", "/app");
+  t.after(demo.stop);
+  const site = { direct: demo.url, log: [], fault: () => null };
+  const server = createServer({ key, cert }, (incoming, response) => {
+    const action = incoming.url.match(/session-binding=(\w+)/)?.[1];
+    const fault = action && site.fault(action, incoming.headers);
+    if (fault === "outage") return response.writeHead(503).end();
+    const outgoing = request(demo.url + incoming.url.replace(/^\/app/, ""), { method: incoming.method, headers: incoming.headers }, (answer) => {
+      if (action) site.log.push(`${action} ${answer.statusCode}${answer.statusCode === 200 && !answer.headers["set-cookie"] ? " stop" : ""}`);
+      if (fault === "lost") return response.writeHead(502).end();
+      answer.pipe(response.writeHead(answer.statusCode, answer.rawHeaders));
+    });
+    incoming.pipe(outgoing.on("error", () => response.destroy()));
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  t.after(() => server.close().closeAllConnections());
+  site.url = `https://localhost:${server.address().port}/app`;
+  site.count = (entry) => site.log.filter((other) => other === entry).length;
+  site.saw = async (entry, count = 1) => {
+    for (let tries = 0; site.count(entry) < count; tries++) {
+      assert.ok(tries < 200, `no "${entry}" in ${site.log}`);
+      await setTimeout(50);
+    }
+  };
+  return site;
+}
+
+/** A profile on disk. Chromium renews a cookie of a few seconds at every request, which soon spends its quota of signatures. */
+async function openProfile(t, { hasQuota = true, path = mkdtempSync(join(folder, "profile-")) } = {}) {
+  const features = `DeviceBoundSessions:RefreshQuota/${hasQuota},EnableBoundSessionCredentialsSoftwareKeysForManualTesting`;
+  const args = ["--disable-gpu", `--ignore-certificate-errors-spki-list=${pin}`, `--enable-features=${features}`];
+  const profile = await chromium.launchPersistentContext(path, { executablePath: program("chromium"), args });
+  t.after(() => profile.close());
+  return Object.assign(profile.pages()[0], { path });
+}
+
+async function signedIn(page, site, user = "user1", query = "") {
+  const registered = site.count("register 200");
+  await page.goto(`${site.url}/login${query}`);
+  await signIn(page, user);
+  await site.saw("register 200", registered + 1);
+  return page;
+}
+
+async function look(page, site, query = "") {
+  await page.goto(`${site.url}/account/sessions${query}`);
+  return (await page.getByText("Device-bound").count()) > 0 ? "bound" : page.url().includes("/login") ? "refused" : "unbound";
+}
+
+test("copied cookies stop working within a lifetime, and the owner goes on", chromiumOnly, async (t) => {
+  const site = await startSite(t);
+  const page = await signedIn(await openProfile(t, { hasQuota: false }), site);
+  for (const renewals of [1, 2]) {
+    await setTimeout(LIFETIME);
+    assert.equal(await look(page, site), "bound");
+    assert.ok(site.count("renew 200") >= renewals, `${site.log}`);
+  }
+  if (process.env.SHOTS) await page.screenshot({ path: `${process.env.SHOTS}/bound.png` });
+  await setTimeout(LIFETIME);
+  await look(page, site);
+  await page.goto("about:blank");
+  const cookies = await page.context().cookies();
+  assert.deepEqual(cookies.map(({ name }) => name.replace(/-\w{8}$/, "")).sort(), ["__Host-session", "__Host-session-bound"]);
+  const steal = async (some) => {
+    const headers = { cookie: some.map(({ name, value }) => `${name}=${value}`).join("; ") };
+    const response = await fetch(`${site.direct}/account/sessions`, { headers, redirect: "manual" });
+    return response.headers.get("x-session-end-reason") ?? response.status;
+  };
+  const token = cookies.filter(({ name }) => name === "__Host-session");
+  assert.deepEqual([await steal(cookies), await steal(token)], [200, "proof_missing"]);
+  await setTimeout(LIFETIME);
+  assert.deepEqual([await steal(cookies), await steal(token)], ["proof_missing", "proof_missing"]);
+  assert.equal(await look(page, site), "bound");
+  t.diagnostic(site.log.join(", "));
+});
+
+test("two accounts are bound each on its own, and a logout stops one", chromiumOnly, async (t) => {
+  const site = await startSite(t, 600_000);
+  const page = await signedIn(await signedIn(await openProfile(t), site), site, "user2", "?account=2");
+  assert.deepEqual([await look(page, site, "?account=2"), await look(page, site)], ["bound", "bound"]);
+  await page.goto(site.url + "/");
+  await page.getByRole("button", { name: "Sign out", exact: true }).click();
+  await site.saw("renew 200 stop");
+  assert.deepEqual([await look(page, site, "?account=2"), await look(page, site)], ["bound", "refused"]);
+  assert.deepEqual(site.log, ["register 200", "register 200", "renew 200 stop"]);
+});
+
+test("an outage and a lost response during a proof sign nobody out", chromiumOnly, async (t) => {
+  const site = await startSite(t, 12_000);
+  const page = await signedIn(await openProfile(t, { hasQuota: false }), site);
+  await page.goto("about:blank");
+  await setTimeout(12_000);
+  for (const fault of [() => "outage", (_, headers) => headers["secure-session-response"] && "lost"]) {
+    site.fault = fault;
+    assert.equal(await look(page, site), "refused");
+    assert.match(page.url(), /reason=proof_missing/);
+  }
+  site.fault = () => null;
+  assert.equal(await look(page, site), "bound", `${site.log}`);
+});
+
+test("a browser that never hears of its registration stays signed in, unbound", chromiumOnly, async (t) => {
+  const site = await startSite(t, 14_000);
+  site.fault = () => "lost";
+  const page = await signedIn(await openProfile(t), site);
+  await setTimeout(10_500);
+  assert.equal(await look(page, site), "unbound");
+  await setTimeout(4000);
+  assert.equal(await look(page, site), "unbound");
+});
+
+test("a pass that the server does not know costs one detour, and a link from another site works", chromiumOnly, async (t) => {
+  const site = await startSite(t, 600_000);
+  const page = await signedIn(await openProfile(t), site);
+  await look(page, site);
+  await setTimeout(10_000);
+  const pass = (await page.context().cookies()).find(({ name }) => name.includes("bound"));
+  await page.context().addCookies([{ ...pass, value: "forgotten" }]);
+  assert.equal(await look(page, site), "bound");
+  await page.goto(await serve(t, (_, response) => response.setHeader("content-type", "text/html").end(`<a href="${site.url}/">Console</a>`)));
+  await page.context().clearCookies({ name: pass.name });
+  await page.getByRole("link").click();
+  assert.equal(await greeting(page), "Hello, User One");
+  assert.equal(site.count("renew 200"), 2);
+});
+
+test("a remembered session is still bound after a restart of the browser", chromiumOnly, async (t) => {
+  const [site, first] = [await startSite(t, 600_000), await openProfile(t)];
+  await first.goto(`${site.url}/login`);
+  await first.getByRole("checkbox").check();
+  await signIn(first, "user1");
+  await site.saw("register 200");
+  await look(first, site);
+  await first.context().close();
+  await setTimeout(10_000);
+  const page = await openProfile(t, { path: first.path });
+  await page.context().clearCookies({ name: /bound/ });
+  assert.deepEqual([await look(page, site), site.count("renew 200")], ["bound", 1]);
+});
+
+test("Firefox works unbound", { skip: !isFirefox && "this is Chromium" }, async (t) => {
+  const [site, browser] = [await startSite(t), await launchFirefox()];
+  t.after(() => browser.close());
+  const page = await (await browser.newContext({ ignoreHTTPSErrors: true })).newPage();
+  await page.goto(`${site.url}/login`);
+  await signIn(page, "user1");
+  await setTimeout(11_000);
+  assert.deepEqual([await look(page, site), site.log], ["unbound", []]);
+});
