@@ -13,7 +13,7 @@ use tower_layer::Layer;
 use tower_service::Service;
 
 use super::{tower_sessions_0_15::BridgeService, view::View};
-use crate::{Error, ErrorKind, Login, Session, SessionLayer, SessionService, http::response::error_response};
+use crate::{Error, Login, SessionLayer, SessionService, http::response::error_response};
 
 const KEY: &str = "axum-login.data";
 
@@ -22,7 +22,7 @@ type Describe<B> = Arc<dyn Fn(&<B as AuthnBackend>::User, Login) -> Login + Send
 /// Takes the place of axum-login's `AuthManagerLayer`.
 ///
 /// `AuthSession` and the guards work as before. When a handler that has called `login` returns, that
-/// becomes a [login](Session::login) of ours, under a new ID and with the user's ID as text. So the user is
+/// becomes a [login](crate::Session::login) of ours, under a new ID and with the user's ID as text. So the user is
 /// in lists and limits, and a revocation signs them out.
 ///
 /// ```
@@ -106,13 +106,16 @@ where
             }
             let response = inner.call(request).await?;
             let value = session.get_value(KEY).await.ok().flatten();
-            if value == view.handed_out(KEY) || response.status().is_server_error() {
+            let is_unchanged = value == view.handed_out(KEY);
+            // Through our API, or that of another version.
+            let is_removed =
+                || value.is_some() && view.is_of_live_session() && !view.session.contains_key(KEY);
+            if response.status().is_server_error() || is_unchanged && !is_removed() {
                 return Ok(response);
             }
-            let followed = match value.and(auth.user().await) {
-                Some(user) => {
-                    view.want_new_id(false);
-                    sign_in(&view.session, describe(&user, Login::new(user.id().to_string()))).await
+            let followed = match value.filter(|_| !is_unchanged).zip(auth.user().await) {
+                Some((value, user)) => {
+                    sign_in(&view, describe(&user, Login::new(user.id().to_string())), value).await
                 }
                 None => view.end().await,
             };
@@ -121,17 +124,18 @@ where
     }
 }
 
-/// Apps call `login` again after a change of password, which should not cost the user "remember me".
-async fn sign_in(session: &Session, login: Login) -> Result<(), Error> {
-    let origin = login.origin(&session.0.engine.config.policy)?;
-    let known = [session.user_id(), session.display_name(), session.role()].map(Option::unwrap_or_default);
-    if known == [origin.user, origin.name, origin.role] && !origin.persistent {
-        match session.confirm_login().await {
-            Err(error) if error.kind() == ErrorKind::Ended => {}
-            result => return result,
-        }
+async fn sign_in(view: &View, login: Login, value: serde_json::Value) -> Result<(), Error> {
+    let before = view.session.peek_id();
+    let result = async {
+        view.session.login_with(login).await?;
+        view.save_login(KEY, value).await
+    };
+    let result = result.await;
+    // Without the auth hash, no change of password would end the session.
+    if result.is_err() && view.session.peek_id().is_some_and(|id| Some(id) != before) {
+        view.session.disown().await;
     }
-    session.login_with(login).await
+    result
 }
 
 impl<B: AuthnBackend> std::fmt::Debug for AuthLayer<B> {

@@ -109,8 +109,12 @@ async fn write_back(session: &theirs::Session, view: &View) -> Result<(), Error>
         Expiry::OnInactivity(time) => time.try_into().unwrap_or_default(),
         _ => session.expiry_age().unsigned_abs(),
     });
-    if session.is_empty().await || time.is_some_and(|time| time.is_zero()) {
-        return if view.session.peek_id().is_some() { view.end().await } else { Ok(()) };
+    let (is_empty, is_over) = (session.is_empty().await, time.is_some_and(|time| time.is_zero()));
+    if view.session.peek_id().is_none() && (is_empty || is_over) {
+        return Ok(());
+    }
+    if is_over || is_empty && view.is_of_live_session() {
+        return view.end().await;
     }
     view.session.check()?;
     view.write_back(view.intercept(session.save()).await).await?;
@@ -138,7 +142,7 @@ impl theirs::SessionStore for Store {
     async fn delete(&self, _: &Id) -> session_store::Result<()> {
         // `cycle_id` drops its ID before this call, and `flush` after it.
         if self.owner.upgrade().is_some_and(|session| session.id().is_none()) {
-            self.view.want_new_id(true);
+            self.view.want_new_id();
             return Ok(());
         }
         self.view.end().await.map_err(backend)

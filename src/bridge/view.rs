@@ -7,7 +7,7 @@ use std::{collections::HashMap, mem};
 use parking_lot::Mutex;
 use serde_json::Value;
 
-use crate::{Error, Session, lifecycle::Changes};
+use crate::{Error, Session, SessionId, lifecycle::Changes};
 
 pub(super) type Map = HashMap<String, Value>;
 
@@ -26,6 +26,8 @@ pub(super) struct View {
 struct State {
     /// `None` before the first load. Only `clear` leads to a save without one.
     handed_out: Option<Map>,
+    /// The session that the map is of. Our own API may start another beside it.
+    id: Option<SessionId>,
     wants_new_id: bool,
     /// The layer's own last save, which only shows it the map.
     last_save: Option<Map>,
@@ -34,8 +36,9 @@ struct State {
 
 impl View {
     pub(super) fn new(session: Session, login_key: Option<&'static str>) -> Self {
-        let handed_out = (session.check().is_ok() && session.peek_id().is_none()).then(Map::new);
-        Self { session, login_key, state: Mutex::new(State { handed_out, ..State::default() }) }
+        let id = session.peek_id();
+        let handed_out = (session.check().is_ok() && id.is_none()).then(Map::new);
+        Self { session, login_key, state: Mutex::new(State { handed_out, id, ..State::default() }) }
     }
 
     /// `None` if the session has ended.
@@ -81,8 +84,25 @@ impl View {
             }
         }
         self.session.save(&changes).await?;
-        self.state.lock().handed_out = Some(map.clone());
+        let mut state = self.state.lock();
+        (state.handed_out, state.id) = (Some(map.clone()), self.session.peek_id());
         Ok(())
+    }
+
+    /// Stores axum-login's value in the session that its login has just started.
+    #[cfg(feature = "axum-login-0_19")]
+    pub(super) async fn save_login(&self, key: &str, value: Value) -> Result<(), Error> {
+        let mut changes = Changes::default();
+        changes.set(key, value.to_string().into_bytes());
+        self.session.save(&changes).await?;
+        let mut state = self.state.lock();
+        state.handed_out.get_or_insert_default().insert(key.into(), value);
+        state.wants_new_id = false;
+        Ok(())
+    }
+
+    pub(super) fn is_of_live_session(&self) -> bool {
+        self.session.peek_id().is_some_and(|id| Some(id) == self.state.lock().id)
     }
 
     /// The map that `save` brings to the store.
@@ -112,8 +132,8 @@ impl View {
     }
 
     /// The move waits for the next save, since a login may yet take its place.
-    pub(super) fn want_new_id(&self, is_wanted: bool) {
-        self.state.lock().wants_new_id = is_wanted;
+    pub(super) fn want_new_id(&self) {
+        self.state.lock().wants_new_id = true;
     }
 
     pub(super) fn handed_out(&self, key: &str) -> Option<Value> {
@@ -132,11 +152,7 @@ impl View {
 
     async fn renew_id(&self) -> Result<(), Error> {
         let is_wanted = mem::take(&mut self.state.lock().wants_new_id);
-        if is_wanted {
-            self.session.regenerate().await.inspect_err(|_| self.want_new_id(true))
-        } else {
-            Ok(())
-        }
+        if is_wanted { self.session.regenerate().await.inspect_err(|_| self.want_new_id()) } else { Ok(()) }
     }
 
     /// Removals come first, and so make room under the size limit.

@@ -104,8 +104,7 @@ async fn a_store_failure_at_any_call_of_a_proof_is_a_503() {
 #[tokio::test]
 async fn a_pass_that_the_store_has_lost_is_renewed_by_a_detour() {
     let location = Location::new("memory");
-    let (world, store) =
-        (World::at(&location, None, binding).await, location.open().await);
+    let (world, store) = (World::at(&location, None, binding).await, location.open().await);
     let device = Device::bound(&world, Key::curve()).await;
     let id = device.browser.look(Session::id).await.unwrap();
     let before = store.load(id).await.unwrap().unwrap();

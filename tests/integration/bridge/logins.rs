@@ -171,15 +171,47 @@ async fn every_login_has_a_new_id_and_another_user_inherits_nothing() {
 }
 
 #[tokio::test]
-async fn a_change_of_password_keeps_remember_me() {
+async fn remember_me_lasts_its_time_and_only_until_the_next_login() {
     let world = World::new().await;
-    let browser = ours(&world, &Backend::new());
-    browser.post("/login", &[("user", "ann"), ("password", "demo"), ("remember", "on")]).await;
-    browser.post("/password", &[("password", "new")]).await;
+    let [kept, reset] = [(); 2].map(|()| ours(&world, &Backend::new()));
+    for browser in [&kept, &reset] {
+        browser.post("/login", &[("user", "ann"), ("password", "demo"), ("remember", "on")]).await;
+    }
+    login(&reset, "ann").await;
     world.wait(HOUR * 24 * 29);
-    assert!(greeted(&browser).await.is_some());
+    assert_eq!((greeted(&kept).await, greeted(&reset).await), (Some("ann".into()), None));
     world.wait(HOUR * 24);
-    assert_eq!(greeted(&browser).await, None);
+    assert_eq!(greeted(&kept).await, None);
+}
+
+#[tokio::test]
+async fn no_failure_leaves_a_user_signed_in_whom_axum_login_does_not_know() {
+    for skip in 0..6 {
+        let world = World::probed(|b| b).await;
+        let browser = ours(&world, &Backend::new());
+        browser.get("/visit").await;
+        world.probe.fail_one(skip, Fault::DOWN);
+        login(&browser, "ann").await;
+        world.probe.heal();
+        assert_eq!(browser.get("/ours").await.status() == 200, greeted(&browser).await.is_some(), "{skip}");
+    }
+}
+
+#[tokio::test]
+async fn our_own_login_and_clear_work_beside_theirs() {
+    let world = World::new().await;
+    let native = async |ours: tower_vigil::Session, theirs: Session| {
+        ours.login("carol").await.unwrap();
+        theirs.remove_value("next").await.unwrap();
+    };
+    let app = (routes().route("/native", routing::get(native)))
+        .route("/wipe", routing::get(async |ours: tower_vigil::Session| ours.clear()));
+    let browser = TestBrowser::new(app.layer(AuthLayer::new(Backend::new(), world.nodes[0].clone())));
+    browser.get("/native").await;
+    assert_eq!(browser.get("/ours").await.body(), "carol");
+    login(&browser, "ann").await;
+    browser.get("/wipe").await;
+    assert_eq!(browser.get("/ours").await.status(), 401);
 }
 
 #[tokio::test]
