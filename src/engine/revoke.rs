@@ -47,20 +47,22 @@ pub(crate) async fn revoke(engine: &Engine, id: SessionId) -> Result<bool, Error
 /// Returns how many sessions were live. With one to `keep`, the app passwords stay too.
 ///
 /// Sessions make credentials and credentials make sessions, each checking the other once it is stored.
-/// So the two are ended in turn, until a look at the credentials on either side of the sessions finds none
-/// that leads to a login. The sessions are also the first to go, so that no flood of requests delays that.
+/// So the two are ended in turn, until the sessions and the credentials on either side of them have
+/// nothing left. The sessions are the first to go, so that no flood of requests delays that.
 pub(crate) async fn revoke_user(
     engine: &Engine,
     user: &str,
     keep: Option<SessionId>,
 ) -> Result<usize, Error> {
-    let mut count = 0;
-    for round in 0..MAX_ROUNDS {
-        count += revoke_sessions(engine, user, keep).await?;
+    let (mut count, mut was_clear, mut is_settled) = (0, false, false);
+    for _ in 0..MAX_ROUNDS {
+        let sessions = revoke_sessions(engine, user, keep).await?;
         let (requests, trusts) =
             try_join(clear(engine, Kind::LoginRequest, user), clear(engine, Kind::TrustedBrowser, user))
                 .await?;
-        if round > 0 && requests + trusts == 0 {
+        let is_clear = requests + trusts == 0;
+        (count, is_settled, was_clear) = (count + sessions, was_clear && sessions == 0 && is_clear, is_clear);
+        if is_settled {
             break;
         }
     }
@@ -68,7 +70,7 @@ pub(crate) async fn revoke_user(
         Some(id) => approval::drop_notices(engine, id).await,
         None => drop(clear(engine, Kind::AppPassword, user).await?),
     }
-    Ok(count)
+    if is_settled { Ok(count) } else { Err(Error::contended()) }
 }
 
 /// Ends a user's credentials of one kind. Requests that still wait are not counted: they lead to no
