@@ -83,6 +83,9 @@ pub enum EventKind {
     ProofMissing,
     /// A proof for a bound session was not signed by its key.
     ProofRefused,
+    /// A session has gone on without the pass from its registration, whose response may have been lost.
+    /// It is unbound until a pass is shown.
+    BindingUnconfirmed,
 }
 
 impl<'a> Event<'a> {
@@ -206,6 +209,7 @@ impl<'a> Event<'a> {
             | EventKind::LateUpload
             | EventKind::ProofMissing
             | EventKind::ProofRefused
+            | EventKind::BindingUnconfirmed
             | EventKind::OffersIgnored => {
                 trace_at!(Level::WARN);
             }
@@ -243,6 +247,7 @@ impl EventKind {
             Self::DeviceBound => "device_bound",
             Self::ProofMissing => "proof_missing",
             Self::ProofRefused => "proof_refused",
+            Self::BindingUnconfirmed => "binding_unconfirmed",
         }
     }
 

@@ -171,6 +171,7 @@ fn accepted(engine: &Engine, record: Record, holder: Holder, progress: Progress)
     for (happened, kind) in [
         (progress.store_lost_writes, EventKind::StoreRollback),
         (progress.rotated, EventKind::Rotated),
+        (progress.binding_rests, EventKind::BindingUnconfirmed),
         (progress.offers_ignored, EventKind::OffersIgnored),
     ] {
         if happened {

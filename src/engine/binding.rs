@@ -61,7 +61,15 @@ pub(crate) async fn renew(
     let done =
         engine.apply(session, |session, now| session.renewed(&proof.challenge, &pass, lifetime, now)).await?;
     Ok(match done.record {
-        Some(session) if done.is_written => Answer::Pass(session, pass),
+        Some(session) if done.is_written => {
+            // A `regenerate` that was cut short leaves two records, and the browser has the token of either.
+            for twin in open_records_of(engine, &identifier.user).await? {
+                if identifier.names(&twin) && twin.id() != session.id() {
+                    engine.apply(twin, |twin, _| twin.with_binding_of(&session)).await?;
+                }
+            }
+            Answer::Pass(session, pass)
+        }
         // It may have moved to a new ID just now, so even an end is no reason to stop without a second look.
         _ => find(engine, identifier)
             .await?

@@ -142,10 +142,11 @@ pub(crate) fn accept(
     needs_write(record, holder, arrival, policy).then(|| {
         let mut draft = record.edit_upgraded(policy.realm);
         draft.note_activity(arrival.now, arrival.action);
+        let mut progress = record.note_rotation(&mut draft, holder, arrival, policy);
         if let Some(binding) = policy.pass_lifetime.and_then(|_| record.settled_binding(arrival)) {
             draft.set_binding(&binding, record.device_key());
+            progress.binding_rests = binding.is_confirmed == 0;
         }
-        let progress = record.note_rotation(&mut draft, holder, arrival, policy);
         (draft.seal(), progress)
     })
 }

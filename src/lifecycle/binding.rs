@@ -3,7 +3,7 @@
 //!
 //! The response that tells a browser of its registration can be lost, and such a browser will never sign.
 //! So the binding holds at once only when the browser has shown a pass. If it goes on without one in the
-//! first pass's lifetime, the binding rests. If it sends nothing at all, the binding holds from then on.
+//! first pass's lifetime, from the address of its login, the binding rests. Otherwise it holds from then on.
 
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
@@ -86,8 +86,9 @@ impl Record {
     pub(super) fn lacks_pass(&self, arrival: &Arrival<'_>, policy: &Policy) -> bool {
         let held_back = policy.upload_grace.filter(|_| arrival.upload.is_expected).unwrap_or(0);
         let sent = arrival.now.saturating_sub(held_back);
-        self.binding()
-            .is_some_and(|binding| sent >= binding.holds_from.get() && !binding.has_pass(arrival, sent))
+        self.binding().is_some_and(|binding| {
+            arrival.now >= binding.holds_from.get() && !binding.has_pass(arrival, sent)
+        })
     }
 
     /// The binding, if an accepted request shows whether its browser knows of it.
@@ -97,7 +98,7 @@ impl Record {
             return Some(binding.confirmed());
         }
         let is_telling =
-            arrival.now >= binding.registered.get().saturating_add(IN_FLIGHT) && !arrival.upload.is_expected;
+            arrival.now >= binding.registered.get().saturating_add(IN_FLIGHT) && arrival.ip == self.ip();
         (is_telling && self.is_device_bound())
             .then_some(Binding { holds_from: Millis::MAX.into(), ..binding })
     }

@@ -105,6 +105,11 @@ impl Record {
         Some(self.with_pass(binding, self.device_key(), pass, now + lifetime))
     }
 
+    pub(crate) fn with_binding_of(&self, twin: &Self) -> Option<Self> {
+        let binding = twin.binding().filter(|_| !self.is_ended())?;
+        Some(self.edited(|draft| draft.set_binding(binding, twin.device_key())))
+    }
+
     fn with_pass(&self, mut binding: Binding, key: &[u8], pass: &str, until: Millis) -> Self {
         binding.proofs = binding.proofs.get().wrapping_add(1).into();
         binding.passes.rotate_right(1);

@@ -34,12 +34,13 @@ pub(super) struct Counters {
     pub(super) ignored: U16,
 }
 
-/// What a request has changed about the rotation, for events.
+/// What a request has changed about the rotation and the binding, for events.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Progress {
     pub(crate) rotated: bool,
     pub(crate) store_lost_writes: bool,
     pub(crate) offers_ignored: bool,
+    pub(crate) binding_rests: bool,
 }
 
 impl Holder {

@@ -37,6 +37,7 @@ async fn a_binding_rests_if_the_browser_goes_on_without_it_and_holds_once_a_pass
         assert!(unaware.is_signed_in().await);
         assert!(!world.sessions().list_user("ann").await.unwrap()[0].is_device_bound());
     }
+    assert_eq!(world.events(EventKind::BindingUnconfirmed).len(), 1);
     device.renew().await;
     assert!(is_refused(&unaware).await && is_bound(&device).await);
 }
@@ -46,7 +47,9 @@ async fn a_binding_holds_after_one_lifetime_even_if_its_owner_has_sent_nothing()
     let world = World::with(binding).await;
     let browser = world.browser();
     let device = Device::registered(browser.clone(), &browser.login("ann").await, Key::curve()).await;
-    world.wait(LIFETIME);
+    world.wait(LIFETIME / 2);
+    device.thief(&world).visit(get("/").extension(std::net::SocketAddr::from(([192, 0, 2, 1], 0)))).await;
+    world.wait(LIFETIME / 2);
     assert!(is_refused(&device.thief(&world)).await && is_refused(&browser.fork()).await);
     device.renew().await;
     assert!(is_bound(&device).await);
@@ -124,6 +127,8 @@ async fn upload_grace_covers_the_pass_too() {
         World::with(|b| binding(b).upload_grace(MINUTE, |request| request.uri.path() == "/upload")).await;
     let device = Device::bound(&world, Key::curve()).await;
     let status = async |path| device.browser.fork().visit(Request::post(path)).await.status();
+    let token_alone = device.thief(&world).begin_with(Request::post("/upload")).await;
+    assert_eq!(token_alone.end_reason(), Some(EndReason::ProofMissing));
     world.wait(LIFETIME);
     assert_eq!([status("/upload").await, status("/other").await], [200, 307]);
     world.wait(MINUTE);
@@ -159,5 +164,21 @@ async fn no_regenerate_beside_a_registration_or_a_renewal_drops_the_binding() {
                 "{is_renewal} {move_waits} {skip}"
             );
         }
+    }
+}
+
+#[tokio::test]
+async fn a_regenerate_that_fails_at_any_call_leaves_a_session_that_can_be_renewed() {
+    for skip in 0..6 {
+        let world = World::probed(binding).await;
+        let device = Device::bound(&world, Key::curve()).await;
+        let handler = device.browser.begin().await;
+        world.probe.fail_one(skip, Fault::DOWN);
+        let _ = handler.regenerate().await;
+        world.probe.heal();
+        handler.finish().await;
+        world.wait(LIFETIME);
+        device.renew().await;
+        assert!(!is_refused(&device.browser).await && is_bound(&device).await, "{skip}");
     }
 }
