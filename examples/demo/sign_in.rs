@@ -116,9 +116,7 @@ fn explain(reason: &str) -> Option<&'static str> {
         "revoked" => "Your session was ended by an administrator, or from another device.",
         "evicted" => "You signed in on too many devices.",
         "token_reused" => "Your session was ended because an old copy of its cookie was used.",
-        "proof_missing" => {
-            "This browser could not prove that the session is its own. Reload, or sign in again."
-        }
+        "proof_missing" => "This browser could not prove that the session is its own.",
         "login_too_old" => "Please confirm your password to go on.",
         _ => "Your session has ended.",
     })

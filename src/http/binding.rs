@@ -18,7 +18,7 @@ use crate::{
         Engine,
         binding::{Answer, register, renew},
     },
-    lifecycle::{proof::Proof, renewal::Identifier},
+    lifecycle::{admission::SKIPPED, proof::Proof, renewal::Identifier},
     session::{lease::Outcome, state::Companion},
     store::Record,
 };
@@ -76,6 +76,9 @@ pub(super) fn conclude<B: Default + 'static>(
     headers: Option<&mut HeaderMap>,
 ) -> Outcome {
     outcome.companions.extend(session.spent_pass().map(|name| Companion { name, value: None }));
+    if session.0.visit.has_skipped_proof && session.peek_signed_in().is_none() {
+        outcome.companions.push(Companion { name: SKIPPED.into(), value: Some(("1".into(), 10_000)) });
+    }
     if let (Some(challenge), Some(headers)) = (session.invitation(), headers) {
         invite::<B>(session, &challenge, headers);
     }

@@ -8,6 +8,12 @@ use super::{
 const LATE_UPLOAD: &str = "the session's token went stale while this upload was on its way; you are still \
                            signed in, so send it again. The app can accept such uploads with `upload_grace`";
 
+const PROOF_SKIPPED: &str =
+    "this browser could not prove its device just now; you are still signed in, so try again shortly";
+
+/// Carries the word of a skipped proof past a redirect, after which Chromium does not repeat it.
+pub(crate) const SKIPPED: &str = "skipped";
+
 /// What a genuine token is worth, from worst to best.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Claim {
@@ -94,8 +100,12 @@ pub(crate) fn rule(claim: Claim, arrival: &Arrival<'_>, policy: &Policy) -> Ruli
         // token. A page has to be able to start a session, or no login form could work.
         Claim::WrongAddress if arrival.is_poll() => Status::Lost(EndReason::ClientChanged, None),
         Claim::WrongAddress => Status::Vacant(Some(EndReason::ClientChanged)),
-        // Likewise, but only a browser that has lost its key needs the login form.
-        Claim::Unproven if arrival.is_poll() || arrival.is_background || arrival.has_skipped_proof => {
+        // It will prove its key soon. A login page could replace the token meanwhile.
+        Claim::Unproven if arrival.has_skipped_proof || arrival.has_companion(SKIPPED) => {
+            Status::Failed(Error::new(ErrorKind::Unavailable, PROOF_SKIPPED).because(EndReason::ProofMissing))
+        }
+        // As with the address. A browser that has lost its key needs the login form.
+        Claim::Unproven if arrival.is_poll() || arrival.is_background => {
             Status::Lost(EndReason::ProofMissing, None)
         }
         Claim::Unproven => Status::Vacant(Some(EndReason::ProofMissing)),

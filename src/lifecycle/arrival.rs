@@ -35,4 +35,8 @@ impl Arrival<'_> {
     pub(crate) fn is_poll(&self) -> bool {
         self.action.is_none()
     }
+
+    pub(crate) fn has_companion(&self, name: &str) -> bool {
+        self.companions.iter().any(|(found, _)| **found == *name)
+    }
 }

@@ -70,7 +70,8 @@ async function signedIn(page, site, user = "user1", query = "") {
 }
 
 async function look(page, site, query = "") {
-  await page.goto(`${site.url}/account/sessions${query}`);
+  const response = await page.goto(`${site.url}/account/sessions${query}`);
+  if (response.status() === 503) return response.headers()["x-session-end-reason"];
   return (await page.getByText("Device-bound").count()) > 0 ? "bound" : page.url().includes("/login") ? "refused" : "unbound";
 }
 
@@ -119,10 +120,11 @@ test("an outage and a lost response during a proof sign nobody out", chromiumOnl
   await setTimeout(12_000);
   for (const fault of [() => "outage", (_, headers) => headers["secure-session-response"] && "lost"]) {
     site.fault = fault;
-    assert.equal(await look(page, site), "refused");
-    assert.match(page.url(), /reason=proof_missing/);
+    assert.equal(await look(page, site), "proof_missing");
   }
   site.fault = () => null;
+  // Chromium backs off after several failures.
+  for (let tries = 0; tries < 30 && (await look(page, site)) === "proof_missing"; tries++) await setTimeout(1000);
   assert.equal(await look(page, site), "bound", `${site.log}`);
 });
 

@@ -56,15 +56,32 @@ async fn a_binding_holds_after_one_lifetime_even_if_its_owner_has_sent_nothing()
 }
 
 #[tokio::test]
-async fn a_skipped_proof_costs_the_request_but_not_the_cookie_and_a_lost_key_can_sign_in_again() {
+async fn a_skipped_proof_is_a_503_after_a_redirect_too() {
+    let world = World::with(binding).await;
+    let device = Device::bound(&world, Key::curve()).await;
+    device.browser.0.set_cookie(device.pass_name(), "");
+    device.browser.click().await;
+    for (request, sets_cookie) in
+        [(get("/").header("secure-session-skipped", "quota_exceeded"), true), (get("/"), false)]
+    {
+        let handler = device.browser.begin_with(request).await;
+        let error = handler.insert("form_token", 1).unwrap_err();
+        assert_eq!((error.status().as_u16(), error.end_reason()), (503, Some(EndReason::ProofMissing)));
+        assert_eq!(
+            handler.finish().await.set_cookie().map(|cookie| cookie.ends_with("Max-Age=10")),
+            sets_cookie.then_some(true)
+        );
+    }
+    device.renew().await;
+    assert!(is_bound(&device).await);
+}
+
+#[tokio::test]
+async fn only_a_page_of_a_browser_that_has_lost_its_key_starts_a_new_session() {
     let world = World::with(binding).await;
     let device = Device::bound(&world, Key::curve()).await;
     let browser = device.thief(&world);
-    for request in [
-        poll(),
-        get("/").header("secure-session-skipped", "quota_exceeded"),
-        get("/").header("sec-fetch-mode", "cors"),
-    ] {
+    for request in [poll(), get("/").header("sec-fetch-mode", "cors")] {
         let handler = browser.begin_with(request).await;
         assert_eq!((handler.user_id(), handler.end_reason()), (None, Some(EndReason::ProofMissing)));
         handler.insert("form_token", 1).unwrap();
