@@ -16,39 +16,53 @@ use crate::{
     report::{heading, median, on_all_cores, row, server_url},
 };
 
-const ROUNDS: usize = 9;
 const SESSIONS: u32 = 1_000;
 
-/// The store, the library, and the number of Redis connections for tower-sessions. Its README has 6.
-const SET_UPS: [(&str, Contender, usize); 9] = [
-    ("Redis", VigilExact, 0),
-    ("Redis", VigilForgetful, 0),
-    ("Redis", Vigil, 0),
-    ("Redis", Sliding, 1),
-    ("Redis", Sliding, 6),
-    ("PostgreSQL", VigilExact, 0),
-    ("PostgreSQL", VigilForgetful, 0),
-    ("PostgreSQL", Vigil, 0),
-    ("PostgreSQL", Sliding, 0),
+/// The library, and the number of Redis connections for tower-sessions. Its README has 6.
+type SetUp = (Contender, usize);
+
+/// Each with its rounds. The machine's speed drifts, so the set-ups that are compared run next to each other.
+const STORES: [(&str, usize, &[SetUp]); 2] = [
+    ("Redis", 15, &[(Sliding, 6), (VigilExact, 0), (Sliding, 1), (Vigil, 0), (VigilForgetful, 0)]),
+    ("PostgreSQL", 5, &[(VigilExact, 0), (Sliding, 0), (Vigil, 0), (VigilForgetful, 0)]),
 ];
 
 pub fn run() {
     heading("Over HTTP", &["", "Reads/s", "p50", "p99", "Writes/s", "p50", "p99"]);
-    let mut results = [const { Vec::new() }; SET_UPS.len()];
-    for round in 0..ROUNDS {
-        for (at, set_up) in SET_UPS.into_iter().enumerate() {
-            results[at]
-                .push(on_all_cores(async { measure(app(set_up, format!("run{round}_{at}")).await).await }));
+    for (store, rounds, set_ups) in STORES {
+        let mut results = vec![Vec::new(); set_ups.len()];
+        for round in 0..rounds {
+            for (at, (contender, connections)) in set_ups.iter().enumerate() {
+                let app = app((store, *contender, *connections), format!("run{round}_{at}"));
+                results[at].push(on_all_cores(async { measure(app.await).await }));
+            }
         }
+        report(store, set_ups, &results);
     }
-    for ((store, contender, connections), rounds) in SET_UPS.into_iter().zip(results) {
-        let cell = |at: usize| match (at % 3, median(rounds.iter().map(|round| round[at]))) {
+}
+
+fn report(store: &str, set_ups: &[SetUp], results: &[Vec<Vec<f64>>]) {
+    let middle = |rounds: &[Vec<f64>], at: usize| median(rounds.iter().map(|round| round[at]));
+    for ((contender, connections), rounds) in set_ups.iter().zip(results) {
+        let cell = |at: usize| match (at % 3, middle(rounds, at)) {
             (0, rate) => format!("{rate:.0}"),
             (_, micros) => format!("{:.1} ms", micros / 1e3),
         };
-        let pool = if connections > 0 { format!(", pool of {connections}") } else { String::new() };
+        let pool = if *connections > 0 { format!(", pool of {connections}") } else { String::new() };
         row(&format!("{store}, {}{pool}", contender.name()), (0..6).map(cell));
     }
+    let of = |wanted| {
+        set_ups.iter().zip(results).filter(move |(set_up, _)| set_up.0 == wanted).map(|(_, rounds)| rounds)
+    };
+    let ratio = |at: usize| {
+        let best = of(Sliding).max_by(|a, b| middle(a, at).total_cmp(&middle(b, at))).unwrap();
+        let pairs = of(VigilExact).flatten().zip(best);
+        let mut ratios = Vec::from_iter(pairs.map(|(ours, theirs)| ours[at] / theirs[at]));
+        ratios.sort_by(f64::total_cmp);
+        format!("{:.2}× ({:.2} to {:.2})", median(ratios.clone()), ratios[0], ratios[ratios.len() - 1])
+    };
+    let cells = (0..6).map(|at| if at % 3 == 0 { ratio(at) } else { String::new() });
+    row(&format!("{store}, every time ÷ the best sliding, by round"), cells);
 }
 
 async fn app((store, contender, connections): (&str, Contender, usize), name: String) -> Router {
