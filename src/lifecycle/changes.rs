@@ -16,7 +16,7 @@ pub(crate) struct Changes {
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct Terms {
     pub(crate) idle_timeout: Option<Option<Millis>>,
-    /// For how long an anonymous session outlives the browser.
+    /// For how long the session outlives the browser. Only the bridge sets it for a signed-in one.
     pub(crate) guest_lifetime: Option<Millis>,
 }
 

@@ -241,7 +241,7 @@ async fn a_resumption_that_will_back_out_takes_nobodys_place() {
 
 #[tokio::test]
 async fn a_flood_of_requests_does_not_stand_between_a_revocation_and_the_sessions() {
-    let world = World::probed(|b| b).await;
+    let world = World::in_memory(|b| b).await;
     let mut flood = Vec::new();
     for _ in 0..510 {
         flood.push(newcomer(&world).await.1.id());

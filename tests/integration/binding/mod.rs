@@ -208,6 +208,21 @@ async fn the_endpoints_are_reached_wherever_the_layer_stands() {
     }
 }
 
+#[tokio::test]
+async fn a_layer_that_could_not_answer_invites_nobody_and_says_why() {
+    let ((log, _recording), world) = (Log::record(), World::with(binding).await);
+    let login = tower::service_fn(async |request: Request<_>| {
+        let session = request.extensions().get::<Session>().unwrap().clone();
+        session.login("ann").await.map(|()| Response::new(String::new()))
+    });
+    let response = TestBrowser::new(tower::Layer::layer(&world.nodes[0], login)).get("/").await;
+    assert_eq!(
+        (response.set_cookie().is_some(), response.header("secure-session-registration")),
+        (true, None)
+    );
+    assert!(log.take().contains("a `.layer` call of its own"));
+}
+
 #[test]
 fn a_setting_that_cannot_work_is_an_error() {
     let with = |binding| SessionLayer::builder(MemoryStore::new()).device_binding(binding);
