@@ -128,6 +128,8 @@ test("a cookie copied to a second profile goes stale, and its use is noticed", a
 test("a tab stops showing a user once another has signed in", async (t) => {
   const page = await (await demo(t))("user1");
   await page.locator("[data-session-countdown]", { hasText: ":" }).waitFor();
+  // The emptied page's own timers go on while the next one loads.
+  await page.route((url) => url.pathname === "/", (route) => setTimeout(() => route.continue(), 1500));
   await signIn(await newTab(page, "/login"), "user2");
   await page.getByRole("heading", { name: "Hello, User Two" }).waitFor();
 });
