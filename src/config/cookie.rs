@@ -1,5 +1,9 @@
 //! The cookie's name and attributes, checked against what browsers accept.
 
+use std::sync::OnceLock;
+
+use memchr::memmem::Finder;
+
 use super::error::{ConfigError, refuse};
 
 /// The cookie's `SameSite` attribute.
@@ -23,6 +27,7 @@ pub(crate) struct CookieConfig {
     pub(crate) same_site: SameSite,
     pub(crate) insecure: bool,
     pub(crate) partitioned: bool,
+    finder: OnceLock<Finder<'static>>,
 }
 
 impl CookieConfig {
@@ -33,6 +38,12 @@ impl CookieConfig {
             None if self.is_scoped() => "__Secure-session",
             None => "__Host-session",
         }
+    }
+
+    /// Searches for the base name, which must no longer change.
+    #[inline]
+    pub(crate) fn finder(&self) -> &Finder<'static> {
+        self.finder.get_or_init(|| Finder::new(self.base_name()).into_owned())
     }
 
     pub(crate) fn is_same_as(&self, other: &Self) -> bool {

@@ -2,23 +2,29 @@
 
 use http::{
     HeaderMap, HeaderName, HeaderValue,
-    header::{CACHE_CONTROL, EXPIRES, Entry, VARY},
+    header::{CACHE_CONTROL, EXPIRES, VARY},
 };
 
 use crate::CachePolicy;
 
-pub(super) fn vary(headers: &mut HeaderMap, name: HeaderValue) {
-    match headers.entry(VARY) {
-        Entry::Vacant(entry) => drop(entry.insert(name)),
-        Entry::Occupied(mut entry) => {
-            let covers = |item: &[u8]| item == b"*" || item.eq_ignore_ascii_case(name.as_bytes());
-            // One field, since much code reads only the first.
-            if !entry.iter().flat_map(items).any(covers) {
-                let all: Vec<_> = entry.iter().flat_map(items).chain([name.as_bytes()]).collect();
-                entry.insert(join(&all));
-            }
+#[inline]
+pub(super) fn vary(headers: &mut HeaderMap, mut name: HeaderValue) {
+    if has(headers, VARY) {
+        let covers = |item: &[u8]| item == b"*" || item.eq_ignore_ascii_case(name.as_bytes());
+        let listed = || headers.get_all(VARY).into_iter().flat_map(items);
+        if listed().any(covers) {
+            return;
         }
+        // One field, since much code reads only the first.
+        name = join(&Vec::from_iter(listed().chain([name.as_bytes()])));
     }
+    headers.insert(VARY, name);
+}
+
+/// For a response's few headers, this is quicker than a lookup.
+#[inline(always)]
+fn has(headers: &HeaderMap, name: HeaderName) -> bool {
+    headers.keys().any(|found| *found == name)
 }
 
 /// Whether the handler marked the response as one that shared caches may keep.
@@ -60,7 +66,9 @@ pub(super) fn apply_default(headers: &mut HeaderMap, policy: CachePolicy) {
         CachePolicy::Private => const { HeaderValue::from_static("private") },
         CachePolicy::LeaveAlone => return,
     };
-    headers.entry(CACHE_CONTROL).or_insert(value);
+    if !has(headers, CACHE_CONTROL) {
+        headers.insert(CACHE_CONTROL, value);
+    }
 }
 
 /// For a response that sets the cookie: a shared cache would hand it to the next visitor.

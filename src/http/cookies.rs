@@ -4,6 +4,7 @@
 //! to be ASCII or well formed would let any other cookie on the domain hide the session.
 
 use http::{HeaderMap, HeaderValue, header};
+use memchr::memmem::Finder;
 
 use crate::{
     config::Config,
@@ -21,42 +22,50 @@ pub(super) struct Found {
     pub(super) companions: Companions,
 }
 
-/// Adds what one `Cookie` field has under `name`, and under names that are `base`, a `-` and more.
+/// Adds what one `Cookie` field has for `slot`, and under names that are the `base` name, a `-` and more.
 #[inline]
-pub(super) fn find(field: &HeaderValue, name: &str, base: &str, found: &mut Found) {
-    let mut rest = field.as_bytes().trim_ascii_start();
-    loop {
-        let end = memchr::memchr(b';', rest);
-        let piece = &rest[..end.unwrap_or(rest.len())];
-        if let Some(value) = value_of(piece, name).filter(|value| !value.is_empty()) {
+pub(super) fn find(field: &HeaderValue, base: &Finder<'_>, slot: Option<&str>, found: &mut Found) {
+    let mut rest = field.as_bytes();
+    while let Some(at) = base.find(rest) {
+        let (before, after) = (&rest[..at], &rest[at + base.needle().len()..]);
+        let (piece, next) = after.split_at(memchr::memchr(b';', after).unwrap_or(after.len()));
+        rest = next;
+        if !matches!(before.trim_ascii_end(), [] | [.., b';']) {
+            continue;
+        }
+        let value = match slot {
+            Some(slot) => piece.strip_prefix(b"_").and_then(|piece| value_of(piece, slot)),
+            None => value_after_name(piece),
+        };
+        if let Some(value) = value.filter(|value| !value.is_empty()) {
             let tokens = found.tokens.get_or_insert_default();
             if let Some(token) = Token::parse(value) {
                 tokens.push(token);
             }
-        } else if piece.get(base.len()) == Some(&b'-') && found.companions.len() < MAX_COMPANIONS {
-            found.companions.extend(companion(piece, base));
+        } else if piece.first() == Some(&b'-') && found.companions.len() < MAX_COMPANIONS {
+            found.companions.extend(companion(&piece[1..]));
         }
-        let Some(end) = end else { return };
-        rest = rest[end + 1..].trim_ascii_start();
     }
 }
 
 #[cold]
-fn companion(piece: &[u8], base: &str) -> Option<(Box<str>, Box<str>)> {
-    let (name, value) = str::from_utf8(piece).ok()?.strip_prefix(base)?.strip_prefix('-')?.split_once('=')?;
+fn companion(piece: &[u8]) -> Option<(Box<str>, Box<str>)> {
+    let (name, value) = str::from_utf8(piece).ok()?.split_once('=')?;
     let is_name = name.bytes().all(|b| b.is_ascii_alphanumeric() || b"_-".contains(&b));
-    (is_name && piece.len() <= base.len() + 256).then(|| (name.into(), value.trim().into()))
+    (is_name && piece.len() < 256).then(|| (name.into(), value.trim().into()))
 }
 
 pub(super) fn values<'a>(headers: &'a HeaderMap, name: &'a str) -> impl Iterator<Item = &'a [u8]> {
     headers.get_all(header::COOKIE).into_iter().flat_map(pieces).filter_map(|piece| value_of(piece, name))
 }
 
-#[inline]
 fn value_of<'a>(piece: &'a [u8], name: &str) -> Option<&'a [u8]> {
-    // Most neighbours differ in the byte after the name, which spares a call to `memcmp`.
-    piece.get(name.len()).filter(|next| **next == b'=' || next.is_ascii_whitespace())?;
-    Some(piece.strip_prefix(name.as_bytes())?.trim_ascii_start().strip_prefix(b"=")?.trim_ascii())
+    value_after_name(piece.strip_prefix(name.as_bytes())?)
+}
+
+#[inline]
+fn value_after_name(rest: &[u8]) -> Option<&[u8]> {
+    Some(rest.trim_ascii_start().strip_prefix(b"=")?.trim_ascii())
 }
 
 /// The tokens of the browser's other account slots, for at most twice as many slots as it may hold.
@@ -134,8 +143,20 @@ mod tests {
             }
             prop_assert_eq!(values(&headers, "sid").collect::<Vec<_>>(), [token.as_bytes()]);
             let mut found = Found::default();
-            headers.values().for_each(|field| find(field, "sid", "sid", &mut found));
+            headers.values().for_each(|field| find(field, &Finder::new("sid"), None, &mut found));
             prop_assert_eq!(found.tokens.unwrap().as_slice()[0].encode(), token);
+        }
+
+        #[test]
+        fn the_search_finds_what_a_split_into_pieces_does(field in "((ss|s|x=| |\t){0,2}(ss|ss_a)[ a]?=?(T|x)?;?){0,4}", slot in prop::option::of("a")) {
+            let token = Family::generate(Realm::named("ss"), None).token.encode();
+            let field = HeaderValue::try_from(field.replace('T', &token)).unwrap();
+            let name = slot.as_ref().map_or("ss".into(), |slot| format!("ss_{slot}"));
+            let values = Vec::from_iter(pieces(&field).filter_map(|piece| value_of(piece, &name)).filter(|value| !value.is_empty()));
+            let mut found = Found::default();
+            find(&field, &Finder::new("ss"), slot.as_deref(), &mut found);
+            let tokens = values.iter().filter_map(|value| Token::parse(value)).count();
+            prop_assert_eq!(found.tokens.map(|tokens| tokens.as_slice().len()), (!values.is_empty()).then_some(tokens));
         }
     }
 }

@@ -11,13 +11,6 @@ use crate::{
     session::state::{Companion, Handover},
 };
 
-pub(super) fn name<'a>(config: &'a CookieConfig, slot: Option<&str>) -> Cow<'a, str> {
-    match slot {
-        Some(slot) => format!("{}_{slot}", config.base_name()).into(),
-        None => config.base_name().into(),
-    }
-}
-
 pub(super) fn of(
     config: &CookieConfig,
     slot: Option<&str>,
@@ -28,7 +21,8 @@ pub(super) fn of(
         Handover::Give(token) => Some((token.encode(), keep_for)),
         Handover::Withdraw => None,
     };
-    build(config, name(config, slot).into_owned(), value)
+    let base = config.base_name();
+    build(config, slot.map_or_else(|| base.into(), |slot| format!("{base}_{slot}")), value)
 }
 
 pub(super) fn of_companion(config: &CookieConfig, Companion { name, value }: Companion) -> Cookie<'static> {

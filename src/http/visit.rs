@@ -5,7 +5,7 @@ use http::{Method, Request, Uri, header, request::Parts, uri::PathAndQuery};
 use super::{
     client_ip::client_ip,
     cookies::{self, Found},
-    set_cookie, slot, token_header,
+    slot, token_header,
 };
 use crate::{
     Error,
@@ -62,8 +62,7 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
     for (name, value) in request.headers() {
         let text = || value.as_bytes().trim_ascii();
         if *name == header::COOKIE {
-            let name = set_cookie::name(&config.cookie, hints.slot.as_deref());
-            cookies::find(value, &name, config.cookie.base_name(), &mut found);
+            cookies::find(value, config.cookie.finder(), hints.slot.as_deref(), &mut found);
             continue;
         }
         is_poll |= *name == config.poll_header && is_on(text());

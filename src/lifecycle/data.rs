@@ -18,9 +18,16 @@ impl<'a> Data<'a> {
         std::iter::from_fn(move || Some((frame::take(&mut rest)?, frame::take(&mut rest)?)))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn get(self, key: &str) -> Option<&'a [u8]> {
-        self.entries().find(|(found, _)| *found == key.as_bytes()).map(|(_, value)| value)
+        let (key, mut rest) = (key.as_bytes(), self.0);
+        loop {
+            let (found, value) = (frame::take(&mut rest)?, frame::take(&mut rest)?);
+            // The first byte mostly spares a call to `memcmp`.
+            if found.first() == key.first() && found == key {
+                return Some(value);
+            }
+        }
     }
 
     /// What counts against the data limit: the bytes of the keys and the values.

@@ -105,7 +105,7 @@ impl Record {
     }
 
     fn heir(&self) -> Option<&Heir> {
-        Heir::ref_from_bytes(self.field(Field::Link)).ok()
+        self.is_ended().then(|| Heir::ref_from_bytes(self.field(Field::Link)).ok())?
     }
 }
 

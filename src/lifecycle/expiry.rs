@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{Draft, EndReason, Field, Millis, Policy, Record};
+use super::{Ceiling, Draft, EndReason, Field, Millis, Policy, Record};
 
 const LONGEST_WRITE_INTERVAL: Millis = 60_000;
 
@@ -43,11 +43,15 @@ impl Record {
     }
 
     /// The next version of an open session whose timeouts pass the ceiling of its own realm.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn capped(&self, policy: &Policy) -> Option<Self> {
-        let ceiling = policy
-            .ceiling
-            .filter(|_| !self.is_ended() && self.kind().is_none() && self.awaited_request().is_none())?;
+        policy.ceiling.and_then(|ceiling| self.lowered_to(ceiling, policy))
+    }
+
+    fn lowered_to(&self, ceiling: Ceiling, policy: &Policy) -> Option<Self> {
+        if self.is_ended() || self.kind().is_some() || self.awaited_request().is_some() {
+            return None;
+        }
         let idle = self.idle_timeout().into_iter().chain(ceiling.idle).min();
         let deadline = ceiling
             .absolute

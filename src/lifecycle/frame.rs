@@ -1,7 +1,7 @@
 //! Byte strings behind a LEB128 length: the variable part of a record is a run of these.
 
 /// Splits the next frame off `input`. `None` at the end, and where the input is cut short.
-#[inline]
+#[inline(always)]
 pub(super) fn take<'a>(input: &mut &'a [u8]) -> Option<&'a [u8]> {
     match *input {
         [len @ ..0x80, rest @ ..] => {
@@ -9,18 +9,21 @@ pub(super) fn take<'a>(input: &mut &'a [u8]) -> Option<&'a [u8]> {
             (frame, *input) = rest.split_at_checked((*len).into())?;
             Some(frame)
         }
-        _ => take_long(input),
+        [] => None,
+        _ => take_long(input).map(|(frame, rest)| {
+            *input = rest;
+            frame
+        }),
     }
 }
 
-fn take_long<'a>(input: &mut &'a [u8]) -> Option<&'a [u8]> {
+/// It takes its input by value, so that the callers' can stay in registers.
+fn take_long(input: &[u8]) -> Option<(&[u8], &[u8])> {
     let mut len = 0_u64;
     for (at, byte) in input.iter().take(5).enumerate() {
         len |= u64::from(byte & 0x7f) << (7 * at);
         if byte & 0x80 == 0 {
-            let (frame, rest) = input[at + 1..].split_at_checked(len.try_into().ok()?)?;
-            *input = rest;
-            return Some(frame);
+            return input[at + 1..].split_at_checked(len.try_into().ok()?);
         }
     }
     None

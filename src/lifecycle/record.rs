@@ -286,12 +286,12 @@ impl Record {
     }
 
     /// Empty where the record has no such part.
-    #[inline]
+    #[inline(always)]
     pub(super) fn extra(&self, extra: Extra) -> &[u8] {
         self.extras().get(extra.key()).unwrap_or_default()
     }
 
-    #[inline]
+    #[inline(always)]
     fn extras(&self) -> Data<'_> {
         Data(if self.is_format_1() { &[] } else { self.field(Field::Extras) })
     }

@@ -35,13 +35,13 @@ pub(crate) struct Visit {
 }
 
 impl Visit {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn path(&self) -> &str {
         let path = self.target.path();
         &path[..path.floor_char_boundary(MAX_PATH)]
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn arrival(&self) -> Arrival<'_> {
         Arrival {
             now: self.arrived,
