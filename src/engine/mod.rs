@@ -24,6 +24,9 @@ pub(crate) use self::{backend::DynStore, completion::to_completion, modify::Look
 use crate::{config::Config, lifecycle::Millis};
 
 /// What a layer, its services, its sessions and its `Sessions` share.
+//
+// Every request writes the reference count, so that gets a cache line of its own.
+#[repr(align(128))]
 pub(crate) struct Engine {
     pub(crate) config: Arc<Config>,
     pub(crate) store: Backend,

@@ -1,14 +1,8 @@
 //! Lines up this process's writes to one session, so that a burst of n costs n writes and not n².
 
-use std::{
-    collections::HashMap,
-    sync::{
-        Arc,
-        atomic::{AtomicU64, Ordering::Relaxed},
-    },
-    time::Duration,
-};
+use std::{sync::Arc, time::Duration};
 
+use hashbrown::HashTable;
 use tokio::sync::{Mutex, OwnedMutexGuard};
 
 use crate::{
@@ -17,18 +11,14 @@ use crate::{
     store::{Record, StoreErrorKind},
 };
 
-pub(super) struct Queues(Sharded<HashMap<SessionId, Line>>);
+pub(super) struct Queues(Sharded<HashTable<Line>>);
 
-#[derive(Default)]
 struct Line {
+    key: SessionId,
     members: usize,
-    queue: Arc<Queue>,
-}
-
-#[derive(Default)]
-struct Queue {
+    /// How many turns have met the store's time limit.
+    timeouts: u64,
     baton: Arc<Mutex<Baton>>,
-    timeouts: AtomicU64,
 }
 
 /// What one turn leaves for the next.
@@ -47,7 +37,6 @@ pub(crate) struct Turn<'a> {
 struct Member<'a> {
     queues: &'a Queues,
     key: SessionId,
-    queue: Arc<Queue>,
 }
 
 impl Queues {
@@ -57,14 +46,11 @@ impl Queues {
 
     /// Waits for those ahead. `patience` bounds the wait, in case one of them is never polled again.
     pub(super) async fn join(&self, key: SessionId, patience: Duration) -> Result<Turn<'_>, Error> {
-        let member = {
-            let mut lines = self.0.of(key);
-            let line = lines.entry(key).or_default();
+        let (lock, timeouts) = self.with_line(key, |line| {
             line.members += 1;
-            Member { queues: self, key, queue: line.queue.clone() }
-        };
-        let timeouts = member.queue.timeouts.load(Relaxed);
-        let lock = member.queue.baton.clone();
+            (line.baton.clone(), line.timeouts)
+        });
+        let member = Member { queues: self, key };
         let baton = match lock.clone().try_lock_owned() {
             Ok(baton) => baton,
             Err(_) => {
@@ -73,9 +59,22 @@ impl Queues {
         };
         // Behind a frozen store, each in line would otherwise wait out a time limit of its own.
         match &baton.last_timeout {
-            Some(error) if member.queue.timeouts.load(Relaxed) != timeouts => Err(error.clone()),
+            Some(error) if self.with_line(key, |line| line.timeouts) != timeouts => Err(error.clone()),
             _ => Ok(Turn { baton, member }),
         }
+    }
+
+    /// A line lasts for as long as it has members.
+    fn with_line<T>(&self, key: SessionId, work: impl FnOnce(&mut Line) -> T) -> T {
+        let mut lines = self.0.of(key);
+        let mut line = lines
+            .entry(key.table_hash(), |line| line.key == key, |line| line.key.table_hash())
+            .or_insert_with(|| Line { key, members: 0, timeouts: 0, baton: Arc::default() });
+        let result = work(line.get_mut());
+        if line.get().members == 0 {
+            line.remove();
+        }
+        result
     }
 }
 
@@ -92,19 +91,13 @@ impl Turn<'_> {
     pub(crate) fn fail(mut self, error: &Error) {
         if error.is_store(StoreErrorKind::Timeout) {
             self.baton.last_timeout = Some(error.clone());
-            self.member.queue.timeouts.fetch_add(1, Relaxed);
+            self.member.queues.with_line(self.member.key, |line| line.timeouts += 1);
         }
     }
 }
 
 impl Drop for Member<'_> {
     fn drop(&mut self) {
-        let mut lines = self.queues.0.of(self.key);
-        if let Some(line) = lines.get_mut(&self.key) {
-            line.members -= 1;
-            if line.members == 0 {
-                lines.remove(&self.key);
-            }
-        }
+        self.queues.with_line(self.key, |line| line.members -= 1);
     }
 }
