@@ -14,9 +14,13 @@ use std::{
 
 use futures_util::future::{Either, select};
 use parking_lot::Mutex;
-use tokio::sync::{Semaphore, oneshot};
+use tokio::sync::{Notify, Semaphore, oneshot};
 
 use super::{Record, StoreError};
+
+/// With this many, a batch no longer lets the other tasks run first. The server then works on it while
+/// they do, where otherwise each side would stand idle in turn.
+const ENOUGH: usize = 12;
 
 const MOST_WRITES: usize = 128;
 
@@ -58,8 +62,13 @@ struct Outlet<S> {
     is_quiet: AtomicBool,
 }
 
-/// `None` once it is on its way.
-type Batch<A> = Mutex<Option<Vec<(Write, oneshot::Sender<Result<A, StoreError>>)>>>;
+type Entry<A> = (Write, oneshot::Sender<Result<A, StoreError>>);
+
+struct Batch<A> {
+    /// `None` once it is on its way.
+    entries: Mutex<Option<Vec<Entry<A>>>>,
+    has_enough: Notify,
+}
 
 impl<S: Sink> Batcher<S> {
     pub(super) fn new(sink: S, at_once: usize) -> Self {
@@ -83,18 +92,18 @@ impl<S: Sink> Batcher<S> {
     }
 
     /// Returns the batch if it is a new one.
-    fn join(
-        &self,
-        entry: (Write, oneshot::Sender<Result<S::Answer, StoreError>>),
-    ) -> Option<Arc<Batch<S::Answer>>> {
+    fn join(&self, entry: Entry<S::Answer>) -> Option<Arc<Batch<S::Answer>>> {
         let mut open = self.open.lock();
         if let Some(batch) = open.upgrade()
-            && let Some(entries) = batch.lock().as_mut().filter(|entries| entries.len() < MOST_WRITES)
+            && let Some(entries) = batch.entries.lock().as_mut().filter(|entries| entries.len() < MOST_WRITES)
         {
             entries.push(entry);
+            if entries.len() == ENOUGH {
+                batch.has_enough.notify_one();
+            }
             return None;
         }
-        let batch = Arc::new(Mutex::new(Some(vec![entry])));
+        let batch = Arc::new(Batch { entries: Some(vec![entry]).into(), has_enough: Notify::new() });
         *open = Arc::downgrade(&batch);
         Some(batch)
     }
@@ -110,9 +119,9 @@ fn no_answer() -> StoreError {
 
 async fn run<S: Sink>(outlet: Arc<Outlet<S>>, batch: Arc<Batch<S::Answer>>) {
     let _place = outlet.places.acquire().await;
-    tokio::task::yield_now().await;
+    select(pin!(batch.has_enough.notified()), pin!(tokio::task::yield_now())).await;
     // A write that its caller has given up on must not be applied long afterwards.
-    let entries = batch.lock().take().into_iter().flatten().filter(|(_, reply)| !reply.is_closed());
+    let entries = batch.entries.lock().take().into_iter().flatten().filter(|(_, reply)| !reply.is_closed());
     let (writes, mut replies): (Vec<_>, Vec<_>) = entries.unzip();
     outlet.is_quiet.store(writes.len() <= 1, Relaxed);
     if writes.is_empty() {

@@ -46,8 +46,8 @@ const BATCH: usize = 256;
 /// due, and lists it again if a cluster's failover has lost its entry.
 const REFRESH_STEP: Millis = 240_000;
 
-/// With one, the app and the server would take turns to stand idle. More only make them smaller.
-const BATCHES_AT_ONCE: usize = 2;
+/// With fewer, the app and the server would take turns to stand idle. More only make them smaller.
+const BATCHES_AT_ONCE: usize = 4;
 
 /// The longest wait for index work that a write does not depend on.
 const CHORE_LIMIT: Duration = Duration::from_millis(250);
