@@ -34,6 +34,7 @@ pub async fn check_store<S: SessionStore>(mut new_store: impl AsyncFnMut() -> S)
     suite().await.replaces_by_version().await;
     suite().await.lets_one_parallel_writer_win().await;
     suite().await.replaces_or_loads().await;
+    suite().await.keeps_parallel_writes_apart().await;
     suite().await.keeps_any_text().await;
     suite().await.lists_in_order().await;
     suite().await.counts_the_live().await;
@@ -121,6 +122,44 @@ impl<S: SessionStore> Suite<S> {
             Replaced::No(Some(ended)),
             "an ended record stays ended"
         );
+    }
+
+    /// A store may send these together, and each in a form of its own.
+    async fn keeps_parallel_writes_apart(&self) {
+        let mut writes = Vec::new();
+        for at in 0..36 {
+            let first = self.add("ann", None).await;
+            let [stored, twin] = [b"one", b"two"].map(|value| with_value(&first, value));
+            assert!(self.replace(&first, &stored).await);
+            let is_current = at % 4 > 0;
+            let old = if is_current { stored.clone() } else { twin };
+            let new = match at % 9 {
+                0..3 => old.edited(|draft| draft.note_activity(self.now + 1, None)),
+                3 => old.edited(|draft| draft.note_activity(self.now + 1, Some("/"))),
+                4 => old.edited(|draft| draft.note_activity(self.now + KEPT, Some("/"))),
+                _ => with_value(&old, &b"other"[..at % 9 - 4]),
+            };
+            // Only `replace_or_load` has to tell two records of one version apart.
+            let (old, is_activity) = (if is_current || at % 9 < 5 { old } else { first }, at % 9 < 5);
+            writes.push((old, is_activity, stored, new));
+        }
+        let outcomes = join_all(writes.iter().map(async |(old, is_activity, _, new)| match is_activity {
+            true => self.store.replace_or_load(old, new, self.now).await.expect("replace_or_load"),
+            false if self.replace(old, new).await => Replaced::Yes,
+            false => Replaced::No(self.load(old).await),
+        }));
+        for ((old, _, stored, new), outcome) in writes.iter().zip(outcomes.await) {
+            // A refusal may be for a lock or an isolation level, and the layer then tries again.
+            match &outcome {
+                Replaced::Yes => assert_eq!(old, stored, "a stale write is refused among others too"),
+                Replaced::No(found) => {
+                    assert_eq!(found.as_ref(), Some(stored), "a refusal has its own record")
+                }
+                Replaced::Unsupported => {}
+            }
+            let expected = if outcome == Replaced::Yes { new } else { stored };
+            assert_eq!(self.load(old).await.as_ref(), Some(expected), "parallel writes are stored whole");
+        }
     }
 
     async fn keeps_any_text(&self) {

@@ -28,19 +28,22 @@ pub(super) static SWAP: LazyLock<Script> = LazyLock::new(|| {
     )
 });
 
-/// Keys: open records. Arguments: the old and the new record of each, then the lifetimes of the last
-/// few. Those are the ones that need a new lifetime, or whose key has come up before.
+/// Keys: open records. Arguments: the old record and the new bytes of each; then the lifetimes of the last
+/// few, which need a new one or whose key has come up before; then the number of the first few, whose
+/// new bytes replace only the start of the record.
 ///
 /// The answer is the place and the stored record of each write that was not applied. Every argument
 /// and every answer costs the server about as much as a plain `GET`, hence this shape.
 pub(super) static SWAP_MANY: LazyLock<Script> = LazyLock::new(|| {
     Script::new(
         "local call, keys, args, refused = redis.call, KEYS, ARGV, {}
-         local plain, found = 3 * #keys - #args, call('MGET', unpack(keys))
+         local starts, plain = tonumber(args[#args]), 3 * #keys + 1 - #args
+         local found = call('MGET', unpack(keys))
          for at = 1, #keys do
            local stored = found[at]
            if at > plain then stored = call('GET', keys[at]) end
            if stored ~= args[2 * at - 1] then refused[#refused + 1] = {at, stored}
+           elseif at <= starts then call('SETRANGE', keys[at], '0', args[2 * at])
            elseif at <= plain then call('SET', keys[at], args[2 * at], 'KEEPTTL')
            else call('SET', keys[at], args[2 * at], 'PX', args[2 * #keys + at - plain]) end
          end
@@ -99,7 +102,7 @@ pub(super) static PROBE: LazyLock<Script> = LazyLock::new(|| {
         "for _, call in ipairs({
            {'DEL'}, {'GET'}, {'MGET'}, {'EXISTS'}, {'GETRANGE', 0, 1}, {'PTTL'}, {'PEXPIRE', 1}, {'ZREM', 'a'},
            {'ZSCORE', 'a'}, {'ZCOUNT', 0, 1}, {'ZRANGEBYLEX', '-', '+'}, {'ZRANGEBYSCORE', 0, 1},
-           {'ZLEXCOUNT', '-', '+'}, {'ZADD', 'XX', 0, 'a'}, {'SET', 'a', 'XX'},
+           {'ZLEXCOUNT', '-', '+'}, {'ZADD', 'XX', 0, 'a'}, {'SET', 'a', 'XX'}, {'SETRANGE', 0, ''},
          }) do
            local answer = redis.pcall(call[1], KEYS[1], unpack(call, 2))
            if type(answer) == 'table' and answer.err then return redis.error_reply('ERR ' .. call[1] .. ': ' .. answer.err) end

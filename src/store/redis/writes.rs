@@ -43,6 +43,30 @@ impl ToRedisArgs for Key<'_> {
     }
 }
 
+/// What a write of a batch has to send. The script takes them in this order.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Form {
+    /// Only the version and the times have changed. The server hashes, copies and logs a third as much.
+    Start,
+    Whole,
+    /// With the key's lifetime.
+    Timed,
+}
+
+impl Form {
+    fn of(Write { old, new, .. }: &Write, earlier: &[Write]) -> Self {
+        let is_repeat = earlier.iter().any(|earlier| earlier.old.id() == old.id());
+        // Release 0.1.0 gave its keys no time to spare.
+        if is_repeat || old.is_format_1() || expiry(old) != expiry(new) {
+            Self::Timed
+        } else if old.as_bytes()[Record::ACTIVITY_LEN..] == new.as_bytes()[Record::ACTIVITY_LEN..] {
+            Self::Start
+        } else {
+            Self::Whole
+        }
+    }
+}
+
 impl Sink for Writes {
     type Answer = Answer;
 
@@ -50,26 +74,26 @@ impl Sink for Writes {
         if writes.iter().any(|write| !write.is_repeatable) {
             self.connection.wake().await?;
         }
-        let is_plain = |at: &usize| {
-            let Write { old, new, .. } = &writes[*at];
-            // Release 0.1.0 gave its keys no time to spare.
-            expiry(old) == expiry(new)
-                && !old.is_format_1()
-                && writes[..*at].iter().all(|earlier| earlier.old.id() != old.id())
-        };
-        let (mut order, timed): (Vec<_>, Vec<_>) = (0..writes.len()).partition(is_plain);
-        order.extend(&timed);
-        let sorted = || order.iter().map(|at| &writes[*at]);
-        let keys = Vec::from_iter(sorted().map(|write| Key(&self.prefix, write.old.id())));
-        let records = Vec::from_iter(sorted().map(|write| (write.old.as_bytes(), write.new.as_bytes())));
-        let lifetime = |at: &usize| script::lifetime(expiry(&writes[*at].new), writes[*at].now);
-        let args = (records, Vec::from_iter(timed.iter().map(lifetime)));
+        let mut order =
+            Vec::from_iter((0..writes.len()).map(|at| (Form::of(&writes[at], &writes[..at]), at)));
+        order.sort_unstable();
+        let sorted = || order.iter().map(|(form, at)| (*form, &writes[*at]));
+        let of_form = |wanted| sorted().filter(move |(form, _)| *form == wanted).map(|(_, write)| write);
+        let keys = Vec::from_iter(sorted().map(|(_, write)| Key(&self.prefix, write.old.id())));
+        let records = Vec::from_iter(sorted().map(|(form, Write { old, new, .. })| {
+            (
+                old.as_bytes(),
+                if form == Form::Start { &new.as_bytes()[..Record::ACTIVITY_LEN] } else { new.as_bytes() },
+            )
+        }));
+        let lifetimes = of_form(Form::Timed).map(|write| script::lifetime(expiry(&write.new), write.now));
+        let args = (records, Vec::from_iter(lifetimes), of_form(Form::Start).count());
         let reply: Reply<Vec<(usize, Option<Vec<u8>>)>> =
             script::SWAP_MANY.run(&self.connection, &keys, args).await.map_err(store_error)?;
 
         let mut answers = Vec::from_iter(writes.iter().map(|_| Answer::Done));
         for (place, stored) in reply.value {
-            let at = *order.get(place.wrapping_sub(1)).ok_or_else(unknown)?;
+            let (_, at) = *order.get(place.wrapping_sub(1)).ok_or_else(unknown)?;
             // After a second sending, what looks like a conflict may be the first one's success.
             let is_known = !reply.is_second || writes[at].is_repeatable;
             answers[at] = if is_known { Answer::Found(stored) } else { Answer::Unknown };

@@ -20,7 +20,7 @@ async fn a_replica_a_sentinel_and_a_short_acl_are_refused_at_connect_with_the_ca
     assert_refused(&OwnRedis::replica_of(&primary).await.url(), "replica").await;
     assert_refused(&OwnRedis::sentinel_of(&primary).await.url(), "connect_sentinel").await;
     let as_app = |server: &OwnRedis| server.url().replace("//", "//app:secret@");
-    for command in ["eval", "evalsha", "set", "zadd", "mget", "zrangebylex", "scan"] {
+    for command in ["eval", "evalsha", "set", "setrange", "zadd", "mget", "zrangebylex", "scan"] {
         primary.run(&format!("ACL SETUSER app on >secret ~* +@all -{command}")).await;
         assert_refused(&as_app(&primary), command).await;
     }
