@@ -79,8 +79,7 @@ async fn clear(engine: &Engine, kind: Kind, user: &str) -> Result<usize, Error> 
     let (mut query, mut count) = (Query::user(&kind.shelf(user)).with_limit(PAGE), 0);
     loop {
         let mut held = engine.store.list(&query).await?;
-        let is_last_page = held.len() < PAGE;
-        held.last().inspect(|last| query.skip_past(last));
+        let is_last_page = !query.turn_page(&held);
         held.retain(|record| record.is_live(engine.now()) && record.owner() == Some(user));
         count += held.iter().filter(|record| !record.is_waiting()).count();
         end_each(engine, held, EndReason::Revoked).await?;
@@ -124,10 +123,7 @@ async fn revoke_range(engine: &Engine, prefix: &str) -> Result<usize, Error> {
     let mut query = Query::user_prefix(prefix).with_limit(PAGE);
     loop {
         let records = engine.store.list(&query).await?;
-        let is_last_page = records.len() < PAGE;
-        if let Some(last) = records.last() {
-            query.skip_past(last);
-        }
+        let is_last_page = !query.turn_page(&records);
         let (sessions, others): (Vec<_>, _) = records.into_iter().partition(|record| record.kind().is_none());
         let mut users: Vec<String> = sessions.iter().filter_map(Record::user_id).map(String::from).collect();
         users.dedup();

@@ -64,12 +64,12 @@ async fn apply_ceiling(engine: &Engine) -> Result<(), Error> {
     let mut query = Query::user_prefix("").with_limit(BATCH);
     loop {
         let records = engine.store.list(&query).await?;
-        let Some(last) = records.last() else {
-            return Ok(());
-        };
-        query.skip_past(last);
+        let is_last_page = !query.turn_page(&records);
         for record in records.into_iter().filter(|record| record.capped(&engine.config.policy).is_some()) {
             engine.apply(record, |_, _| None).await?;
+        }
+        if is_last_page {
+            return Ok(());
         }
         yield_now().await;
     }

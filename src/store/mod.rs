@@ -112,9 +112,8 @@ pub trait SessionStore: Send + Sync + 'static {
             loop {
                 let records = self.list(&query).await?;
                 count += records.iter().filter(|record| record.is_live(now)).count() as u64;
-                match records.last() {
-                    Some(last) if records.len() == query.limit() => query.skip_past(last),
-                    _ => return Ok(count),
+                if !query.turn_page(&records) {
+                    return Ok(count);
                 }
             }
         }

@@ -63,6 +63,11 @@ impl Query {
         self.skip_to(last.user_id().unwrap_or_default().as_bytes(), last.id());
     }
 
+    /// Moves on past a `page` that the query has given, and returns whether another may follow.
+    pub(crate) fn turn_page(&mut self, page: &[super::Record]) -> bool {
+        page.last().filter(|_| page.len() >= self.limit).inspect(|last| self.skip_past(last)).is_some()
+    }
+
     /// The user, if the range can hold no other.
     #[cfg(any(feature = "sqlite", feature = "mysql", feature = "postgres", feature = "redis"))]
     pub(crate) fn only_user(&self) -> Option<&[u8]> {
