@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use super::Session;
+use super::{Session, lease};
 use crate::{
     EndReason, Error, ErrorKind, SessionId,
-    engine::{Look, revoke},
-    lifecycle::{Changes, Data, Status, Terms, commit, millis},
+    engine::revoke,
+    lifecycle::{Changes, Data, Status, Terms, millis},
     store::Record,
 };
 
@@ -32,15 +32,7 @@ impl Session {
             scope.begin_call()?;
             return self.start(changes.apply(Data::default()).as_data(), Terms::default()).await;
         };
-        let (arrival, mut refusal) = (scope.visit.arrival(), None);
-        let merge = |record: &Record| {
-            let merged = commit::merge(record, changes, &arrival, scope.policy());
-            refusal = merged.as_ref().err().cloned();
-            merged.ok()?
-        };
-        let newest = scope.engine.modify(live, scope.engine.now(), Look::Fresh, merge).await?.record;
-        scope.state.lock().refresh(newest)?;
-        refusal.map_or(Ok(()), Err)
+        lease::merge(scope, live, changes, scope.engine.now()).await
     }
 
     /// A logout that works after the response too, though the cookie then stays.

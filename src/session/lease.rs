@@ -249,22 +249,15 @@ async fn update(
     changes: Option<&Changes>,
     leaving: Leaving,
 ) -> Result<(), Error> {
-    let (engine, arrival, now, mut refusal) =
-        (&scope.engine, &scope.visit.arrival(), scope.engine.now(), None);
-    let newest = match changes {
-        Some(changes) => {
-            let merge = |record: &_| {
-                let merged = commit::merge(record, changes, arrival, scope.policy());
-                refusal = merged.as_ref().err().cloned();
-                merged.ok()?
-            };
-            engine.modify(known, now, Look::Fresh, merge).await?.record
+    let (arrival, now) = (&scope.visit.arrival(), scope.engine.now());
+    match changes {
+        Some(changes) => merge(scope, known, changes, now).await?,
+        None => {
+            let newest = Box::pin(scope.engine.current(known.id())).await?;
+            scope.state.lock().refresh(newest)?;
         }
-        None => Box::pin(engine.current(known.id())).await?,
-    };
+    }
     let mut state = scope.state.lock();
-    state.refresh(newest)?;
-    refusal.map_or(Ok(()), Err)?;
     // A token that this request issued has to reach the browser before it can be succeeded.
     if let (Status::Live(record, holder), None) = (&state.status, state.handover) {
         let own = changes.map(|changes| changes.terms).unwrap_or_default();
@@ -272,6 +265,24 @@ async fn update(
             .map(Handover::Give);
     }
     Ok(())
+}
+
+/// Stores the changes in the newest record, which the request then has.
+pub(super) async fn merge(
+    scope: &RequestScope,
+    known: Record,
+    changes: &Changes,
+    now: Millis,
+) -> Result<(), Error> {
+    let mut refusal = None;
+    let rule = |record: &_| {
+        let merged = commit::merge(record, changes, &scope.visit.arrival(), scope.policy());
+        refusal = merged.as_ref().err().cloned();
+        merged.ok()?
+    };
+    let newest = scope.engine.modify(known, now, Look::Fresh, rule).await?.record;
+    scope.state.lock().refresh(newest)?;
+    refusal.map_or(Ok(()), Err)
 }
 
 #[inline]
