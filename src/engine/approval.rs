@@ -95,13 +95,14 @@ pub(crate) async fn approve(
 /// Takes back the request of a browser that no longer waits for it. If that fails, it expires.
 pub(crate) async fn withdraw(engine: &Engine, session: Option<&Record>) {
     if let Some(id) = session.and_then(Record::awaited_request) {
-        let _ = take_back(engine, id).await;
+        let _ = cancel(engine, id, EndReason::Replaced).await;
     }
 }
 
-/// Its browser is told that it has expired.
-pub(super) async fn take_back(engine: &Engine, id: SessionId) -> Result<(), Error> {
-    decide(engine, id, None, |request, now| request.end(EndReason::Replaced, now)).await.map(drop)
+/// Ends a request, and returns whether it was live. Its browser is told of an expiry if the reason is
+/// `Replaced`. Its notice comes off the user's sessions.
+pub(super) async fn cancel(engine: &Engine, id: SessionId, reason: EndReason) -> Result<bool, Error> {
+    Ok(decide(engine, id, None, |request, now| request.end(reason, now)).await?.is_some())
 }
 
 /// Uses up an approved request, or checks that a trust still holds. The new session is stored already,

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::{Engine, approval, credentials};
 use crate::{
-    Error, Event, EventKind,
+    EndReason, Error, Event, EventKind,
     lifecycle::{Kind, SHELVES},
     store::{Query, Record},
 };
@@ -38,7 +38,7 @@ pub(crate) async fn set_role(engine: &Engine, user: &str, role: &str) -> Result<
     // A login that waits would bring its old role back. One that gets in first is listed below.
     for request in credentials::live_of(engine, Kind::LoginRequest, user).await? {
         if request.with_role(role).is_some() {
-            approval::take_back(engine, request.id()).await?;
+            approval::cancel(engine, request.id(), EndReason::Replaced).await?;
         }
     }
     let mut count = 0;

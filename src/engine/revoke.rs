@@ -38,7 +38,9 @@ pub(crate) async fn log_out(engine: &Engine, mut record: Record, arrived: Millis
 
 pub(crate) async fn revoke(engine: &Engine, id: SessionId) -> Result<bool, Error> {
     match engine.store.load(id).await? {
-        Some(request) if request.kind() == Some(Kind::LoginRequest) => cancel(engine, request).await,
+        Some(request) if request.kind() == Some(Kind::LoginRequest) => {
+            approval::cancel(engine, id, EndReason::Revoked).await
+        }
         Some(record) => engine.end(record, EndReason::Revoked).await,
         None => Ok(false),
     }
@@ -87,13 +89,6 @@ async fn clear(engine: &Engine, kind: Kind, user: &str) -> Result<usize, Error> 
             return Ok(count);
         }
     }
-}
-
-/// Also takes its notice off the user's sessions.
-async fn cancel(engine: &Engine, request: Record) -> Result<bool, Error> {
-    Ok(approval::decide(engine, request.id(), None, |request, now| request.end(EndReason::Revoked, now))
-        .await?
-        .is_some())
 }
 
 async fn revoke_sessions(engine: &Engine, user: &str, keep: Option<SessionId>) -> Result<usize, Error> {
