@@ -254,3 +254,23 @@ async fn a_flood_of_requests_does_not_stand_between_a_revocation_and_the_session
         assert!(!sessions.approve_login(id).await.unwrap());
     }
 }
+
+#[tokio::test]
+async fn a_browser_that_swaps_trust_and_session_in_turn_does_not_outrun_a_revocation() {
+    for n in 0..6 * 6 * 6 {
+        let (world, skips) = (World::in_memory(|b| b).await, [n % 6, n / 6 % 6, n / 36]);
+        let (known, sessions) = (trusted(Browser::new(&world.nodes[1..])).await, world.sessions());
+        let step = async |at| {
+            let handler = known.begin().await;
+            if at == 1 {
+                let _ = (handler.trust_browser(HOUR).await, handler.logout().await);
+            } else {
+                let _ = handler.request_login(Login::new("ann")).await;
+            }
+            handler.finish().await;
+        };
+        world.probe.interrupt_often(&skips, sessions.revoke_user("ann"), step).await.unwrap();
+        let trusts = sessions.list_trusted_browsers("ann").await.unwrap().len();
+        assert_eq!((live(&world).await, trusts), (0, 0), "{skips:?}");
+    }
+}

@@ -100,6 +100,38 @@ impl Probe {
         (tokio::join!(action, barrier.wait()).0, Some(between))
     }
 
+    /// Runs `action`, and holds it for one `step` after each of the `skips` of its calls. The steps that
+    /// it leaves no room for come after it.
+    pub async fn interrupt_often<A>(
+        &self,
+        skips: &[usize],
+        action: impl Future<Output = A>,
+        mut step: impl AsyncFnMut(usize),
+    ) -> A {
+        let (mut action, mut done, mut held) = (Box::pin(action), None, None::<Arc<Barrier>>);
+        for (at, skip) in skips.iter().chain([&usize::MAX]).enumerate() {
+            if done.is_none() {
+                let barrier = Arc::new(Barrier::new(2));
+                self.fail_one(*skip, Fault::Pause(barrier.clone()));
+                let next_stop = async {
+                    if let Some(held) = held.replace(barrier.clone()) {
+                        held.wait().await;
+                    }
+                    barrier.wait().await;
+                };
+                tokio::select! {
+                    result = &mut action => done = Some(result),
+                    () = next_stop => {}
+                }
+                self.heal();
+            }
+            if at < skips.len() {
+                step(at).await;
+            }
+        }
+        done.unwrap()
+    }
+
     pub fn heal(&self) {
         self.plan(|_| None);
     }
