@@ -122,16 +122,17 @@ pub(crate) async fn trust(
     former: Option<Record>,
     sponsor: SessionId,
 ) -> Result<(), Error> {
-    let mut others =
-        credentials::live_of(engine, Kind::TrustedBrowser, new.owner().unwrap_or_default()).await?;
     if let Err(error) = credentials::create(engine, new, Some(sponsor)).await {
         engine.abandon(new).await;
         return Err(error);
     }
     engine.config.emit(Event::new(EventKind::BrowserTrusted, Some(new)));
-    others.retain(|other| Some(other.id()) != former.as_ref().map(Record::id));
+    // Of parallel calls, the last to list sees them all. The browser has to get the new one even if this fails.
+    let mut others = credentials::live_of(engine, Kind::TrustedBrowser, new.owner().unwrap_or_default())
+        .await
+        .unwrap_or_default();
+    others.retain(|other| other.id() != new.id() && Some(other.id()) != former.as_ref().map(Record::id));
     let surplus = others.into_iter().skip(MOST_TRUSTED - 1).chain(former).collect();
-    // The browser has to get the new one even so.
     let _ = end_each(engine, surplus, EndReason::Replaced).await;
     Ok(())
 }

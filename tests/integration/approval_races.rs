@@ -274,3 +274,20 @@ async fn a_browser_that_swaps_trust_and_session_in_turn_does_not_outrun_a_revoca
         assert_eq!((live(&world).await, trusts), (0, 0), "{skips:?}");
     }
 }
+
+#[tokio::test]
+async fn parallel_calls_keep_to_the_most_trusted_browsers() {
+    for skip in 0..3 {
+        let world = World::in_memory(|b| b).await;
+        for _ in 0..49 {
+            trusted(world.browser()).await;
+            world.wait(SECOND);
+        }
+        let [a, b] =
+            [on(&world, 0, &world.signed_in("ann").await), on(&world, 1, &world.signed_in("ann").await)];
+        let (a, b) = (a.begin().await, b.begin().await);
+        let (a, b) = world.probe.interrupt(skip, a.trust_browser(HOUR), b.trust_browser(HOUR)).await;
+        let trusts = world.sessions().list_trusted_browsers("ann").await.unwrap().len();
+        assert_eq!((a.is_ok(), b.map(|b| b.is_ok()), trusts), (true, Some(true), 50), "{skip}");
+    }
+}
