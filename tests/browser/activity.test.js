@@ -11,7 +11,7 @@ after(() => browser.close());
 const FIELDS = '<label>Text <textarea></textarea></label><label><input type="checkbox"> Box</label>';
 const TEXT = "A person writes this, and loses none of it. ".repeat(2);
 
-async function editor(t, attributes, idle = "4", body = FIELDS) {
+async function editor(t, attributes, idle = "8", body = FIELDS) {
   const site = await startSite(t, { "/edit": html(body, attributes), "/frame": FIELDS }, { flags: ["--idle", idle], policy: `${STRICT}; frame-src 'self'` });
   return { ...site, page: await openSignedIn(t, browser, site.url, "/edit") };
 }
@@ -29,22 +29,22 @@ async function covered(t) {
 test("typing keeps the session for twice its timeout, at a modest rate, and the session ends after it", async (t) => {
   const { page, activity } = await editor(t, "");
   const before = Date.now();
-  await page.getByLabel("Text").pressSequentially(TEXT, { delay: 90 });
+  await page.getByLabel("Text").pressSequentially(TEXT, { delay: 190, timeout: 60_000 });
   assert.equal(await page.getByLabel("Text").inputValue(), TEXT);
-  assert.ok(activity() <= (Date.now() - before) / 400 + 1, `${activity()} requests`);
+  assert.ok(activity() <= (Date.now() - before) / 800 + 1, `${activity()} requests`);
   assert.deepEqual(await events(page), []);
   await page.waitForURL("**/login?reason=idle_timeout&next=%2Fedit");
 });
 
 test("typing does not put off the polls, which carry the rotation", async (t) => {
   const { page, asked, activity } = await editor(t, 'data-interval="1"');
-  await page.getByLabel("Text").pressSequentially(TEXT.slice(0, 50), { delay: 90 });
+  await page.getByLabel("Text").pressSequentially(TEXT, { delay: 90 });
   assert.ok(asked.length - activity() >= 3, `${asked.length - activity()} polls`);
 });
 
 test("typing in a frame of the same site counts too", async (t) => {
-  const { page } = await editor(t, "", "4", '<iframe src="/frame"></iframe>');
-  await page.frameLocator("iframe").getByLabel("Text").pressSequentially(TEXT.slice(0, 50), { delay: 90 });
+  const { page } = await editor(t, "", "8", '<iframe src="/frame"></iframe>');
+  await page.frameLocator("iframe").getByLabel("Text").pressSequentially(TEXT, { delay: 110 });
   assert.deepEqual((await events(page)).filter((name) => name === "ended"), []);
 });
 
@@ -56,15 +56,15 @@ test("synthetic events and mouse movement are no activity", async (t) => {
     document.querySelector("textarea").focus();
     document.execCommand("insertText", false, "x");
   }, 100));
-  for (let step = 0; step < 100 && page.url().endsWith("/edit"); step++) await page.mouse.move(step, 50).then(() => setTimeout(100), () => {});
+  for (let step = 0; step < 200 && page.url().endsWith("/edit"); step++) await page.mouse.move(step, 50).then(() => setTimeout(100), () => {});
   assert.deepEqual([new URL(page.url()).searchParams.get("reason"), activity()], ["idle_timeout", 0]);
 });
 
 test("with activity off, the warning comes amid typing and takes no key", async (t) => {
-  const { page, activity } = await editor(t, 'data-activity="off"', "8");
+  const { page, activity } = await editor(t, 'data-activity="off"', "16");
   await page.getByLabel("Text").focus();
   let typed = "";
-  for (let after = 0; after < 10 && typed.length < 200; after += await page.getByRole("alertdialog").count()) {
+  for (let after = 0; after < 10 && typed.length < 1000; after += await page.getByRole("alertdialog").count()) {
     await page.keyboard.type("a ", { delay: 20 });
     typed += "a ";
   }

@@ -20,7 +20,7 @@ execFileSync(program("openssl"), flags.split(" "), { cwd: folder, stdio: "ignore
 const [key, cert] = ["key", "cert"].map((name) => readFileSync(join(folder, name)));
 const pin = createHash("sha256").update(new X509Certificate(cert).publicKey.export({ type: "spki", format: "der" })).digest("base64");
 
-const LIFETIME = 4000;
+const LIFETIME = 8000;
 const chromiumOnly = { skip: isFirefox && "Firefox does not bind sessions" };
 
 /** The demo under /app, behind TLS. `log` has the outcome of each request to the two endpoints. */
@@ -61,12 +61,19 @@ async function openProfile(t, { hasQuota = true, path = mkdtempSync(join(folder,
   return Object.assign(profile.pages()[0], { path });
 }
 
-async function signedIn(page, site, user = "user1", query = "") {
+/** Sends the login form, and returns once the browser has what it will get of the registration. */
+async function register(page, site, user) {
   const registered = site.count("register 200");
-  await page.goto(`${site.url}/login${query}`);
   await signIn(page, user);
   await site.saw("register 200", registered + 1);
+  const passes = async () => (await page.context().cookies()).filter(({ name }) => name.includes("bound")).length;
+  for (let tries = 0; tries < 100 && !site.fault() && (await passes()) <= registered; tries++) await setTimeout(50);
   return page;
+}
+
+async function signedIn(page, site, user = "user1", query = "") {
+  await page.goto(`${site.url}/login${query}`);
+  return register(page, site, user);
 }
 
 async function look(page, site, query = "") {
@@ -129,12 +136,12 @@ test("an outage and a lost response during a proof sign nobody out", chromiumOnl
 });
 
 test("a browser that never hears of its registration stays signed in, unbound", chromiumOnly, async (t) => {
-  const site = await startSite(t, 14_000);
+  const site = await startSite(t, 16_000);
   site.fault = () => "lost";
   const page = await signedIn(await openProfile(t), site);
   await setTimeout(10_500);
   assert.equal(await look(page, site), "unbound");
-  await setTimeout(4000);
+  await setTimeout(6000);
   assert.equal(await look(page, site), "unbound");
 });
 
@@ -157,8 +164,7 @@ test("a remembered session is still bound after a restart of the browser", chrom
   const [site, first] = [await startSite(t, 600_000), await openProfile(t)];
   await first.goto(`${site.url}/login`);
   await first.getByRole("checkbox").check();
-  await signIn(first, "user1");
-  await site.saw("register 200");
+  await register(first, site, "user1");
   await look(first, site);
   await first.context().close();
   await setTimeout(10_000);

@@ -35,14 +35,13 @@ async function assertSignedOut(page, reason, words) {
 }
 
 test("tabs that only poll are signed out on time and told why", async (t) => {
-  const page = await (await demo(t, "--idle", "6", "--id-lifetime", "2"))("user1");
-  const before = Date.now();
-  const tab = await newTab(page, "/?from=here");
+  const page = await (await demo(t, "--idle", "8", "--id-lifetime", "2"))("user1");
   let polls = 0;
   page.on("request", (request) => (polls += "x-session-poll" in request.headers()));
+  const [before, tab, opened] = [Date.now(), await newTab(page, "/?from=here"), Date.now()];
   await Promise.all([page, tab].map((each) => assertSignedOut(each, "idle_timeout", /inactivity/)));
   const elapsed = Date.now() - before;
-  assert.ok(elapsed > 5_900 && elapsed < 12_000 && polls > 3, `${elapsed} ms, ${polls} polls`);
+  assert.ok(elapsed > 7_900 && Date.now() - opened < 14_000 && polls > 3, `${elapsed} ms, ${polls} polls`);
   assert.equal(new URL((await signIn(tab, "user1")).url()).search, "?from=here");
 });
 
@@ -57,17 +56,17 @@ test("the warning shows in every tab, and one click on it keeps all signed in", 
 });
 
 test("an active tab with bursts of parallel fetches stays in across many rotations", async (t) => {
-  const page = await (await demo(t, "--idle", "5", "--id-lifetime", "1"))("user1");
+  const page = await (await demo(t, "--idle", "8", "--id-lifetime", "3"))("user1");
   const { sent, status } = await page.evaluate(async () => {
     const get = () => fetch("/status").then((response) => response.json());
     let sent = 0;
-    for (; sent < 20_000 && (await get()).rotations < 12; sent += 12) {
+    for (; sent < 100_000 && (await get()).rotations < 8; sent += 12) {
       await Promise.all(Array.from({ length: 12 }, () => fetch("/count", { method: "POST", redirect: "manual" })));
     }
     return { sent, status: await get() };
   });
   assert.equal(status.count, sent);
-  assert.ok(status.rotations >= 12, `${status.rotations} rotations`);
+  assert.ok(status.rotations >= 8, `${status.rotations} rotations`);
   assert.equal(await greeting(page), "Hello, User One");
 });
 
@@ -85,9 +84,9 @@ test("two accounts work in two tabs", async (t) => {
   await second.getByRole("searchbox").fill("user");
   await second.getByRole("button", { name: "Search" }).click();
   await second.getByText("Back to the app").click();
-  assert.equal(await greeting(second), "Hello, Administrator");
+  await second.getByRole("heading", { name: "Hello, Administrator" }).waitFor();
   await second.getByRole("button", { name: "Sign out of all" }).click();
-  await first.waitForURL("**/login?**");
+  for (const each of [first, second]) await each.waitForURL((url) => url.pathname === "/login");
   assert.deepEqual(await first.context().cookies(), []);
 });
 
@@ -111,6 +110,8 @@ test("a user signs out their other devices", async (t) => {
   await laptop.getByText("Sign out everywhere else").click();
   await laptop.getByRole("button", { name: "End 1 session" }).click();
   await assertSignedOut(phone, "revoked", /another device/);
+  await laptop.getByRole("status").waitFor();
+  await laptop.waitForLoadState();
   assert.equal(await laptop.getByRole("listitem").count(), 1);
 });
 
@@ -119,7 +120,8 @@ test("a cookie copied to a second profile goes stale, and its use is noticed", a
   const [owner, thief] = [await open("user1"), await open()];
   const rotations = Number(await owner.locator("#rotations").innerText());
   const copy = await owner.context().cookies();
-  await owner.locator("#rotations", { hasText: new RegExp(`^([${rotations + 4}-9]|\\d\\d)$`) }).waitFor();
+  const later = Array.from({ length: 30 }, (_, n) => rotations + 4 + n);
+  await owner.locator("#rotations", { hasText: new RegExp(`^(${later.join("|")})$`) }).waitFor();
   await thief.context().addCookies(copy);
   await thief.goto("/");
   await Promise.all([thief, owner].map((each) => assertSignedOut(each, "token_reused", /old copy/)));

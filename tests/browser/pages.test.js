@@ -26,23 +26,24 @@ async function addSessions(url, count) {
 }
 
 test("both pages warn, and leave at the timeout", async (t) => {
-  const { url } = await startSite(t, {}, { flags: ["--idle", "8"] });
+  const { url } = await startSite(t, {}, { flags: ["--idle", "14"] });
   const admin = await openSignedIn(t, browser, url, "/admin/sessions", "user=admin");
   const pages = [admin, await newTab(admin, "/account/sessions")];
-  for (const page of pages) await page.getByRole("alertdialog").waitFor();
+  await Promise.all(pages.map((page) => page.getByRole("alertdialog").waitFor()));
   for (const page of pages) await page.waitForURL("**/login?reason=idle_timeout&next=%2Fa**");
 });
 
 test("without JavaScript, select-all works and the page hides itself at the timeout", { skip: isFirefox && "its driver needs JavaScript" }, async (t) => {
-  const { url } = await startSite(t, {}, { flags: ["--idle", "4"] });
+  const { url } = await startSite(t, {}, { flags: ["--idle", "10"] });
   const page = await pageWith(t, { baseURL: url, javaScriptEnabled: false });
   await page.goto("/admin/sessions");
   await signIn(page, "admin");
   await addSessions(url, 2);
   await page.locator("noscript a").click();
+  await page.locator("[name=id]:checked").nth(2).waitFor();
   assert.equal(await page.locator("[name=id]:checked").count(), 3);
   await page.getByRole("link", { name: "Load it again" }).waitFor();
-  assert.equal(await page.locator("table").isVisible(), false);
+  await page.locator("table").waitFor({ state: "hidden" });
 });
 
 test("on a phone, thirty sessions are compact, and their actions stay in view", async (t) => {

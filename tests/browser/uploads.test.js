@@ -11,7 +11,7 @@ after(() => browser.close());
 async function behindNginx(t, ...flags) {
   const demo = await startDemo("--id-lifetime", "1", ...flags);
   t.after(demo.stop);
-  const baseURL = await slowLine(t, await startNginx(t, `location / { proxy_pass ${demo.url}; }`), 100_000);
+  const baseURL = await slowLine(t, await startNginx(t, `location / { proxy_pass ${demo.url}; }`), 70_000);
   const profile = await browser.newContext({ baseURL });
   t.after(() => profile.close());
   return profile;
@@ -23,7 +23,7 @@ async function open(profile) {
   return page.url().includes("/login") ? signIn(page, "user1") : page;
 }
 
-/** Takes nine seconds, and returns the response. */
+/** Takes nine seconds or more, and returns the response. */
 async function upload(page) {
   await page.getByLabel("File").setInputFiles({ name: "a.bin", mimeType: "text/plain", buffer: Buffer.alloc(900_000) });
   const response = page.waitForResponse("**/upload");
@@ -77,9 +77,15 @@ const OWN = `onsubmit="towerVigil.upload(() => fetch('/upload', { method: 'POST'
 /** A page whose only background requests are the script's, in a session that a nine-second upload outlasts. */
 async function shortLived(t, body, head = "", attributes = "") {
   const files = { "/a": html(body, `data-interval="1" ${attributes}`, head && '<script src="/library.js"></script>'), "/library.js": head && library(head) };
-  const site = await startSite(t, files, { flags: ["--id-lifetime", "1", "--idle", "4", "--no-upload-grace"] });
+  const site = await startSite(t, files, { flags: ["--id-lifetime", "1", "--idle", "6", "--no-upload-grace"] });
   const url = await slowLine(t, await startNginx(t, `location / { proxy_pass ${site.url}; }`), 100_000);
-  return openSignedIn(t, browser, url, "/a");
+  const page = await openSignedIn(t, browser, url, "/a");
+  // Until the click, so that choosing the file may take any time.
+  await page.evaluate(() => {
+    const keeper = setInterval(towerVigil.stay, 500);
+    addEventListener("click", () => clearInterval(keeper), true);
+  });
+  return page;
 }
 
 for (const [what, body, head] of [
@@ -97,7 +103,7 @@ for (const [what, body, head] of [
 
 test("an upload that the user stops keeps no session alive", { skip: isFirefox && "Firefox does not tell the page" }, async (t) => {
   const page = await shortLived(t, FORM);
-  await page.evaluate(() => addEventListener("submit", () => setTimeout(() => stop(), 1000)));
+  await page.evaluate(() => addEventListener("submit", () => setTimeout(() => setTimeout(() => stop(), 1000))));
   upload(page).catch(() => {});
   await page.waitForRequest("**/login?reason=idle_timeout**");
 });

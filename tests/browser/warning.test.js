@@ -8,7 +8,7 @@ const browser = await launch();
 after(() => browser.close());
 
 async function open(t, files, options, form) {
-  const site = await startSite(t, files, { flags: ["--idle", "6"], ...options });
+  const site = await startSite(t, files, { flags: ["--idle", "12"], ...options });
   return openSignedIn(t, browser, site.url, "/a", form);
 }
 
@@ -38,7 +38,7 @@ test("on a slow line, “Stay signed in” never shows the message for the limit
 });
 
 test("the absolute limit has its own message, which can be closed", async (t) => {
-  const page = await open(t, { "/a": html("") }, { flags: ["--absolute", "8"] });
+  const page = await open(t, { "/a": html("") }, { flags: ["--absolute", "14"] });
   await page.getByText("has reached its time limit").waitFor();
   await page.getByRole("button", { name: "Close" }).click();
   assert.equal(await page.getByRole("alertdialog").count(), 0);
@@ -56,8 +56,11 @@ test("under a strict policy it follows a dark page, ignores the page's element r
   const css = `body { background: #111; color: oklch(.9 0 0) } dialog, p, button { font-size: 60px; background: red; border-radius: 0 }
     .session-warning { border-radius: 3px }`;
   const files = { "/a": html("", "", '<link rel="stylesheet" href="/a.css">'), "/a.css": css };
-  const page = await open(t, files, { policy: STRICT, flags: ["--idle", "12"] });
+  const page = await open(t, files, { policy: STRICT });
   const warning = page.getByRole("alertdialog");
+  await warning.waitFor();
+  // Without an answer the warning stays, however long axe takes.
+  await page.evaluate(() => void (window.fetch = () => Promise.reject(new TypeError())));
   const looks = [[warning, "backgroundColor"], [warning, "position"], [warning.getByRole("button"), "fontSize"], [warning, "borderTopLeftRadius"]];
   assert.deepEqual(await Promise.all(looks.map((look) => style(...look))), ["rgb(35, 41, 54)", "fixed", "15px", "3px"]);
   assert.deepEqual(await violations(page), []);
@@ -72,11 +75,15 @@ test("it can be clicked over the app's own modal", async (t) => {
 });
 
 test("an app that cancels the events draws its own", async (t) => {
-  const page = await open(t, { "/a": html("") }, { flags: ["--idle", "4"] });
-  const next = (name) => page.evaluate((name) => new Promise((done) => addEventListener(`session:${name}`, (event) => (event.preventDefault(), done(event.detail)))), name);
-  assert.equal((await next("warning")).canExtend, true);
-  assert.equal(await page.evaluate(async () => !document.querySelector("dialog") && towerVigil.stay()), true);
-  assert.equal((await next("ended")).reason, "idle_timeout");
+  const own = `<script>
+    const next = (name) => new Promise((done) => addEventListener("session:" + name, (event) => (event.preventDefault(), done(event.detail))));
+    window.told = next("warning").then(async ({ canExtend }) => {
+      await new Promise((done) => setTimeout(done));
+      return [canExtend, !document.querySelector("dialog"), await towerVigil.stay(), (await next("ended")).reason];
+    });
+  </script>`;
+  const page = await open(t, { "/a": html("", "", own) }, { flags: ["--idle", "6"] });
+  assert.deepEqual(await page.evaluate(() => told), [true, true, true, "idle_timeout"]);
   await page.waitForTimeout(700);
   assert.deepEqual([new URL(page.url()).pathname, await page.locator("dialog").count()], ["/a", 0]);
 });
