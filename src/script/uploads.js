@@ -80,6 +80,12 @@ function watchForms() {
     // After the listeners that may yet prevent it.
     setTimeout(() => event.defaultPrevented || noteSubmit(form, target));
   }, true);
+  // `form.submit()` raises no event.
+  const { submit } = HTMLFormElement.prototype;
+  HTMLFormElement.prototype.submit = function () {
+    submit.call(this);
+    if (!lifetime.signal.aborted) noteSubmit(this, this.getAttribute("target") ?? "");
+  };
   // Turbo, htmx 2 and htmx 4 send forms themselves. With htmx, a button or a field can be the sender.
   on(document, "htmx:beforeSend htmx:before:request", ({ target, detail }) => {
     if (!hasFiles(detail.requestConfig?.formData ?? detail.ctx?.request.body)) return;

@@ -90,6 +90,7 @@ async function shortLived(t, body, head = "", attributes = "") {
 
 for (const [what, body, head] of [
   ["a form", FORM],
+  ["a form that a script submits", FORM.replace("<button", '<button type="button" onclick="form.submit()"')],
   ["the app's own fetch", FORM.replace("<form", `<form ${OWN}`)],
   ...(isFirefox ? [] : ["htmx 2", "htmx 4", "Turbo"]).map((name) => [`a form of ${name}`, FORM, name]),
   ...(isFirefox ? [] : ["htmx 2", "htmx 4"]).map((name) => [`a button of ${name} beside a progress bar`, BUTTON, name]),
@@ -106,6 +107,12 @@ test("an upload that the user stops keeps no session alive", { skip: isFirefox &
   await page.evaluate(() => addEventListener("submit", () => setTimeout(() => setTimeout(() => stop(), 1000))));
   upload(page).catch(() => {});
   await page.waitForRequest("**/login?reason=idle_timeout**");
+});
+
+test("an upload keeps the session alive only up to its limit", async (t) => {
+  const page = await shortLived(t, "", "", 'data-upload-limit="2"');
+  await page.evaluate(() => (document.body.click(), void towerVigil.upload(new Promise(() => {}))));
+  await page.waitForURL("**/login?reason=idle_timeout**");
 });
 
 test("a page whose session ends amid an upload is hidden, and leaves only after it", async (t) => {
