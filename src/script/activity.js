@@ -4,6 +4,8 @@
 let activeAt = Date.now();
 /** When the user last pressed something that may have been "Sign out". */
 let pressedAt = 0;
+/** When the first `fetch` after that began. A confirmation may have come between them. */
+let causedAt = 0;
 /** @type {Set<HTMLElement>} */
 const editedFields = new Set();
 /** @type {WeakSet<Document>} */
@@ -50,11 +52,12 @@ function hasUnsavedInput() {
 function watchFetches() {
   const observer = new PerformanceObserver((list) => {
     const entries = /** @type {PerformanceResourceTiming[]} */ (list.getEntries());
-    const isCaused = (/** @type {PerformanceResourceTiming} */ { name, initiatorType, startTime }) =>
-      ["fetch", "xmlhttprequest"].includes(initiatorType) &&
-      name !== new URL(endpoint, location.href).href &&
-      Math.abs(Date.now() - (performance.now() - startTime) - pressedAt - 200) < 250;
-    if (entries.some(isCaused)) nudge();
+    const starts = entries
+      .filter(({ name, initiatorType }) => ["fetch", "xmlhttprequest"].includes(initiatorType) && name !== new URL(endpoint, location.href).href)
+      .map(({ startTime }) => Date.now() - (performance.now() - startTime))
+      .filter((at) => at > pressedAt - 50 && at < pressedAt + 60_000);
+    if (causedAt <= pressedAt - 50 && starts.length > 0) causedAt = Math.min(...starts);
+    if (starts.some((at) => at < causedAt + 450)) nudge();
   });
   observer.observe({ type: "resource" });
   lifetime.signal.onabort = () => observer.disconnect();

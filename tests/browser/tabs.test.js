@@ -31,12 +31,14 @@ for (const [way, head, body] of [
   ["a form", "", LOGOUT],
   ["Turbo", '<script src="/turbo.js"></script>', LOGOUT],
   ["the app's own fetch", "", `<button onclick="fetch('/logout', { method: 'POST', redirect: 'manual' })">Sign out</button>`],
+  ["a fetch after a confirmation", "", `<button onclick="confirm('Sure?') && fetch('/logout', { method: 'POST', redirect: 'manual' })">Sign out</button>`],
 ]) {
   test(`a logout through ${way} reaches the other tabs with its reason, long before their next poll`, async (t) => {
     const slow = 'data-interval="600" data-activity="off"';
     const { url } = await startSite(t, { "/a": html(body, slow, head), "/b": html("", slow), "/turbo.js": library("Turbo") });
     const page = await openSignedIn(t, browser, url, "/a");
-    const others = [await newTab(page, "/b"), await newTab(page, "/account/sessions")];
+    const others = [await newTab(page, "/b"), await newTab(page, "/b")];
+    page.on("dialog", (dialog) => setTimeout(1000).then(() => dialog.accept()));
     await page.evaluate(() => addEventListener("click", () => (localStorage.clicked = Date.now())));
     await others[0].evaluate(() => addEventListener("session:ended", () => (localStorage.ended = Date.now())));
     await page.bringToFront();
