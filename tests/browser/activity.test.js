@@ -88,6 +88,7 @@ test("unsaved input is hidden at the timeout, and is back once the same user has
   await page.locator("textarea").waitFor();
   await page.keyboard.type(" two");
   assert.deepEqual([await page.getByLabel("Text").inputValue(), await page.title()], ["Draft two", "Editor"]);
+  assert.ok((await events(page)).includes("resumed"));
 });
 
 test("another user's login discards it", async (t) => {
@@ -96,6 +97,13 @@ test("another user's login discards it", async (t) => {
   await tab.goto("/login");
   await signIn(tab, "user2");
   assert.equal(await page.getByRole("textbox", { name: "Text" }).inputValue(), "");
+});
+
+test("the app can have a page without fields kept, and the user can discard it", async (t) => {
+  const { page } = await editor(t, "");
+  await page.evaluate(() => addEventListener("session:ended", ({ detail }) => (detail.keepInput = true)));
+  await page.getByRole("button", { name: "Discard" }).click();
+  await page.waitForURL("**/login?reason=idle_timeout**");
 });
 
 test("an hour discards it", async (t) => {
@@ -108,7 +116,7 @@ test("an hour discards it", async (t) => {
   await page.waitForURL("**/login?reason=idle_timeout**");
 });
 
-test("a page without input leaves, and so does any page after a logout", async (t) => {
+test("a page without input leaves, and so does any page after a logout or a revocation", async (t) => {
   const { page } = await editor(t, "data-keep-input");
   await page.getByLabel("Text").press("x");
   await page.getByLabel("Text").press("Backspace");
@@ -118,4 +126,11 @@ test("a page without input leaves, and so does any page after a logout", async (
   await other.getByLabel("Text").press("x");
   await (await newTab(other, "/")).getByRole("button", { name: "Sign out", exact: true }).click();
   await other.waitForURL("**/login?reason=logged_out**");
+
+  const { page: third, url } = await editor(t, 'data-keep-input data-interval="1"', "60");
+  await third.getByLabel("Text").press("x");
+  const laptop = await openSignedIn(t, browser, url, "/account/sessions");
+  await laptop.getByText("Sign out everywhere else").click();
+  await laptop.getByRole("button", { name: "End 1 session" }).click();
+  await third.waitForURL("**/login?reason=revoked**");
 });
