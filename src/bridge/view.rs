@@ -15,6 +15,10 @@ pub(super) type Map = HashMap<String, Value>;
 /// is that of the same user.
 const MARK: &str = "tower-vigil";
 
+/// A key that keeps a signed-in user's map from being empty. After `cycle_id`, an empty one would pass
+/// for the work of `flush`. It is never stored.
+const BALLAST: &str = "\0tower-vigil";
+
 pub(super) struct View {
     pub(super) session: Session,
     /// The key under which axum-login keeps its user.
@@ -57,6 +61,9 @@ impl View {
                 }
                 _ => drop(map.remove(key)),
             }
+        }
+        if session.user_id().is_some() {
+            map.insert(BALLAST.into(), Value::Null);
         }
         self.state.lock().handed_out = Some(map.clone());
         Ok(session.id().map(|_| map))
@@ -161,7 +168,10 @@ impl View {
         let old = state.handed_out.as_ref().unwrap_or(&none);
         let removed = old.keys().filter(|key| !new.contains_key(*key)).map(|key| (key.clone(), None));
         let set = new.iter().filter(|(key, value)| old.get(*key) != Some(value));
-        removed.chain(set.map(|(key, value)| (key.clone(), Some(value)))).collect()
+        removed
+            .chain(set.map(|(key, value)| (key.clone(), Some(value))))
+            .filter(|(key, _)| key != BALLAST)
+            .collect()
     }
 }
 

@@ -102,6 +102,29 @@ async fn a_request_that_stores_nothing_or_fails_leaves_nothing() {
 }
 
 #[tokio::test]
+async fn cycle_id_keeps_a_user_without_data_signed_in_and_flush_does_not() {
+    for flushes in [false, true] {
+        let world = World::new().await;
+        let (native, browser) = (world.signed_in("ann").await, ours(&world));
+        browser.set_cookie(COOKIE, &native.token().unwrap());
+        run(&browser, async |session| {
+            session.cycle_id().await.unwrap();
+            if flushes {
+                session.flush().await.unwrap();
+            }
+        })
+        .await;
+        assert_eq!(world.sessions().list_user("ann").await.unwrap().len(), usize::from(!flushes));
+        assert_eq!(native.begin().await.user_id(), None);
+        if !flushes {
+            native.0.set_cookie(COOKIE, &browser.cookie(COOKIE).unwrap());
+            let handler = native.begin().await;
+            assert_eq!((handler.user_id().as_deref(), handler.len()), (Some("ann"), 0));
+        }
+    }
+}
+
+#[tokio::test]
 async fn cycle_id_keeps_the_data_and_flush_does_not_and_both_end_the_old_cookie() {
     for (calls, left) in [
         ("cycle", "a"),
