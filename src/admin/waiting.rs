@@ -16,9 +16,9 @@ use super::{
     frame::private,
     page::{Home, Page, Refusal},
 };
-use crate::{Error, LoginStep, PendingLogin, Session, lifecycle::approval::Standing, local_path};
+use crate::{LoginStep, PendingLogin, lifecycle::approval::Standing, local_path};
 
-/// Where to send a browser after [`request_login`](Session::request_login) has said that it has to wait.
+/// Where to send a browser after [`request_login`](crate::Session::request_login) has said that it has to wait.
 ///
 /// It shows the code, and once the login is approved goes on to the `next` in its query, or else home.
 ///
@@ -59,7 +59,7 @@ impl WaitingPage {
         Self { other_factor: Some(url.into()), ..self }
     }
 
-    /// Adds a box with which the user [trusts this browser](Session::trust_browser) for so long. Default: none.
+    /// Adds a box with which the user [trusts this browser](crate::Session::trust_browser) for so long. Default: none.
     pub fn offer_trust(self, lifetime: Duration) -> Self {
         Self { trust_for: Some(lifetime).filter(|lifetime| !lifetime.is_zero()), ..self }
     }
@@ -116,8 +116,15 @@ async fn resume(
     Ok(onward(&page))
 }
 
-async fn status(session: Session) -> Result<Response, Error> {
-    let is_waiting = matches!(session.standing().await?, Standing::Waiting(_));
+/// A page that has said that nobody can approve also goes on when somebody can.
+async fn status(mut parts: Parts) -> Result<Response, Refusal> {
+    let page = Page::of_anyone(&mut parts).await?;
+    let is_waiting = match page.session().standing().await? {
+        Standing::Waiting(request) if page.param("alone").is_some() => {
+            page.session().describe(request).await?.approvers() == 0
+        }
+        other => matches!(other, Standing::Waiting(_)),
+    };
     Ok(private([("x-session-waiting", is_waiting.to_string())]))
 }
 
@@ -136,6 +143,11 @@ impl Waiting<'_> {
 
     fn action(&self) -> String {
         self.page.link("", next(self.page))
+    }
+
+    fn status(&self) -> String {
+        let is_alone = self.pending.as_ref().is_some_and(|pending| pending.approvers() == 0);
+        self.page.link("status", is_alone.then_some(("alone", "1")))
     }
 
     fn other_factor(&self) -> Option<String> {

@@ -48,6 +48,13 @@ pub(crate) async fn announce(engine: &Engine, request: &Record) -> Result<usize,
     Ok(count)
 }
 
+/// Gives a new session the notices of the requests that were waiting before it. A failure costs only those.
+pub(crate) async fn catch_up(engine: &Engine, session: Record) {
+    for request in waiting_for(engine, &session).await.unwrap_or_default().iter().rev() {
+        let _ = engine.apply(session.clone(), |session, now| session.told_of(request, now)).await;
+    }
+}
+
 /// For a session whose user's requests have all ended.
 pub(super) async fn drop_notices(engine: &Engine, id: SessionId) {
     if let Ok(Some(session)) = engine.store.load(id).await {

@@ -130,7 +130,7 @@ impl Session {
         let (engine, arrival) = (&self.0.engine, &self.0.visit.arrival());
         let request = request(login, arrival, engine.now(), self.0.policy())?;
         if let Some(trust) = self.trust_of(login.user_id()).await? {
-            match self.sign_in(login, Some(&trust)).await {
+            match self.sign_in_by(&trust, login).await {
                 Err(error) if error.kind() == ErrorKind::Ended => {}
                 result => return result.map(|()| LoginStep::SignedIn),
             }
@@ -148,7 +148,7 @@ impl Session {
         }
         let standing = match self.standing().await? {
             Standing::Approved(request) => {
-                match self.sign_in(&Login::of_request(&request), Some(&request)).await {
+                match self.sign_in_by(&request, &Login::of_request(&request)).await {
                     Err(error) if error.kind() == ErrorKind::Ended => self.standing().await?,
                     result => return result.map(|()| LoginStep::SignedIn),
                 }
@@ -160,6 +160,14 @@ impl Session {
             Standing::Denied => LoginStep::Denied,
             Standing::Approved(_) | Standing::Expired => LoginStep::Expired,
         })
+    }
+
+    async fn sign_in_by(&self, warrant: &Record, login: &Login) -> Result<(), Error> {
+        self.sign_in(login, Some(warrant)).await?;
+        if let Ok(session) = self.signed_in() {
+            approval::catch_up(&self.0.engine, session).await;
+        }
+        Ok(())
     }
 
     /// The user, by the store's word of this moment. A request can be held open past a revocation.

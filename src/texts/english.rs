@@ -163,7 +163,10 @@ pub(super) const TEXTS: &[(&str, &str)] = &[
         "waiting.intro",
         "On a device where you are signed in, open the list of your devices and type this code.",
     ),
-    ("waiting.nobody", "You are signed in on no other device, so none can approve this. Use another way."),
+    (
+        "waiting.nobody",
+        "You are signed in on no other device, so none can approve this. Sign in on a browser that you have trusted, or use another way.",
+    ),
     ("waiting.private", "Give this code to nobody."),
     ("waiting.left", "It is good for {time}."),
     ("waiting.trust", "Trust this browser for {time}"),

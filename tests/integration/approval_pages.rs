@@ -90,3 +90,22 @@ async fn only_its_user_revokes_a_trusted_browser() {
         assert_eq!(world.sessions().list_trusted_browsers("ann").await.unwrap().len(), left);
     }
 }
+
+#[tokio::test]
+async fn a_device_that_signs_in_meanwhile_gets_the_notice_and_the_waiting_page_learns_of_it() {
+    let world = World::new().await;
+    let phone = trusted(world.browser()).await;
+    let laptop = pages(&world, &newcomer(&world).await.0);
+    let head = async |tab: &TestBrowser, path: &str, name| {
+        tab.send(Request::head(path).body("").unwrap()).await.header(name).unwrap().to_owned()
+    };
+    let status = url(&laptop.get("/wait").await, "/wait/status");
+    assert_eq!(head(&laptop, &status, "x-session-waiting").await, "true");
+
+    assert!(matches!(request(&phone, Login::new("ann")).await, tower_vigil::LoginStep::SignedIn));
+    let told = head(&pages(&world, &phone), "/me/session.js", "x-session-status").await;
+    assert!(told.contains(r#""waiting":""#), "{told}");
+    assert_eq!(head(&laptop, &status, "x-session-waiting").await, "false");
+    let status = url(&laptop.get("/wait").await, "/wait/status");
+    assert_eq!(head(&laptop, &status, "x-session-waiting").await, "true");
+}
