@@ -23,6 +23,7 @@ mod app_passwords;
 mod approvals;
 mod device;
 mod devices;
+mod errors;
 mod frame;
 mod json;
 mod overview;

@@ -6,13 +6,17 @@ use askama::Template;
 use axum::{
     Extension, Router,
     extract::{FromRequestParts, NestedPath},
+    middleware::from_fn,
     response::{IntoResponse, Redirect, Response},
     routing::head,
 };
 use http::{StatusCode, request::Parts};
 use tower_http::csrf::CsrfLayer;
 
-use super::words::{Phrase, Words};
+use super::{
+    errors,
+    words::{Phrase, Words},
+};
 use crate::{
     Error, LoginRejection, Session, SessionCounts, Sessions, SignedIn, Texts, http::links::Links, local_path,
 };
@@ -59,6 +63,7 @@ impl Home {
     pub(super) fn serve<S: Clone + Send + Sync + 'static>(self, routes: Router<S>) -> Router<S> {
         routes
             .route("/session.js", head(crate::script))
+            .route_layer(from_fn(errors::reword))
             .route_layer(Extension(self))
             .route_layer(CsrfLayer::new())
     }

@@ -16,7 +16,7 @@ use super::{
     frame::private,
     page::{Home, Page, Refusal},
 };
-use crate::{LoginStep, PendingLogin, lifecycle::approval::Standing, local_path};
+use crate::{ErrorKind, LoginStep, PendingLogin, lifecycle::approval::Standing, local_path};
 
 /// Where to send a browser after [`request_login`](crate::Session::request_login) has said that it has to wait.
 ///
@@ -104,7 +104,13 @@ async fn resume(
 ) -> Result<Response, Refusal> {
     let page = Page::of_anyone(&mut parts).await?;
     let wants_trust = form_urlencoded::parse(&body).any(|(key, _)| key == "trust");
-    if !matches!(page.session().resume_login().await?, LoginStep::SignedIn) {
+    let step = page.session().resume_login().await.map_err(|error| match error.kind() {
+        ErrorKind::TooManySessions | ErrorKind::TooManyAccounts => {
+            page.refuse(error.status(), "error.too_many")
+        }
+        _ => error.into(),
+    })?;
+    if !matches!(step, LoginStep::SignedIn) {
         let query = next(&page).into_iter().chain(wants_trust.then_some(("trust", "on")));
         return Ok(Redirect::to(&page.link("", query)).into_response());
     }

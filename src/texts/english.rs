@@ -41,6 +41,9 @@ pub(super) const TEXTS: &[(&str, &str)] = &[
     ("error.no_page", "There is no such page in the list."),
     ("error.no_session", "You have no such session. It may have ended already."),
     ("error.none_ticked", "Tick at least one session first."),
+    ("error.unavailable", "This is not available just now. Try again shortly."),
+    ("error.sign_in", "Sign in again to go on."),
+    ("error.too_many", "You are signed in too many times. Sign out somewhere, and then go back."),
     ("error.unclear", "The address does not say clearly which sessions to end."),
     // A session
     ("session.anonymous", "Anonymous"),

@@ -110,3 +110,17 @@ fn a_wrong_table_is_an_error_that_names_the_fault() {
         assert!(Texts::new(lang, [("time.now", "")]).is_ok(), "{lang}");
     }
 }
+
+#[tokio::test]
+async fn a_person_reads_an_error_in_the_apps_words_and_a_program_in_ours() {
+    let world = World::in_memory(|b| b).await;
+    let tab = viewer(&world, in_russian()).await;
+    let body =
+        async |accept| tab.send(get("/me").header("accept", accept).body("").unwrap()).await.into_body();
+    world.probe.fail_all(Fault::DOWN);
+    assert!(body("text/html,*/*").await.starts_with("Сейчас это недоступно"));
+    assert!(body("application/json").await.is_ascii());
+    world.probe.heal();
+    world.wait(HOUR);
+    assert_eq!(body("text/html,*/*").await, "Чтобы продолжить, войдите снова.");
+}
