@@ -34,6 +34,25 @@ fn app(node: &SessionLayer) -> Browser {
     Browser(TestBrowser::new(router.layer(node.clone())))
 }
 
+#[tokio::test]
+async fn a_plain_tower_service_finds_its_caller() {
+    use tower::{Layer, ServiceExt, service_fn};
+    let world = World::new().await;
+    let handler = service_fn(async |request: Request<()>| {
+        let caller = Caller::from_parts(&mut request.into_parts().0).await;
+        Ok::<_, std::convert::Infallible>(
+            caller.map_or_else(Response::from, |caller| Response::new(caller.user_id().to_owned())),
+        )
+    });
+    let ask = async |secret: &str| {
+        let request = get("/").header("authorization", format!("Bearer {secret}")).body(()).unwrap();
+        world.nodes[0].layer(handler).oneshot(request).await.unwrap()
+    };
+    assert_eq!(ask(create(&world, "ann").await.secret()).await.body(), "ann");
+    let refusal = ask("wrong").await;
+    assert!(refusal.status() == 401 && refusal.headers().contains_key("www-authenticate"));
+}
+
 async fn call(browser: &Browser, path: &str, secret: &str) -> Response<String> {
     browser.visit(get(path).header("authorization", format!("Bearer {secret}"))).await
 }
