@@ -276,6 +276,25 @@ async fn a_browser_that_swaps_trust_and_session_in_turn_does_not_outrun_a_revoca
 }
 
 #[tokio::test]
+async fn a_browser_that_swaps_approval_and_session_in_turn_does_not_outrun_a_revocation() {
+    for n in 0..9 * 9 {
+        let (world, skips) = (World::in_memory(|b| b).await, [n % 9, n / 9]);
+        let (first, second) = (on(&world, 1, &approved(&world).await.0), Browser::new(&world.nodes[1..]));
+        let step = async |at| {
+            if at == 0 {
+                return drop(resume(&first).await);
+            }
+            let (pending, handler) =
+                (waiting(request(&second, Login::new("ann")).await), first.begin().await);
+            let _ = (handler.approve_login(pending.id(), pending.code()).await, handler.logout().await);
+        };
+        world.probe.interrupt_often(&skips, world.sessions().revoke_user("ann"), step).await.unwrap();
+        resume(&second).await;
+        assert_eq!(live(&world).await, 0, "{skips:?}");
+    }
+}
+
+#[tokio::test]
 async fn parallel_calls_keep_to_the_most_trusted_browsers() {
     for skip in 0..3 {
         let world = World::in_memory(|b| b).await;
