@@ -51,6 +51,20 @@ async fn send_json(browser: &Browser, body: Value) -> Response<String> {
 }
 
 #[tokio::test]
+async fn both_pages_show_a_devices_icon_and_its_time_of_sign_in() {
+    let world = World::new().await;
+    let browser = as_user(&world, "root").await;
+    for _ in 0..3 {
+        world.wait(MINUTE * 4);
+        browser.0.get("/me").await;
+    }
+    for path in ["/admin", "/me"] {
+        let page = browser.0.get(path).await.into_body();
+        assert!(page.contains(r#"<svg class="icon""#) && page.contains("12 min"), "{page}");
+    }
+}
+
+#[tokio::test]
 async fn every_admin_route_refuses_visitors_and_other_users() {
     let world = World::new().await;
     for (browser, status) in
