@@ -44,6 +44,13 @@ test("without JavaScript, select-all works and the page hides itself at the time
   assert.equal(await page.locator("[name=id]:checked").count(), 3);
   await page.getByRole("link", { name: "Load it again" }).waitFor();
   await page.locator("table").waitFor({ state: "hidden" });
+  const visibleAfter = (delays) => delays.filter((delay) => {
+    const main = document.querySelector("main");
+    main.style.animationDelay = `${delay}s`;
+    for (const animation of main.getAnimations()) animation.finish();
+    return getComputedStyle(main).visibility !== "hidden";
+  });
+  assert.deepEqual(await page.evaluate(visibleAfter, Array.from({ length: 600 }, (_, n) => n + 1)), []);
 });
 
 test("on a phone, thirty sessions are compact, and their actions stay in view", async (t) => {
