@@ -66,3 +66,31 @@ test("approve, deny, trust and sign in again", async (t) => {
   assert.equal(await again(), "Confirm this sign-in");
   assert.deepEqual(problems, []);
 });
+
+test("a trusted browser that signs in while a login waits is told, and the waiting page learns of it", async (t) => {
+  const demo = await startDemo("--approval");
+  t.after(demo.stop);
+  const ask = async () => {
+    const profile = await browser.newContext({ baseURL: demo.url });
+    t.after(() => profile.close());
+    const page = await profile.newPage();
+    await page.goto("/login");
+    return signIn(page, "user1");
+  };
+  const phone = await ask();
+  await phone.getByRole("link", { name: "Use another way" }).click();
+  await phone.getByLabel("Code").waitFor();
+  await phone.getByLabel("Code").fill(demo.lines.at(-1).match(/\d{8}$/)[0]);
+  await phone.getByRole("button", { name: "Continue" }).click();
+  await phone.getByLabel("Trust this browser for 30 days").check();
+  await phone.getByRole("button", { name: "Continue" }).click();
+  await phone.getByRole("button", { name: "Sign out", exact: true }).click();
+  await phone.waitForURL((url) => url.pathname === "/login");
+
+  const laptop = await ask();
+  await laptop.getByText("signed in on no other device").waitFor();
+  await signIn(phone, "user1");
+  await phone.getByText("signing in to your account").waitFor();
+  await laptop.getByText("type this code").waitFor();
+  assert.equal(await laptop.getByText("signed in on no other device").count(), 0);
+});
