@@ -49,9 +49,10 @@ pub(crate) async fn announce(engine: &Engine, request: &Record) -> Result<usize,
 }
 
 /// Gives a new session the notices of the requests that were waiting before it. A failure costs only those.
-pub(crate) async fn catch_up(engine: &Engine, session: Record) {
+pub(crate) async fn catch_up(engine: &Engine, mut session: Record) {
     for request in waiting_for(engine, &session).await.unwrap_or_default().iter().rev() {
-        let _ = engine.apply(session.clone(), |session, now| session.told_of(request, now)).await;
+        let told = engine.apply(session.clone(), |session, now| session.told_of(request, now)).await;
+        session = told.ok().and_then(|done| done.record).unwrap_or(session);
     }
 }
 
