@@ -39,7 +39,7 @@ test("typing keeps the session for twice its timeout, at a modest rate, and the 
 test("typing does not put off the polls, which carry the rotation", async (t) => {
   const { page, asked, activity } = await editor(t, 'data-interval="1"');
   await page.getByLabel("Text").pressSequentially(TEXT, { delay: 90 });
-  assert.ok(asked.length - activity() >= 3, `${asked.length - activity()} polls`);
+  assert.ok(asked.length - activity() >= 5, `${asked.length - activity()} polls`);
 });
 
 test("typing in a frame of the same site counts too", async (t) => {

@@ -60,13 +60,13 @@ test("an active tab with bursts of parallel fetches stays in across many rotatio
   const { sent, status } = await page.evaluate(async () => {
     const get = () => fetch("/status").then((response) => response.json());
     let sent = 0;
-    for (; sent < 100_000 && (await get()).rotations < 8; sent += 12) {
+    for (const until = Date.now() + 120_000; sent < 100_000 && Date.now() < until && (await get()).rotations < 12; sent += 12) {
       await Promise.all(Array.from({ length: 12 }, () => fetch("/count", { method: "POST", redirect: "manual" })));
     }
     return { sent, status: await get() };
   });
   assert.equal(status.count, sent);
-  assert.ok(status.rotations >= 8, `${status.rotations} rotations`);
+  assert.ok(status.rotations >= 12, `${status.rotations} rotations`);
   assert.equal(await greeting(page), "Hello, User One");
 });
 
@@ -86,7 +86,8 @@ test("two accounts work in two tabs", async (t) => {
   await second.getByText("Back to the app").click();
   await second.getByRole("heading", { name: "Hello, Administrator" }).waitFor();
   await second.getByRole("button", { name: "Sign out of all" }).click();
-  for (const each of [first, second]) await each.waitForURL((url) => url.pathname === "/login");
+  await first.waitForURL("**/login?**");
+  await second.waitForURL((url) => url.pathname === "/login");
   assert.deepEqual(await first.context().cookies(), []);
 });
 

@@ -27,8 +27,9 @@ test("one of ten tabs polls for all, and another takes over when it closes", asy
   }
 });
 
-for (const [way, head, body] of [
+for (const [way, head, body, beside = "/b"] of [
   ["a form", "", LOGOUT],
+  ["a form, beside a ready-made page,", "", LOGOUT, "/account/sessions"],
   ["Turbo", '<script src="/turbo.js"></script>', LOGOUT],
   ["the app's own fetch", "", `<button onclick="fetch('/logout', { method: 'POST', redirect: 'manual' })">Sign out</button>`],
   ["a fetch after a confirmation", "", `<button onclick="confirm('Sure?') && fetch('/logout', { method: 'POST', redirect: 'manual' })">Sign out</button>`],
@@ -37,7 +38,7 @@ for (const [way, head, body] of [
     const slow = 'data-interval="600" data-activity="off"';
     const { url } = await startSite(t, { "/a": html(body, slow, head), "/b": html("", slow), "/turbo.js": library("Turbo") });
     const page = await openSignedIn(t, browser, url, "/a");
-    const others = [await newTab(page, "/b"), await newTab(page, "/b")];
+    const others = [await newTab(page, "/b"), await newTab(page, beside)];
     page.on("dialog", (dialog) => setTimeout(1000).then(() => dialog.accept()));
     await page.evaluate(() => addEventListener("click", () => (localStorage.clicked = Date.now())));
     await others[0].evaluate(() => addEventListener("session:ended", () => (localStorage.ended = Date.now())));
