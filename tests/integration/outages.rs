@@ -113,11 +113,13 @@ async fn a_damaged_record_is_no_session_and_a_newer_one_is_an_outage() {
 
 #[tokio::test(start_paused = true)]
 async fn a_frozen_store_costs_a_whole_queue_one_time_limit() {
-    let world = World::in_memory(|b| b).await;
-    let browser = world.signed_in("ann").await;
+    let (probe, store) = (Probe::default(), Location::new("memory").open().await);
+    let layers = [(); 2].map(|()| SessionLayer::builder(probe.wrap(store.clone())).clock(ManualClock::new()));
+    let browser = Browser::new(&layers.map(|layer| layer.build().unwrap()));
+    browser.login("ann").await;
     let handlers = join_all((0..20).map(|_| browser.begin())).await;
     handlers.iter().for_each(|handler| handler.insert("a", 1).unwrap());
-    world.probe.fail_all(Fault::FROZEN);
+    probe.fail_all(Fault::FROZEN);
     let start = Instant::now();
     assert!(
         join_all(handlers.into_iter().map(Handler::finish))
@@ -129,7 +131,7 @@ async fn a_frozen_store_costs_a_whole_queue_one_time_limit() {
 
     assert!(browser.begin().await.check().is_err());
     assert_eq!(start.elapsed(), SECOND * 4);
-    world.probe.fail_all(Fault::Slow(SECOND * 2 - MS * 2, MS));
+    probe.fail_all(Fault::Slow(SECOND * 2 - MS * 2, MS));
     assert_eq!(browser.write("a", 1).await.status(), 200);
 }
 

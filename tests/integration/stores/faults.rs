@@ -30,7 +30,7 @@ pub async fn is_up(browser: &Browser) -> bool {
 
 async fn survives(down: &str, up: &str) {
     setting("VIGIL_TEST_SERVER");
-    let world = World::new().await;
+    let world = World::with(impatient).await;
     let browsers = join_all((0..12).map(|_| world.signed_in("ann"))).await;
     join_all(browsers.iter().map(|browser| browser.write("a", 1))).await;
     let writer = browsers[0].begin().await;
@@ -70,7 +70,7 @@ async fn connections_that_fall_silent_are_replaced() {
     let url =
         setting(if setting("VIGIL_TEST_SERVER") == "cluster" { "REDIS_URL" } else { "VIGIL_TEST_STORE" });
     let relay = Relay::to(&url).await;
-    let world = World::at(&Location::new(&relay.url), None, |b| b).await;
+    let world = World::at(&Location::new(&relay.url), None, impatient).await;
     let browsers = join_all((0..40).map(|_| world.signed_in("ann"))).await;
     relay.fall_silent();
     assert!(join_all(browsers.iter().map(is_up)).await.contains(&false));

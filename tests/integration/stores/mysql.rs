@@ -110,7 +110,7 @@ async fn connections_that_pass_the_wait_timeout_fail_no_request() {
 #[ignore = "needs MariaDB: run .ci/servers"]
 async fn a_write_that_loses_a_deadlock_is_run_again() {
     let location = location();
-    let (world, table) = (World::at(&location, None, |b| b.store_timeout(MINUTE)).await, &location.name);
+    let (world, table) = (World::at(&location, None, |b| b).await, &location.name);
     let handler = world.signed_in("ann").await.begin().await;
     let status = async |name: &str| {
         number(&format!(

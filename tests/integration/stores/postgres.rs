@@ -65,7 +65,7 @@ async fn the_apps_own_pool_works_even_at_a_stricter_isolation_level() {
     };
     check_store(new_store).await;
 
-    let layer = SessionLayer::builder(new_store().await).build().unwrap();
+    let layer = patient_layer(new_store().await).build().unwrap();
     let logins =
         (0..20).map(async |_| Browser::new(std::slice::from_ref(&layer)).login("ann").await.status());
     assert_eq!(join_all(logins).await, [200; 20]);
@@ -82,7 +82,7 @@ async fn tables_found_further_down_the_search_path_are_warned_of_and_a_named_sch
     for (builder, adopts) in
         [(builder.clone(), true), (builder.clone().schema(format!("App {}", location.name)), false)]
     {
-        let layer = SessionLayer::builder(builder.connect(&url).await.unwrap()).clock(ManualClock::new());
+        let layer = patient_layer(builder.connect(&url).await.unwrap()).clock(ManualClock::new());
         let browser = Browser::new(&[layer.build().unwrap()]);
         browser.0.set_cookie(COOKIE, &customer.token().unwrap());
         assert_eq!(

@@ -101,7 +101,7 @@ async fn the_apps_own_client_works() {
         _ => builder.with_client(Client::open(url + "?protocol=resp3").unwrap()).await,
     };
     let (clock, store) = (ManualClock::new(), store.unwrap());
-    let layer = SessionLayer::builder(store.clone()).clock(clock.clone()).build().unwrap();
+    let layer = patient_layer(store.clone()).clock(clock.clone()).build().unwrap();
     Browser::new(std::slice::from_ref(&layer)).login("ann").await;
     assert_eq!(layer.sessions().list_user("ann").await.unwrap().len(), 1);
     clock.advance(IDLE);
@@ -202,7 +202,7 @@ async fn a_read_is_one_command_and_a_write_two_and_flushed_scripts_come_back() {
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs Redis: run .ci/servers"]
 async fn dropped_connections_never_apply_a_write_twice() {
-    let browser = World::at(&location(), None, |b| b).await.signed_in("ann").await;
+    let browser = World::at(&location(), None, impatient).await.signed_in("ann").await;
     let mut servers = servers().await;
     let killer = tokio::spawn(async move {
         for _ in 0..5_000 {
@@ -314,7 +314,7 @@ async fn a_full_server_refuses_logins_and_still_ends_sessions() {
 #[tokio::test]
 #[ignore = "needs Redis: run .ci/servers"]
 async fn a_reconnect_that_was_refused_is_tried_again() {
-    let browser = World::at(&location(), None, |b| b).await.signed_in("ann").await;
+    let browser = World::at(&location(), None, impatient).await.signed_in("ann").await;
     let mut servers = servers().await;
     for password in ["another", "throwaway-secret"] {
         for server in &mut servers {

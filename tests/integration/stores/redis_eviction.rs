@@ -89,7 +89,7 @@ async fn an_index_is_rebuilt_on_a_full_server_and_one_that_cannot_be_is_an_error
 async fn a_rebuild_that_meets_silence_makes_way_for_the_next() {
     let nodes = [OwnRedis::start("").await];
     let relay = Relay::to(&nodes[0].url()).await;
-    let world = World::at(&Location::new(&relay.url), None, |b| b).await;
+    let world = World::at(&Location::new(&relay.url), None, impatient).await;
     world.signed_in("ann").await;
     lose_index(&nodes).await;
     relay.lose_answers_from("SCAN");

@@ -19,7 +19,7 @@ async fn a_node_that_only_reads_leaves_a_demoted_primary_within_a_second() {
     let old = OwnRedis::start("").await;
     let (new, relay) = (OwnRedis::replica_of(&old).await, Relay::to(&old.url()).await);
     let mut location = Location::new(&relay.url);
-    let browser = World::at(&location, None, |b| b).await.signed_in("ann").await;
+    let browser = World::at(&location, None, impatient).await.signed_in("ann").await;
     assert!(browser.is_signed_in().await && browser.is_signed_in().await);
     until(async || new.says("KEYS *s:{*", "s:{").await).await;
     new.run("REPLICAOF NO ONE").await;
@@ -27,7 +27,7 @@ async fn a_node_that_only_reads_leaves_a_demoted_primary_within_a_second() {
     old.run(&format!("REPLICAOF 127.0.0.1 {}", super::free_port())).await;
     relay.switch_to(&new.url());
     location.url = new.url();
-    assert_eq!(World::at(&location, None, |b| b).await.sessions().revoke_user("ann").await.unwrap(), 1);
+    assert_eq!(World::at(&location, None, impatient).await.sessions().revoke_user("ann").await.unwrap(), 1);
     sleep(SECOND).await;
     assert_eq!([browser.reason().await, browser.reason().await], [Some(EndReason::Revoked); 2]);
 }
@@ -85,7 +85,7 @@ async fn sentinels_are_followed_through_a_switchover_and_a_crash() {
 #[ignore = "needs redis-server: run .ci/servers"]
 async fn a_connection_that_the_server_closed_while_idle_fails_no_request() {
     let redis = OwnRedis::start("--timeout 1").await;
-    let browser = World::at(&Location::new(&redis.url()), None, |b| b).await.signed_in("ann").await;
+    let browser = World::at(&Location::new(&redis.url()), None, impatient).await.signed_in("ann").await;
     let handlers = [browser.begin().await, browser.begin().await, browser.begin().await];
     sleep(SECOND * 3).await;
     for (step, handler) in handlers.into_iter().enumerate() {
@@ -104,7 +104,7 @@ async fn a_connection_that_the_server_closed_while_idle_fails_no_request() {
 #[ignore = "needs redis-server: run .ci/servers"]
 async fn resharding_under_load_fails_no_request_and_applies_each_write_once() {
     let nodes = OwnRedis::cluster().await;
-    let world = World::at(&Location::new(&nodes[0].url()), None, |b| b).await;
+    let world = World::at(&Location::new(&nodes[0].url()), None, impatient).await;
     let (browsers, is_done) = (
         join_all((0..24).map(async |n| world.signed_in(&n.to_string()).await)).await,
         AtomicBool::new(false),
@@ -140,7 +140,7 @@ async fn resharding_under_load_fails_no_request_and_applies_each_write_once() {
 #[ignore = "needs redis-server: run .ci/servers"]
 async fn slots_that_stay_half_moved_take_writes_logins_and_revocations() {
     let nodes = OwnRedis::cluster().await;
-    let world = World::at(&Location::new(&nodes[0].url()), None, |b| b).await;
+    let world = World::at(&Location::new(&nodes[0].url()), None, impatient).await;
     let browser = world.signed_in("ann").await;
     let mut keys = Vec::new();
     for node in &nodes {
@@ -171,7 +171,7 @@ async fn slots_that_stay_half_moved_take_writes_logins_and_revocations() {
 async fn a_write_whose_answer_is_lost_along_with_the_scripts_is_applied_once() {
     let redis = OwnRedis::start("").await;
     let relay = Relay::to(&redis.url()).await;
-    let browser = World::at(&Location::new(&relay.url), None, |b| b).await.signed_in("ann").await;
+    let browser = World::at(&Location::new(&relay.url), None, impatient).await.signed_in("ann").await;
     browser.write("warm", 1).await;
     let (handler, key) =
         (browser.begin().await, redis.ask::<Vec<String>>("KEYS *s:{*").await.unwrap().remove(0));

@@ -9,7 +9,7 @@ use super::{
 use crate::support::*;
 
 async fn thirty_users(location: &Location) -> (World, Vec<Browser>) {
-    let world = World::at(location, None, |b| b).await;
+    let world = World::at(location, None, impatient).await;
     let browsers = join_all((0..30).map(async |n| world.signed_in(&n.to_string()).await)).await;
     (world, browsers)
 }

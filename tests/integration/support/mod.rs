@@ -11,6 +11,7 @@ use std::{
 };
 
 pub use axum::http::{Request, Response};
+use tower_vigil::store::SessionStore;
 pub use tower_vigil::{
     EndReason, ErrorKind, EventKind, Login, SessionLayer, SessionLayerBuilder, Sessions, testing::ManualClock,
 };
@@ -31,6 +32,17 @@ pub const GRACE: Duration = Duration::from_secs(30);
 pub const IDLE: Duration = Duration::from_secs(300);
 
 type Events = Arc<Mutex<Vec<(EventKind, Option<EndReason>)>>>;
+
+/// The limit on a store call runs on real time, and also while a test holds the call. At its default,
+/// a machine that stands still for a moment would fail a test about something else.
+pub fn patient_layer(store: impl SessionStore) -> SessionLayerBuilder {
+    SessionLayer::builder(store).store_timeout(MINUTE * 2)
+}
+
+/// Brings the default limit back, for a test of what an app sees when its server misbehaves.
+pub fn impatient(builder: SessionLayerBuilder) -> SessionLayerBuilder {
+    builder.store_timeout(SECOND * 2)
+}
 
 pub struct World {
     pub clock: ManualClock,
@@ -68,11 +80,11 @@ impl World {
         let mut nodes = Vec::new();
         for _ in 0..2 {
             let builder = match (&probe, location.open().await) {
-                (Some(probe), store) => SessionLayer::builder(probe.wrap(store)),
+                (Some(probe), store) => patient_layer(probe.wrap(store)),
                 // Unwrapped, so that the layer takes its short cuts.
-                (None, AnyStore::Memory(store)) => SessionLayer::builder(store),
+                (None, AnyStore::Memory(store)) => patient_layer(store),
                 #[allow(unreachable_patterns)]
-                (None, store) => SessionLayer::builder(store),
+                (None, store) => patient_layer(store),
             };
             let events = events.clone();
             let builder = builder
