@@ -6,16 +6,30 @@ import { greeting, launch, signIn, startDemo, violations, watchErrors } from "./
 const browser = await launch();
 after(() => browser.close());
 
-test("approve, deny, trust and sign in again", async (t) => {
+/** Starts a demo. `open` gives a page in a new browser profile, and `useCode` confirms its login by the demo's other factor. */
+async function startWithApproval(t) {
   const [demo, problems] = [await startDemo("--approval"), []];
   t.after(demo.stop);
+  t.after(() => assert.deepEqual(problems, []));
   const open = async () => {
     const profile = await browser.newContext({ baseURL: demo.url, viewport: { width: 390, height: 800 } });
     t.after(() => profile.close());
     watchErrors(profile, problems);
     return profile.newPage();
   };
-  const ask = async (page) => (await page.goto("/?tab=2"), signIn(page, "user1"));
+  const useCode = async (page) => {
+    await page.getByRole("link", { name: "Use another way" }).click();
+    await page.getByLabel("Code").waitFor();
+    await page.getByLabel("Code").fill(demo.lines.at(-1).match(/\d{8}$/)[0]);
+    await page.getByRole("button", { name: "Continue" }).click();
+  };
+  return { open, useCode };
+}
+
+const ask = async (page) => (await page.goto("/?tab=2"), signIn(page, "user1"));
+
+test("approve, deny, trust and sign in again", async (t) => {
+  const { open, useCode } = await startWithApproval(t);
   const inspect = async (page, name) => {
     if (process.env.SHOTS) await page.screenshot({ path: `${process.env.SHOTS}/${name}.png` });
     assert.deepEqual(await violations(page), [], name);
@@ -24,9 +38,7 @@ test("approve, deny, trust and sign in again", async (t) => {
 
   await phone.getByText("signed in on no other device").waitFor();
   await inspect(phone, "nobody");
-  await phone.getByRole("link", { name: "Use another way" }).click();
-  await phone.getByLabel("Code").fill(demo.lines.at(-1).match(/\d{8}$/)[0]);
-  await phone.getByRole("button", { name: "Continue" }).click();
+  await useCode(phone);
   await phone.getByRole("heading", { name: "This sign-in is approved" }).waitFor();
   await phone.waitForTimeout(1000);
   assert.equal(await phone.getByLabel("Trust this browser for 30 days").isChecked(), false);
@@ -64,33 +76,23 @@ test("approve, deny, trust and sign in again", async (t) => {
   await phone.getByRole("button", { name: "Revoke" }).click();
   await phone.getByText("It has been revoked").waitFor();
   assert.equal(await again(), "Confirm this sign-in");
-  assert.deepEqual(problems, []);
 });
 
 test("a trusted browser that signs in while a login waits is told, and the waiting page learns of it", async (t) => {
-  const demo = await startDemo("--approval");
-  t.after(demo.stop);
-  const ask = async () => {
-    const profile = await browser.newContext({ baseURL: demo.url });
-    t.after(() => profile.close());
-    const page = await profile.newPage();
-    await page.goto("/login");
-    return signIn(page, "user1");
-  };
-  const phone = await ask();
-  await phone.getByRole("link", { name: "Use another way" }).click();
-  await phone.getByLabel("Code").waitFor();
-  await phone.getByLabel("Code").fill(demo.lines.at(-1).match(/\d{8}$/)[0]);
-  await phone.getByRole("button", { name: "Continue" }).click();
+  const { open, useCode } = await startWithApproval(t);
+  const phone = await ask(await open());
+  await useCode(phone);
   await phone.getByLabel("Trust this browser for 30 days").check();
   await phone.getByRole("button", { name: "Continue" }).click();
   await phone.getByRole("button", { name: "Sign out", exact: true }).click();
   await phone.waitForURL((url) => url.pathname === "/login");
 
-  const laptop = await ask();
+  const laptop = await ask(await open());
   await laptop.getByText("signed in on no other device").waitFor();
-  await signIn(phone, "user1");
+  await phone.addInitScript(() => addEventListener("session:login-waiting", () => (window.told = (window.told ?? 0) + 1)));
+  await ask(phone);
   await phone.getByText("signing in to your account").waitFor();
+  assert.equal(await phone.evaluate(() => towerVigil.check().then(() => told)), 1);
   await laptop.getByText("type this code").waitFor();
   assert.equal(await laptop.getByText("signed in on no other device").count(), 0);
 });
