@@ -109,6 +109,13 @@ test("an upload that the user stops keeps no session alive", { skip: isFirefox &
   await page.waitForRequest("**/login?reason=idle_timeout**");
 });
 
+test("an upload that a Turbo visit abandons keeps no session alive", { skip: isFirefox && "the libraries run in Chromium" }, async (t) => {
+  const page = await shortLived(t, FORM, "Turbo");
+  await page.evaluate(() => addEventListener("turbo:submit-start", () => setTimeout(() => Turbo.visit("/a?next"), 1000)));
+  upload(page).catch(() => {});
+  await page.waitForURL("**/login?reason=idle_timeout&next=%2Fa%3Fnext");
+});
+
 test("an upload keeps the session alive only up to its limit", async (t) => {
   const page = await shortLived(t, "", "", 'data-upload-limit="2"');
   await page.evaluate(() => (document.body.click(), void towerVigil.upload(new Promise(() => {}))));
