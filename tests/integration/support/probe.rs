@@ -5,6 +5,10 @@ use std::{
     time::Duration,
 };
 
+use futures_util::{
+    FutureExt,
+    future::{maybe_done, pending},
+};
 use tokio::sync::Barrier;
 use tower_vigil::{
     SessionCounts, SessionId,
@@ -86,18 +90,9 @@ impl Probe {
         action: impl Future<Output = A>,
         interruption: impl Future<Output = B>,
     ) -> (A, Option<B>) {
-        let barrier = Arc::new(Barrier::new(2));
-        self.fail_one(skip, Fault::Pause(barrier.clone()));
-        let mut action = Box::pin(action);
-        tokio::select! {
-            done = &mut action => {
-                self.heal();
-                return (done, None);
-            }
-            _ = barrier.wait() => {}
-        }
-        let between = interruption.await;
-        (tokio::join!(action, barrier.wait()).0, Some(between))
+        let (mut interruption, mut between) = (Some(Box::pin(interruption)), None);
+        let step = async |_| between = Some(interruption.take().unwrap().await);
+        (self.hold_for_steps(&[skip], action, step).await.0, between)
     }
 
     /// Runs `action`, and holds it for one `step` after each of the `skips` of its calls. The steps that
@@ -108,28 +103,44 @@ impl Probe {
         action: impl Future<Output = A>,
         mut step: impl AsyncFnMut(usize),
     ) -> A {
-        let (mut action, mut done, mut held) = (Box::pin(action), None, None::<Arc<Barrier>>);
-        for (at, skip) in skips.iter().chain([&usize::MAX]).enumerate() {
-            if done.is_none() {
-                let barrier = Arc::new(Barrier::new(2));
-                self.fail_one(*skip, Fault::Pause(barrier.clone()));
-                let next_stop = async {
-                    if let Some(held) = held.replace(barrier.clone()) {
-                        held.wait().await;
-                    }
-                    barrier.wait().await;
-                };
-                tokio::select! {
-                    result = &mut action => done = Some(result),
-                    () = next_stop => {}
+        let (done, steps) = self.hold_for_steps(skips, action, &mut step).await;
+        for at in steps..skips.len() {
+            step(at).await;
+        }
+        done
+    }
+
+    /// Also returns how many steps there was room for.
+    async fn hold_for_steps<A>(
+        &self,
+        skips: &[usize],
+        action: impl Future<Output = A>,
+        mut step: impl AsyncFnMut(usize),
+    ) -> (A, usize) {
+        let (mut action, mut held, mut steps) = (Box::pin(maybe_done(action)), None::<Arc<Barrier>>, 0);
+        loop {
+            let barrier = Arc::new(Barrier::new(2));
+            self.fail_one(*skips.get(steps).unwrap_or(&usize::MAX), Fault::Pause(barrier.clone()));
+            let next_stop = async {
+                if let Some(held) = held.replace(barrier.clone()) {
+                    held.wait().await;
                 }
-                self.heal();
+                barrier.wait().await;
+            };
+            tokio::select! {
+                biased;
+                () = next_stop => self.heal(),
+                () = &mut action => break,
             }
-            if at < skips.len() {
-                step(at).await;
+            // Calls beside the held one go on. Left halfway, a transaction would keep its row from the step.
+            tokio::select! {
+                biased;
+                () = step(steps) => steps += 1,
+                () = action.as_mut().then(|()| pending()) => {}
             }
         }
-        done.unwrap()
+        self.heal();
+        (action.as_mut().take_output().unwrap(), steps)
     }
 
     pub fn heal(&self) {
@@ -202,4 +213,17 @@ impl<S: SessionStore> SessionStore for Probed<S> {
     async fn purge(&self, now: u64, limit: usize) -> Result<usize, StoreError> {
         self.0.run(Call::Sweep, self.1.purge(now, limit)).await
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_interruption_can_wait_for_a_lock_that_work_beside_the_held_call_has() {
+    let (probe, row, second) = (Probe::default(), tokio::sync::Mutex::new(0), Duration::from_secs(1));
+    let transaction = async {
+        let mut row = row.lock().await;
+        tokio::time::sleep(second).await;
+        *row += 1;
+    };
+    let action = futures_util::future::join(transaction, probe.run(Call::Load, async { Ok(()) }));
+    let read = tokio::time::timeout(second * 2, async { *row.lock().await });
+    assert_eq!(probe.interrupt(0, action, read).await.1, Some(Ok(1)));
 }
