@@ -45,7 +45,7 @@ async fn one_layer_applied_twice_acts_once_even_around_another() {
 
 #[tokio::test]
 async fn two_layers_with_one_cookie_fail_and_say_why() {
-    let nodes = World::new().await.nodes;
+    let nodes = World::new().await.nodes.clone();
     let response =
         TestBrowser::new(routes().layer(nodes[0].clone()).layer(nodes[1].clone())).get("/login").await;
     assert_eq!((response.status().as_u16(), response.set_cookie()), (500, None));

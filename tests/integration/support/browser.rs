@@ -1,6 +1,7 @@
 //! A browser whose requests stop in their handler, where the test takes over the session.
 
 use std::{
+    cell::RefCell,
     convert::Infallible,
     ops::Deref,
     sync::{
@@ -16,7 +17,7 @@ use axum::{
 };
 use tokio::{
     sync::{mpsc, oneshot},
-    task::JoinHandle,
+    task::{AbortHandle, JoinHandle},
 };
 use tower::{Layer, ServiceExt, service_fn};
 use tower_vigil::{EndReason, Session, SessionLayer, testing::TestBrowser};
@@ -32,6 +33,25 @@ pub struct Handler {
     session: Session,
     respond: oneshot::Sender<Response<Body>>,
     request: JoinHandle<Response<String>>,
+    _leftover: Leftover,
+}
+
+/// Notes a request once no test can finish it.
+struct Leftover(AbortHandle);
+
+thread_local! {
+    static LEFTOVERS: RefCell<Vec<AbortHandle>> = RefCell::default();
+}
+
+impl Drop for Leftover {
+    fn drop(&mut self) {
+        LEFTOVERS.with_borrow_mut(|leftovers| leftovers.push(self.0.clone()));
+    }
+}
+
+/// Such a request keeps its node's connections, and a test with many worlds would use up a server's.
+pub fn cancel_leftovers() {
+    LEFTOVERS.take().iter().for_each(AbortHandle::abort);
 }
 
 type Hook = mpsc::UnboundedSender<(Session, oneshot::Sender<Response<Body>>)>;
@@ -76,7 +96,7 @@ impl Browser {
         let (browser, request) = (self.0.clone(), request.extension(hook).body("").unwrap());
         let request = tokio::spawn(async move { browser.send(request).await });
         let (session, respond) = arrival.recv().await.expect("the request reaches its handler");
-        Handler { session, respond, request }
+        Handler { session, respond, _leftover: Leftover(request.abort_handle()), request }
     }
 
     /// A request whose handler ignores the session.

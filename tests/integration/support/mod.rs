@@ -139,3 +139,9 @@ impl World {
         self.events.lock().unwrap().iter().map(|event| event.0).collect()
     }
 }
+
+impl Drop for World {
+    fn drop(&mut self) {
+        browser::cancel_leftovers();
+    }
+}
