@@ -14,11 +14,11 @@ use tower_vigil::{
 
 use crate::support::*;
 
-fn fixture(name: &str) -> Vec<u8> {
+pub fn fixture(name: &str) -> Vec<u8> {
     std::fs::read(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name)).unwrap()
 }
 
-async fn holding(records: &[&str]) -> Location {
+pub async fn holding(records: &[&str]) -> Location {
     let location = Location::from_env();
     let store = location.open().await;
     for name in records {

@@ -1,5 +1,6 @@
 //! What is particular to stores: the contract, formats, processes and servers.
 
+pub mod credential_formats;
 mod faults;
 mod formats;
 #[cfg(feature = "mysql")]

@@ -179,3 +179,11 @@ async fn a_read_only_server_and_a_missing_grant_are_refused_by_name() {
     let error = connect(&location.url.replacen("vigil", name, 1)).await;
     assert!(error.contains("DELETE command denied"), "{error}");
 }
+
+#[tokio::test]
+#[ignore = "needs MariaDB: run .ci/servers"]
+async fn a_dump_of_the_first_schema_opens() {
+    let location = location();
+    super::sql::execute(&location, include_str!("../../fixtures/v2-credentials/mysql.sql")).await;
+    super::credential_formats::check(&location).await;
+}
