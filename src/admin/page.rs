@@ -25,7 +25,7 @@ use crate::{
 const DONE: [&str; 5] =
     ["done.revoked", "done.approved", "done.denied", "done.wrong_code", "done.not_waiting"];
 
-/// A request to one of the pages. As an extractor, it takes only a signed-in user's.
+/// A request to one of the pages. As an extractor, it takes only a signed-in user's, and keeps to their realm.
 pub(super) struct Page {
     session: Session,
     user_id: Option<String>,
@@ -74,7 +74,8 @@ impl<S: Send + Sync> FromRequestParts<S> for Page {
 
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Refusal> {
         SignedIn::from_request_parts(parts, state).await?;
-        Self::of_anyone(parts).await
+        let page = Self::of_anyone(parts).await?;
+        Ok(Self { sessions: page.sessions.within_realm(), ..page })
     }
 }
 

@@ -8,7 +8,7 @@ use super::{Engine, credentials, listing::open_records_of, revoke::end_each};
 use crate::{
     EndReason, Error, ErrorKind, Event, EventKind, SessionId,
     lifecycle::{
-        Kind, Millis,
+        Kind, Millis, Reach,
         approval::{MOST_TRUSTED, SHOWN},
     },
     store::{Query, Record},
@@ -63,7 +63,8 @@ pub(super) async fn drop_notices(engine: &Engine, id: SessionId) {
     }
 }
 
-/// Stores what `rule` makes of a request, and returns that. With a `user`, only that user's are found.
+/// Stores what `rule` makes of a request of this realm, and returns that. With a `user`, only that user's
+/// are found.
 pub(crate) async fn decide(
     engine: &Engine,
     id: SessionId,
@@ -71,11 +72,20 @@ pub(crate) async fn decide(
     rule: impl FnMut(&Record, Millis) -> Option<Record>,
 ) -> Result<Option<Record>, Error> {
     let is_wanted = |found: &Record| {
-        found.kind() == Some(Kind::LoginRequest) && user.is_none_or(|user| is_for(engine, found, user))
+        let is_request = found.kind() == Some(Kind::LoginRequest) && found.is_of_realm(&engine.config.policy);
+        is_request && user.is_none_or(|user| found.owner() == Some(user))
     };
-    let Some(request) = engine.store.load(id).await?.filter(is_wanted) else {
-        return Ok(None);
-    };
+    match engine.store.load(id).await?.filter(is_wanted) {
+        Some(request) => store_verdict(engine, request, rule).await,
+        None => Ok(None),
+    }
+}
+
+async fn store_verdict(
+    engine: &Engine,
+    request: Record,
+    rule: impl FnMut(&Record, Millis) -> Option<Record>,
+) -> Result<Option<Record>, Error> {
     let done = engine.apply(request, rule).await?;
     let decided = done.record.filter(|_| done.is_written);
     if let Some(request) = decided.as_ref().filter(|request| !request.is_waiting()) {
@@ -103,14 +113,14 @@ pub(crate) async fn approve(
 /// Takes back the request of a browser that no longer waits for it. If that fails, it expires.
 pub(crate) async fn withdraw(engine: &Engine, session: Option<&Record>) {
     if let Some(id) = session.and_then(Record::awaited_request) {
-        let _ = cancel(engine, id, EndReason::Replaced).await;
+        let _ = decide(engine, id, None, |request, now| request.end(EndReason::Replaced, now)).await;
     }
 }
 
 /// Ends a request, and returns whether it was live. Its browser is told of an expiry if the reason is
 /// `Replaced`. Its notice comes off the user's sessions.
-pub(super) async fn cancel(engine: &Engine, id: SessionId, reason: EndReason) -> Result<bool, Error> {
-    Ok(decide(engine, id, None, |request, now| request.end(reason, now)).await?.is_some())
+pub(super) async fn cancel(engine: &Engine, request: Record, reason: EndReason) -> Result<bool, Error> {
+    Ok(store_verdict(engine, request, |request, now| request.end(reason, now)).await?.is_some())
 }
 
 /// Uses up an approved request, or checks that a trust still holds. The new session is stored already,
@@ -136,9 +146,9 @@ pub(crate) async fn trust(
     }
     engine.config.emit(Event::new(EventKind::BrowserTrusted, Some(new)));
     // Of parallel calls, the last to list sees them all. The browser has to get the new one even if this fails.
-    let mut others = credentials::live_of(engine, Kind::TrustedBrowser, new.owner().unwrap_or_default())
-        .await
-        .unwrap_or_default();
+    let user = new.owner().unwrap_or_default();
+    let mut others =
+        credentials::live_of(engine, Kind::TrustedBrowser, user, Reach::Realm).await.unwrap_or_default();
     others.retain(|other| other.id() != new.id() && Some(other.id()) != former.as_ref().map(Record::id));
     let surplus = others.into_iter().skip(MOST_TRUSTED - 1).chain(former).collect();
     let _ = end_each(engine, surplus, EndReason::Replaced).await;

@@ -5,15 +5,21 @@ use std::net::IpAddr;
 use super::{Engine, limit::pause, listing::MAX_ROUNDS, moves};
 use crate::{
     AppPassword, EndReason, Error, ErrorKind, Event, EventKind, SessionId,
-    lifecycle::{Kind, Secret},
+    lifecycle::{Kind, Reach, Secret},
     store::{Query, Record},
 };
 
 /// A user's live credentials of one kind, newest first.
-pub(crate) async fn live_of(engine: &Engine, kind: Kind, user: &str) -> Result<Vec<Record>, Error> {
+pub(crate) async fn live_of(
+    engine: &Engine,
+    kind: Kind,
+    user: &str,
+    reach: Reach,
+) -> Result<Vec<Record>, Error> {
     let (mut records, now) = (engine.store.list(&Query::user(&kind.shelf(user))).await?, engine.now());
     records
         .retain(|record| record.is_live(now) && record.kind() == Some(kind) && record.owner() == Some(user));
+    records.retain(|record| reach.covers(record, &engine.config.policy));
     records.sort_by_key(|record| std::cmp::Reverse(record.created()));
     Ok(records)
 }
@@ -24,15 +30,16 @@ pub(crate) async fn check(
     secret: &Secret,
     ip: Option<IpAddr>,
 ) -> Result<Result<Record, EndReason>, Error> {
+    let policy = &engine.config.policy;
     let found = engine.store.load(secret.id()).await?;
-    let Some(record) = found.filter(|record| record.is_proved_by(secret, &engine.config.policy)) else {
+    let Some(record) = found.filter(|record| record.is_proved_by(secret, policy)) else {
         return Ok(Err(EndReason::Unknown));
     };
     let is_live = record.is_live(engine.now());
-    if is_live && record.used(engine.now(), ip).is_none() {
+    if is_live && record.used(engine.now(), ip, policy).is_none() {
         return Ok(Ok(record));
     }
-    Ok(match engine.apply(record.clone(), |record, now| record.used(now, ip)).await {
+    Ok(match engine.apply(record.clone(), |record, now| record.used(now, ip, policy)).await {
         Ok(done) => done
             .record
             .ok_or(EndReason::Unknown)
@@ -52,7 +59,7 @@ pub(crate) async fn create_app_password(
 ) -> Result<(Record, Secret), Error> {
     let limit = engine.config.policy.max_app_passwords;
     let _turn = engine.take_turn_for(&Kind::AppPassword.shelf(user)).await?;
-    let held = async || live_of(engine, Kind::AppPassword, user).await.map(|held| held.len());
+    let held = async || live_of(engine, Kind::AppPassword, user, Reach::Realm).await.map(|held| held.len());
     for round in 1..=MAX_ROUNDS {
         if held().await? >= limit {
             let message =

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::{Engine, approval, credentials};
 use crate::{
     EndReason, Error, Event, EventKind,
-    lifecycle::{Kind, SHELVES},
+    lifecycle::{Kind, Reach, SHELVES},
     store::{Query, Record},
 };
 
@@ -33,19 +33,20 @@ pub(crate) async fn open_records_of(engine: &Engine, user: &str) -> Result<Vec<R
     Err(Error::contended())
 }
 
-/// Returns how many sessions had another role.
+/// Returns how many sessions of this realm had another role.
 pub(crate) async fn set_role(engine: &Engine, user: &str, role: &str) -> Result<usize, Error> {
     // A login that waits would bring its old role back. One that gets in first is listed below.
-    for request in credentials::live_of(engine, Kind::LoginRequest, user).await? {
+    for request in credentials::live_of(engine, Kind::LoginRequest, user, Reach::Realm).await? {
         if request.with_role(role).is_some() {
-            approval::cancel(engine, request.id(), EndReason::Replaced).await?;
+            approval::cancel(engine, request, EndReason::Replaced).await?;
         }
     }
     let mut count = 0;
     // Only a list with nothing to change shows that no session took its old role to a new ID.
     for _ in 0..MAX_ROUNDS {
         let mut records = open_records_of(engine, user).await?;
-        records.retain(|record| record.with_role(role).is_some());
+        records
+            .retain(|record| record.is_of_realm(&engine.config.policy) && record.with_role(role).is_some());
         if records.is_empty() {
             return Ok(count);
         }

@@ -104,7 +104,7 @@ pub(crate) async fn regenerate(
         Some(old) if !old.is_ended() => old,
         over => return Ok(Err(over)),
     };
-    let family = Family::generate(engine.config.policy.realm, slot);
+    let family = Family::generate(&engine.config.policy, slot);
     let new = old.regenerated(&family, engine.now());
     engine.store.create(&new).await?;
     // If the old session is still live now, any revocation of its user will list the new one.

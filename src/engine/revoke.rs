@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     EndReason, Error, SessionId,
-    lifecycle::{Kind, Millis, SHELVES},
+    lifecycle::{Kind, Millis, Reach, SHELVES},
     store::{Query, Record},
 };
 
@@ -39,7 +39,7 @@ pub(crate) async fn log_out(engine: &Engine, mut record: Record, arrived: Millis
 pub(crate) async fn revoke(engine: &Engine, id: SessionId) -> Result<bool, Error> {
     match engine.store.load(id).await? {
         Some(request) if request.kind() == Some(Kind::LoginRequest) => {
-            approval::cancel(engine, id, EndReason::Revoked).await
+            approval::cancel(engine, request, EndReason::Revoked).await
         }
         Some(record) => engine.end(record, EndReason::Revoked).await,
         None => Ok(false),
@@ -55,13 +55,16 @@ pub(crate) async fn revoke_user(
     engine: &Engine,
     user: &str,
     keep: Option<SessionId>,
+    reach: Reach,
 ) -> Result<usize, Error> {
     let (mut count, mut was_clear, mut is_settled) = (0, false, false);
     for _ in 0..MAX_ROUNDS {
-        let sessions = revoke_sessions(engine, user, keep).await?;
-        let (requests, trusts) =
-            try_join(clear(engine, Kind::LoginRequest, user), clear(engine, Kind::TrustedBrowser, user))
-                .await?;
+        let sessions = revoke_sessions(engine, user, keep, reach).await?;
+        let (requests, trusts) = try_join(
+            clear(engine, Kind::LoginRequest, user, reach),
+            clear(engine, Kind::TrustedBrowser, user, reach),
+        )
+        .await?;
         let is_clear = requests + trusts == 0;
         (count, is_settled, was_clear) = (count + sessions, was_clear && sessions == 0 && is_clear, is_clear);
         if is_settled {
@@ -70,19 +73,20 @@ pub(crate) async fn revoke_user(
     }
     match keep {
         Some(id) => approval::drop_notices(engine, id).await,
-        None => drop(clear(engine, Kind::AppPassword, user).await?),
+        None => drop(clear(engine, Kind::AppPassword, user, reach).await?),
     }
     if is_settled { Ok(count) } else { Err(Error::contended()) }
 }
 
 /// Ends a user's credentials of one kind. Requests that still wait are not counted: they lead to no
 /// login, and a flood of them would keep the caller going.
-async fn clear(engine: &Engine, kind: Kind, user: &str) -> Result<usize, Error> {
+async fn clear(engine: &Engine, kind: Kind, user: &str, reach: Reach) -> Result<usize, Error> {
     let (mut query, mut count) = (Query::user(&kind.shelf(user)).with_limit(PAGE), 0);
     loop {
         let mut held = engine.store.list(&query).await?;
         let is_last_page = !query.turn_page(&held);
         held.retain(|record| record.is_live(engine.now()) && record.owner() == Some(user));
+        held.retain(|record| reach.covers(record, &engine.config.policy));
         count += held.iter().filter(|record| !record.is_waiting()).count();
         end_each(engine, held, EndReason::Revoked).await?;
         if is_last_page {
@@ -91,12 +95,17 @@ async fn clear(engine: &Engine, kind: Kind, user: &str) -> Result<usize, Error> 
     }
 }
 
-async fn revoke_sessions(engine: &Engine, user: &str, keep: Option<SessionId>) -> Result<usize, Error> {
+async fn revoke_sessions(
+    engine: &Engine,
+    user: &str,
+    keep: Option<SessionId>,
+    reach: Reach,
+) -> Result<usize, Error> {
     let mut count = 0;
     // Only an empty list shows that no session regenerated between the list and its end.
     for _ in 0..MAX_ROUNDS {
         let mut records = open_records_of(engine, user).await?;
-        records.retain(|record| Some(record.id()) != keep);
+        records.retain(|record| Some(record.id()) != keep && reach.covers(record, &engine.config.policy));
         if records.is_empty() {
             return Ok(count);
         }
@@ -124,7 +133,8 @@ async fn revoke_range(engine: &Engine, prefix: &str) -> Result<usize, Error> {
         users.dedup();
         count += end_each(engine, sessions, EndReason::Revoked).await?;
         // A user's session may have moved to an ID behind the cursor, so each user is gone over.
-        count += sum(users, |user| async move { revoke_sessions(engine, &user, None).await }).await?;
+        count += sum(users, |user| async move { revoke_sessions(engine, &user, None, Reach::Store).await })
+            .await?;
         end_each(engine, others, EndReason::Revoked).await?;
         if is_last_page {
             return Ok(count);

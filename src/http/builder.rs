@@ -115,8 +115,10 @@ impl SessionLayerBuilder {
         self
     }
 
-    /// A token is good only at layers of the realm that issued it. Lists and revocation still cover
-    /// the whole store. Default: the cookie's name.
+    /// A token is good only at layers of the realm that issued it. Roles, limits, approvals, trust and
+    /// the user's own page stay in their realm too. The lists and revocations of
+    /// [`Sessions`](crate::Sessions) cover the whole store. Default: the cookie's name, whether that has the
+    /// prefix `__Host-`, `__Secure-` or none.
     ///
     /// Set it where two apps share a store and a cookie name but not their users, or where layers
     /// with different cookie names are meant to accept each other's tokens. A change of realm signs
@@ -401,6 +403,7 @@ impl SessionLayerBuilder {
         error.map_or(Ok(()), Err)?;
         refuse(&[(realm.as_deref() == Some(""), "`realm` is empty; leave it out to use the cookie's name")])?;
         config.policy.realm = Realm::named(realm.as_deref().unwrap_or(config.cookie.base_name()));
+        config.policy.realm_spellings = realm.is_none().then(|| Realm::spellings(config.cookie.base_name()));
         let longest_grace = config.policy.id_lifetime.unwrap_or(Millis::MAX);
         config.policy.rotation_grace =
             rotation_grace.unwrap_or(config.policy.rotation_grace.min(longest_grace));

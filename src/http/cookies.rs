@@ -121,7 +121,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::lifecycle::{Family, Realm};
+    use crate::lifecycle::{Family, Policy};
 
     fn neighbours() -> impl Strategy<Value = Vec<Vec<u8>>> {
         let any_bytes = prop::collection::vec(prop_oneof![0x20u8..=0x3a, 0x3cu8..=0x7e, 0x80u8..], 0..30);
@@ -134,7 +134,7 @@ mod tests {
 
         #[test]
         fn no_neighbour_hides_or_imitates_the_cookie(before in neighbours(), after in neighbours(), one_field: bool, gap in "; {0,2}") {
-            let token = Family::generate(Realm::named("sid"), None).token.encode();
+            let token = Family::generate(&Policy::default(), None).token.encode();
             let cookies = [before, vec![format!("sid={token}").into_bytes()], after].concat();
             let fields = if one_field { vec![cookies.join(gap.as_bytes())] } else { cookies };
             let mut headers = HeaderMap::new();
@@ -149,7 +149,7 @@ mod tests {
 
         #[test]
         fn the_search_finds_what_a_split_into_pieces_does(field in "((ss|s|x=| |\t){0,2}(ss|ss_a)[ a]?=?(T|x)?;?){0,4}", slot in prop::option::of("a")) {
-            let token = Family::generate(Realm::named("ss"), None).token.encode();
+            let token = Family::generate(&Policy::default(), None).token.encode();
             let field = HeaderValue::try_from(field.replace('T', &token)).unwrap();
             let name = slot.as_ref().map_or("ss".into(), |slot| format!("ss_{slot}"));
             let values = Vec::from_iter(pieces(&field).filter_map(|piece| value_of(piece, &name)).filter(|value| !value.is_empty()));

@@ -30,7 +30,7 @@ pub struct SessionLayer {
 impl SessionLayer {
     /// A handle to list and end sessions, which also works outside requests.
     pub fn sessions(&self) -> Sessions {
-        Sessions { engine: self.engine.clone(), asker: Asker::App }
+        Sessions::new(self.engine.clone(), Asker::App)
     }
 }
 

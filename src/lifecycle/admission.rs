@@ -54,7 +54,7 @@ pub(crate) fn judge(
     arrival: &Arrival<'_>,
     policy: &Policy,
 ) -> Option<(Claim, Holder)> {
-    let holder = record.verify(token, policy.realm)?;
+    let holder = record.verify(token, policy)?;
     let is_excused =
         |grace| arrival.upload.is_expected && record.went_stale_within(holder.generation, arrival.now, grace);
     // The address and the device come before the floor: a stranger with a stale copy must not end the session.
@@ -151,6 +151,7 @@ pub(crate) fn accept(
 ) -> Option<(Record, Progress)> {
     needs_write(record, holder, arrival, policy).then(|| {
         let mut draft = record.edit_upgraded(policy.realm);
+        record.complete_realm(&mut draft, policy);
         draft.note_activity(arrival.now, arrival.action);
         let mut progress = record.note_rotation(&mut draft, holder, arrival, policy);
         if let Some(binding) = policy.pass_lifetime.and_then(|_| record.settled_binding(arrival)) {

@@ -129,10 +129,10 @@ pub(crate) fn token_to_give(
     policy: &Policy,
 ) -> Option<Token> {
     if leaving.may_offer() && record.is_offer_due(holder, arrival, now, policy) {
-        return Some(record.offer(holder, policy.realm));
+        return Some(record.offer(holder, policy));
     }
     // The client learns of a new lifetime only along with a token.
-    own.guest_lifetime.and_then(|_| record.reissue(holder, policy.realm))
+    own.guest_lifetime.and_then(|_| record.reissue(holder, policy))
 }
 
 /// Fails if `new` passes the data limit. Data that is past it already may still shrink.

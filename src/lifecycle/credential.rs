@@ -50,11 +50,8 @@ impl Kind {
 impl Record {
     /// The user of `origin` is its owner. It is no session's equal in an index, so it has no address.
     pub(super) fn credential(secret: &Secret, origin: Origin<'_>, now: Millis, policy: &Policy) -> Self {
-        let family = Family {
-            id: secret.id(),
-            secret: secret.hash(policy.realm),
-            ..Family::generate(policy.realm, None)
-        };
+        let family =
+            Family { id: secret.id(), secret: secret.hash(policy.realm), ..Family::generate(policy, None) };
         let (shelf, reason_kept_for) =
             (secret.kind.shelf(origin.user), policy.reason_kept_for.try_into().unwrap_or(u32::MAX));
         let first = Self::start(&family, Origin { user: &shelf, ip: None, reason_kept_for, ..origin }, now);
@@ -77,18 +74,14 @@ impl Record {
         }
     }
 
-    /// A session from format 1 that nobody has used since names no realm, and so is of any.
-    pub(crate) fn is_of_realm(&self, policy: &Policy) -> bool {
-        [&[], policy.realm.tag()].contains(&self.extra(Extra::Realm))
-    }
-
     /// Where a session started, or where a credential was last seen.
     pub(crate) fn address(&self) -> Option<IpAddr> {
         self.ip().or_else(|| ip_from_octets(self.extra(Extra::Address)))
     }
 
     pub(crate) fn is_proved_by(&self, secret: &Secret, policy: &Policy) -> bool {
-        self.kind() == Some(secret.kind) && self.head().current.matches(&secret.hash(policy.realm))
+        let hash = secret.hash(self.realm_of_secrets(policy));
+        self.kind() == Some(secret.kind) && self.head().current.matches(&hash)
     }
 
     pub(crate) fn last_used(&self) -> Option<Millis> {
@@ -96,10 +89,11 @@ impl Record {
     }
 
     /// The record after a use, unless that is not worth a write.
-    pub(crate) fn used(&self, now: Millis, ip: Option<IpAddr>) -> Option<Self> {
+    pub(crate) fn used(&self, now: Millis, ip: Option<IpAddr>, policy: &Policy) -> Option<Self> {
         let is_due = self.last_used().is_none_or(|last| now >= last.saturating_add(USE_WRITE_INTERVAL));
         (is_due && !self.is_ended()).then(|| {
             self.edited(|draft| {
+                self.complete_realm(draft, policy);
                 draft.note_activity(now, None);
                 draft.set_extra(Extra::Used, &[1]);
                 draft.set_extra(Extra::Address, &ip.map(ip_octets).unwrap_or_default());

@@ -33,7 +33,9 @@ pub(super) enum Extra {
     /// When the user last confirmed the login.
     Confirmed,
     /// The start of the realm's hash, for rules that have no token to go by.
-    Realm,
+    RealmTag,
+    /// The rest of that hash.
+    RealmRest,
     /// When the floor rose, for late uploads.
     Rises,
 }
@@ -53,7 +55,8 @@ impl Extra {
             Self::Forms => "f",
             Self::Rotation => "g",
             Self::Confirmed => "l",
-            Self::Realm => "m",
+            Self::RealmTag => "m",
+            Self::RealmRest => "o",
             Self::Rises => "r",
         }
     }

@@ -39,7 +39,6 @@ impl Record {
         if self.is_format_1() {
             draft.leave_format_1();
             (draft.head.nonce, draft.head.current) = (rand::random(), SecretHash::default());
-            draft.set_extra(Extra::Realm, realm.tag());
             draft.set_extra(Extra::Legacy, self.legacy(realm).as_bytes());
             draft.set_extra(Extra::Rotation, self.counters().as_bytes());
         }

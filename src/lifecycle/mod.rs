@@ -24,6 +24,7 @@ pub(crate) mod login;
 mod policy;
 #[cfg(feature = "device-binding")]
 pub(crate) mod proof;
+mod realm;
 mod reason;
 pub(crate) mod record;
 #[cfg(feature = "device-binding")]
@@ -53,13 +54,14 @@ pub(crate) use self::{
     credential::{Kind, SHELVES},
     data::{Data, DataBuf},
     policy::Policy,
+    realm::{Reach, Realm},
     record::Origin,
     rotation::{Holder, Progress},
     seats::{SameBrowser, Seats},
     secret::Secret,
     status::Status,
     succession::Carry,
-    token::{Family, Realm, Token, Tokens},
+    token::{Family, Token, Tokens},
 };
 pub use self::{
     app_password::AppPassword,

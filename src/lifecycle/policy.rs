@@ -105,7 +105,10 @@ impl Ceiling {
 }
 
 pub(crate) struct Policy {
+    /// What new tokens and secrets are made for.
     pub(crate) realm: Realm,
+    /// The realms that count as the same. `None` if the app has named the realm itself.
+    pub(crate) realm_spellings: Option<[Realm; 3]>,
     pub(crate) idle_timeout: Option<Millis>,
     /// `None` for the same as `idle_timeout`.
     pub(crate) anonymous_idle_timeout: Option<Option<Millis>>,
@@ -131,6 +134,7 @@ impl Default for Policy {
     fn default() -> Self {
         Self {
             realm: Realm::named("__Host-session"),
+            realm_spellings: Some(Realm::spellings("__Host-session")),
             idle_timeout: Some(5 * 60_000),
             absolute_timeout: Some(12 * 3_600_000),
             anonymous_idle_timeout: None,

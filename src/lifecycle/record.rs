@@ -186,7 +186,7 @@ impl Record {
         };
         let ip = origin.ip.map(ip_octets).unwrap_or_default();
         let mut draft = Draft { head, fields: [&[]; FIELDS], extras: Cow::default(), data: origin.data };
-        draft.set_extra(Extra::Realm, family.realm.tag());
+        draft.set_realm(family.realm, family.is_realm_named);
         draft.set(Field::User, origin.user.as_bytes());
         draft.set(Field::Link, origin.predecessor.as_ref().map_or(&[], |id| id.as_bytes()));
         draft.set(Field::Ip, &ip);
@@ -212,7 +212,7 @@ impl Record {
         for of_old_family in [Extra::Legacy, Extra::Rotation, Extra::Rises] {
             draft.set_extra(of_old_family, &[]);
         }
-        draft.set_extra(Extra::Realm, family.realm.tag());
+        draft.set_realm(family.realm, family.is_realm_named);
         draft.set(Field::Link, &self.head().id);
         draft.seal()
     }
@@ -415,7 +415,6 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::lifecycle::Realm;
 
     fn sample(user: &str, text: &str, ip: Option<IpAddr>, map: &BTreeMap<String, Vec<u8>>) -> Record {
         let mut data = DataBuf::default();
@@ -423,7 +422,7 @@ mod tests {
             data.push(key.as_bytes(), value);
         }
         let origin = Origin { user, user_agent: text, ip, data: data.as_data(), ..Origin::default() };
-        Record::start(&Family::generate(Realm::named(""), None), origin, 5)
+        Record::start(&Family::generate(&Policy::default(), None), origin, 5)
     }
 
     proptest! {
@@ -468,7 +467,7 @@ mod tests {
             draft.extras = Data::default().with(key, Some(b"later")).0.into();
             Record::from_bytes(draft.seal().as_bytes())
         };
-        let next = with_part("x").unwrap().regenerated(&Family::generate(Realm::named(""), None), 9);
+        let next = with_part("x").unwrap().regenerated(&Family::generate(&Policy::default(), None), 9);
         assert_eq!(Data(next.field(Field::Extras)).get("x"), Some(&b"later"[..]));
         assert_eq!(with_part("X").unwrap_err().kind(), StoreErrorKind::NewerFormat);
     }

@@ -55,7 +55,12 @@ opaque_debug!(Holder);
 impl Record {
     /// `None` unless this session issued `token`, in this realm.
     #[inline]
-    pub(super) fn verify(&self, token: &Token, realm: Realm) -> Option<Holder> {
+    pub(super) fn verify(&self, token: &Token, policy: &Policy) -> Option<Holder> {
+        self.verify_in(token, policy.realm).or_else(|| self.verify_in(token, self.other_spelling(policy)?))
+    }
+
+    #[inline]
+    fn verify_in(&self, token: &Token, realm: Realm) -> Option<Holder> {
         let is_genuine = |generation: &Generation| {
             !self.is_format_1()
                 && (self.head().current.matches(&token.secret_hash(realm))
@@ -99,8 +104,9 @@ impl Record {
         if ahead > 0 {
             (new.current, new.ignored) = (holder.generation.into(), 0.into());
             draft.head.rotated = arrival.now.into();
-            draft.head.current = Token::of(holder.family, holder.generation, &draft.head.nonce, policy.realm)
-                .secret_hash(policy.realm);
+            let realm = self.realm_of_secrets(policy);
+            let token = Token::of(holder.family, holder.generation, &draft.head.nonce, realm);
+            draft.head.current = token.secret_hash(realm);
             // An offer is never more than one ahead of what the store had at the time.
             (progress.rotated, progress.store_lost_writes) = (true, ahead > 1);
         } else if old.ignored < IGNORED_TOO_LONG {
@@ -148,12 +154,14 @@ impl Record {
 
     /// The token after the current one, even for a holder who is behind. Were that holder given the
     /// current one, two parties could share it for good; this way one of them ends up below the floor.
-    pub(crate) fn offer(&self, holder: &Holder, realm: Realm) -> Token {
-        Token::of(holder.family, self.counters().current.get().saturating_add(1), &self.head().nonce, realm)
+    pub(crate) fn offer(&self, holder: &Holder, policy: &Policy) -> Token {
+        let next = self.counters().current.get().saturating_add(1);
+        Token::of(holder.family, next, &self.head().nonce, self.realm_of_secrets(policy))
     }
 
     /// The holder's own token, unless that would put an old one back.
-    pub(super) fn reissue(&self, holder: &Holder, realm: Realm) -> Option<Token> {
+    pub(super) fn reissue(&self, holder: &Holder, policy: &Policy) -> Option<Token> {
+        let realm = self.realm_of_secrets(policy);
         let is_newest = holder.generation >= self.counters().current.get() && !self.is_format_1();
         is_newest.then(|| Token::of(holder.family, holder.generation, &self.head().nonce, realm))
     }

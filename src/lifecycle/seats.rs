@@ -34,7 +34,8 @@ impl Seats {
                 && record.predecessor().is_some_and(|id| Some(id) == own.replaced)
         };
         open.retain(|record| {
-            record.under(policy).is_live(now) && Some(record.id()) != own.replaced && !is_rival(record)
+            let is_live = record.is_of_realm(policy) && record.under(policy).is_live(now);
+            is_live && Some(record.id()) != own.replaced && !is_rival(record)
         });
         Self { taken: open, twin: own.twin }
     }

@@ -42,7 +42,7 @@ pub(crate) fn begin(
         reason_kept_for: policy.reason_kept_for.try_into().unwrap_or(u32::MAX),
         ..base
     };
-    let family = Family::generate(policy.realm, arrival.slot);
+    let family = Family::generate(policy, arrival.slot);
     (Record::start(&family, origin, now), family.token)
 }
 

@@ -121,7 +121,7 @@ fn what_an_arrival_writes_and_what_its_response_offers() {
         );
         assert_eq!(is_due, offers, "{written:?}");
     }
-    assert!(record.offer(&holders[1], policy.realm).matches(&token(&record, &holders[3])));
+    assert!(record.offer(&holders[1], &policy).matches(&token(&record, &holders[3])));
 }
 
 #[test]

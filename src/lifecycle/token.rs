@@ -6,7 +6,7 @@ use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-use super::SessionId;
+use super::{Policy, Realm, SessionId};
 
 /// The first byte. The secret of another kind of credential is too long to parse as a token.
 const VERSION_1: u8 = 1;
@@ -32,25 +32,30 @@ pub(crate) struct SecretHash(pub(super) [u8; 16]);
 /// The record's half of the key that secrets are made with. The family is the other half.
 pub(super) type Nonce = [u8; 16];
 
-/// The layers among which a token is good, as a hash of their name.
-#[derive(Clone, Copy, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
-#[repr(transparent)]
-pub(crate) struct Realm([u8; 16]);
-
 /// A new family: its first token, and what its record starts from.
 pub(crate) struct Family {
     pub(crate) token: Token,
     pub(crate) id: SessionId,
     pub(super) realm: Realm,
+    /// Whether the app has named the realm itself.
+    pub(super) is_realm_named: bool,
     pub(super) nonce: Nonce,
     pub(super) secret: SecretHash,
 }
 
 impl Family {
-    pub(crate) fn generate(realm: Realm, slot: Option<&str>) -> Self {
+    pub(crate) fn generate(policy: &Policy, slot: Option<&str>) -> Self {
+        let realm = policy.realm;
         let nonce = rand::random();
         let token = Token::of(rand::random(), 0, &nonce, realm);
-        Self { token, id: token.id(slot), realm, nonce, secret: token.secret_hash(realm) }
+        Self {
+            token,
+            id: token.id(slot),
+            realm,
+            is_realm_named: policy.realm_spellings.is_none(),
+            nonce,
+            secret: token.secret_hash(realm),
+        }
     }
 }
 
@@ -147,16 +152,6 @@ impl Tokens {
             Self::Many(tokens) if tokens.len() < MAX_TWINS => tokens.push(token),
             Self::Many(_) => {}
         }
-    }
-}
-
-impl Realm {
-    pub(crate) fn tag(&self) -> &[u8] {
-        &self.0[..4]
-    }
-
-    pub(crate) fn named(name: &str) -> Self {
-        Self(first_half(Sha256::new_with_prefix("vigil realm").chain_update(name).finalize().into()))
     }
 }
 

@@ -62,7 +62,7 @@ impl Sessions {
     ///
     /// When the store is unavailable.
     pub async fn list_app_passwords(&self, user_id: &str) -> Result<Vec<AppPasswordInfo>, Error> {
-        Ok(credentials::live_of(&self.engine, Kind::AppPassword, user_id)
+        Ok(credentials::live_of(&self.engine, Kind::AppPassword, user_id, self.reach)
             .await?
             .into_iter()
             .map(AppPasswordInfo)
@@ -92,7 +92,7 @@ impl Sessions {
 
     #[cfg(feature = "admin")]
     pub(crate) async fn app_password(&self, id: SessionId) -> Result<Option<AppPasswordInfo>, Error> {
-        let found = self.engine.store.load(id).await?;
+        let found = self.engine.store.load(id).await?.filter(|record| self.covers(record));
         Ok(found
             .filter(|record| record.kind() == Some(Kind::AppPassword) && record.is_live(self.engine.now()))
             .map(AppPasswordInfo))

@@ -20,7 +20,7 @@ pub struct TrustedBrowserInfo(Record);
 
 /// Login approval. See [`Session::request_login`](crate::Session::request_login).
 impl Sessions {
-    /// Approves a waiting login without its code, once the app's own second factor has succeeded. Returns
+    /// Approves a waiting login of this realm without its code, once the app's own second factor has succeeded. Returns
     /// whether it was waiting. Take `id` from the waiting browser's own session, never from a form.
     ///
     /// ```
@@ -48,7 +48,7 @@ impl Sessions {
     ///
     /// When the store is unavailable.
     pub async fn list_trusted_browsers(&self, user_id: &str) -> Result<Vec<TrustedBrowserInfo>, Error> {
-        Ok(credentials::live_of(&self.engine, Kind::TrustedBrowser, user_id)
+        Ok(credentials::live_of(&self.engine, Kind::TrustedBrowser, user_id, self.reach)
             .await?
             .into_iter()
             .map(TrustedBrowserInfo)

@@ -21,8 +21,8 @@ use crate::{
         revoke::{revoke, revoke_all, revoke_user},
         to_completion,
     },
-    lifecycle::{SHELVES, login::check_role},
-    store::counts::SessionCounts,
+    lifecycle::{Reach, SHELVES, login::check_role},
+    store::{Record, counts::SessionCounts},
 };
 
 const MAX_PAGE: usize = 1_000;
@@ -47,7 +47,8 @@ const MAX_PAGE: usize = 1_000;
 #[derive(Clone)]
 pub struct Sessions {
     pub(crate) engine: Arc<Engine>,
-    pub(crate) asker: Asker,
+    asker: Asker,
+    reach: Reach,
 }
 
 /// Whose request this handle was extracted from.
@@ -73,6 +74,24 @@ impl Asker {
 }
 
 impl Sessions {
+    pub(crate) fn new(engine: Arc<Engine>, asker: Asker) -> Self {
+        Self { engine, asker, reach: Reach::Store }
+    }
+
+    /// The same handle for an end user's page, which finds and ends nothing of another realm.
+    #[cfg(feature = "admin")]
+    pub(crate) fn within_realm(self) -> Self {
+        Self { reach: Reach::Realm, ..self }
+    }
+
+    fn covers(&self, record: &Record) -> bool {
+        self.reach.covers(record, &self.engine.config.policy)
+    }
+
+    fn info_of(&self, record: &Record) -> Option<SessionInfo> {
+        SessionInfo::of_live(record, &self.engine).filter(|_| self.covers(record))
+    }
+
     /// The session with this ID, if it is live.
     ///
     /// # Errors
@@ -80,7 +99,7 @@ impl Sessions {
     /// When the store is unavailable.
     pub async fn get(&self, id: SessionId) -> Result<Option<SessionInfo>, Error> {
         let record = self.engine.store.load(id).await?;
-        Ok(record.and_then(|record| SessionInfo::of_live(&record, &self.engine)))
+        Ok(record.and_then(|record| self.info_of(&record)))
     }
 
     /// A user's live sessions, most recently active first.
@@ -90,8 +109,7 @@ impl Sessions {
     /// When the store is unavailable.
     pub async fn list_user(&self, user_id: &str) -> Result<Vec<SessionInfo>, Error> {
         let records = open_records_of(&self.engine, user_id).await?;
-        let mut infos: Vec<_> =
-            records.iter().filter_map(|record| SessionInfo::of_live(record, &self.engine)).collect();
+        let mut infos: Vec<_> = records.iter().filter_map(|record| self.info_of(record)).collect();
         infos.sort_by_key(|info| std::cmp::Reverse(info.last_active()));
         Ok(infos)
     }
@@ -133,7 +151,7 @@ impl Sessions {
         let mut infos = Vec::new();
         loop {
             let records = self.engine.store.list(&query).await?;
-            infos.extend(records.iter().filter_map(|record| SessionInfo::of_live(record, &self.engine)));
+            infos.extend(records.iter().filter_map(|record| self.info_of(record)));
             match records.last() {
                 Some(last) if records.len() == query.limit() && infos.len() <= limit => {
                     query.skip_past(last);
@@ -200,7 +218,7 @@ impl Sessions {
         to_completion(async move { revoke_all(&engine).await }).await
     }
 
-    /// Gives all of a user's sessions another [role](crate::Login::role), and returns how many had a
+    /// Gives all of a user's sessions in this layer's realm another [role](crate::Login::role), and returns how many had a
     /// different one. An empty role is none. The sessions keep their IDs, so to raise a privilege,
     /// prefer [`Session::set_role`](crate::Session::set_role) in the user's own request.
     ///
@@ -221,7 +239,8 @@ impl Sessions {
 
     async fn revoke_user_but(&self, user_id: &str, keep: Option<SessionId>) -> Result<usize, Error> {
         let (engine, user) = (self.engine.clone(), user_id.to_owned());
-        to_completion(async move { revoke_user(&engine, &user, keep).await }).await
+        let reach = self.reach;
+        to_completion(async move { revoke_user(&engine, &user, keep, reach).await }).await
     }
 }
 

@@ -7,7 +7,7 @@ use futures_util::future::join_all;
 use super::ManualClock;
 use crate::{
     AppPassword, Clock, EndReason, SessionCounts, SessionId,
-    lifecycle::{Data, Family, Kind, Origin, Policy, Realm, SHELVES},
+    lifecycle::{Data, Family, Kind, Origin, Policy, SHELVES},
     store::{Query, Record, Replaced, SessionStore},
 };
 
@@ -309,7 +309,7 @@ impl<S: SessionStore> Suite<S> {
     fn record(&self, user: &str, ip: Option<IpAddr>) -> Record {
         let origin =
             Origin { user, ip, idle_timeout: Some(IDLE), reason_kept_for: KEPT as u32, ..Origin::default() };
-        Record::start(&Family::generate(Realm::named(""), None), origin, self.now)
+        Record::start(&Family::generate(&Policy::default(), None), origin, self.now)
     }
 
     async fn add(&self, user: &str, ip: Option<IpAddr>) -> Record {
