@@ -188,7 +188,7 @@ async fn end(State(settings): State<DevicesPage>, page: Page, parts: Parts) -> R
 async fn chosen(page: &Page) -> Result<Option<SessionInfo>, Refusal> {
     let found = match (page.param("id").map(str::parse), page.param("others")) {
         (None, Some("true")) => return Ok(None),
-        (Some(Ok(id)), None) => page.sessions.get(id).await?,
+        (Some(Ok(id)), None) => page.sessions.get_listed(id).await?,
         _ => None,
     };
     match found.filter(|info| info.user_id() == Some(page.user_id())) {

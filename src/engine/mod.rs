@@ -16,6 +16,7 @@ mod queue;
 mod recent;
 pub(crate) mod revoke;
 pub(crate) mod sweeper;
+pub(crate) mod trail;
 
 use std::sync::Arc;
 

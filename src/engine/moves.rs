@@ -3,11 +3,11 @@
 //! The caller takes up the new token between the two steps, so the browser gets it even if the
 //! second fails.
 
-use super::{Engine, approval, limit, listing::MAX_ROUNDS};
+use super::{Engine, Look, approval, limit, listing::MAX_ROUNDS};
 use crate::{
-    EndReason, Error, Event, EventKind, SessionId,
+    EndReason, Error, Event, EventKind,
     lifecycle::{Arrival, Carry, Family, Origin, SameBrowser, Token, approval::waiting_session, succession},
-    store::Record,
+    store::{Record, StoreErrorKind},
 };
 
 /// A new session that is stored, while the old one has yet to be dealt with.
@@ -95,18 +95,26 @@ async fn before(
 /// The inner error is what is left of a session that turns out to be over.
 pub(crate) async fn regenerate(
     engine: &Engine,
-    id: SessionId,
+    known: Record,
     slot: Option<&str>,
     wanted: Wanted<'_>,
 ) -> Result<Result<Move, Option<Record>>, Error> {
+    let id = known.id();
+    let family = Family::generate(&engine.config.policy, slot);
     // The handler may have run for longer than the idle timeout, with other tabs active.
-    let old = match engine.current(id).await? {
+    let noted = engine.modify(known, engine.now(), Look::Fresh, |old| old.with_move_begun(family.id)).await?;
+    let old = match noted.record {
         Some(old) if !old.is_ended() => old,
         over => return Ok(Err(over)),
     };
-    let family = Family::generate(&engine.config.policy, slot);
     let new = old.regenerated(&family, engine.now());
-    engine.store.create(&new).await?;
+    if let Err(error) = engine.store.create(&new).await {
+        // It may have been applied. A frozen store is not waited for twice: the logout then ends it.
+        if !error.is_store(StoreErrorKind::Timeout) {
+            engine.abandon(&new).await;
+        }
+        return Err(error);
+    }
     // If the old session is still live now, any revocation of its user will list the new one.
     match engine.current(id).await.and_then(|old| wanted().map(|()| old)) {
         Ok(Some(old)) if !old.is_ended() => {

@@ -5,6 +5,7 @@ use futures_util::{StreamExt, TryStreamExt, future::try_join, stream};
 use super::{
     Engine, approval,
     listing::{MAX_ROUNDS, open_records_of},
+    trail,
 };
 use crate::{
     EndReason, Error, SessionId,
@@ -20,12 +21,14 @@ const MAX_HEIRS: usize = 4;
 
 pub(crate) async fn log_out(engine: &Engine, mut record: Record, arrived: Millis) -> Result<(), Error> {
     for _ in 0..MAX_HEIRS {
-        if engine.end(record.clone(), EndReason::LoggedOut).await? {
+        let done = engine.apply(record.clone(), |record, now| record.end(EndReason::LoggedOut, now)).await?;
+        if let Some(ended) = done.record.filter(|_| done.is_written) {
+            // The user is signed out even if this fails.
+            let _ = end_unfinished_moves(engine, &ended).await;
             break;
         }
-        let Some(heir) =
-            engine.store.load(record.id()).await?.and_then(|ended| ended.heir_to_log_out(arrived))
-        else {
+        let ended = engine.store.load(record.id()).await?;
+        let Some(heir) = ended.and_then(|ended| ended.heir_to_log_out(arrived)) else {
             break;
         };
         match engine.store.load(heir).await? {
@@ -36,12 +39,22 @@ pub(crate) async fn log_out(engine: &Engine, mut record: Record, arrived: Millis
     Ok(())
 }
 
+/// A `regenerate` that failed may have left its new record behind.
+async fn end_unfinished_moves(engine: &Engine, ended: &Record) -> Result<(), Error> {
+    for id in ended.moves() {
+        if let Some(left_behind) = engine.store.load(id).await? {
+            engine.end(left_behind, EndReason::LoggedOut).await?;
+        }
+    }
+    Ok(())
+}
+
 pub(crate) async fn revoke(engine: &Engine, id: SessionId) -> Result<bool, Error> {
     match engine.store.load(id).await? {
         Some(request) if request.kind() == Some(Kind::LoginRequest) => {
             approval::cancel(engine, request, EndReason::Revoked).await
         }
-        Some(record) => engine.end(record, EndReason::Revoked).await,
+        Some(record) => trail::end(engine, record, EndReason::Revoked).await,
         None => Ok(false),
     }
 }
@@ -117,14 +130,42 @@ async fn revoke_sessions(
 /// Credentials end on either side of the sessions, as in [`revoke_user`].
 pub(crate) async fn revoke_all(engine: &Engine) -> Result<usize, Error> {
     revoke_range(engine, SHELVES).await?;
-    let count = revoke_range(engine, "").await?;
-    revoke_range(engine, SHELVES).await.and(Ok(count))
+    let signed_in = revoke_range(engine, "").await?;
+    revoke_range(engine, SHELVES).await?;
+    Ok(signed_in + revoke_anonymous(engine).await?)
+}
+
+/// Visitors keep coming, so no empty list can be waited for, as for a user. And while one page is dealt
+/// with, a session can move from a later page to an earlier one. So it ends on passes of a single page.
+async fn revoke_anonymous(engine: &Engine) -> Result<usize, Error> {
+    let mut count = 0;
+    let mut single_pages = 0;
+    for _ in 0..MAX_ROUNDS {
+        let mut query = Query::user("").with_limit(PAGE);
+        let mut pages = 0;
+        let mut has_more = true;
+        while has_more {
+            let records = engine.store.list(&query).await?;
+            has_more = query.turn_page(&records);
+            pages += 1;
+            let end =
+                |record| async move { trail::end(engine, record, EndReason::Revoked).await.map(usize::from) };
+            count += sum(records, end).await?;
+        }
+        single_pages += usize::from(pages == 1);
+        // Redis reads one page from several keys, not quite at one instant.
+        if single_pages == 2 {
+            return Ok(count);
+        }
+    }
+    Err(Error::contended())
 }
 
 /// Ends all that is filed under these user IDs, and returns how many sessions were live.
 async fn revoke_range(engine: &Engine, prefix: &str) -> Result<usize, Error> {
     let mut count = 0;
     let mut query = Query::user_prefix(prefix).with_limit(PAGE);
+    query.skip_to(b"", SessionId::MAX);
     loop {
         let records = engine.store.list(&query).await?;
         let is_last_page = !query.turn_page(&records);

@@ -62,13 +62,14 @@ impl Record {
 
     /// Notes that `heir` has taken this session's place. An earlier end keeps its reason.
     pub(crate) fn replaced_by(&self, heir: SessionId, now: Millis) -> Self {
-        let heir = Heir { id: *heir.as_bytes(), since: now.into() };
+        let link = Heir { id: *heir.as_bytes(), since: now.into() };
         let mut draft = self.edit();
+        self.note_first_heir(&mut draft, heir);
         if !self.is_ended() {
             draft.end(EndReason::Replaced, now);
         }
         draft.head.flags |= TOKEN_WITHDRAWN;
-        draft.set(Field::Link, heir.as_bytes());
+        draft.set(Field::Link, link.as_bytes());
         draft.seal()
     }
 

@@ -36,6 +36,8 @@ pub(super) enum Extra {
     RealmTag,
     /// The rest of that hash.
     RealmRest,
+    /// The new IDs that a session has begun to move to.
+    Moves,
     /// When the floor rose, for late uploads.
     Rises,
 }
@@ -58,6 +60,7 @@ impl Extra {
             Self::RealmTag => "m",
             Self::RealmRest => "o",
             Self::Rises => "r",
+            Self::Moves => "s",
         }
     }
 }

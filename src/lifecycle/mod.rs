@@ -40,6 +40,7 @@ mod tables;
 #[cfg(feature = "script")]
 mod ticket;
 mod token;
+mod trail;
 mod uploads;
 
 use std::time::Duration;

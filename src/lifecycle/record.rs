@@ -209,7 +209,7 @@ impl Record {
             nonce: family.nonce,
             ..draft.head
         };
-        for of_old_family in [Extra::Legacy, Extra::Rotation, Extra::Rises] {
+        for of_old_family in [Extra::Legacy, Extra::Rotation, Extra::Rises, Extra::Moves] {
             draft.set_extra(of_old_family, &[]);
         }
         draft.set_realm(family.realm, family.is_realm_named);

@@ -102,6 +102,16 @@ impl Sessions {
         Ok(record.and_then(|record| self.info_of(&record)))
     }
 
+    /// The live session that has this ID, or had it when a page listed it.
+    #[cfg(feature = "admin")]
+    pub(crate) async fn get_listed(&self, id: SessionId) -> Result<Option<SessionInfo>, Error> {
+        let Some(listed) = self.engine.store.load(id).await? else {
+            return Ok(None);
+        };
+        let record = crate::engine::trail::find(&self.engine, listed).await?;
+        Ok(record.and_then(|record| self.info_of(&record)))
+    }
+
     /// A user's live sessions, most recently active first.
     ///
     /// # Errors
@@ -176,6 +186,10 @@ impl Sessions {
     }
 
     /// Ends one session, app password or other credential, and returns whether it was live.
+    ///
+    /// A session that has since moved to a new ID, by `regenerate` or another login of its user in that
+    /// browser, is ended there. An old ID leads to it for the
+    /// [`end_reason_retention`](crate::SessionLayerBuilder::end_reason_retention).
     ///
     /// # Errors
     ///

@@ -201,10 +201,10 @@ impl Session {
     }
 
     async fn move_to_new_id(&self) -> Result<(), Error> {
-        let Some(id) = self.id() else {
+        let Some(known) = self.0.read().live().cloned() else {
             return Ok(());
         };
-        match moves::regenerate(&self.0.engine, id, self.slot(), &|| self.0.check_wanted()).await? {
+        match moves::regenerate(&self.0.engine, known, self.slot(), &|| self.0.check_wanted()).await? {
             Ok(begun) => self.follow(begun).await,
             Err(over) => self.0.state.lock().refresh(over),
         }

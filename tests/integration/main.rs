@@ -35,6 +35,7 @@ mod outages;
 mod realms;
 mod registry;
 mod reporting;
+mod revoking_moved;
 mod rotation;
 mod round_trips;
 #[cfg(feature = "script")]
