@@ -16,10 +16,15 @@ use super::{
     app_passwords, approvals,
     page::{Home, Page, Refusal},
     row::Row,
-    target::ask,
+    target::{ask, ask_uncounted},
     words::Phrase,
 };
 use crate::{AppPasswordInfo, LoginRejection, PendingLoginInfo, SessionInfo, TrustedBrowserInfo};
+
+const PAGE_SIZE: usize = 100;
+
+/// The most sessions that are counted for the question whether to end all the others.
+const MOST_COUNTED: usize = 1_000;
 
 /// "Your devices": a signed-in user's own sessions, with a way to end one or all the others.
 ///
@@ -50,6 +55,7 @@ struct Devices<'a> {
     offers_passwords: bool,
     waiting: Vec<PendingLoginInfo>,
     trusted: Vec<TrustedBrowserInfo>,
+    next: Option<String>,
 }
 
 impl DevicesPage {
@@ -118,8 +124,11 @@ impl Default for DevicesPage {
 }
 
 async fn devices(State(settings): State<DevicesPage>, page: Page) -> Result<Response, Refusal> {
-    let (infos, passwords, waiting, trusted) = try_join4(
-        page.sessions.list_user(page.user_id()),
+    let own = page.session().signed_in()?;
+    let after = page.param("after").map(str::parse).transpose();
+    let after = after.map_err(|_| page.refuse(StatusCode::BAD_REQUEST, "error.no_page"))?;
+    let ((infos, next), passwords, waiting, trusted) = try_join4(
+        page.sessions.devices(&own, after, PAGE_SIZE),
         page.sessions.list_app_passwords(page.user_id()),
         page.session().pending_logins(),
         page.sessions.list_trusted_browsers(page.user_id()),
@@ -134,6 +143,7 @@ async fn devices(State(settings): State<DevicesPage>, page: Page) -> Result<Resp
         waiting,
         trusted,
         offers_passwords: settings.scopes.is_some(),
+        next: next.map(|id| page.front_with("after", &id.to_string())),
     }))
 }
 
@@ -155,15 +165,15 @@ async fn confirm(State(settings): State<DevicesPage>, page: Page, parts: Parts) 
         }
         None => {
             notes.extend(approvals::note(&page, page.user_id()).await?);
-            let mut others = page.sessions.list_user(page.user_id()).await?;
-            others.retain(|info| Some(info.id()) != page.session().id());
-            ask(
-                &page,
-                Phrase::of(page.text("confirm.others")),
-                &others,
-                notes,
-                page.link("end", [("others", "true")]),
-            )
+            let own = page.session().signed_in()?;
+            let (mut others, next) = page.sessions.devices(&own, None, MOST_COUNTED).await?;
+            others.retain(|info| info.id() != own.id());
+            let question = Phrase::of(page.text("confirm.others"));
+            let action = page.link("end", [("others", "true")]);
+            match next {
+                None => ask(&page, question, &others, notes, action),
+                Some(_) => ask_uncounted(&page, question, notes, action),
+            }
         }
     })
 }

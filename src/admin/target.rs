@@ -140,6 +140,24 @@ pub(super) fn ask(
     })
 }
 
+/// For more of the user's other sessions than a page should read.
+pub(super) fn ask_uncounted(
+    page: &Page,
+    question: Phrase,
+    notes: Vec<&'static str>,
+    action: String,
+) -> Response {
+    page.render(&Confirmation {
+        page,
+        question,
+        rows: Vec::new(),
+        count: None,
+        notes,
+        includes_own: false,
+        action,
+    })
+}
+
 impl Confirmation<'_> {
     /// The text for the count, or its form for "all".
     fn counted(&self, key: &str) -> String {

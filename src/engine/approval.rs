@@ -126,11 +126,16 @@ pub(super) async fn cancel(engine: &Engine, request: Record, reason: EndReason) 
 /// Uses up an approved request, or checks that a trust still holds. The new session is stored already,
 /// and a revocation ends these before it lists sessions, so it either finds the session or is noticed here.
 pub(super) async fn redeem(engine: &Engine, warrant: &Record) -> Result<(), Error> {
-    let is_good = match warrant.kind() {
-        Some(Kind::LoginRequest) => engine.end(warrant.clone(), EndReason::Replaced).await?,
-        _ => engine.current(warrant.id()).await?.is_some_and(|trust| !trust.is_ended()),
-    };
-    if is_good { Ok(()) } else { Err(Error::with_reason(ErrorKind::Ended, EndReason::Revoked)) }
+    if warrant.kind() != Some(Kind::LoginRequest) {
+        return check_live(engine, warrant).await;
+    }
+    let was_live = engine.end(warrant.clone(), EndReason::Replaced).await?;
+    if was_live { Ok(()) } else { Err(Error::with_reason(ErrorKind::Ended, EndReason::Revoked)) }
+}
+
+pub(super) async fn check_live(engine: &Engine, warrant: &Record) -> Result<(), Error> {
+    let is_live = engine.current(warrant.id()).await?.is_some_and(|newest| !newest.is_ended());
+    if is_live { Ok(()) } else { Err(Error::with_reason(ErrorKind::Ended, EndReason::Revoked)) }
 }
 
 /// Stores a new trust in place of the browser's `former` one.

@@ -20,7 +20,6 @@ use crate::{
 /// `check` can call it off until it has evicted anyone, and so can a `warrant` that has lapsed.
 pub(super) async fn create_within_limit(
     engine: &Engine,
-    user: &str,
     own: SameBrowser,
     warrant: Option<&Record>,
     make: impl Fn(u64) -> (Record, Token),
@@ -28,16 +27,18 @@ pub(super) async fn create_within_limit(
 ) -> Result<(Record, Token), Error> {
     let policy = &engine.config.policy;
     for round in 1..=MAX_ROUNDS {
-        let (record, token) = make(seats(engine, user, own).await?.next(policy)?);
+        let (mut record, mut token) = make(0);
+        if policy.max_sessions_per_user.is_some() {
+            let seat = seats(engine, &record, own).await?.next(policy)?;
+            (record, token) = make(seat);
+        }
         let is_approved = warrant.is_some_and(|warrant| warrant.kind() == Some(Kind::LoginRequest));
         let own = SameBrowser { sole_heir: is_approved.then(|| record.id()), ..own };
         let kept = async {
             engine.store.create(&record).await?;
-            let seats = seats(engine, user, own).await?;
-            check()?;
-            if seats.are_overbooked(policy) {
+            let Some(seats) = make_way(engine, &record, own, warrant, &check).await? else {
                 return Ok(false);
-            }
+            };
             if let Some(warrant) = warrant {
                 approval::redeem(engine, warrant).await?;
             }
@@ -55,6 +56,36 @@ pub(super) async fn create_within_limit(
             }
         }
         pause(round).await;
+    }
+    Err(Error::contended())
+}
+
+/// Ends the logins that nobody holds, as far as `new` needs their places. `None` if it has to back out.
+async fn make_way(
+    engine: &Engine,
+    new: &Record,
+    own: SameBrowser,
+    warrant: Option<&Record>,
+    check: &impl Fn() -> Result<(), Error>,
+) -> Result<Option<Seats>, Error> {
+    let policy = &engine.config.policy;
+    for _ in 0..MAX_ROUNDS {
+        let seats = seats(engine, new, own).await?;
+        check()?;
+        if seats.are_overbooked(new, policy) {
+            return Ok(None);
+        }
+        let unheld = seats.unheld_surplus(new, policy);
+        if unheld.is_empty() {
+            return Ok(Some(seats));
+        }
+        // One of them may be the login that has just used the same approval up.
+        if let Some(warrant) = warrant {
+            approval::check_live(engine, warrant).await?;
+        }
+        for record in unheld {
+            engine.apply(record, |record, now| record.end_unless_presented(EndReason::Evicted, now)).await?;
+        }
     }
     Err(Error::contended())
 }
@@ -85,17 +116,17 @@ pub(super) async fn evict(
             return Ok(());
         }
         end_each(engine, losers, EndReason::Evicted).await?;
-        taken = seats(engine, new.user_id().unwrap_or_default(), own).await?;
+        taken = seats(engine, new, own).await?;
     }
     Err(Error::contended())
 }
 
 /// Without a limit, nothing counts and the store is not asked.
-pub(super) async fn seats(engine: &Engine, user: &str, own: SameBrowser) -> Result<Seats, Error> {
-    match engine.config.policy.max_sessions_per_user {
-        Some(_) => {
-            Ok(Seats::new(open_records_of(engine, user).await?, own, engine.now(), &engine.config.policy))
-        }
-        None => Ok(Seats::default()),
+pub(super) async fn seats(engine: &Engine, new: &Record, own: SameBrowser) -> Result<Seats, Error> {
+    let policy = &engine.config.policy;
+    if policy.max_sessions_per_user.is_none() {
+        return Ok(Seats::default());
     }
+    let open = open_records_of(engine, new.user_id().unwrap_or_default()).await?;
+    Ok(Seats::new(open, new, own, engine.now(), policy))
 }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::{Engine, approval, credentials};
 use crate::{
-    EndReason, Error, Event, EventKind,
+    EndReason, Error, Event, EventKind, SessionId,
     lifecycle::{Kind, Reach, SHELVES},
     store::{Query, Record},
 };
@@ -17,17 +17,41 @@ pub(super) const MAX_ROUNDS: usize = 64;
 /// A move creates the new record before it ends the old one. So a list that has neither is
 /// impossible, and one that shows a freshly ended record is taken again.
 pub(crate) async fn open_records_of(engine: &Engine, user: &str) -> Result<Vec<Record>, Error> {
+    Ok(page_of(engine, user, SessionId::MIN, usize::MAX).await?.open)
+}
+
+/// Some of a user's open records, in the order of their IDs.
+#[derive(Default)]
+pub(crate) struct Page {
+    pub(crate) open: Vec<Record>,
+    /// What the next page starts after, if there may be one.
+    #[cfg_attr(not(feature = "admin"), expect(dead_code))]
+    pub(crate) next: Option<SessionId>,
+}
+
+/// Like [`open_records_of`], for a caller whose cost must not grow with the user's sessions.
+pub(crate) async fn page_of(
+    engine: &Engine,
+    user: &str,
+    after: SessionId,
+    limit: usize,
+) -> Result<Page, Error> {
     if user.is_empty() || user.starts_with(SHELVES) {
-        return Ok(Vec::new());
+        return Ok(Page::default());
     }
+    let mut query = Query::user(user).with_limit(limit.saturating_add(1));
+    query.skip_to(user.as_bytes(), after);
     let mut seen_ended = HashSet::new();
     for _ in 0..MAX_ROUNDS {
-        let (ended, open): (Vec<_>, _) =
-            engine.store.list(&Query::user(user)).await?.into_iter().partition(Record::is_ended);
+        let mut records = engine.store.list(&query).await?;
+        let has_more = records.len() > limit;
+        records.truncate(limit);
+        let next = records.last().map(Record::id).filter(|_| has_more);
+        let (ended, open): (Vec<_>, _) = records.into_iter().partition(Record::is_ended);
         let before = seen_ended.len();
         seen_ended.extend(ended.iter().filter(|record| record.has_heir()).map(Record::id));
         if seen_ended.len() == before {
-            return Ok(open);
+            return Ok(Page { open, next });
         }
     }
     Err(Error::contended())

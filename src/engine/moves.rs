@@ -36,7 +36,7 @@ pub(crate) async fn login(
         let origin = Origin { seat, data, predecessor: own.replaced, ..origin };
         succession::begin(origin, arrival, engine.now(), &engine.config.policy)
     };
-    let (new, token) = limit::create_within_limit(engine, origin.user, own, warrant, make, wanted).await?;
+    let (new, token) = limit::create_within_limit(engine, own, warrant, make, wanted).await?;
     if own.replaced.is_none() {
         engine.config.emit(Event::new(EventKind::Created, Some(&new)));
     }
@@ -107,7 +107,7 @@ pub(crate) async fn regenerate(
         Some(old) if !old.is_ended() => old,
         over => return Ok(Err(over)),
     };
-    let new = old.regenerated(&family, engine.now());
+    let new = old.regenerated(&family, engine.now(), &engine.config.policy);
     if let Err(error) = engine.store.create(&new).await {
         // It may have been applied. A frozen store is not waited for twice: the logout then ends it.
         if !error.is_store(StoreErrorKind::Timeout) {
@@ -173,13 +173,8 @@ impl Move {
             // A parallel request may have moved it on, and then its place has not come free.
             let own = SameBrowser { twin: ended.recent_heir(arrival.now), ..SameBrowser::default() };
             new = shield(engine, ended, new).await;
-            limit::evict(
-                engine,
-                &new,
-                own,
-                limit::seats(engine, new.user_id().unwrap_or_default(), own).await?,
-            )
-            .await?;
+            let seats = limit::seats(engine, &new, own).await?;
+            limit::evict(engine, &new, own, seats).await?;
         }
         Ok(Some(new))
     }

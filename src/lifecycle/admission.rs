@@ -137,6 +137,7 @@ pub(crate) fn needs_write(record: &Record, holder: &Holder, arrival: &Arrival<'_
         && (record.is_activity_due(arrival.now, arrival.action, policy.activity_write_interval)
             || record.is_moved_on_by(holder, arrival, policy)
             || record.is_format_1()
+            || record.is_marked_unpresented()
             || policy.pass_lifetime.is_some() && record.settled_binding(arrival).is_some()
             || record.capped(policy).is_some())
 }
@@ -152,6 +153,7 @@ pub(crate) fn accept(
     needs_write(record, holder, arrival, policy).then(|| {
         let mut draft = record.edit_upgraded(policy.realm);
         record.complete_realm(&mut draft, policy);
+        draft.note_presented();
         draft.note_activity(arrival.now, arrival.action);
         let mut progress = record.note_rotation(&mut draft, holder, arrival, policy);
         if let Some(binding) = policy.pass_lifetime.and_then(|_| record.settled_binding(arrival)) {

@@ -41,6 +41,7 @@ mod tables;
 mod ticket;
 mod token;
 mod trail;
+mod unheld;
 mod uploads;
 
 use std::time::Duration;

@@ -21,6 +21,8 @@ pub(super) const FORMAT: u8 = 2;
 pub(super) const PERSISTENT: u8 = 1;
 /// The session has ended, and a response has withdrawn or replaced its token.
 pub(super) const TOKEN_WITHDRAWN: u8 = 2;
+/// No request has come with the token yet.
+pub(super) const UNPRESENTED: u8 = 4;
 
 /// One version of one session, as a [`SessionStore`](crate::store::SessionStore) keeps it.
 ///
@@ -198,7 +200,7 @@ impl Record {
     }
 
     /// The same session under a new family, as the first version of a new record.
-    pub(crate) fn regenerated(&self, family: &Family, now: Millis) -> Self {
+    pub(crate) fn regenerated(&self, family: &Family, now: Millis, policy: &Policy) -> Self {
         let mut draft = self.edit();
         draft.leave_format_1();
         draft.head = Head {
@@ -209,6 +211,7 @@ impl Record {
             nonce: family.nonce,
             ..draft.head
         };
+        draft.mark_unpresented(policy);
         for of_old_family in [Extra::Legacy, Extra::Rotation, Extra::Rises, Extra::Moves] {
             draft.set_extra(of_old_family, &[]);
         }
@@ -333,6 +336,10 @@ impl<'a> Origin<'a> {
 }
 
 impl<'a> Draft<'a> {
+    pub(super) fn get(&self, field: Field) -> &[u8] {
+        self.fields[field as usize]
+    }
+
     pub(super) fn set(&mut self, field: Field, value: &'a [u8]) {
         self.fields[field as usize] = value;
     }
@@ -467,7 +474,11 @@ mod tests {
             draft.extras = Data::default().with(key, Some(b"later")).0.into();
             Record::from_bytes(draft.seal().as_bytes())
         };
-        let next = with_part("x").unwrap().regenerated(&Family::generate(&Policy::default(), None), 9);
+        let next = with_part("x").unwrap().regenerated(
+            &Family::generate(&Policy::default(), None),
+            9,
+            &Policy::default(),
+        );
         assert_eq!(Data(next.field(Field::Extras)).get("x"), Some(&b"later"[..]));
         assert_eq!(with_part("X").unwrap_err().kind(), StoreErrorKind::NewerFormat);
     }

@@ -25,10 +25,30 @@ pub(crate) struct SameBrowser {
 pub(crate) struct Seats {
     taken: Vec<Record>,
     twin: Option<SessionId>,
+    /// The same client's other logins that have never been presented.
+    unheld: BTreeSet<SessionId>,
+}
+
+/// The order in which sessions give way.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Rank {
+    Unheld,
+    Twin,
+    /// A login from before the new one, with its last activity.
+    Earlier(Millis),
+    /// The new login, or one that ran beside it.
+    Parallel,
 }
 
 impl Seats {
-    pub(crate) fn new(mut open: Vec<Record>, own: SameBrowser, now: Millis, policy: &Policy) -> Self {
+    /// `new` is the login, which need not be stored or have its seat yet.
+    pub(crate) fn new(
+        mut open: Vec<Record>,
+        new: &Record,
+        own: SameBrowser,
+        now: Millis,
+        policy: &Policy,
+    ) -> Self {
         let is_rival = |record: &Record| {
             own.sole_heir.is_some_and(|id| id != record.id())
                 && record.predecessor().is_some_and(|id| Some(id) == own.replaced)
@@ -37,12 +57,16 @@ impl Seats {
             let is_live = record.is_of_realm(policy) && record.under(policy).is_live(now);
             is_live && Some(record.id()) != own.replaced && !is_rival(record)
         });
-        Self { taken: open, twin: own.twin }
+        let is_unheld = |record: &&Record| {
+            record.id() != new.id() && !record.was_presented() && record.has_same_client(new)
+        };
+        let unheld = open.iter().filter(is_unheld).map(Record::id).collect();
+        Self { taken: open, twin: own.twin, unheld }
     }
 
     /// The seat for a login that is about to be stored.
     pub(crate) fn next(&self, policy: &Policy) -> Result<u64, Error> {
-        if let Some(limit) = refusing_limit(policy).filter(|limit| self.count() >= *limit) {
+        if let Some(limit) = refusing_limit(policy).filter(|limit| self.count_held() >= *limit) {
             return Err(Error::new(
                 ErrorKind::TooManySessions,
                 format!(
@@ -54,42 +78,73 @@ impl Seats {
         Ok((serial << 32) | u64::from(rand::random::<u32>()))
     }
 
-    /// Whether a login that has been stored must back out, because others were stored beside it.
-    pub(crate) fn are_overbooked(&self, policy: &Policy) -> bool {
-        refusing_limit(policy).is_some_and(|limit| self.count() > limit)
+    /// Whether `new`, which has been stored, must back out and try again, because others were stored beside it.
+    pub(crate) fn are_overbooked(&self, new: &Record, policy: &Policy) -> bool {
+        let Some(limit) = policy.max_sessions_per_user else {
+            return false;
+        };
+        // Of two parallel clicks, each would take the other for unheld, and both would end.
+        let is_later_click = |record: &Record| self.unheld.contains(&record.id()) && seat(record) > seat(new);
+        if self.taken.iter().any(is_later_click) && count_seats(self.taken.iter().chain([new])) > limit {
+            return true;
+        }
+        let has_given_way = self.taken.iter().all(|record| record.id() != new.id());
+        refusing_limit(policy).is_some() && (has_given_way || self.count_held() > limit)
+    }
+
+    /// Those of the [`surplus`](Self::surplus) that give way because nobody holds them.
+    pub(crate) fn unheld_surplus(&self, new: &Record, policy: &Policy) -> Vec<Record> {
+        let mut losers = self.past_the_limit(new, policy);
+        losers.retain(|record| self.unheld.contains(&record.id()));
+        losers
     }
 
     /// The sessions that must end for the limit to hold, now that `new` has signed in.
-    ///
-    /// The twin goes first. Then come earlier logins, least recently active first, and last the
-    /// logins that ran beside this one, which may be `new` itself.
-    pub(crate) fn surplus(mut self, new: &Record, policy: &Policy) -> Vec<Record> {
+    pub(crate) fn surplus(&self, new: &Record, policy: &Policy) -> Vec<Record> {
+        let mut losers = self.past_the_limit(new, policy);
+        if refusing_limit(policy).is_some() {
+            losers.retain(|record| Some(record.id()) == self.twin);
+        }
+        losers
+    }
+
+    fn past_the_limit(&self, new: &Record, policy: &Policy) -> Vec<Record> {
+        // Two records with one seat stand or fall together.
         let mut ranks = BTreeMap::new();
         for record in &self.taken {
-            let rank = if Some(record.id()) == self.twin {
-                (0, 0)
-            } else if seat(record) >> 32 < seat(new) >> 32 {
-                (1, record.last_active())
-            } else {
-                (2, 0)
-            };
+            let rank = self.rank(record, new);
             let best = ranks.entry(seat(record)).or_insert(rank);
             *best = rank.max(*best);
         }
         let mut order: Vec<_> = ranks.into_iter().map(|(seat, rank)| (rank, seat)).collect();
         order.sort_unstable();
-        order.truncate(order.len().saturating_sub(policy.max_sessions_per_user.unwrap_or(usize::MAX)));
+        let limit = policy.max_sessions_per_user.unwrap_or(usize::MAX);
+        order.truncate(order.len().saturating_sub(limit));
         let losers: BTreeSet<u64> = order.into_iter().map(|(_, seat)| seat).collect();
-        let evicts = refusing_limit(policy).is_none();
-        self.taken
-            .retain(|record| losers.contains(&seat(record)) && (evicts || Some(record.id()) == self.twin));
-        self.taken
+        self.taken.iter().filter(|record| losers.contains(&seat(record))).cloned().collect()
     }
 
-    fn count(&self) -> usize {
-        let others = self.taken.iter().filter(|record| Some(record.id()) != self.twin);
-        others.map(seat).collect::<BTreeSet<_>>().len()
+    fn rank(&self, record: &Record, new: &Record) -> Rank {
+        if self.unheld.contains(&record.id()) {
+            Rank::Unheld
+        } else if Some(record.id()) == self.twin {
+            Rank::Twin
+        } else if seat(record) >> 32 < seat(new) >> 32 {
+            Rank::Earlier(record.last_active())
+        } else {
+            Rank::Parallel
+        }
     }
+
+    fn count_held(&self) -> usize {
+        let is_held =
+            |record: &&Record| Some(record.id()) != self.twin && !self.unheld.contains(&record.id());
+        count_seats(self.taken.iter().filter(is_held))
+    }
+}
+
+fn count_seats<'a>(records: impl Iterator<Item = &'a Record>) -> usize {
+    records.map(seat).collect::<BTreeSet<_>>().len()
 }
 
 fn refusing_limit(policy: &Policy) -> Option<usize> {

@@ -6,7 +6,8 @@
 //! would move on, and a copy of the old token could stay in use with nobody left to notice.
 
 use super::{
-    Arrival, Data, Draft, Extra, Family, Field, Millis, Origin, Policy, Record, SameBrowser, SessionId, Token,
+    Arrival, Data, Draft, Extra, Family, Field, Millis, Origin, Policy, Record, SameBrowser, SessionId,
+    Token, record::PERSISTENT,
 };
 
 const MAX_USER_AGENT: usize = 256;
@@ -43,7 +44,10 @@ pub(crate) fn begin(
         ..base
     };
     let family = Family::generate(policy, arrival.slot);
-    (Record::start(&family, origin, now), family.token)
+    let first = Record::start(&family, origin, now);
+    let mut draft = first.edit();
+    draft.mark_unpresented(policy);
+    (draft.seal_as_first(), family.token)
 }
 
 pub(super) fn user_agent(arrival: &Arrival<'_>) -> String {
@@ -85,8 +89,9 @@ pub(crate) fn catch_up<'a>(new: &'a Record, old: &'a Record, carry: Carry) -> Op
         draft.data = old.data();
         if has_more {
             let head = old.head();
-            (draft.head.idle_timeout, draft.head.deadline, draft.head.flags) =
-                (head.idle_timeout, head.deadline, head.flags);
+            draft.head.idle_timeout = head.idle_timeout;
+            draft.head.deadline = head.deadline;
+            draft.head.flags |= head.flags & PERSISTENT;
             draft.set(Field::Role, old.field(Field::Role));
             draft.set_extra(Extra::Binding, old.extra(Extra::Binding));
             draft.note_activity(old.last_active(), Some(old.path().unwrap_or_default()));

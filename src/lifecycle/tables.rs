@@ -230,8 +230,11 @@ fn who_gives_way_under_the_limit() {
         (RefuseLogin, SameBrowser { twin: second, ..nobody }, false, false, &all[1..2]),
     ] {
         let policy = Policy { max_sessions_per_user: Some(2), limit_policy, ..Policy::default() };
-        let seats = Seats::new(all.to_vec(), own, 3_000, &policy);
-        assert_eq!((seats.next(&policy).is_ok(), seats.are_overbooked(&policy)), (admits, is_overbooked));
+        let seats = Seats::new(all.to_vec(), &all[2], own, 3_000, &policy);
+        assert_eq!(
+            (seats.next(&policy).is_ok(), seats.are_overbooked(&all[2], &policy)),
+            (admits, is_overbooked)
+        );
         assert_eq!(seats.surplus(&all[2], &policy), evicted);
     }
 }

@@ -2,6 +2,8 @@
 
 mod app_passwords;
 mod approval;
+#[cfg(feature = "admin")]
+mod devices;
 mod filter;
 mod info;
 

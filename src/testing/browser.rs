@@ -202,11 +202,15 @@ async fn log_in(layer: &SessionLayer, login: Login) -> TestBrowser {
         let login = login.clone();
         async move {
             let session = request.extensions().get::<Session>().expect("the layer adds a session");
-            session.login_with(login).await.expect("the login failed");
+            if request.method() == http::Method::POST {
+                session.login_with(login).await.expect("the login failed");
+            }
             Ok::<_, Infallible>(Response::new(String::new()))
         }
     });
     let browser = TestBrowser::new(layer.layer(handler));
-    browser.get("/").await;
+    browser.post("/", &[]).await;
+    // A login whose cookie never comes back would give way to the next, as after a double click.
+    browser.poll("/").await;
     browser
 }

@@ -227,7 +227,7 @@ async fn a_flood_shows_five_and_cannot_keep_the_owner_from_the_other_factor() {
 async fn only_the_finished_login_counts_against_the_limit_and_a_refusal_keeps_the_approval() {
     for policy in [LimitPolicy::EvictLeastActive, LimitPolicy::RefuseLogin] {
         let world = World::with(|b| b.max_sessions_per_user(1).limit_policy(policy)).await;
-        let (phone, (browser, pending)) = (world.signed_in("ann").await, newcomer(&world).await);
+        let (phone, (browser, pending)) = (world.in_use("ann").await, newcomer(&world).await);
         assert!(approve(&phone, pending.id(), pending.code()).await);
         if policy == LimitPolicy::RefuseLogin {
             assert_eq!(

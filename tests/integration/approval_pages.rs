@@ -114,7 +114,7 @@ async fn a_device_that_signs_in_meanwhile_gets_the_notice_and_the_waiting_page_l
 async fn at_the_limit_the_waiting_page_says_so_and_the_approval_stays_good() {
     let world =
         World::with(|b| b.max_sessions_per_user(1).limit_policy(tower_vigil::LimitPolicy::RefuseLogin)).await;
-    let (phone, (browser, pending)) = (world.signed_in("ann").await, newcomer(&world).await);
+    let (phone, (browser, pending)) = (world.in_use("ann").await, newcomer(&world).await);
     assert!(world.sessions().approve_login(pending.id()).await.unwrap());
     let laptop = pages(&world, &browser);
     let page = laptop.post("/wait", &[]).await;

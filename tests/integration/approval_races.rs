@@ -232,7 +232,7 @@ async fn no_waiting_login_undoes_a_change_of_role() {
 async fn a_resumption_that_will_back_out_takes_nobodys_place() {
     for skip in 0..8 {
         let world = World::probed(|b| b.max_sessions_per_user(2)).await;
-        let (phone, (browser, _)) = (world.signed_in("ann").await, approved(&world).await);
+        let (phone, (browser, _)) = (world.in_use("ann").await, approved(&world).await);
         let tabs = [on(&world, 0, &browser), on(&world, 1, &browser)];
         both(&world, skip, false, resume(&tabs[0]), resume(&tabs[1])).await;
         assert_eq!((phone.is_signed_in().await, live(&world).await), (true, 2), "{skip}");

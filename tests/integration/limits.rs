@@ -28,7 +28,7 @@ async fn the_least_recently_active_session_is_evicted_and_polls_do_not_save_it()
 #[tokio::test]
 async fn a_refused_login_changes_nothing_and_works_once_a_place_is_free() {
     let world = limited(1, LimitPolicy::RefuseLogin).await;
-    let (first, second) = (world.signed_in("ann").await, world.browser());
+    let (first, second) = (world.in_use("ann").await, world.browser());
     second.write("cart", 1).await;
     let error = second.begin().await.login("ann").await.unwrap_err();
     assert_eq!((error.kind(), error.status().as_u16()), (ErrorKind::TooManySessions, 409));
@@ -42,7 +42,7 @@ async fn a_refused_login_changes_nothing_and_works_once_a_place_is_free() {
 async fn signing_in_again_from_one_browser_takes_no_second_place() {
     for policy in POLICIES {
         let world = limited(2, policy).await;
-        let (other, browser) = (world.signed_in("ann").await, world.signed_in("ann").await);
+        let (other, browser) = (world.in_use("ann").await, world.in_use("ann").await);
         world.wait(SECOND * 10);
         let second_click = browser.fork();
         browser.login("ann").await;
@@ -58,13 +58,14 @@ async fn the_limit_holds_under_parallel_logins_on_two_nodes() {
     for policy in POLICIES {
         let world = limited(3, policy).await;
         let browsers: Vec<_> = (0..20).map(|n| Browser::new(&world.nodes[n % 2..][..1])).collect();
-        let login = async |browser: Browser| {
-            let handler = browser.begin().await;
+        let login = async |(n, browser): (usize, Browser)| {
+            let handler = browser.begin_with(get("/").header("user-agent", n)).await;
             let result = handler.login("ann").await;
             handler.finish().await;
             result.map_err(|error| assert_eq!(error.kind(), ErrorKind::TooManySessions)).is_ok()
         };
-        let results = join_all(browsers.iter().map(|browser| tokio::spawn(login(browser.clone())))).await;
+        let results =
+            join_all(browsers.iter().cloned().enumerate().map(|each| tokio::spawn(login(each)))).await;
         let accepted = results.into_iter().filter(|result| *result.as_ref().unwrap()).count();
         assert_eq!(accepted, if policy == LimitPolicy::RefuseLogin { 3 } else { 20 });
         let signed_in = join_all(browsers.iter().map(Browser::is_signed_in)).await;
@@ -77,7 +78,8 @@ async fn of_two_interleaved_logins_exactly_one_keeps_the_only_place() {
     for policy in POLICIES {
         for skip in 0..3 {
             let world = limited(1, policy).await;
-            let first = Browser::new(&world.nodes[..1]).begin().await;
+            let first =
+                Browser::new(&world.nodes[..1]).begin_with(get("/").header("user-agent", "Phone")).await;
             let second = Browser::new(&world.nodes[1..]).begin().await;
             let (_, between) = world.probe.interrupt(skip, first.login("ann"), second.login("ann")).await;
             assert!(between.is_some());

@@ -49,5 +49,6 @@ mod texts;
 mod timeouts;
 mod token_header;
 mod trust;
+mod unheld;
 mod uploads;
 mod writes;

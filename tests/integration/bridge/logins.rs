@@ -235,6 +235,7 @@ async fn a_login_that_the_limit_refuses_signs_nobody_in() {
     let world = World::with(|b| b.max_sessions_per_user(1).limit_policy(LimitPolicy::RefuseLogin)).await;
     let (first, second) = (ours(&world, &Backend::new()), ours(&world, &Backend::new()));
     login(&first, "ann").await;
+    greeted(&first).await;
     assert_eq!((login(&second, "ann").await.status().as_u16(), greeted(&second).await), (409, None));
     login(&second, "bob").await;
     assert_eq!(

@@ -106,6 +106,13 @@ impl World {
         browser
     }
 
+    /// A signed-in browser that has shown its cookie, so that no other login takes it for a double click.
+    pub async fn in_use(&self, user: &str) -> Browser {
+        let browser = self.signed_in(user).await;
+        browser.visit(poll()).await;
+        browser
+    }
+
     /// Takes the browser through one rotation, and returns a copy of it from before.
     pub async fn rotate(&self, browser: &Browser) -> Browser {
         let before = browser.fork();

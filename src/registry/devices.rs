@@ -1,0 +1,33 @@
+//! A user's sessions, as their own page shows them.
+
+use std::cmp::Reverse;
+
+use super::{SessionInfo, Sessions};
+use crate::{Error, SessionId, engine::listing::page_of, store::Record};
+
+impl Sessions {
+    /// Up to `limit` of the sessions of `own`'s user, most recently active first, and what the next page
+    /// starts after. The first page always has `own`.
+    pub(crate) async fn devices(
+        &self,
+        own: &Record,
+        after: Option<SessionId>,
+        limit: usize,
+    ) -> Result<(Vec<SessionInfo>, Option<SessionId>), Error> {
+        let user = own.user_id().unwrap_or_default();
+        let page = page_of(&self.engine, user, after.unwrap_or(SessionId::MIN), limit).await?;
+        let mut others = page.open;
+        others.retain(|record| record.id() != own.id() && self.info_of(record).is_some());
+
+        // A double click's first session would pass for a stranger's.
+        let is_leftover = |record: &Record| {
+            let mut presented = others.iter().filter(|other| other.was_presented()).chain([own]);
+            !record.was_presented() && presented.any(|other| other.has_same_client(record))
+        };
+        let shown = others.iter().filter(|record| !is_leftover(record));
+        let shown = shown.chain(after.is_none().then_some(own));
+        let mut infos: Vec<_> = shown.filter_map(|record| self.info_of(record)).collect();
+        infos.sort_by_key(|info| Reverse(info.last_active()));
+        Ok((infos, page.next))
+    }
+}
