@@ -6,9 +6,12 @@ use super::{Session, state::Seen};
 use crate::{
     Error,
     engine::{admit::best_claim, revoke},
-    lifecycle::{Arrival, Claim, admission},
+    lifecycle::{Arrival, Claim, Token, admission},
     store::Record,
 };
+
+/// Enough for all the tokens of one slot.
+const LEAST_ALLOWANCE: usize = 4;
 
 /// A user who is signed in in this browser, for an account switcher.
 #[derive(Clone, Debug)]
@@ -96,13 +99,15 @@ impl Session {
     pub async fn logout_all(&self) -> Result<(), Error> {
         let call = async |session: Session| {
             let scope = &*session.0;
-            for (at, claim) in session.other_claims().await?.into_iter().enumerate() {
+            let mut claims = session.other_claims().await?.into_iter();
+            for (slot, _) in &scope.visit.other_slots {
+                let claim = claims.next().flatten();
                 if let Some((_, record)) =
                     claim.filter(|(claim, _)| admission::may_end(*claim, scope.policy()))
                 {
                     revoke::log_out(&scope.engine, record, scope.visit.arrived).await?;
                 }
-                scope.state.lock().withdraw(&scope.visit.other_slots[at].0);
+                scope.state.lock().withdraw(slot);
             }
             session.sign_out().await
         };
@@ -124,13 +129,35 @@ impl Session {
         Ok(())
     }
 
-    /// What the tokens of each of the other slots are worth.
+    /// What the tokens of each of the other slots are worth. The list ends early where made-up tokens have
+    /// used up their allowance of store calls, which no browser's own do.
     async fn other_claims(&self) -> Result<Vec<Option<(Claim, Record)>>, Error> {
-        let lookups = self.0.visit.other_slots.iter().map(|(slot, tokens)| async move {
-            let arrival = Arrival { slot: slot.as_deref(), ..self.0.visit.arrival() };
-            let best = best_claim(&self.0.engine, tokens.as_slice(), None, &arrival).await?;
-            Ok(best.map(|(claim, record, _)| (claim, record)))
-        });
-        try_join_all(lookups).await
+        let mut allowance = self.0.policy().max_accounts.max(LEAST_ALLOWANCE);
+        let mut slots = self.0.visit.other_slots.iter();
+        let mut claims = Vec::new();
+        loop {
+            let mut lookups = Vec::new();
+            while let Some((slot, tokens)) = slots.as_slice().first() {
+                let Some(rest) = allowance.checked_sub(tokens.as_slice().len()) else { break };
+                allowance = rest;
+                lookups.push(self.claim_of(slot.as_deref(), tokens.as_slice()));
+                slots.next();
+            }
+            if lookups.is_empty() {
+                return Ok(claims);
+            }
+            let found = try_join_all(lookups).await?;
+            // A slot with a genuine token costs nothing, however many tokens it has.
+            let looked_up = &self.0.visit.other_slots[claims.len()..];
+            let genuine = looked_up.iter().zip(&found).filter(|(_, claim)| claim.is_some());
+            allowance += genuine.map(|((_, tokens), _)| tokens.as_slice().len()).sum::<usize>();
+            claims.extend(found);
+        }
+    }
+
+    async fn claim_of(&self, slot: Option<&str>, tokens: &[Token]) -> Result<Option<(Claim, Record)>, Error> {
+        let arrival = Arrival { slot, ..self.0.visit.arrival() };
+        let best = best_claim(&self.0.engine, tokens, None, &arrival).await?;
+        Ok(best.map(|(claim, record, _)| (claim, record)))
     }
 }

@@ -126,5 +126,5 @@ async fn a_flood_of_slot_cookies_costs_a_bounded_number_of_store_calls() {
     let world = World::probed(|b| b.account_selector(AccountSelector::query("account"))).await;
     let header: String = (0..5_000).map(|n| format!("{COOKIE}_{n}=AQ{n:042}; ")).collect();
     world.browser().begin_with(get("/").header("cookie", header)).await.accounts().await.unwrap();
-    assert_eq!(world.probe.calls().len(), 16);
+    assert_eq!(world.probe.calls().len(), 8);
 }
