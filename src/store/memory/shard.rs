@@ -3,7 +3,7 @@
 use hashbrown::HashTable;
 use prefetch_index::prefetch_index;
 
-use crate::{SessionId, lifecycle::Millis, store::Record};
+use crate::{EndReason, SessionId, lifecycle::Millis, store::Record};
 
 const CACHE_LINE: usize = 64;
 
@@ -17,7 +17,7 @@ pub(super) struct Shard {
 /// How much a record is worth when room is short.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Class {
-    /// An ended anonymous session. It holds only a reason that nobody is likely to ask for.
+    /// An ended anonymous session, or what was taken back. Nobody is likely to ask for its reason.
     Spent,
     Anonymous,
     /// Any other ended session. It explains a sign-out, or shields a login from stragglers.
@@ -42,6 +42,9 @@ impl Entry {
             (false, Some(_)) => Class::SignedIn,
             (false, None) => Class::Anonymous,
             (true, None) if !record.has_heir() => Class::Spent,
+            (true, Some(_)) if !record.has_heir() && record.end_reason() == Some(EndReason::Replaced) => {
+                Class::Spent
+            }
             (true, _) => Class::Ended,
         };
         Self { record: record.clone(), tag: (record.due_at().min(u64::MAX >> 2) << 2) | class as u64 }
