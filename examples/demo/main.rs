@@ -43,6 +43,7 @@ async fn run() -> Result<(), Box<dyn Error>> {
         return Ok(());
     };
     let rotations = Rotations::default();
+    let count_rotations = rotations.counter();
     let mut builder = (options.connect().await?)
         .idle_timeout(options.idle)
         .absolute_timeout(options.absolute)
@@ -51,7 +52,10 @@ async fn run() -> Result<(), Box<dyn Error>> {
         .base_path(BASE.get_or_init(|| options.base_path.trim_end_matches('/').into()))
         .login_url("/login")
         .account_selector(AccountSelector::query("account"))
-        .on_event(rotations.counter());
+        .on_event(move |event| {
+            count_rotations(event);
+            second_factor::send_code(event);
+        });
     if options.upload_grace {
         // The console has a poll of its own, which goes on rotating the cookie during an upload.
         builder = builder.upload_grace(Duration::from_secs(1800), |request| request.uri.path() == "/upload");

@@ -1,6 +1,6 @@
 //! The way in when no device can approve: a code that a real app would send by e-mail.
 
-use std::time::Duration;
+use std::{sync::LazyLock, time::Duration};
 
 use askama::Template;
 use axum::{
@@ -9,9 +9,11 @@ use axum::{
     response::{IntoResponse, Redirect, Response},
     routing::get,
 };
+use hmac::{Hmac, KeyInit, Mac};
 use serde::Deserialize;
+use sha2::Sha256;
 use subtle::ConstantTimeEq;
-use tower_vigil::{Error, LoginStep, PendingLogin, Session, SessionId, Sessions, admin::WaitingPage};
+use tower_vigil::{Error, Event, EventKind, LoginStep, Session, SessionId, Sessions, admin::WaitingPage};
 
 use crate::{
     base,
@@ -41,14 +43,23 @@ pub(crate) fn routes() -> Router {
     Router::new().route("/login/code", get(ask).post(check)).nest("/login/waiting", waiting.into_router())
 }
 
-pub(crate) fn send_code(session: &Session, pending: &PendingLogin) -> Result<(), Error> {
-    let code = format!("{:08}", rand::random_range(0..100_000_000));
-    println!(
-        "E-mail to {}: a new browser has your password. If that is you, its code is {code}",
-        pending.user_id()
-    );
-    session.insert("mailed", (pending.id(), code))?;
-    session.remove("tries")
+/// The event comes once for each request, also after a double click.
+pub(crate) fn send_code(event: &Event<'_>) {
+    if let (EventKind::LoginRequested, Some(id), Some(user)) =
+        (event.kind(), event.session_id(), event.user_id())
+    {
+        let code = code_for(id);
+        println!("E-mail to {user}: a new browser has your password. If that is you, its code is {code}");
+    }
+}
+
+/// Worked out under a key, so that nothing has to be stored. Several nodes would need the same key.
+fn code_for(request: SessionId) -> String {
+    static KEY: LazyLock<[u8; 32]> = LazyLock::new(rand::random);
+    let mac = Hmac::<Sha256>::new_from_slice(&*KEY).expect("HMAC takes a key of any length");
+    let digest = mac.chain_update(request.as_bytes()).finalize().into_bytes();
+    let number = u64::from_le_bytes(std::array::from_fn(|at| digest[at]));
+    format!("{:08}", number % 100_000_000)
 }
 
 pub(crate) fn to_waiting_page(session: &Session, next: &str) -> Redirect {
@@ -64,10 +75,10 @@ async fn ask(session: Session, Query(fields): Query<Fields>) -> Response {
 async fn check(session: Session, sessions: Sessions, Form(fields): Form<Fields>) -> Result<Response, Error> {
     if let LoginStep::Waiting(pending) = session.resume_login().await? {
         // `update` is atomic, so parallel guesses count too.
-        let tries = session.update("tries", |tries: Option<u32>| tries.unwrap_or(0) + 1).await?;
-        let is_right = session.get::<(SessionId, String)>("mailed")?.is_some_and(|(id, code)| {
-            id == pending.id() && bool::from(code.as_bytes().ct_eq(fields.code.trim().as_bytes()))
-        });
+        let tries = session
+            .update(&format!("tries {}", pending.id()), |tries: Option<u32>| tries.unwrap_or(0) + 1)
+            .await?;
+        let is_right = bool::from(code_for(pending.id()).as_bytes().ct_eq(fields.code.trim().as_bytes()));
         if is_right && tries <= TRIES {
             sessions.approve_login(pending.id()).await?;
         } else if tries >= TRIES {

@@ -89,8 +89,7 @@ async fn login(
         session.confirm_login().await?;
     } else if is_signed_in || !needs_approval {
         session.login_with(login).await?;
-    } else if let LoginStep::Waiting(pending) = session.request_login(login).await? {
-        second_factor::send_code(&session, &pending)?;
+    } else if let LoginStep::Waiting(_) = session.request_login(login).await? {
         return Ok(second_factor::to_waiting_page(&session, &form.next).into_response());
     }
     Ok(Redirect::to(local_path(&form.next).unwrap_or(&format!("{}/{slot}", base()))).into_response())

@@ -89,7 +89,10 @@ async fn show(State(settings): State<WaitingPage>, mut parts: Parts) -> Result<R
         return Ok(onward(&page));
     }
     let (state, pending) = match page.session().standing().await? {
-        Standing::Waiting(request) => ("waiting", Some(page.session().describe(request).await?)),
+        Standing::Waiting(request) => {
+            let pending = page.session().describe(request).await?;
+            (if pending.is_denied() { "denied" } else { "waiting" }, Some(pending))
+        }
         Standing::Approved(_) => ("approved", None),
         Standing::Denied => ("denied", None),
         Standing::Expired => ("expired", None),
@@ -126,6 +129,7 @@ async fn resume(
 async fn status(mut parts: Parts) -> Result<Response, Refusal> {
     let page = Page::of_anyone(&mut parts).await?;
     let is_waiting = match page.session().standing().await? {
+        Standing::Waiting(request) if request.is_denied_by_device() => false,
         Standing::Waiting(request) if page.param("alone").is_some() => {
             page.session().describe(request).await?.approvers() == 0
         }
@@ -151,9 +155,12 @@ impl Waiting<'_> {
         self.page.link("", next(self.page))
     }
 
+    fn is_alone(&self) -> bool {
+        self.pending.as_ref().is_some_and(|pending| pending.approvers() == 0)
+    }
+
     fn status(&self) -> String {
-        let is_alone = self.pending.as_ref().is_some_and(|pending| pending.approvers() == 0);
-        self.page.link("status", is_alone.then_some(("alone", "1")))
+        self.page.link("status", self.is_alone().then_some(("alone", "1")))
     }
 
     fn other_factor(&self) -> Option<String> {

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use futures_util::{StreamExt, stream};
 
-use super::{Engine, credentials, listing::open_records_of, revoke::end_each};
+use super::{Engine, credentials, listing::page_of, revoke::end_each};
 use crate::{
     EndReason, Error, ErrorKind, Event, EventKind, SessionId,
     lifecycle::{
@@ -14,15 +14,28 @@ use crate::{
     store::{Query, Record},
 };
 
-/// The most requests that are read to find the newest. A flood must not take the user's page down.
+/// The most requests that are read. Release 0.1.1 stores any number.
 const MOST_READ: usize = 1_000;
+
+/// The most sessions that are read to find those that could approve, and the most of them that get a
+/// notice. Whoever has the password chooses how often that is done.
+const MOST_APPROVERS: usize = 200;
+const MOST_TOLD: usize = 16;
+
+/// A user's requests of this realm that have no verdict yet.
+pub(super) async fn waiting_of(engine: &Engine, user: &str) -> Result<Vec<Record>, Error> {
+    let query = Query::user(&Kind::LoginRequest.shelf(user)).with_limit(MOST_READ);
+    let mut requests = engine.store.list(&query).await?;
+    let now = engine.now();
+    requests.retain(|request| request.is_waiting() && request.is_live(now) && is_for(engine, request, user));
+    Ok(requests)
+}
 
 /// The requests that a user is shown, newest first.
 pub(crate) async fn waiting_for(engine: &Engine, session: &Record) -> Result<Vec<Record>, Error> {
-    let (user, now) = (session.user_id().unwrap_or_default(), engine.now());
-    let mut requests =
-        engine.store.list(&Query::user(&Kind::LoginRequest.shelf(user)).with_limit(MOST_READ)).await?;
-    requests.retain(|request| request.is_waiting() && request.is_live(now) && is_for(engine, request, user));
+    let mut requests = waiting_of(engine, session.user_id().unwrap_or_default()).await?;
+    requests.retain(Record::is_open_to_devices);
+    let now = engine.now();
     // Requests of one millisecond are in order only among the notices.
     let place = |request: &Record| session.notices(now).position(|id| id == request.id()).unwrap_or(SHOWN);
     requests.sort_by_key(|request| (Reverse(request.created()), place(request)));
@@ -30,18 +43,22 @@ pub(crate) async fn waiting_for(engine: &Engine, session: &Record) -> Result<Vec
     Ok(requests)
 }
 
-/// The live sessions that could approve.
+/// The live sessions that could approve, most recently seen first.
 pub(crate) async fn approvers(engine: &Engine, request: &Record) -> Result<Vec<Record>, Error> {
-    let (policy, mut sessions) =
-        (&engine.config.policy, open_records_of(engine, request.owner().unwrap_or_default()).await?);
+    let policy = &engine.config.policy;
+    let user = request.owner().unwrap_or_default();
+    let mut sessions = page_of(engine, user, SessionId::MIN, MOST_APPROVERS).await?.open;
     sessions.retain(|session| session.is_of_realm(policy) && session.under(policy).is_live(engine.now()));
+    sessions.sort_by_key(|session| Reverse(session.last_seen()));
     Ok(sessions)
 }
 
 /// Brings the approvers' notices up to date, and counts them. Only the script's notice depends on the writes.
 pub(crate) async fn announce(engine: &Engine, request: &Record) -> Result<usize, Error> {
-    let sessions = approvers(engine, request).await?;
+    let mut sessions = approvers(engine, request).await?;
     let count = sessions.len();
+    sessions.retain(|session| session.told_of(request, engine.now()).is_some());
+    sessions.truncate(MOST_TOLD);
     let tell =
         async |session| drop(engine.apply(session, |session, now| session.told_of(request, now)).await);
     stream::iter(sessions).for_each_concurrent(8, tell).await;
@@ -65,7 +82,7 @@ pub(super) async fn drop_notices(engine: &Engine, id: SessionId) {
 
 /// Stores what `rule` makes of a request of this realm, and returns that. With a `user`, only that user's
 /// are found.
-pub(crate) async fn decide(
+async fn decide(
     engine: &Engine,
     id: SessionId,
     user: Option<&str>,
@@ -88,31 +105,46 @@ async fn store_verdict(
 ) -> Result<Option<Record>, Error> {
     let done = engine.apply(request, rule).await?;
     let decided = done.record.filter(|_| done.is_written);
-    if let Some(request) = decided.as_ref().filter(|request| !request.is_waiting()) {
-        if !request.is_ended() {
+    if let Some(request) = decided.as_ref().filter(|request| !request.is_open_to_devices()) {
+        // The end of a record raises its own event.
+        if request.is_approved() {
             engine.config.emit(Event::new(EventKind::LoginApproved, Some(request)));
+        } else if !request.is_ended() {
+            engine.config.emit(Event::new(EventKind::LoginDenied, Some(request)));
         }
         let _ = announce(engine, request).await;
     }
     Ok(decided)
 }
 
-/// Returns whether this call approved it.
-pub(crate) async fn approve(
+/// The app's approval. Returns whether the request was waiting.
+pub(crate) async fn approve(engine: &Engine, id: SessionId) -> Result<bool, Error> {
+    Ok(decide(engine, id, None, |request, _| request.approved()).await?.is_some())
+}
+
+/// Returns whether the code that was typed in `session` has approved the request.
+pub(crate) async fn answer(
     engine: &Engine,
     id: SessionId,
-    answer: Option<(&str, &str)>,
+    code: &str,
+    session: &Record,
 ) -> Result<bool, Error> {
-    let rule = |request: &Record, now| {
-        answer.map_or_else(|| request.approved(), |(_, code)| request.answered(code, now))
-    };
-    let decided = decide(engine, id, answer.map(|(user, _)| user), rule).await?;
-    Ok(decided.is_some_and(|request| !request.is_ended() && !request.is_waiting()))
+    let rule = |request: &Record, now| request.answered(code, session, now);
+    let decided = decide(engine, id, session.user_id(), rule).await?;
+    Ok(decided.is_some_and(|request| request.is_approved()))
+}
+
+/// Returns whether the request was waiting for the user of `session`.
+pub(crate) async fn deny(engine: &Engine, id: SessionId, session: &Record) -> Result<bool, Error> {
+    let rule = |request: &Record, now| request.denied(session, now);
+    Ok(decide(engine, id, session.user_id(), rule).await?.is_some())
 }
 
 /// Takes back the request of a browser that no longer waits for it. If that fails, it expires.
+///
+/// A session that has moved on has taken its request along, and its old token has no say.
 pub(crate) async fn withdraw(engine: &Engine, session: Option<&Record>) {
-    if let Some(id) = session.and_then(Record::awaited_request) {
+    if let Some(id) = session.filter(|session| !session.has_heir()).and_then(Record::awaited_request) {
         let _ = decide(engine, id, None, |request, now| request.end(EndReason::Replaced, now)).await;
     }
 }

@@ -3,10 +3,10 @@
 //! The caller takes up the new token between the two steps, so the browser gets it even if the
 //! second fails.
 
-use super::{Engine, Look, approval, limit, listing::MAX_ROUNDS};
+use super::{Engine, Look, limit, listing::MAX_ROUNDS};
 use crate::{
     EndReason, Error, Event, EventKind,
-    lifecycle::{Arrival, Carry, Family, Origin, SameBrowser, Token, approval::waiting_session, succession},
+    lifecycle::{Arrival, Carry, Family, Origin, SameBrowser, Token, succession},
     store::{Record, StoreErrorKind},
 };
 
@@ -15,7 +15,7 @@ pub(crate) struct Move {
     pub(crate) new: Record,
     pub(crate) token: Token,
     pub(crate) carry: Carry,
-    old: Option<Record>,
+    pub(super) old: Option<Record>,
 }
 
 /// Fails once the new token can no longer reach the browser, whose old session must then go on.
@@ -44,40 +44,8 @@ pub(crate) async fn login(
     Ok(Move { new, token, carry: succession::carry(former.as_ref(), origin.user), old })
 }
 
-/// Stores a login request, and the anonymous session that waits for it.
-pub(crate) async fn wait(
-    engine: &Engine,
-    request: &Record,
-    former: Option<Record>,
-    arrival: &Arrival<'_>,
-    wanted: Wanted<'_>,
-) -> Result<Move, Error> {
-    let (old, own, twin) = before(engine, former.as_ref(), arrival).await?;
-    for earlier in [&old, &twin] {
-        approval::withdraw(engine, earlier.as_ref()).await;
-    }
-    engine.store.create(request).await?;
-    engine.config.emit(Event::new(EventKind::LoginRequested, Some(request)));
-    let guest = [&old, &twin]
-        .into_iter()
-        .flatten()
-        .find(|found| !found.is_ended())
-        .filter(|found| found.user_id().is_none());
-    let (new, token) =
-        waiting_session(request, own.replaced, guest, arrival, engine.now(), &engine.config.policy);
-    engine.store.create(&new).await?;
-    if let Err(error) = wanted() {
-        engine.abandon(&new).await;
-        return Err(error);
-    }
-    if own.replaced.is_none() {
-        engine.config.emit(Event::new(EventKind::Created, Some(&new)));
-    }
-    Ok(Move { new, token, carry: succession::carry(former.as_ref(), ""), old })
-}
-
 /// The browser's session as it is now, and what an earlier click has made of it.
-async fn before(
+pub(super) async fn before(
     engine: &Engine,
     former: Option<&Record>,
     arrival: &Arrival<'_>,

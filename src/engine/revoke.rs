@@ -31,8 +31,12 @@ pub(crate) async fn log_out(engine: &Engine, mut record: Record, arrived: Millis
         let Some(heir) = ended.and_then(|ended| ended.heir_to_log_out(arrived)) else {
             break;
         };
+        // A login that waits is no more a guest's to end than one that has succeeded.
+        let is_same = |heir: &Record| {
+            heir.user_id() == record.user_id() && heir.awaited_request() == record.awaited_request()
+        };
         match engine.store.load(heir).await? {
-            Some(heir) if heir.user_id() == record.user_id() => record = heir,
+            Some(heir) if is_same(&heir) => record = heir,
             _ => break,
         }
     }

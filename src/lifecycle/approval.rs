@@ -8,18 +8,23 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned, little_e
 
 use super::{
     Arrival, Data, EndReason, Error, Extra, Kind, Login, Millis, Origin, Policy, Record, Secret, SessionId,
-    Terms, Token, record::PERSISTENT, succession,
+    Terms, Token,
+    record::{PERSISTENT, UNPRESENTED},
+    succession,
 };
 
 const LIFETIME: Millis = 600_000;
 
 /// A waiting session outlasts its request, so that it can still be told the outcome.
-const PATIENCE: Millis = LIFETIME + 60_000;
+pub(super) const PATIENCE: Millis = LIFETIME + 60_000;
 
 const TRIES: u8 = 3;
 
-/// How many requests, the newest, wait for a user's approval. The others are not ended: whoever has the
-/// password could then keep the owner from ever finishing the app's other factor.
+/// For how long after its login a session can deny a request for good. An older one may be a thief's,
+/// which must not keep the owner out. So after its denial, the app's other factor still works.
+const RECENT_LOGIN: Millis = 600_000;
+
+/// How many requests, the newest, a user is shown. The app can approve the others too.
 pub(crate) const SHOWN: usize = 5;
 
 /// Beyond this, a user's oldest trusted browser makes room.
@@ -84,10 +89,11 @@ pub(crate) fn waiting_session(
         ..Origin::anonymous(guest.map_or(Data::default(), Record::data), Terms::default(), policy)
     };
     let (first, token) = succession::begin(usual, arrival, now, policy);
-    let (terms, mut draft) = (guest.unwrap_or(&first), first.edit());
+    let terms = guest.filter(|guest| !guest.is_ended()).unwrap_or(&first);
+    let mut draft = first.edit();
     draft.set_idle_timeout(terms.idle_timeout().map(|idle| idle.max(PATIENCE)));
     draft.head.deadline = terms.deadline().max(now + PATIENCE).into();
-    draft.head.flags = terms.head().flags & PERSISTENT;
+    draft.head.flags = (terms.head().flags & PERSISTENT) | UNPRESENTED;
     draft.set_extra(Extra::Awaited, request.id().as_bytes());
     (draft.seal_as_first(), token)
 }
@@ -125,6 +131,20 @@ impl Record {
         self.kind() == Some(Kind::LoginRequest) && !self.is_ended() && self.verdict().is_approved == 0
     }
 
+    /// Whether a session has denied it, and only the app can still approve it.
+    pub(crate) fn is_denied_by_device(&self) -> bool {
+        self.verdict().wrong_codes >= TRIES
+    }
+
+    /// Whether the user's sessions are shown it, and can answer it.
+    pub(crate) fn is_open_to_devices(&self) -> bool {
+        self.is_waiting() && !self.is_denied_by_device()
+    }
+
+    pub(crate) fn is_approved(&self) -> bool {
+        !self.is_ended() && self.verdict().is_approved != 0
+    }
+
     /// It is worked out from the record's nonce, and stored nowhere.
     pub(crate) fn code(&self) -> String {
         let digest = Sha256::new_with_prefix("vigil code").chain_update(self.head().nonce).finalize();
@@ -135,19 +155,28 @@ impl Record {
         self.is_waiting().then(|| self.with_verdict(Verdict { is_approved: 1, ..self.verdict() }))
     }
 
-    pub(crate) fn denied(&self, now: Millis) -> Option<Self> {
-        self.is_waiting().then(|| self.ended(EndReason::Revoked, now))
+    pub(crate) fn denied(&self, by: &Self, now: Millis) -> Option<Self> {
+        if !self.is_open_to_devices() {
+            return None;
+        }
+        let is_final = by.login_time().is_some_and(|login| now < login.saturating_add(RECENT_LOGIN));
+        Some(match is_final {
+            true => self.ended(EndReason::Revoked, now),
+            false => self.with_verdict(Verdict { wrong_codes: TRIES, ..self.verdict() }),
+        })
     }
 
     /// A right code is a write like a wrong one, so parallel guesses get three tries in all.
-    pub(crate) fn answered(&self, code: &str, now: Millis) -> Option<Self> {
+    pub(crate) fn answered(&self, code: &str, by: &Self, now: Millis) -> Option<Self> {
         let wrong_codes = self.verdict().wrong_codes.saturating_add(1);
-        if typed_code(code).as_bytes().ct_eq(self.code().as_bytes()).into() {
+        if !self.is_open_to_devices() {
+            None
+        } else if typed_code(code).as_bytes().ct_eq(self.code().as_bytes()).into() {
             self.approved()
         } else if wrong_codes >= TRIES {
-            self.denied(now)
+            self.denied(by, now)
         } else {
-            self.is_waiting().then(|| self.with_verdict(Verdict { wrong_codes, ..self.verdict() }))
+            Some(self.with_verdict(Verdict { wrong_codes, ..self.verdict() }))
         }
     }
 
@@ -173,12 +202,13 @@ impl Record {
 
     /// Adds the notice of a request that waits, and removes that of any other.
     pub(crate) fn told_of(&self, request: &Self, now: Millis) -> Option<Self> {
-        let is_change = self.notices(now).any(|id| id == request.id()) != request.is_waiting();
+        let is_due = request.is_open_to_devices();
+        let own = Notice { request: *request.id().as_bytes(), until: request.deadline().into() };
+        let present = self.live_notices(now).find(|notice| notice.request == own.request);
+        let is_change = present.map(|notice| notice.until) != is_due.then_some(own.until);
         (is_change && !self.is_ended() && !self.is_format_1()).then(|| {
-            let own = Notice { request: *request.id().as_bytes(), until: request.deadline().into() };
             let others = self.live_notices(now).filter(|notice| notice.request != own.request);
-            let notices =
-                Vec::from_iter(request.is_waiting().then_some(own).into_iter().chain(others).take(SHOWN));
+            let notices = Vec::from_iter(is_due.then_some(own).into_iter().chain(others).take(SHOWN));
             self.edited(|draft| draft.set_extra(Extra::Notices, notices.as_bytes()))
         })
     }

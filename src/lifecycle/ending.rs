@@ -4,6 +4,7 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned, little_e
 
 use super::{
     Data, Draft, EndReason, Extra, Field, Millis, Record, SessionId,
+    approval::PATIENCE,
     record::{FORMAT, TOKEN_WITHDRAWN},
 };
 
@@ -55,7 +56,10 @@ impl Record {
         (!self.is_ended()).then(|| {
             let mut draft = self.edit();
             draft.end(EndReason::Replaced, now);
-            (draft.data, draft.head.reason_kept_for) = (self.data(), (STRAGGLER_WINDOW as u32).into());
+            draft.data = self.data();
+            // The record shows that the request is free for a second click, for as long as that waits.
+            let kept_for = if self.awaited_request().is_some() { PATIENCE } else { STRAGGLER_WINDOW };
+            draft.head.reason_kept_for = (kept_for as u32).into();
             draft.seal()
         })
     }

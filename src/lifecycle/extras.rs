@@ -21,6 +21,8 @@ pub(super) enum Extra {
     Verdict,
     /// The login request that an anonymous session waits for.
     Awaited,
+    /// The session that waits for a login request.
+    Waiter,
     /// The login requests that a signed-in session could approve.
     Notices,
     /// The browser's key, and the passes that it has earned.
@@ -52,6 +54,7 @@ impl Extra {
             Self::Used => "u",
             Self::Verdict => "v",
             Self::Awaited => "w",
+            Self::Waiter => "t",
             Self::Notices => "n",
             #[cfg(feature = "admin")]
             Self::Forms => "f",

@@ -27,6 +27,8 @@ pub struct Login {
     role: String,
     remember_for: Option<Duration>,
     idle_timeout: Option<Option<Duration>>,
+    /// When the password was checked, if the login has waited since.
+    proved_at: Option<Millis>,
 }
 
 impl Login {
@@ -38,6 +40,7 @@ impl Login {
             role: String::new(),
             remember_for: None,
             idle_timeout: None,
+            proved_at: None,
         }
     }
 
@@ -89,6 +92,7 @@ impl Login {
             role: request.role().unwrap_or_default().into(),
             remember_for: time("remember"),
             idle_timeout: time("idle").map(|idle| Some(idle).filter(|idle| !idle.is_zero())),
+            proved_at: Some(request.created()),
         }
     }
 
@@ -104,6 +108,7 @@ impl Login {
             idle_timeout: self.idle_timeout.map_or(default_idle, |timeout| timeout.map(millis)),
             absolute_timeout: self.remember_for.map(millis).or(policy.absolute_timeout),
             persistent: self.remember_for.is_some(),
+            proved_at: self.proved_at,
             ..Origin::default()
         };
         check_timeouts(origin.idle_timeout, origin.absolute_timeout).map(|()| origin)

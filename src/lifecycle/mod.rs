@@ -43,6 +43,7 @@ mod token;
 mod trail;
 mod unheld;
 mod uploads;
+pub(crate) mod waiting;
 
 use std::time::Duration;
 

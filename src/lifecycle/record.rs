@@ -100,6 +100,7 @@ pub(crate) struct Origin<'a> {
     pub(crate) absolute_timeout: Option<Millis>,
     pub(crate) reason_kept_for: u32,
     pub(crate) persistent: bool,
+    pub(crate) proved_at: Option<Millis>,
     pub(crate) data: Data<'a>,
 }
 
@@ -189,6 +190,9 @@ impl Record {
         let ip = origin.ip.map(ip_octets).unwrap_or_default();
         let mut draft = Draft { head, fields: [&[]; FIELDS], extras: Cow::default(), data: origin.data };
         draft.set_realm(family.realm, family.is_realm_named);
+        if let Some(time) = origin.proved_at {
+            draft.set_extra(Extra::Confirmed, &time.to_le_bytes());
+        }
         draft.set(Field::User, origin.user.as_bytes());
         draft.set(Field::Link, origin.predecessor.as_ref().map_or(&[], |id| id.as_bytes()));
         draft.set(Field::Ip, &ip);
@@ -355,6 +359,12 @@ impl<'a> Draft<'a> {
         if self.head.format != FORMAT {
             (self.head.format, self.extras) = (FORMAT, Cow::default());
         }
+    }
+
+    /// Makes this the next version of another record.
+    pub(super) fn succeed(&mut self, other: &Record) {
+        self.head.id = other.head().id;
+        self.head.version = other.head().version;
     }
 
     /// For a record that has not been stored yet.

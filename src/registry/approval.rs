@@ -39,7 +39,7 @@ impl Sessions {
     pub async fn approve_login(&self, id: SessionId) -> Result<bool, Error> {
         self.asker.sponsor()?;
         let engine = self.engine.clone();
-        to_completion(async move { approval::approve(&engine, id, None).await }).await
+        to_completion(async move { approval::approve(&engine, id).await }).await
     }
 
     /// A user's trusted browsers, newest first. [`revoke`](Self::revoke) ends the trust in one.

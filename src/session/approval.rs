@@ -5,8 +5,8 @@ use std::{fmt, time::Duration};
 use super::Session;
 use crate::{
     Error, ErrorKind, Login, PendingLoginInfo, SessionId,
-    engine::{approval, moves},
-    lifecycle::approval::{Standing, request, standing},
+    engine::{approval, waiting},
+    lifecycle::approval::{Standing, standing},
     store::Record,
 };
 
@@ -19,7 +19,7 @@ pub enum LoginStep {
     SignedIn,
     /// The login waits for approval, and the browser is anonymous meanwhile.
     Waiting(PendingLogin),
-    /// The user denied it, three wrong codes were typed, or a revocation cancelled it.
+    /// A session with a recent login denied it or typed the third wrong code, or a revocation cancelled it.
     Denied,
     /// Its ten minutes are over, it has been used, or this browser has asked for none.
     Expired,
@@ -85,7 +85,8 @@ impl Session {
     }
 
     /// Approves a login of this session's user, if `code` is what the waiting browser shows. Spaces and
-    /// dashes in it are ignored. Returns whether it was approved. The third wrong code denies it.
+    /// dashes in it are ignored. Returns whether it was approved. The third wrong code
+    /// [denies](Self::deny_login) it.
     ///
     /// # Errors
     ///
@@ -93,21 +94,24 @@ impl Session {
     pub async fn approve_login(&self, id: SessionId, code: impl AsRef<str>) -> Result<bool, Error> {
         let code = code.as_ref().to_owned();
         self.complete(async move |session| {
-            let user = session.still_signed_in().await?;
-            approval::approve(&session.0.engine, id, Some((&user, &code))).await
+            let own = session.still_signed_in().await?;
+            approval::answer(&session.0.engine, id, &code, &own).await
         })
         .await
     }
 
     /// Denies a login of this session's user, and returns whether it was waiting.
     ///
+    /// Only a session whose login is under ten minutes old denies it for good. An older one may be a
+    /// thief's, so the app's other factor [can still approve](PendingLogin::is_denied) what that has denied.
+    ///
     /// # Errors
     ///
     /// [`ErrorKind::NotSignedIn`], [`ErrorKind::Ended`], and when the store is unavailable.
     pub async fn deny_login(&self, id: SessionId) -> Result<bool, Error> {
         self.complete(async move |session| {
-            let user = session.still_signed_in().await?;
-            Ok(approval::decide(&session.0.engine, id, Some(&user), Record::denied).await?.is_some())
+            let own = session.still_signed_in().await?;
+            approval::deny(&session.0.engine, id, &own).await
         })
         .await
     }
@@ -122,22 +126,30 @@ impl Session {
     }
 
     pub(crate) async fn describe(&self, request: Record) -> Result<PendingLogin, Error> {
-        let approvers = approval::approvers(&self.0.engine, &request).await?.len();
+        let approvers = match request.is_open_to_devices() {
+            true => approval::approvers(&self.0.engine, &request).await?.len(),
+            false => 0,
+        };
         Ok(self.pending(request, approvers))
     }
 
     async fn sign_in_or_wait(&self, login: &Login) -> Result<LoginStep, Error> {
         let (engine, arrival) = (&self.0.engine, &self.0.visit.arrival());
-        let request = request(login, arrival, engine.now(), self.0.policy())?;
+        login.origin(self.0.policy())?;
         if let Some(trust) = self.trust_of(login.user_id()).await? {
             match self.sign_in_by(&trust, login).await {
                 Err(error) if error.kind() == ErrorKind::Ended => {}
                 result => return result.map(|()| LoginStep::SignedIn),
             }
         }
-        let former = self.make_way().await?;
-        self.follow_afresh(moves::wait(engine, &request, former, arrival, &|| self.0.check_wanted()).await?)
-            .await?;
+        let turn = waiting::take_turn(engine, login, arrival).await?;
+        let steps = async {
+            let former = self.make_way().await?;
+            let (begun, request) =
+                waiting::begin(engine, login, former, arrival, &|| self.0.check_wanted()).await?;
+            self.follow_afresh(begun).await.map(|()| request)
+        };
+        let request = steps.await.inspect_err(|error| turn.fail(error))?;
         let approvers = approval::announce(engine, &request).await?;
         Ok(LoginStep::Waiting(self.pending(request, approvers)))
     }
@@ -170,12 +182,12 @@ impl Session {
         Ok(())
     }
 
-    /// The user, by the store's word of this moment. A request can be held open past a revocation.
-    async fn still_signed_in(&self) -> Result<String, Error> {
+    /// The session, by the store's word of this moment. A request can be held open past a revocation.
+    async fn still_signed_in(&self) -> Result<Record, Error> {
         let known = self.signed_in()?;
         let newest = self.0.engine.current(known.id()).await?;
         self.0.state.lock().refresh(newest)?;
-        Ok(known.user_id().unwrap_or_default().into())
+        self.signed_in()
     }
 
     fn pending(&self, request: Record, approvers: usize) -> PendingLogin {
@@ -185,7 +197,8 @@ impl Session {
 }
 
 impl PendingLogin {
-    /// The handle for [`Sessions::approve_login`](crate::Sessions::approve_login).
+    /// The handle for [`Sessions::approve_login`](crate::Sessions::approve_login). Both clicks of a double
+    /// click get the same one.
     pub fn id(&self) -> SessionId {
         self.request.id()
     }
@@ -200,7 +213,13 @@ impl PendingLogin {
         &self.code
     }
 
-    /// How many live sessions could approve it.
+    /// Whether a session with an old login has denied it, or typed the third wrong code. No session can
+    /// approve it any more, but [`Sessions::approve_login`](crate::Sessions::approve_login) still does.
+    pub fn is_denied(&self) -> bool {
+        self.request.is_denied_by_device()
+    }
+
+    /// How many live sessions could approve it, counted up to 200.
     pub fn approvers(&self) -> usize {
         self.approvers
     }

@@ -24,10 +24,11 @@ pub fn waiting(step: LoginStep) -> PendingLogin {
     pending
 }
 
-/// A new browser that has given Ann's password.
+/// A new browser that has given Ann's password, and has come back with its cookie.
 pub async fn newcomer(world: &World) -> (Browser, PendingLogin) {
     let browser = world.browser();
     let pending = waiting(request(&browser, Login::new("ann")).await);
+    browser.visit(poll()).await;
     (browser, pending)
 }
 

@@ -13,6 +13,8 @@ mod admin;
 mod app_password_pages;
 mod app_passwords;
 mod approval;
+mod approval_abuse;
+mod approval_clicks;
 #[cfg(feature = "admin")]
 mod approval_pages;
 mod approval_races;
@@ -24,6 +26,7 @@ mod caching;
 mod cancelling;
 mod config;
 mod cookies;
+mod costs;
 mod ending;
 mod extractors;
 mod layers;

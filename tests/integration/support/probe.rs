@@ -40,7 +40,7 @@ pub enum Fault {
 type Plan = Box<dyn FnMut(Call) -> Option<Fault> + Send>;
 
 #[derive(Clone, Default)]
-pub struct Probe(Arc<Mutex<(Vec<Call>, Option<Plan>)>>, bool);
+pub struct Probe(Arc<Mutex<(Vec<Call>, Option<Plan>, usize)>>, bool);
 
 pub struct Probed<S>(Probe, S);
 
@@ -62,6 +62,11 @@ impl Probe {
     /// The calls since this was last asked.
     pub fn calls(&self) -> Vec<Call> {
         std::mem::take(&mut self.0.lock().unwrap().0)
+    }
+
+    /// How many records lists have returned since this was last asked.
+    pub fn listed(&self) -> usize {
+        std::mem::take(&mut self.0.lock().unwrap().2)
     }
 
     pub fn plan(&self, plan: impl FnMut(Call) -> Option<Fault> + Send + 'static) {
@@ -199,7 +204,9 @@ impl<S: SessionStore> SessionStore for Probed<S> {
     }
 
     async fn list(&self, query: &Query) -> Result<Vec<Record>, StoreError> {
-        self.0.run(Call::List, self.1.list(query)).await
+        let records = self.0.run(Call::List, self.1.list(query)).await?;
+        self.0.0.lock().unwrap().2 += records.len();
+        Ok(records)
     }
 
     async fn count(&self, now: u64) -> Result<SessionCounts, StoreError> {

@@ -1,0 +1,229 @@
+//! Stores a login request, and the anonymous session that waits for it.
+
+use super::{
+    Engine, Turn, approval,
+    limit::pause,
+    listing::MAX_ROUNDS,
+    moves::{self, Move, Wanted},
+};
+use crate::{
+    EndReason, Error, Event, EventKind, Login, SessionId,
+    lifecycle::{
+        Arrival, Token,
+        approval::{request, waiting_session},
+        succession,
+        waiting::{MOST_WAITING, most_crowded},
+    },
+    store::Record,
+};
+
+/// How many requests of a crowd are looked at for one whose browser has never come back.
+const MOST_LOOKED_AT: usize = 4;
+
+/// The most requests that one new request ends. More than one lets a surplus shrink.
+const MOST_DISPLACED: usize = 2;
+
+/// A stored request and its session.
+struct Waiting {
+    request: Record,
+    session: Record,
+    token: Token,
+}
+
+/// One call of `request_login`.
+struct Asking<'a> {
+    engine: &'a Engine,
+    login: &'a Login,
+    arrival: &'a Arrival<'a>,
+    /// The browser's live session, which the waiting one replaces.
+    replaced: Option<SessionId>,
+    /// The session whose data the waiting one starts with.
+    guest: Option<&'a Record>,
+}
+
+/// Lines up this process's clicks of one client. A turn for the whole user would let a flood hold the
+/// owner up.
+pub(crate) async fn take_turn<'a>(
+    engine: &'a Engine,
+    login: &Login,
+    arrival: &Arrival<'_>,
+) -> Result<Turn<'a>, Error> {
+    let client = (login.user_id(), arrival.ip, arrival.user_agent);
+    engine.take_turn_for(&format!("{client:?}")).await
+}
+
+/// Returns the browser's move to its waiting session, and the request.
+pub(crate) async fn begin(
+    engine: &Engine,
+    login: &Login,
+    former: Option<Record>,
+    arrival: &Arrival<'_>,
+    wanted: Wanted<'_>,
+) -> Result<(Move, Record), Error> {
+    let (old, own, twin) = moves::before(engine, former.as_ref(), arrival).await?;
+    let asked = request(login, arrival, engine.now(), &engine.config.policy)?;
+    let first_click = first_click(engine, twin, &asked).await?;
+    approval::withdraw(engine, old.as_ref()).await;
+    approval::withdraw(engine, first_click.as_ref().filter(|session| session.was_presented())).await;
+
+    let live_guest = old.as_ref().filter(|old| !old.is_ended() && old.user_id().is_none());
+    let guest = live_guest.or(first_click.as_ref());
+    let asking = Asking { engine, login, arrival, replaced: own.replaced, guest };
+    let Waiting { request, session, token } = asking.store().await?;
+    if let Err(error) = wanted() {
+        engine.abandon(&session).await;
+        return Err(error);
+    }
+    if own.replaced.is_none() {
+        engine.config.emit(Event::new(EventKind::Created, Some(&session)));
+    }
+    let carry = succession::carry(former.as_ref(), "");
+    Ok((Move { new: session, token, carry, old }, request))
+}
+
+/// The session that has replaced the browser's, if that waits for the very login that is `asked` for.
+/// Anyone may hold the old token, and any other session is not theirs to inherit from or to disturb.
+async fn first_click(engine: &Engine, twin: Option<Record>, asked: &Record) -> Result<Option<Record>, Error> {
+    let Some(id) = twin.as_ref().and_then(Record::awaited_request) else {
+        return Ok(None);
+    };
+    let is_repeated = engine.store.load(id).await?.is_some_and(|first| first.is_repeated_by(asked));
+    Ok(twin.filter(|_| is_repeated))
+}
+
+impl Asking<'_> {
+    async fn store(&self) -> Result<Waiting, Error> {
+        let engine = self.engine;
+        for round in 1..=MAX_ROUNDS {
+            let asked = request(self.login, self.arrival, engine.now(), &engine.config.policy)?;
+            let others = approval::waiting_of(engine, self.login.user_id()).await?;
+            let stored = match self.find_unheld(&others, &asked).await? {
+                Some((first, its_session)) => self.take_over(first, its_session, &asked).await?,
+                None => self.add(&asked, &others).await?,
+            };
+            if let Some(waiting) = stored {
+                return Ok(waiting);
+            }
+            pause(round).await;
+        }
+        Err(Error::contended())
+    }
+
+    /// The same client's latest request and its session, if that has never been presented.
+    async fn find_unheld(
+        &self,
+        others: &[Record],
+        asked: &Record,
+    ) -> Result<Option<(Record, Record)>, Error> {
+        let mut repeated: Vec<_> =
+            others.iter().filter(|other| other.is_open_to_devices() && other.is_repeated_by(asked)).collect();
+        repeated.sort_by_key(|other| std::cmp::Reverse(other.created()));
+        for first in repeated.into_iter().take(MOST_LOOKED_AT) {
+            if let Some(session) = unheld_waiter(self.engine, first).await? {
+                return Ok(Some((first.clone(), session)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Gives the first click's request to this one, so that the user hears of one login. `None` if the
+    /// first browser or another click has come in between.
+    async fn take_over(
+        &self,
+        first: Record,
+        its_session: Record,
+        asked: &Record,
+    ) -> Result<Option<Waiting>, Error> {
+        let engine = self.engine;
+        let (session, token) = self.new_session(&first).await?;
+        // Two sessions must never wait for one request: either could collect the approval.
+        let end = |session: &Record, now| session.end_unless_presented(EndReason::Replaced, now);
+        let left = engine.apply(its_session, end).await?.record;
+        if left.is_some_and(|left| !left.was_presented() && !left.has_heir()) {
+            let second = asked.with_waiter(session.id());
+            let rule = |request: &Record, _| {
+                let is_free = request.is_open_to_devices() && request.waiter() == first.waiter();
+                is_free.then(|| request.taken_over_by(&second))
+            };
+            let done = engine.apply(first.clone(), rule).await?;
+            if let Some(request) = done.record.filter(|_| done.is_written) {
+                return Ok(Some(Waiting { request, session, token }));
+            }
+        }
+        engine.abandon(&session).await;
+        Ok(None)
+    }
+
+    /// Stores a new request and then looks again, as a login under a limit does. `None` if it has backed
+    /// out, because another node has stored the same client's beside it.
+    async fn add(&self, asked: &Record, before: &[Record]) -> Result<Option<Waiting>, Error> {
+        let engine = self.engine;
+        let (session, token) = self.new_session(asked).await?;
+        let request = asked.with_waiter(session.id());
+        engine.store.create(&request).await?;
+
+        // The user has to hear of the request even if this fails.
+        let mut others = approval::waiting_of(engine, self.login.user_id()).await.unwrap_or_default();
+        others.retain(|other| other.id() != request.id());
+        let is_parallel_click = |other: &Record| {
+            other.is_repeated_by(asked) && before.iter().all(|known| known.id() != other.id())
+        };
+        let withdrawn = request.ended(EndReason::Replaced, engine.now());
+        if others.iter().any(is_parallel_click) && engine.store.replace(&request, &withdrawn).await? {
+            engine.abandon(&session).await;
+            return Ok(None);
+        }
+        engine.config.emit(Event::new(EventKind::LoginRequested, Some(&request)));
+        make_room(engine, others).await?;
+        Ok(Some(Waiting { request, session, token }))
+    }
+
+    async fn new_session(&self, request: &Record) -> Result<(Record, Token), Error> {
+        let engine = self.engine;
+        let policy = &engine.config.policy;
+        let (session, token) =
+            waiting_session(request, self.replaced, self.guest, self.arrival, engine.now(), policy);
+        engine.store.create(&session).await?;
+        Ok((session, token))
+    }
+}
+
+/// Keeps a user's requests within their number, now that one has come to the `others`.
+async fn make_room(engine: &Engine, mut others: Vec<Record>) -> Result<(), Error> {
+    let surplus = (others.len() + 1).saturating_sub(MOST_WAITING);
+    for _ in 0..surplus.min(MOST_DISPLACED) {
+        let Some(displaced) = displace_one(engine, &others).await? else {
+            break;
+        };
+        others.retain(|other| other.id() != displaced);
+    }
+    Ok(())
+}
+
+async fn displace_one(engine: &Engine, requests: &[Record]) -> Result<Option<SessionId>, Error> {
+    let crowd = most_crowded(requests);
+    let Some(mut displaced) = crowd.first().copied() else {
+        return Ok(None);
+    };
+    for request in crowd.into_iter().take(MOST_LOOKED_AT) {
+        if let Some(session) = unheld_waiter(engine, request).await? {
+            engine
+                .apply(session, |session, now| session.end_unless_presented(EndReason::Replaced, now))
+                .await?;
+            displaced = request;
+            break;
+        }
+    }
+    let end = |request: &Record, now| request.is_waiting().then(|| request.ended(EndReason::Replaced, now));
+    engine.apply(displaced.clone(), end).await?;
+    Ok(Some(displaced.id()))
+}
+
+/// The session that was made to wait for `request`, if no client has presented it.
+async fn unheld_waiter(engine: &Engine, request: &Record) -> Result<Option<Record>, Error> {
+    let Some(id) = request.waiter() else {
+        return Ok(None);
+    };
+    let session = engine.store.load(id).await?;
+    Ok(session.filter(|session| !session.was_presented() && !session.has_heir()))
+}
