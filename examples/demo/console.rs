@@ -14,9 +14,9 @@ use axum::{
     response::{Html, IntoResponse, Redirect, Response},
     routing::{get, post},
 };
-use futures_util::TryStreamExt;
+use futures_util::{TryStreamExt, stream};
 use serde::Serialize;
-use tower_vigil::{Account, Error, Event, EventKind, SessionId, SignedIn};
+use tower_vigil::{Account, Error, Event, EventKind, Session, SessionId, SignedIn};
 
 /// How often each session's cookie has rotated on this node.
 #[derive(Clone, Default)]
@@ -60,6 +60,7 @@ impl Rotations {
 pub(crate) fn routes(rotations: Rotations) -> Router {
     Router::new()
         .route("/", get(console))
+        .route("/streamed", get(streamed))
         .route("/count", post(count))
         .route("/note", post(note))
         .route("/upload", post(upload))
@@ -88,6 +89,14 @@ async fn console(State(rotations): State<Rotations>, user: SignedIn) -> Result<R
         uploaded: session.take("uploaded").await?,
         note: session.get("note")?.unwrap_or_default(),
         accounts,
+    }))
+}
+
+/// Reads the session only after the headers have left, as streaming server-side rendering does.
+async fn streamed(session: Session) -> Body {
+    Body::from_stream(stream::once(async move {
+        let name = session.display_name().unwrap_or("visitor".into());
+        Ok::<_, Error>(format!("Hello, {name}"))
     }))
 }
 

@@ -39,6 +39,8 @@ pin_project! {
         Answering { answer: BoxFuture<'static, Response<String>> },
         Loading { load: BoxFuture<'static, ()>, next: Option<Box<(S, Request<B>)>> },
         Handling { #[pin] handler: S::Future, has_waited: bool },
+        // The handler's future is gone, and with it the clones of the session that it held.
+        Handled,
         Committing {
             commit: BoxFuture<'static, Result<(), Error>>,
             result: Option<Box<Result<S::Response, S::Error>>>,
@@ -78,6 +80,8 @@ where
                 Projection::Handling { handler, has_waited } => {
                     let has_waited = std::mem::replace(has_waited, true);
                     let result = ready!(handler.poll(cx));
+                    // A finished future may keep its request, which would pass for a handle that lives on.
+                    this.stage.set(Stage::Handled);
                     let Some(exchange) = this.exchange else {
                         return Poll::Ready(result);
                     };
@@ -88,6 +92,7 @@ where
                         }
                     }
                 }
+                Projection::Handled => panic!("{DONE}"),
                 Projection::Committing { commit, result } => {
                     let committed = ready!(commit.as_mut().poll(cx));
                     break (*result.take().expect(DONE), committed);

@@ -59,6 +59,7 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
     let (mut is_poll, mut user_agent, mut found) = (hints.is_poll, None, Found::default());
     let (mut has_large_body, mut declines_offers, mut is_page_load) = (false, false, true);
     let (mut page, mut has_skipped_proof) = (None, false);
+    let mut has_authorization = false;
     for (name, value) in request.headers() {
         let text = || value.as_bytes().trim_ascii();
         if *name == header::COOKIE {
@@ -67,6 +68,7 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
         }
         is_poll |= *name == config.poll_header && is_on(text());
         match name.as_str() {
+            "authorization" => has_authorization = true,
             "user-agent" => user_agent = Some(value),
             // Of browsers, Turbo, and the pages router of Next.js; then of its app router.
             "sec-purpose" | "x-sec-purpose" | "purpose" => is_poll |= is_prefetch(text()),
@@ -103,6 +105,7 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
         upload: Upload { has_large_body, is_expected: hints.expects_upload },
         declines_offers,
         has_skipped_proof,
+        has_authorization,
         uses_header: header.is_some(),
         is_background: !is_page_load,
         target: page.or_else(|| target.cloned()).unwrap_or_else(|| PathAndQuery::from_static("/")),

@@ -72,6 +72,8 @@ impl Lease {
 
     /// Refuses further writes, and stores those that were made. Returns what has to be awaited for
     /// that, if anything; its error takes the response's place.
+    ///
+    /// Drop the handler's future first. Any handle that is still alive counts as read.
     #[inline]
     pub(crate) fn commit(
         &mut self,
@@ -79,7 +81,12 @@ impl Lease {
         has_waited: bool,
     ) -> Option<BoxFuture<'static, Result<(), Error>>> {
         let scope = &self.session.0;
+        // Before the lock, or another task could read and drop its handle between the two looks.
+        let is_held_elsewhere = Arc::strong_count(scope) > 1;
         let mut state = scope.state.lock();
+        if is_held_elsewhere {
+            state.seen = state.seen.max(within_reach(&scope.visit));
+        }
         if (state.presented, state.seen) == (Presented::Nothing, Seen::Nothing) {
             (state.phase, self.is_finished) = (Phase::Over, true);
             return None;
@@ -159,6 +166,12 @@ impl Drop for Lease {
             self.cancel();
         }
     }
+}
+
+/// The most that a handle which outlives the handler may yet look at. A streamed body can do that
+/// after the headers have left, when it is too late to keep the response from caches.
+fn within_reach(visit: &Visit) -> Seen {
+    if visit.has_other_credentials() { Seen::OtherAccounts } else { Seen::ThisSlot }
 }
 
 #[inline]

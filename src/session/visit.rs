@@ -22,6 +22,8 @@ pub(crate) struct Visit {
     pub(crate) declines_offers: bool,
     pub(crate) is_background: bool,
     pub(crate) has_skipped_proof: bool,
+    /// The request has an `Authorization` header, which may hold an app password.
+    pub(crate) has_authorization: bool,
     /// The client has no cookies, and carries its token itself.
     pub(crate) uses_header: bool,
     /// As the client sent it, before any router stripped a prefix.
@@ -35,6 +37,11 @@ pub(crate) struct Visit {
 }
 
 impl Visit {
+    /// Whether anything but this slot's token could tell a handler who is there.
+    pub(crate) fn has_other_credentials(&self) -> bool {
+        self.has_authorization || !self.other_slots.is_empty() || !self.companions.is_empty()
+    }
+
     #[inline(always)]
     pub(crate) fn path(&self) -> &str {
         let path = self.target.path();

@@ -14,14 +14,14 @@ async function listen(server) {
   return server.address().port;
 }
 
-/** nginx with its defaults, and `location` as its only rule. Returns its URL. */
-export async function startNginx(t, location) {
+/** nginx with its defaults, `location` as its only rule, and any `settings` for its `http` block. Returns its URL. */
+export async function startNginx(t, location, settings = "") {
   const [folder, probe] = [mkdtempSync(join(tmpdir(), "nginx-")), createServer()];
   const port = await listen(probe);
   await once(probe.close(), "close");
   chmodSync(folder, 0o755);
   const paths = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map((kind) => `${kind}_temp_path ${kind};`).join(" ");
-  const http = `access_log off; ${paths} server { listen 127.0.0.1:${port}; ${location} }`;
+  const http = `access_log off; ${paths} ${settings} server { listen 127.0.0.1:${port}; ${location} }`;
   writeFileSync(join(folder, "nginx.conf"), `daemon off; pid nginx.pid; events {} http { ${http} }`);
   const nginx = spawn(program("nginx"), ["-p", folder, "-c", "nginx.conf", "-e", "error.log"], { stdio: "inherit" });
   t.after(async () => {

@@ -160,6 +160,8 @@ impl Handler {
     }
 
     pub async fn respond(self, response: impl IntoResponse) -> Response<String> {
+        // A handle that outlives its handler would count as read.
+        drop(self.session);
         self.respond.send(response.into_response()).unwrap();
         self.request.await.unwrap()
     }
