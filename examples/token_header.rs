@@ -5,9 +5,12 @@
 //! curl -H 'x-session-token: WHAT CAME BACK' http://127.0.0.1:3000/me
 //! ```
 
+use std::time::Duration;
+
 use axum::{
     Router,
-    http::{HeaderName, HeaderValue, Method},
+    http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode},
+    response::{IntoResponse, Response},
     routing::{get, post},
 };
 use tokio::net::TcpListener;
@@ -27,15 +30,32 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
         .expose_headers(
             ["x-session-token", "x-session-expires-in", "x-session-end-reason"].map(HeaderName::from_static),
         );
+    let id_lifetime = std::env::var("ID_LIFETIME").map_or(Ok(60), |seconds| seconds.parse())?;
+    let sessions = SessionLayer::builder(MemoryStore::new())
+        .token_header("x-session-token")
+        .id_lifetime(Duration::from_secs(id_lifetime))
+        .build()?;
     let app = Router::new()
         // A real app checks a password first. It must not redirect, since `fetch` would drop the header.
         .route("/login", post(async |session: Session| session.login("ann").await))
         .route("/me", get(async |user: SignedIn| user.user_id().to_owned()))
         .route("/logout", post(async |session: Session| session.logout().await))
-        .layer(SessionLayer::builder(MemoryStore::new()).token_header("x-session-token").build()?)
+        // The client may cache these. The layer forbids that only where it adds a token.
+        .route("/prices", get(async || ([("cache-control", "private, max-age=3600")], "1, 2, 3")))
+        .route("/news", get(news))
+        .layer(sessions)
         .layer(cors);
     let port = std::env::var("PORT").map_or(Ok(3000), |port| port.parse())?;
     let listener = TcpListener::bind(("127.0.0.1", port)).await?;
     println!("Call http://{}", listener.local_addr()?);
     Ok(axum::serve(listener, app).await?)
+}
+
+async fn news(request: HeaderMap) -> Response {
+    const VERSION: &str = "\"1\"";
+    let headers = [("cache-control", "private, no-cache"), ("etag", VERSION)];
+    if request.get("if-none-match").is_some_and(|known| known == VERSION) {
+        return (StatusCode::NOT_MODIFIED, headers).into_response();
+    }
+    (headers, "Nothing new").into_response()
 }

@@ -73,10 +73,7 @@ pub(super) fn apply_default(headers: &mut HeaderMap, policy: CachePolicy) {
 
 /// For a response that sets the cookie: a shared cache would hand it to the next visitor.
 pub(super) fn keep_from_shared_caches(headers: &mut HeaderMap, policy: CachePolicy) {
-    let for_cdn: Vec<_> = headers.keys().filter(|name| is_for_cdn(name)).cloned().collect();
-    for name in for_cdn {
-        headers.insert(name, HeaderValue::from_static("no-store"));
-    }
+    keep_from_cdns(headers);
     apply_default(headers, policy);
     let is_for_shared = |item: &[u8]| {
         is_named(item, "public")
@@ -90,6 +87,28 @@ pub(super) fn keep_from_shared_caches(headers: &mut HeaderMap, policy: CachePoli
     }
     let value = join(&kept);
     headers.insert(CACHE_CONTROL, value);
+}
+
+/// For a response with a token in a header of its own. Unlike a cookie, that header is stored with the
+/// response, so even the client's own cache would hand the token out again when it has gone stale.
+///
+/// This covers a 304, whose headers go into the stored response: browsers then drop that response.
+pub(super) fn keep_from_all_caches(headers: &mut HeaderMap) {
+    keep_from_cdns(headers);
+    // nginx obeys this in place of `Cache-Control`, and makes an exception only for cookies.
+    headers.remove("x-accel-expires");
+    // It is the one directive that is not about storing.
+    let forbids_transforms =
+        headers.get_all(CACHE_CONTROL).iter().flat_map(items).any(|item| is_named(item, "no-transform"));
+    let value = if forbids_transforms { "no-store, no-transform" } else { "no-store" };
+    headers.insert(CACHE_CONTROL, HeaderValue::from_static(value));
+}
+
+fn keep_from_cdns(headers: &mut HeaderMap) {
+    let for_cdn: Vec<_> = headers.keys().filter(|name| is_for_cdn(name)).cloned().collect();
+    for name in for_cdn {
+        headers.insert(name, HeaderValue::from_static("no-store"));
+    }
 }
 
 /// Fields that a CDN obeys in place of `Cache-Control`, such as `CDN-Cache-Control` (RFC 9213).

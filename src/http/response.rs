@@ -46,7 +46,10 @@ impl Exchange {
                     cache::vary(headers, name.clone().into());
                 }
             }
-            if !outcome.handovers.is_empty() || !outcome.companions.is_empty() {
+            let hands_over = !outcome.handovers.is_empty() || !outcome.companions.is_empty();
+            if hands_over && self.token_header().is_some() {
+                cache::keep_from_all_caches(headers);
+            } else if hands_over {
                 cache::keep_from_shared_caches(headers, config.cache_policy);
             } else if outcome.is_private {
                 cache::apply_default(headers, config.cache_policy);

@@ -1,6 +1,7 @@
 //! Tokens in a header.
 
-use tower_vigil::{AccountSelector, MemoryStore, Session};
+use axum::http::StatusCode;
+use tower_vigil::{AccountSelector, CachePolicy, MemoryStore, Session};
 
 use crate::support::*;
 
@@ -23,7 +24,7 @@ async fn what_would_be_a_cookie_comes_back_in_the_header_and_stays_out_of_caches
     handler.login("ann").await.unwrap();
     let response = handler.respond([("cache-control", "public, max-age=60")]).await;
     assert_eq!((response.header(HEADER).unwrap().len(), response.set_cookie()), (52, None));
-    assert_eq!(response.header("cache-control"), Some("private, max-age=60"));
+    assert_eq!(response.header("cache-control"), Some("no-store"));
     assert_eq!(response.header("vary"), Some("Cookie, x-session-token"));
     assert_eq!(world.sessions().list_user("ann").await.unwrap().len(), 1);
 
@@ -31,6 +32,68 @@ async fn what_would_be_a_cookie_comes_back_in_the_header_and_stays_out_of_caches
     handler.logout().await.unwrap();
     assert_eq!(handler.finish().await.header(HEADER), Some(""));
     assert_eq!(client.0.cookie(HEADER), None);
+}
+
+#[tokio::test]
+async fn no_cache_may_keep_a_token_a_trust_or_a_removal_whatever_the_handler_and_the_policy_say() {
+    const KEEP: [(&str, &str); 2] = [("cache-control", "private, max-age=3600"), ("etag", "\"a\"")];
+    for policy in [CachePolicy::NoStore, CachePolicy::Private, CachePolicy::LeaveAlone] {
+        let world = World::with(|b| b.token_header(HEADER).cache_policy(policy)).await;
+        let client = client(&world);
+        assert_eq!(client.login("ann").await.header("cache-control"), Some("no-store"));
+
+        let plain = client.begin().await.respond(KEEP).await;
+        assert_eq!(plain.header(HEADER), None);
+        assert_eq!(plain.header("cache-control"), Some("private, max-age=3600"));
+
+        let handler = client.begin().await;
+        handler.trust_browser(HOUR).await.unwrap();
+        let trust = handler.respond(KEEP).await;
+        assert!(trust.header("x-session-token-trust").is_some());
+        assert_eq!(trust.header("cache-control"), Some("no-store"));
+
+        world.wait(MINUTE);
+        let offer = client.begin().await.respond(KEEP).await;
+        assert!(offer.header(HEADER).is_some());
+        assert_eq!(offer.header("cache-control"), Some("no-store"));
+
+        world.wait(IDLE);
+        let removal = client.begin().await.respond(KEEP).await;
+        assert_eq!(removal.header(HEADER), Some(""));
+        assert_eq!(removal.header("cache-control"), Some("no-store"));
+    }
+}
+
+#[tokio::test]
+async fn a_token_overrides_what_proxies_are_told_except_not_to_transform() {
+    let world = world().await;
+    let handler = client(&world).begin().await;
+    handler.login("ann").await.unwrap();
+    let headers = [
+        ("cache-control", "max-age=60, no-transform"),
+        ("cdn-cache-control", "max-age=60"),
+        ("x-accel-expires", "60"),
+    ];
+    let response = handler.respond(headers).await;
+    assert_eq!(response.header("cache-control"), Some("no-store, no-transform"));
+    assert_eq!(response.header("cdn-cache-control"), Some("no-store"));
+    assert_eq!(response.header("x-accel-expires"), None);
+}
+
+#[tokio::test]
+async fn a_client_that_gets_only_304s_rotates_and_may_store_none_with_a_token() {
+    let world = world().await;
+    let client = client(&world);
+    client.login("ann").await;
+    let thief = client.fork();
+    for _ in 0..3 {
+        world.wait(MINUTE);
+        let handler = client.begin_with(get("/").header("if-none-match", "\"a\"")).await;
+        let response = handler.respond((StatusCode::NOT_MODIFIED, [("cache-control", "no-cache")])).await;
+        let expected = if response.header(HEADER).is_some() { "no-store" } else { "no-cache" };
+        assert_eq!(response.header("cache-control"), Some(expected));
+    }
+    assert_eq!(thief.reason().await, Some(EndReason::TokenReused));
 }
 
 #[tokio::test]
