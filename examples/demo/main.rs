@@ -57,7 +57,7 @@ async fn run() -> Result<(), Box<dyn Error>> {
             second_factor::send_code(event);
         });
     if options.upload_grace {
-        // The console has a poll of its own, which goes on rotating the cookie during an upload.
+        // The script holds rotation back during an upload. This covers clients that do not run it.
         builder = builder.upload_grace(Duration::from_secs(1800), |request| request.uri.path() == "/upload");
     }
     builder = match options.bind {

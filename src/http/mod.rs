@@ -21,6 +21,7 @@ mod service;
 mod set_cookie;
 mod slot;
 mod token_header;
+pub(crate) mod upload_hold;
 mod visit;
 
 pub use self::{

@@ -34,7 +34,11 @@ pub(super) fn of_companion(config: &CookieConfig, Companion { name, value }: Com
 }
 
 /// A removal has every attribute too: a browser ignores one whose name, scope or prefix rules differ.
-fn build(config: &CookieConfig, name: String, value: Option<(String, Option<Millis>)>) -> Cookie<'static> {
+pub(super) fn build(
+    config: &CookieConfig,
+    name: String,
+    value: Option<(String, Option<Millis>)>,
+) -> Cookie<'static> {
     let (value, max_age, expires) = match value {
         Some((value, keep_for)) => (value, keep_for.map(|millis| millis.div_ceil(1000)), None),
         None => (String::new(), Some(0), Some(time::OffsetDateTime::UNIX_EPOCH)),

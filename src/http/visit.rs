@@ -5,7 +5,7 @@ use http::{Method, Request, Uri, header, request::Parts, uri::PathAndQuery};
 use super::{
     client_ip::client_ip,
     cookies::{self, Found},
-    slot, token_header,
+    slot, token_header, upload_hold,
 };
 use crate::{
     Error,
@@ -97,6 +97,10 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
     let header = token_header::in_use(config, request.headers());
     let Found { tokens, companions } =
         header.map_or(found, |name| token_header::read(name, request.headers()));
+    if tokens.is_some() && header.is_none() {
+        declines_offers |=
+            upload_hold::is_present(&config.cookie, request.headers(), &companions, hints.slot.as_deref());
+    }
     let target = original_uri(request.uri(), request.extensions()).path_and_query();
     let has_sessions = tokens.is_some() || !hints.other_slots.is_empty();
     let visit = Visit {

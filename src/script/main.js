@@ -5,6 +5,7 @@ function start() {
   const ticker = setInterval(() => {
     for (const upload of uploads) if (upload.until <= Date.now()) endUpload(upload);
     announceUploads();
+    if (uploads.size > 0 && since(heldAt) >= RENEW_HOLD_AFTER) holdRotation();
     watch(/** @type {HTMLIFrameElement | null} */ (document.activeElement)?.contentDocument);
     // A login in this very document outdates the last answer.
     if (path !== location.pathname && !known?.live && !endedAt) {
@@ -27,6 +28,7 @@ function start() {
   on(window, "beforeunload", () => (unloadingAt = Date.now()));
   on(window, "pagehide", () => {
     uploads.forEach(endUpload);
+    releaseRotation();
     if (!endedAt) nudge();
   });
   on(cover, "cancel", (event) => event.preventDefault());

@@ -2,7 +2,10 @@
 
 use serde_json::{Value, json};
 
-use crate::{Session, Texts, http::links::Links};
+use crate::{
+    Session, Texts,
+    http::{links::Links, upload_hold},
+};
 
 /// A function of the settings and the poll marker.
 pub(crate) const FUNCTION: &str = concat!(
@@ -31,6 +34,7 @@ pub(crate) fn settings(session: &Session, texts: &Texts, endpoint: Option<String
         "account": format!("{:?}", (config.cookie.base_name(), &config.cookie.path, session.slot())),
         "loginUrl": links.login(None, None).or_else(usual_login),
         "endpoint": endpoint,
+        "hold": upload_hold::for_script(&config.cookie, session.slot()),
         "lang": texts.lang(),
         "texts": texts.for_script(&TEXTS),
     })

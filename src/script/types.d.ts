@@ -5,6 +5,8 @@ declare const settings: {
   account: string;
   /** Where to ask, unless that is the script's own address. */
   endpoint: string | null;
+  /** The cookie that holds rotation back. Each tab adds its ID to the name. */
+  hold: { name: string; value: string; attributes: string };
   loginUrl: string | null;
   lang: string;
   texts: Record<string, { lang: string; forms: Record<string, string> }>;

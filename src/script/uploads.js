@@ -5,18 +5,46 @@
 /** Nothing tells a page that a form was answered with a download, so its time follows from its size. */
 const SLOWEST_BYTES_PER_MS = 4;
 
+/** How long a tab counts as uploading after it last said so. A hidden tab may tick only once a minute. */
+const HOLD_FOR = 90_000;
+const RENEW_HOLD_AFTER = 10_000;
+
 /** This tab's uploads, each with the time when it is given up. @type {Set<{until: number}>} */
 const uploads = new Set();
 /** Until when each other tab counts as uploading. @type {Map<number, number>} */
 const otherUploads = new Map();
 const tabId = Math.random();
+/** When this tab last set its hold cookie. Zero while it has none. */
+let heldAt = 0;
 
+/** @param {number} lifetime In milliseconds. */
+function writeHold(lifetime) {
+  const { name, value, attributes } = settings.hold;
+  try {
+    document.cookie = `${name}${tabId.toString(36).slice(2)}=${value}; Max-Age=${lifetime / 1000}; ${attributes}`;
+  } catch {
+    // A sandboxed frame may not write cookies, and its upload has to go out all the same.
+  }
+}
+
+/** No request with this cookie rotates the session's, whichever tab sends it. It lapses if this tab crashes. */
+function holdRotation() {
+  heldAt = Date.now();
+  writeHold(HOLD_FOR);
+}
+
+function releaseRotation() {
+  if (!heldAt || uploads.size > 0) return;
+  heldAt = 0;
+  writeHold(0);
+}
+
+/** The script's own polls also decline by a header, which works where the cookie could not be set. */
 const isAnyTabUploading = () => uploads.size > 0 || [...otherUploads.values()].some((until) => until > Date.now());
 
 /** @param {{tab: number, isOn: boolean}} upload */
 function noteUpload({ tab, isOn }) {
-  // It is renewed at each tick, which in a hidden tab may be once a minute.
-  if (isOn) otherUploads.set(tab, Date.now() + 90_000);
+  if (isOn) otherUploads.set(tab, Date.now() + HOLD_FOR);
   else otherUploads.delete(tab);
 }
 
@@ -28,6 +56,7 @@ function announceUploads() {
 function beginUpload(limit) {
   const upload = { until: Date.now() + Math.min(limit, options.uploadLimit) };
   uploads.add(upload);
+  holdRotation();
   announceUploads();
   schedule();
   return upload;
@@ -36,6 +65,7 @@ function beginUpload(limit) {
 /** @param {{until: number}} upload */
 function endUpload(upload) {
   if (!uploads.delete(upload) || uploads.size > 0) return;
+  releaseRotation();
   tell({ upload: { tab: tabId, isOn: false } });
   schedule();
 }
@@ -57,6 +87,12 @@ function filesOf(body) {
 
 const hasFiles = (/** @type {unknown} */ body) => filesOf(body).length > 0;
 
+/** Unlike `new FormData`, this raises no event. @param {HTMLFormElement} form */
+function hasChosenFiles(form) {
+  const fields = [...document.querySelectorAll("input")];
+  return fields.some((field) => field.form === form && field.files?.length);
+}
+
 /** @param {EventTarget | null | undefined} target @param {string} name @param {{until: number}} upload */
 function endUploadAt(target, name, upload) {
   target?.addEventListener(name, () => endUpload(upload), { once: true });
@@ -77,14 +113,21 @@ function watchForms() {
   on(window, "submit", (/** @type {SubmitEvent} */ event) => {
     const form = /** @type {HTMLFormElement} */ (event.target);
     const target = event.submitter?.getAttribute("formtarget") ?? form.getAttribute("target") ?? "";
+    // The request may leave before the timer fires.
+    if (hasChosenFiles(form)) holdRotation();
     // After the listeners that may yet prevent it.
-    setTimeout(() => event.defaultPrevented || noteSubmit(form, target));
+    setTimeout(() => {
+      if (!event.defaultPrevented) noteSubmit(form, target);
+      releaseRotation();
+    });
   }, true);
   // `form.submit()` raises no event.
   const { submit } = HTMLFormElement.prototype;
   HTMLFormElement.prototype.submit = function () {
+    if (!lifetime.signal.aborted && hasChosenFiles(this)) holdRotation();
     submit.call(this);
     if (!lifetime.signal.aborted) noteSubmit(this, this.getAttribute("target") ?? "");
+    releaseRotation();
   };
   // Turbo, htmx 2 and htmx 4 send forms themselves. With htmx, a button or a field can be the sender.
   on(document, "htmx:beforeSend htmx:before:request", ({ target, detail }) => {

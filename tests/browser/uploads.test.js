@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
 import { slowLine, startNginx } from "./proxy.js";
-import { html, library, openSignedIn, startSite } from "./site.js";
+import { html, library, newTab, openSignedIn, startSite } from "./site.js";
 import { greeting, isFirefox, launch, signIn, startDemo } from "./support.js";
 
 const browser = await launch();
@@ -15,6 +15,18 @@ async function behindNginx(t, ...flags) {
   const profile = await browser.newContext({ baseURL });
   t.after(() => profile.close());
   return profile;
+}
+
+/** As an app without the script, where the console's own poll goes on rotating the cookie. */
+async function withoutScript(profile) {
+  await profile.route("**/session.js", (route) => route.abort());
+  return profile;
+}
+
+/** The cookies with which the script holds rotation back. */
+async function holds(page) {
+  const cookies = await page.evaluate(() => document.cookie);
+  return cookies.split("; ").filter((cookie) => cookie.startsWith("__Host-session-upload-"));
 }
 
 async function open(profile) {
@@ -36,14 +48,14 @@ async function assertArrives(page) {
   assert.match(await page.getByRole("status").innerText(), /Received 900\d+ bytes/);
 }
 
-test("with upload_grace it arrives, while the app's own polls rotate the cookie", async (t) => {
-  const page = await open(await behindNginx(t));
+test("with upload_grace and no script it arrives, while the app's own polls rotate the cookie", async (t) => {
+  const page = await open(await withoutScript(await behindNginx(t)));
   await assertArrives(page);
   assert.ok(Number(await page.locator("#rotations").innerText()) >= 3);
 });
 
-test("without it the upload is refused by name, and the session goes on", async (t) => {
-  const page = await open(await behindNginx(t, "--no-upload-grace"));
+test("with neither the upload is refused by name, and the session goes on", async (t) => {
+  const page = await open(await withoutScript(await behindNginx(t, "--no-upload-grace")));
   let response = await upload(page);
   await page.waitForURL("**/upload");
   // nginx answers 502 instead if the refusal closes its connection while it is still sending the body.
@@ -58,14 +70,24 @@ test("without it the upload is refused by name, and the session goes on", async 
   assert.equal(await greeting(page), "Hello, User One");
 });
 
-test("where only the script polls, in two tabs, it needs no setting, and rotation resumes", async (t) => {
+test("with the script it needs no setting, while another tab polls and loads pages, and rotation resumes", async (t) => {
   const profile = await behindNginx(t, "--no-upload-grace");
-  await profile.route("**/demo.js", (route) => route.abort());
-  const [page] = [await open(profile), await open(profile)];
-  await assertArrives(page);
+  const page = await open(profile);
+  const other = await open(profile);
+  let isUploading = true;
+  const browse = async () => {
+    let loads = 0;
+    for (; isUploading && loads < 60; loads++) {
+      await other.goto("/");
+      await other.waitForTimeout(1000);
+    }
+    return loads;
+  };
+  const [loads] = await Promise.all([browse(), assertArrives(page).finally(() => (isUploading = false))]);
+  assert.ok(loads >= 3, `${loads} page loads`);
+  assert.deepEqual(await holds(other), []);
   const [{ value }] = await profile.cookies();
   await page.close();
-  const other = profile.pages()[0];
   await other.waitForResponse(async (response) => (await response.headerValue("set-cookie"))?.includes(value) === false);
 });
 
@@ -131,4 +153,41 @@ test("a page whose session ends amid an upload is hidden, and leaves only after 
   await page.getByText("until its upload is over").waitFor();
   await page.evaluate(() => finish());
   await page.waitForURL("**/login?reason=logged_out**");
+});
+
+test("each tab has a hold of its own, which is renewed, and goes with its upload or its page", async (t) => {
+  const site = await startSite(t, { "/a": html(""), "/b": "" });
+  const page = await openSignedIn(t, browser, site.url, "/a");
+  const other = await newTab(page, "/a");
+  const begin = () => void towerVigil.upload(new Promise((resolve) => (window.finish = resolve)));
+  const untilHolds = (count) => other.waitForFunction((count) => document.cookie.split("-upload-").length === count + 1, count, { polling: 100 });
+  const expiry = async () => (await page.context().cookies()).find(({ name }) => name.includes("-upload-")).expires;
+
+  await page.evaluate(begin);
+  await untilHolds(1);
+  const first = await expiry();
+  assert.ok(Math.abs(first - Date.now() / 1000 - 90) < 10, "the hold of a tab that crashes lapses");
+  await page.waitForTimeout(12_000);
+  assert.ok((await expiry()) > first + 5);
+
+  await other.evaluate(begin);
+  await untilHolds(2);
+  await other.evaluate(() => finish());
+  await untilHolds(1);
+  await page.goto("/b");
+  await untilHolds(0);
+});
+
+test("the hold is set before a form's request leaves, and a form that is not sent leaves none", async (t) => {
+  const form = FORM.replace('action="/upload"', 'action="/b" target="answer"');
+  const site = await startSite(t, { "/a": html(`${form}<iframe name="answer"></iframe>`), "/b": "" });
+  const page = await openSignedIn(t, browser, site.url, "/a");
+  await page.getByLabel("File").setInputFiles({ name: "a.bin", mimeType: "text/plain", buffer: Buffer.alloc(10) });
+  const atSubmit = await page.evaluate(() => {
+    addEventListener("submit", (event) => event.preventDefault());
+    document.forms[0].requestSubmit();
+    return document.cookie;
+  });
+  assert.match(atSubmit, /^__Host-session-upload-\w+=slot\.$/);
+  await page.waitForFunction(() => document.cookie === "");
 });

@@ -82,3 +82,42 @@ async fn a_poll_learns_of_a_waiting_login_without_a_second_store_call() {
         assert_eq!(waiting().await, None, "{end}");
     }
 }
+
+#[tokio::test]
+async fn the_hold_that_the_script_is_told_to_set_has_the_cookies_scope_and_stops_rotation() {
+    type Configure = fn(SessionLayerBuilder) -> SessionLayerBuilder;
+    let cases: [(Configure, &str, &str); 6] = [
+        (|b| b, "__Host-session-upload-", "SameSite=Lax; Secure; Path=/"),
+        (|b| b.insecure_cookie(true), "session-upload-", "SameSite=Lax; Path=/"),
+        (
+            |b| b.cookie_domain("example.com").cookie_path("/"),
+            "__Secure-session-upload-",
+            "SameSite=Lax; Secure; Path=/; Domain=example.com",
+        ),
+        (
+            |b| b.cookie_same_site(tower_vigil::SameSite::None).cookie_partitioned(true),
+            "__Host-session-upload-",
+            "SameSite=None; Partitioned; Secure; Path=/",
+        ),
+        // No script may set a cookie with one of these two prefixes.
+        (|b| b.cookie_name("__Http-id"), "__Secure-__Http-id-upload-", "SameSite=Lax; Secure; Path=/"),
+        (
+            |b| b.cookie_name("__Host-Http-id"),
+            "__Host-__Host-Http-id-upload-",
+            "SameSite=Lax; Secure; Path=/",
+        ),
+    ];
+    for (configure, name, attributes) in cases {
+        let world = World::with(configure).await;
+        let script = tab(&world, &world.browser()).visit(get("/s.js")).await.into_body();
+        let (_, rest) = script.rsplit_once("\"hold\":").unwrap();
+        let hold: Value = serde_json::Deserializer::from_str(rest).into_iter().next().unwrap().unwrap();
+        assert_eq!(hold, serde_json::json!({ "name": name, "value": "slot.", "attributes": attributes }));
+
+        let browser = world.signed_in("ann").await;
+        world.wait(MINUTE);
+        assert!(browser.fork().click().await.set_cookie().is_some(), "{name}");
+        browser.0.set_cookie(&format!("{name}tab1"), "slot.");
+        assert_eq!(browser.click().await.set_cookie(), None, "{name}");
+    }
+}

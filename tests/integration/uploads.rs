@@ -1,7 +1,7 @@
 //! Requests that a proxy holds back while their body comes in.
 
 use axum::{Router, http::request::Builder, routing::post};
-use tower_vigil::{Session, SignedIn, store::SessionStore, testing::TestBrowser};
+use tower_vigil::{AccountSelector, Session, SignedIn, store::SessionStore, testing::TestBrowser};
 
 use crate::support::*;
 
@@ -10,6 +10,9 @@ const LARGE: usize = 64 << 10;
 fn upload(path: &str, len: usize) -> Builder {
     Request::post(path).header("content-length", len)
 }
+
+/// The cookie that the script keeps while a tab uploads.
+const HOLD: &str = "__Host-session-upload-tab1";
 
 fn with_grace(builder: SessionLayerBuilder) -> SessionLayerBuilder {
     builder.idle_timeout(None).upload_grace(MINUTE * 30, |request| request.uri.path() == "/upload")
@@ -111,6 +114,66 @@ async fn polls_that_decline_offers_keep_an_uploads_token_good() {
     assert!(late.begin_with(upload("/", LARGE)).await.user_id().is_some());
     assert!(browser.visit(poll().header("x-session-no-rotate", "0")).await.set_cookie().is_some());
     assert_eq!(world.events(EventKind::OffersIgnored), []);
+}
+
+#[tokio::test]
+async fn page_loads_with_the_scripts_hold_keep_an_uploads_token_good() {
+    let world = World::new().await;
+    let browser = world.signed_in("ann").await;
+    // The worst case: an offer lands just after the upload has taken its cookie.
+    let late = world.rotate(&browser).await;
+    let released = browser.fork();
+    browser.0.set_cookie(HOLD, "slot.");
+    for _ in 0..20 {
+        world.wait(MINUTE);
+        assert_eq!(browser.click().await.set_cookie(), None);
+    }
+    assert!(late.begin_with(upload("/", LARGE)).await.user_id().is_some());
+    assert!(released.click().await.set_cookie().is_some());
+    assert_eq!(world.events(EventKind::OffersIgnored), []);
+}
+
+#[tokio::test]
+async fn a_second_holder_with_a_hold_cannot_stop_the_owners_rotation_and_is_noticed() {
+    let world = World::new().await;
+    let owner = world.signed_in("ann").await;
+    let thief = owner.fork();
+    thief.0.set_cookie(HOLD, "slot.");
+
+    world.wait(MINUTE);
+    assert_eq!(thief.click().await.set_cookie(), None);
+    assert!(owner.click().await.set_cookie().is_some());
+    owner.click().await;
+    world.wait(GRACE);
+    assert!(thief.is_signed_in().await);
+    owner.click().await;
+
+    assert_eq!(thief.reason().await, Some(EndReason::TokenReused));
+    assert_eq!(world.events(EventKind::TokenReused).len(), 1);
+}
+
+#[tokio::test]
+async fn a_hold_counts_only_for_its_own_layer_and_account() {
+    let world = World::with(|b| b.account_selector(AccountSelector::query("account"))).await;
+    let browser = world.browser();
+    let handler = browser.begin_with(get("/?account=work")).await;
+    handler.login("ann").await.unwrap();
+    handler.finish().await;
+    world.wait(MINUTE);
+    for (name, value, holds) in [
+        (HOLD, "slot.work", true),
+        (HOLD, "slot.", false),
+        (HOLD, "slot.worker", false),
+        (HOLD, "", false),
+        ("other-upload-tab1", "slot.work", false),
+        // A sibling domain could set this one.
+        ("x__Host-session-upload-tab1", "slot.work", false),
+    ] {
+        let copy = browser.fork();
+        copy.0.set_cookie(name, value);
+        let response = copy.visit(get("/?account=work")).await;
+        assert_eq!(response.set_cookie().is_none(), holds, "{name}={value}");
+    }
 }
 
 #[tokio::test]
