@@ -12,7 +12,7 @@ use axum::{Router, routing::get};
 use tokio::net::TcpListener;
 use tower_http::csrf::CsrfLayer;
 use tower_vigil::{
-    AccountSelector, SignedIn,
+    AccountSelector, LimitPolicy, SignedIn,
     admin::{AdminPage, DevicesPage},
 };
 
@@ -56,6 +56,12 @@ async fn run() -> Result<(), Box<dyn Error>> {
             count_rotations(event);
             second_factor::send_code(event);
         });
+    if let Some(limit) = options.max_sessions {
+        builder = builder.max_sessions_per_user(limit);
+    }
+    if options.refuse_logins {
+        builder = builder.limit_policy(LimitPolicy::RefuseLogin);
+    }
     if options.upload_grace {
         // The script holds rotation back during an upload. This covers clients that do not run it.
         builder = builder.upload_grace(Duration::from_secs(1800), |request| request.uri.path() == "/upload");

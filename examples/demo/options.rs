@@ -10,6 +10,8 @@ Options:
   --idle TIME         the idle timeout, such as 90, 90s or 5m [default: 5m]
   --absolute TIME     the absolute timeout [default: 12h]
   --id-lifetime TIME  how often the cookie rotates [default: 60s]
+  --max-sessions N    the most sessions of one user; a further login ends the least active [default: no limit]
+  --refuse-logins     refuses a login past that limit instead
   --approval          a new browser waits for approval, or for a code that is printed here
   --bind TIME         binds sessions to devices, with a short cookie of that lifetime; needs HTTPS in front
   --no-upload-grace   refuses an upload that a proxy has held back past a rotation
@@ -23,6 +25,8 @@ pub(crate) struct Options {
     pub(crate) absolute: Duration,
     pub(crate) id_lifetime: Duration,
     pub(crate) insecure_cookie: bool,
+    pub(crate) max_sessions: Option<usize>,
+    pub(crate) refuse_logins: bool,
     pub(crate) approval: bool,
     pub(crate) bind: Option<Duration>,
     pub(crate) upload_grace: bool,
@@ -43,6 +47,8 @@ impl Options {
             absolute: args.opt_value_from_fn("--absolute", time)?.unwrap_or(Duration::from_secs(12 * 3600)),
             id_lifetime: args.opt_value_from_fn("--id-lifetime", time)?.unwrap_or(Duration::from_secs(60)),
             insecure_cookie: args.contains("--insecure-cookie"),
+            max_sessions: args.opt_value_from_str("--max-sessions")?,
+            refuse_logins: args.contains("--refuse-logins"),
             approval: args.contains("--approval"),
             bind: args.opt_value_from_fn("--bind", time)?,
             upload_grace: !args.contains("--no-upload-grace"),
@@ -52,6 +58,9 @@ impl Options {
         // The argument is not quoted, since it may be a URL with a password.
         if !args.finish().is_empty() {
             return Err(format!("an argument is not known\n{HELP}").into());
+        }
+        if options.refuse_logins && options.max_sessions.is_none() {
+            return Err("--refuse-logins needs a limit: add `--max-sessions N`".into());
         }
         Ok(Some(options))
     }
