@@ -7,7 +7,7 @@ use std::{
 };
 
 use futures_util::future::BoxFuture;
-use http::{Request, Response};
+use http::{Extensions, Request, Response};
 use tower_layer::Layer;
 use tower_service::Service;
 
@@ -18,7 +18,7 @@ use super::theirs::{
 };
 use crate::{
     Error, SessionLayer, SessionService,
-    bridge::view::View,
+    bridge::view::{Logins, Map, View},
     http::{nesting::session_in, response::error_response},
 };
 
@@ -34,7 +34,7 @@ pub struct BridgeLayer(SessionLayer);
 #[derive(Clone, Debug)]
 pub struct BridgeService<S> {
     pub(in crate::bridge) inner: S,
-    pub(in crate::bridge) login_key: Option<&'static str>,
+    pub(in crate::bridge) logins: Option<Arc<dyn Logins>>,
 }
 
 #[derive(Debug)]
@@ -55,7 +55,7 @@ impl<S> Layer<S> for BridgeLayer {
     type Service = SessionService<BridgeService<S>>;
 
     fn layer(&self, inner: S) -> Self::Service {
-        self.0.layer(BridgeService { inner, login_key: None })
+        self.0.layer(BridgeService { inner, logins: None })
     }
 }
 
@@ -74,14 +74,11 @@ where
     }
 
     fn call(&mut self, mut request: Request<ReqBody>) -> Self::Future {
-        let (clone, login_key) = (self.inner.clone(), self.login_key);
+        let (clone, logins) = (self.inner.clone(), self.logins.clone());
         let mut inner = mem::replace(&mut self.inner, clone);
         Box::pin(async move {
-            // axum-login would answer an outage with a bare 500.
-            let checked = session_in(request.extensions())
-                .and_then(|ours| login_key.map_or(Ok(()), |_| ours.check()).map(|()| ours.clone()));
-            let view = match checked {
-                Ok(ours) => Arc::new(View::new(ours, login_key)),
+            let view = match view_of(request.extensions(), logins.clone()).await {
+                Ok(view) => view,
                 Err(error) => return Ok(error_response(error)),
             };
             // In an outage there has to be an ID, or the session would pass for empty without a load.
@@ -90,7 +87,7 @@ where
                 theirs::Session::new(id, Arc::new(Store { view: view.clone(), owner: owner.clone() }), None)
             });
             request.extensions_mut().insert(theirs::Session::clone(&session));
-            if login_key.is_some() {
+            if logins.is_some() {
                 request.extensions_mut().insert(view.clone());
             }
             let response = inner.call(request).await?;
@@ -100,6 +97,15 @@ where
             Ok(write_back(&session, &view).await.map_or_else(error_response, |()| response))
         })
     }
+}
+
+async fn view_of(request: &Extensions, logins: Option<Arc<dyn Logins>>) -> Result<Arc<View>, Error> {
+    let ours = session_in(request)?.clone();
+    let view = match logins {
+        Some(logins) => logins.view_of(ours).await?,
+        None => View::new(ours, None),
+    };
+    Ok(Arc::new(view))
 }
 
 async fn write_back(session: &theirs::Session, view: &View) -> Result<(), Error> {
@@ -114,7 +120,7 @@ async fn write_back(session: &theirs::Session, view: &View) -> Result<(), Error>
         return Ok(());
     }
     if is_over || is_empty && view.is_of_live_session() {
-        return view.end().await;
+        return view.end(Map::new()).await;
     }
     view.session.check()?;
     view.write_back(view.intercept(session.save()).await).await?;
@@ -140,12 +146,17 @@ impl theirs::SessionStore for Store {
     }
 
     async fn delete(&self, _: &Id) -> session_store::Result<()> {
-        // `cycle_id` drops its ID before this call, and `flush` after it.
-        if self.owner.upgrade().is_some_and(|session| session.id().is_none()) {
-            self.view.want_new_id();
-            return Ok(());
-        }
-        self.view.end().await.map_err(backend)
+        let left = match self.owner.upgrade() {
+            // `cycle_id` drops its ID before this call, and `flush` after it.
+            Some(session) if session.id().is_none() => {
+                self.view.want_new_id();
+                return Ok(());
+            }
+            // `flush` has cleared the data by now, and `delete` has not.
+            Some(session) => self.view.intercept(session.save()).await,
+            None => Map::new(),
+        };
+        self.view.end(left).await.map_err(backend)
     }
 }
 

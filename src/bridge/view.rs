@@ -2,8 +2,9 @@
 //!
 //! The view keeps what it has handed out, so that a save can be turned back into changes by key.
 
-use std::{collections::HashMap, mem};
+use std::{collections::HashMap, fmt::Debug, mem, sync::Arc};
 
+use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 use serde_json::Value;
 
@@ -11,13 +12,15 @@ use crate::{Error, Session, SessionId, lifecycle::Changes};
 
 pub(super) type Map = HashMap<String, Value>;
 
-/// Added to axum-login's value on the way out. A login writes the value anew, and so shows even if it
-/// is that of the same user.
-const MARK: &str = "tower-vigil";
-
 /// A key that keeps a signed-in user's map from being empty. After `cycle_id`, an empty one would pass
 /// for the work of `flush`. It is never stored.
 const BALLAST: &str = "\0tower-vigil";
+
+/// A layer that keeps its signed-in user in the map, as axum-login does.
+pub(super) trait Logins: Debug + Send + Sync {
+    /// A view that shows the session's user in that layer's way.
+    fn view_of(self: Arc<Self>, session: Session) -> BoxFuture<'static, Result<View, Error>>;
+}
 
 pub(super) struct View {
     pub(super) session: Session,
@@ -36,6 +39,8 @@ struct State {
     /// The layer's own last save, which only shows it the map.
     last_save: Option<Map>,
     is_abandoned: bool,
+    /// What axum-login is told of the signed-in user.
+    login: Option<Value>,
 }
 
 impl View {
@@ -43,6 +48,11 @@ impl View {
         let id = session.peek_id();
         let handed_out = (session.check().is_ok() && id.is_none()).then(Map::new);
         Self { session, login_key, state: Mutex::new(State { handed_out, id, ..State::default() }) }
+    }
+
+    #[cfg(feature = "axum-login-0_19")]
+    pub(super) fn set_login(&self, login: Value) {
+        self.state.lock().login = Some(login);
     }
 
     /// `None` if the session has ended.
@@ -55,12 +65,9 @@ impl View {
         let value = |key: String| session.get(&key).ok().flatten().map(|value: Value| (key, value));
         let mut map = Map::from_iter(session.keys().into_iter().filter_map(value));
         if let Some(key) = self.login_key {
-            match map.get_mut(key) {
-                Some(Value::Object(login)) if session.user_id().is_some() => {
-                    drop(login.insert(MARK.into(), true.into()))
-                }
-                _ => drop(map.remove(key)),
-            }
+            map.remove(key);
+            let login = self.state.lock().login.clone().filter(|_| session.user_id().is_some());
+            map.extend(login.map(|login| (key.to_owned(), login)));
         }
         if session.user_id().is_some() {
             map.insert(BALLAST.into(), Value::Null);
@@ -132,9 +139,11 @@ impl View {
         Ok(())
     }
 
-    pub(super) async fn end(&self) -> Result<(), Error> {
+    /// `left` is what the handler's session still holds. It counts as handed out, so that none of it is
+    /// taken for a change and brought into the next session.
+    pub(super) async fn end(&self, left: Map) -> Result<(), Error> {
         self.session.end().await?;
-        *self.state.lock() = State { handed_out: Some(Map::new()), ..State::default() };
+        *self.state.lock() = State { handed_out: Some(left), ..State::default() };
         Ok(())
     }
 

@@ -8,7 +8,7 @@ use super::{Engine, credentials, listing::page_of, revoke::end_each};
 use crate::{
     EndReason, Error, ErrorKind, Event, EventKind, SessionId,
     lifecycle::{
-        Kind, Millis, Reach,
+        Kind, Millis, Reach, Stamp,
         approval::{MOST_TRUSTED, SHOWN},
     },
     store::{Query, Record},
@@ -174,10 +174,11 @@ pub(super) async fn check_live(engine: &Engine, warrant: &Record) -> Result<(), 
 pub(crate) async fn trust(
     engine: &Engine,
     new: &Record,
+    stamp: Option<&Stamp>,
     former: Option<Record>,
     sponsor: SessionId,
 ) -> Result<(), Error> {
-    if let Err(error) = credentials::create(engine, new, Some(sponsor)).await {
+    if let Err(error) = credentials::create(engine, new, stamp, Some(sponsor)).await {
         engine.abandon(new).await;
         return Err(error);
     }

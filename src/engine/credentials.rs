@@ -2,10 +2,10 @@
 
 use std::net::IpAddr;
 
-use super::{Engine, limit::pause, listing::MAX_ROUNDS, moves};
+use super::{Engine, limit::pause, listing::MAX_ROUNDS, moves, users::Users};
 use crate::{
     AppPassword, EndReason, Error, ErrorKind, Event, EventKind, SessionId,
-    lifecycle::{Kind, Reach, Secret},
+    lifecycle::{Kind, Reach, Secret, Stamp},
     store::{Query, Record},
 };
 
@@ -27,48 +27,59 @@ pub(crate) async fn live_of(
 /// The credential's record, or why it is no good. That takes one load, and now and then a write.
 pub(crate) async fn check(
     engine: &Engine,
+    users: &Users,
     secret: &Secret,
     ip: Option<IpAddr>,
 ) -> Result<Result<Record, EndReason>, Error> {
     let policy = &engine.config.policy;
     let found = engine.store.load(secret.id()).await?;
-    let Some(record) = found.filter(|record| record.is_proved_by(secret, policy)) else {
+    let mut found = found.filter(|record| record.is_proved_by(secret, policy));
+    if let Some(live) = found.take_if(|record| record.is_live(engine.now())) {
+        found = users.check(engine, live).await?;
+    }
+    let Some(record) = found else {
         return Ok(Err(EndReason::Unknown));
     };
     let is_live = record.is_live(engine.now());
     if is_live && record.used(engine.now(), ip, policy).is_none() {
         return Ok(Ok(record));
     }
-    Ok(match engine.apply(record.clone(), |record, now| record.used(now, ip, policy)).await {
-        Ok(done) => done
-            .record
-            .ok_or(EndReason::Unknown)
-            .and_then(|newest| newest.end_reason().map_or(Ok(newest), Err)),
+    let newest = match engine.apply(record.clone(), |record, now| record.used(now, ip, policy)).await {
+        Ok(done) => done.record,
         // A use that could not be noted is still good.
-        Err(_) if is_live => Ok(record),
+        Err(_) if is_live => Some(record),
         Err(error) => return Err(error),
+    };
+    Ok(match newest {
+        Some(newest) => newest.end_reason().map_or(Ok(newest), Err),
+        None => Err(EndReason::Unknown),
     })
 }
 
 /// Stores it and then counts, as a login under a limit does.
 pub(crate) async fn create_app_password(
     engine: &Engine,
+    users: &Users,
     user: &str,
     options: &AppPassword,
     sponsor: Option<SessionId>,
 ) -> Result<(Record, Secret), Error> {
     let limit = engine.config.policy.max_app_passwords;
     let _turn = engine.take_turn_for(&Kind::AppPassword.shelf(user)).await?;
-    let held = async || live_of(engine, Kind::AppPassword, user, Reach::Realm).await.map(|held| held.len());
+    let stamp = users.stamp_of(user).await?;
+    let held = async || {
+        let live = live_of(engine, Kind::AppPassword, user, Reach::Realm).await?;
+        Ok::<_, Error>(users.check_all(engine, live).await?.len())
+    };
     for round in 1..=MAX_ROUNDS {
         if held().await? >= limit {
             let message =
                 format!("this user already has the most app passwords allowed ({limit}); revoke one first");
             return Err(Error::new(ErrorKind::TooManyAppPasswords, message));
         }
-        let (record, secret) = options.issue(user, engine.now(), &engine.config.policy);
+        let (record, secret) = options.issue(user, stamp.as_ref(), engine.now(), &engine.config.policy);
         let fits = async {
-            create(engine, &record, sponsor).await?;
+            create(engine, &record, stamp.as_ref(), sponsor).await?;
             Ok::<_, Error>(held().await? <= limit)
         };
         match fits.await {
@@ -91,6 +102,7 @@ pub(crate) async fn create_app_password(
 pub(super) async fn create(
     engine: &Engine,
     record: &Record,
+    stamp: Option<&Stamp>,
     sponsor: Option<SessionId>,
 ) -> Result<(), Error> {
     engine.store.create(record).await?;
@@ -98,7 +110,10 @@ pub(super) async fn create(
     let Some(session) = engine.store.load(sponsor).await? else {
         return Err(Error::with_reason(ErrorKind::Ended, EndReason::Unknown));
     };
-    match moves::latest(engine, session).await?.end_reason() {
+    let session = moves::latest(engine, session).await?;
+    // A request that is held open past a change of password must not get the new stamp.
+    let is_outdated = stamp.is_some() && session.user_id() == record.owner() && !session.fits(stamp);
+    match session.end_reason().or(is_outdated.then_some(EndReason::Revoked)) {
         Some(reason) => Err(Error::with_reason(ErrorKind::Ended, reason)),
         None => Ok(()),
     }

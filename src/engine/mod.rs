@@ -17,6 +17,7 @@ mod recent;
 pub(crate) mod revoke;
 pub(crate) mod sweeper;
 pub(crate) mod trail;
+pub(crate) mod users;
 pub(crate) mod waiting;
 
 use std::sync::Arc;

@@ -108,7 +108,7 @@ impl<S: Sync> FromRequestParts<S> for Sessions {
             Some(id) => Asker::User(id),
             None => Asker::App,
         };
-        Ok(Self::new(session.0.engine.clone(), asker))
+        Ok(Self::new(session.0.engine.clone(), asker, session.users()))
     }
 }
 

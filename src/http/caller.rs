@@ -65,7 +65,7 @@ impl Caller {
         {
             return Ok(caller.clone());
         }
-        let sessions = Sessions::new(session.0.engine.clone(), Asker::App);
+        let sessions = Sessions::new(session.0.engine.clone(), Asker::App, session.users());
         let info = (sessions.check_app_password(&password, session.client_ip()).await?)
             .map_err(|reason| authorization::refused(reason, &parts.headers))?;
         session.note_private();

@@ -5,7 +5,12 @@ use std::{fmt, sync::Arc};
 use tower_layer::Layer;
 
 use super::SessionService;
-use crate::{MemoryStore, Sessions, config::Config, engine::Engine, registry::Asker};
+use crate::{
+    MemoryStore, Sessions,
+    config::Config,
+    engine::{Engine, users::Users},
+    registry::Asker,
+};
 
 /// Gives each request a [`Session`](crate::Session).
 ///
@@ -30,7 +35,7 @@ pub struct SessionLayer {
 impl SessionLayer {
     /// A handle to list and end sessions, which also works outside requests.
     pub fn sessions(&self) -> Sessions {
-        Sessions::new(self.engine.clone(), Asker::App)
+        Sessions::new(self.engine.clone(), Asker::App, Users::default())
     }
 }
 

@@ -3,8 +3,8 @@
 use std::{collections::BTreeSet, time::Duration};
 
 use super::{
-    DataBuf, Error, ErrorKind, Kind, LONGEST, Millis, Origin, Policy, Record, Secret, login::check_user,
-    millis,
+    DataBuf, Error, ErrorKind, Kind, LONGEST, Millis, Origin, Policy, Record, Secret, Stamp,
+    login::check_user, millis,
 };
 
 const MAX_NAME: usize = 512;
@@ -61,11 +61,18 @@ impl AppPassword {
     }
 
     /// The scopes are the keys of the record's data.
-    pub(crate) fn issue(&self, user: &str, now: Millis, policy: &Policy) -> (Record, Secret) {
+    pub(crate) fn issue(
+        &self,
+        user: &str,
+        stamp: Option<&Stamp>,
+        now: Millis,
+        policy: &Policy,
+    ) -> (Record, Secret) {
         let (secret, mut scopes) = (Secret::generate(Kind::AppPassword), DataBuf::default());
         self.scopes.iter().for_each(|scope| scopes.push(scope.as_bytes(), &[]));
         let origin = Origin {
             user,
+            stamp,
             name: &self.name,
             absolute_timeout: Some(self.lifetime),
             data: scopes.as_data(),

@@ -8,7 +8,7 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned, little_e
 
 use super::{
     Arrival, Data, EndReason, Error, Extra, Kind, Login, Millis, Origin, Policy, Record, Secret, SessionId,
-    Terms, Token,
+    Stamp, Terms, Token,
     record::{PERSISTENT, UNPRESENTED},
     succession,
 };
@@ -59,12 +59,13 @@ pub(crate) fn request(
     now: Millis,
     policy: &Policy,
 ) -> Result<Record, Error> {
-    let (timeouts, agent, Origin { user, name, role, .. }) =
+    let (timeouts, agent, Origin { user, name, role, stamp, .. }) =
         (login.timeouts(), succession::user_agent(arrival), login.origin(policy)?);
     let origin = Origin {
         user,
         name,
         role,
+        stamp,
         user_agent: &agent,
         ip: arrival.ip,
         absolute_timeout: Some(LIFETIME),
@@ -109,6 +110,7 @@ pub(crate) fn standing(request: Option<Record>) -> Standing {
 
 pub(crate) fn trust(
     user: &str,
+    stamp: Option<&Stamp>,
     lifetime: Millis,
     arrival: &Arrival<'_>,
     now: Millis,
@@ -117,6 +119,7 @@ pub(crate) fn trust(
     let (secret, agent) = (Secret::generate(Kind::TrustedBrowser), succession::user_agent(arrival));
     let origin = Origin {
         user,
+        stamp,
         user_agent: &agent,
         ip: arrival.ip,
         absolute_timeout: Some(lifetime),

@@ -57,6 +57,9 @@ impl Record {
         let first = Self::start(&family, Origin { user: &shelf, ip: None, reason_kept_for, ..origin }, now);
         let mut draft = first.edit();
         draft.set_extra(Extra::Kind, &[&[secret.kind.letter()], origin.user.as_bytes()].concat());
+        if let Some(stamp) = origin.stamp {
+            draft.set_stamp(stamp, true);
+        }
         draft.set_extra(Extra::Address, &origin.ip.map(ip_octets).unwrap_or_default());
         draft.seal_as_first()
     }

@@ -121,7 +121,9 @@ impl Draft<'_> {
         self.head.idle_timeout = 0.into();
         // The nonce stays, so that only a genuine token learns the reason or follows the link.
         match self.head.format {
-            FORMAT => [Extra::Rises, Extra::Address].into_iter().for_each(|extra| self.set_extra(extra, &[])),
+            FORMAT => [Extra::Rises, Extra::Address, Extra::Stamp]
+                .into_iter()
+                .for_each(|extra| self.set_extra(extra, &[])),
             _ => (self.head.current, self.head.nonce, self.extras) = Default::default(),
         }
         self.data = Data::default();

@@ -30,6 +30,8 @@ pub(super) enum Extra {
     /// The forms of the pages that a session has sent.
     #[cfg(feature = "admin")]
     Forms,
+    /// What the user's auth hash was when the record was made.
+    Stamp,
     /// The generation and the floor, once the session has rotated.
     Rotation,
     /// When the user last confirmed the login.
@@ -59,6 +61,7 @@ impl Extra {
             #[cfg(feature = "admin")]
             Self::Forms => "f",
             Self::Rotation => "g",
+            Self::Stamp => "h",
             Self::Confirmed => "l",
             Self::RealmTag => "m",
             Self::RealmRest => "o",

@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use super::{DataBuf, Error, ErrorKind, Extra, Field, Millis, Origin, Policy, Record, SHELVES, millis};
+use super::{
+    DataBuf, Error, ErrorKind, Extra, Field, Millis, Origin, Policy, Record, SHELVES, Stamp, millis,
+};
 
 const MAX_TEXT: usize = 512;
 
@@ -29,6 +31,7 @@ pub struct Login {
     idle_timeout: Option<Option<Duration>>,
     /// When the password was checked, if the login has waited since.
     proved_at: Option<Millis>,
+    pub(crate) stamp: Option<Stamp>,
 }
 
 impl Login {
@@ -41,6 +44,7 @@ impl Login {
             remember_for: None,
             idle_timeout: None,
             proved_at: None,
+            stamp: None,
         }
     }
 
@@ -93,6 +97,7 @@ impl Login {
             remember_for: time("remember"),
             idle_timeout: time("idle").map(|idle| Some(idle).filter(|idle| !idle.is_zero())),
             proved_at: Some(request.created()),
+            stamp: None,
         }
     }
 
@@ -109,6 +114,7 @@ impl Login {
             absolute_timeout: self.remember_for.map(millis).or(policy.absolute_timeout),
             persistent: self.remember_for.is_some(),
             proved_at: self.proved_at,
+            stamp: self.stamp.as_ref(),
             ..Origin::default()
         };
         check_timeouts(origin.idle_timeout, origin.absolute_timeout).map(|()| origin)
@@ -123,8 +129,16 @@ impl Record {
     }
 
     /// The record must be of format 2, as one under a new ID is.
-    pub(crate) fn with_login_confirmed(&self, now: Millis) -> Option<Self> {
-        (!self.is_ended()).then(|| self.edited(|draft| draft.set_extra(Extra::Confirmed, &now.to_le_bytes())))
+    pub(crate) fn with_login_confirmed(&self, stamp: Option<&Stamp>, now: Millis) -> Option<Self> {
+        if self.is_ended() {
+            return None;
+        }
+        let mut draft = self.edit();
+        draft.set_extra(Extra::Confirmed, &now.to_le_bytes());
+        if let Some(stamp) = stamp {
+            draft.set_stamp(stamp, false);
+        }
+        Some(draft.seal())
     }
 
     pub(crate) fn with_role(&self, role: &str) -> Option<Self> {

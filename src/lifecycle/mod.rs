@@ -32,6 +32,7 @@ pub(crate) mod renewal;
 mod rotation;
 mod seats;
 mod secret;
+mod stamp;
 mod status;
 mod store_error;
 pub(crate) mod succession;
@@ -62,6 +63,7 @@ pub(crate) use self::{
     rotation::{Holder, Progress},
     seats::{SameBrowser, Seats},
     secret::Secret,
+    stamp::Stamp,
     status::Status,
     succession::Carry,
     token::{Family, Token, Tokens},

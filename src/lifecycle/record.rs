@@ -8,8 +8,8 @@ use zerocopy::{
 };
 
 use super::{
-    Data, DataBuf, EndReason, Extra, Family, Millis, Policy, SessionId, StoreError, StoreErrorKind, Terms,
-    extras, frame,
+    Data, DataBuf, EndReason, Extra, Family, Millis, Policy, SessionId, Stamp, StoreError, StoreErrorKind,
+    Terms, extras, frame,
     token::{Nonce, SecretHash},
 };
 
@@ -101,6 +101,7 @@ pub(crate) struct Origin<'a> {
     pub(crate) reason_kept_for: u32,
     pub(crate) persistent: bool,
     pub(crate) proved_at: Option<Millis>,
+    pub(crate) stamp: Option<&'a Stamp>,
     pub(crate) data: Data<'a>,
 }
 
@@ -190,6 +191,9 @@ impl Record {
         let ip = origin.ip.map(ip_octets).unwrap_or_default();
         let mut draft = Draft { head, fields: [&[]; FIELDS], extras: Cow::default(), data: origin.data };
         draft.set_realm(family.realm, family.is_realm_named);
+        if let Some(stamp) = origin.stamp {
+            draft.set_stamp(stamp, false);
+        }
         if let Some(time) = origin.proved_at {
             draft.set_extra(Extra::Confirmed, &time.to_le_bytes());
         }

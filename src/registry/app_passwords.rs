@@ -51,7 +51,9 @@ impl Sessions {
     ) -> Result<NewAppPassword, Error> {
         options.check(user_id)?;
         let (engine, user, sponsor) = (self.engine.clone(), user_id.to_owned(), self.asker.sponsor()?);
-        let create = async move { credentials::create_app_password(&engine, &user, &options, sponsor).await };
+        let users = self.users.clone();
+        let create =
+            async move { credentials::create_app_password(&engine, &users, &user, &options, sponsor).await };
         let (record, secret) = to_completion(create).await?;
         Ok(NewAppPassword { secret: secret.encode(), id: record.id() })
     }
@@ -62,11 +64,7 @@ impl Sessions {
     ///
     /// When the store is unavailable.
     pub async fn list_app_passwords(&self, user_id: &str) -> Result<Vec<AppPasswordInfo>, Error> {
-        Ok(credentials::live_of(&self.engine, Kind::AppPassword, user_id, self.reach)
-            .await?
-            .into_iter()
-            .map(AppPasswordInfo)
-            .collect())
+        Ok(self.credentials_of(Kind::AppPassword, user_id).await?.into_iter().map(AppPasswordInfo).collect())
     }
 
     /// The app password that `secret` belongs to, if it is live, for protocols other than HTTP. It
@@ -85,7 +83,9 @@ impl Sessions {
         ip: Option<IpAddr>,
     ) -> Result<Result<AppPasswordInfo, EndReason>, Error> {
         match Secret::parse(Kind::AppPassword, text) {
-            Some(secret) => Ok(credentials::check(&self.engine, &secret, ip).await?.map(AppPasswordInfo)),
+            Some(secret) => {
+                Ok(credentials::check(&self.engine, &self.users, &secret, ip).await?.map(AppPasswordInfo))
+            }
             None => Ok(Err(EndReason::Unknown)),
         }
     }

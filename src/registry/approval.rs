@@ -5,7 +5,7 @@ use std::{net::IpAddr, time::SystemTime};
 use super::{Sessions, info::time};
 use crate::{
     Error, SessionId,
-    engine::{approval, credentials, to_completion},
+    engine::{approval, to_completion},
     lifecycle::Kind,
     store::Record,
 };
@@ -48,7 +48,8 @@ impl Sessions {
     ///
     /// When the store is unavailable.
     pub async fn list_trusted_browsers(&self, user_id: &str) -> Result<Vec<TrustedBrowserInfo>, Error> {
-        Ok(credentials::live_of(&self.engine, Kind::TrustedBrowser, user_id, self.reach)
+        Ok(self
+            .credentials_of(Kind::TrustedBrowser, user_id)
             .await?
             .into_iter()
             .map(TrustedBrowserInfo)

@@ -18,12 +18,13 @@ pub use self::{
 use crate::{
     Error, ErrorKind, SessionId,
     engine::{
-        Engine,
+        Engine, credentials,
         listing::{open_records_of, set_role},
         revoke::{revoke, revoke_all, revoke_user},
         to_completion,
+        users::Users,
     },
-    lifecycle::{Reach, SHELVES, login::check_role},
+    lifecycle::{Kind, Reach, SHELVES, login::check_role},
     store::{Record, counts::SessionCounts},
 };
 
@@ -51,6 +52,7 @@ pub struct Sessions {
     pub(crate) engine: Arc<Engine>,
     asker: Asker,
     reach: Reach,
+    users: Users,
 }
 
 /// Whose request this handle was extracted from.
@@ -76,8 +78,8 @@ impl Asker {
 }
 
 impl Sessions {
-    pub(crate) fn new(engine: Arc<Engine>, asker: Asker) -> Self {
-        Self { engine, asker, reach: Reach::Store }
+    pub(crate) fn new(engine: Arc<Engine>, asker: Asker, users: Users) -> Self {
+        Self { engine, asker, reach: Reach::Store, users }
     }
 
     /// The same handle for an end user's page, which finds and ends nothing of another realm.
@@ -88,6 +90,12 @@ impl Sessions {
 
     fn covers(&self, record: &Record) -> bool {
         self.reach.covers(record, &self.engine.config.policy)
+    }
+
+    /// A user's live credentials of one kind, newest first.
+    async fn credentials_of(&self, kind: Kind, user: &str) -> Result<Vec<Record>, Error> {
+        let live = credentials::live_of(&self.engine, kind, user, self.reach).await?;
+        self.users.check_all(&self.engine, live).await
     }
 
     fn info_of(&self, record: &Record) -> Option<SessionInfo> {

@@ -4,7 +4,7 @@ use std::{fmt, time::Duration};
 
 use super::Session;
 use crate::{
-    Error, ErrorKind, Login, PendingLoginInfo, SessionId,
+    EndReason, Error, ErrorKind, Login, PendingLoginInfo, SessionId,
     engine::{approval, waiting},
     lifecycle::approval::{Standing, standing},
     store::Record,
@@ -58,7 +58,11 @@ impl Session {
     ///
     /// Those of [`login_with`](Self::login_with).
     pub async fn request_login(&self, login: Login) -> Result<LoginStep, Error> {
-        self.complete(async move |session| session.sign_in_or_wait(&login).await).await
+        self.complete(async move |session| {
+            let login = session.stamp(login).await?;
+            session.sign_in_or_wait(&login).await
+        })
+        .await
     }
 
     /// Asks again from the waiting browser. Once its login is approved, this signs the user in, under a
@@ -160,7 +164,13 @@ impl Session {
         }
         let standing = match self.standing().await? {
             Standing::Approved(request) => {
-                match self.sign_in_by(&request, &Login::of_request(&request)).await {
+                let login = self.stamp(Login::of_request(&request)).await?;
+                // The password may have changed, or the user be gone, since it was checked.
+                if self.users().0.is_some() && !request.fits(login.stamp.as_ref()) {
+                    self.0.engine.end(request, EndReason::Revoked).await?;
+                    return Ok(LoginStep::Denied);
+                }
+                match self.sign_in_by(&request, &login).await {
                     Err(error) if error.kind() == ErrorKind::Ended => self.standing().await?,
                     result => return result.map(|()| LoginStep::SignedIn),
                 }

@@ -49,14 +49,6 @@ impl Session {
         }
     }
 
-    /// Keeps the token of a session that this request has started from the client, even in an outage.
-    #[cfg(feature = "axum-login-0_19")]
-    pub(crate) async fn disown(&self) {
-        if self.logout().await.is_err() {
-            self.0.state.lock().log_out();
-        }
-    }
-
     /// Has the session last for `time` from now or, if it `slides`, from the user's last activity.
     pub(crate) fn last_for(&self, time: Duration, slides: bool) -> Result<(), Error> {
         let (time, longest) = (millis(time), self.0.policy().absolute_timeout);

@@ -2,7 +2,7 @@
 
 use super::Session;
 use crate::{
-    Error, Event, EventKind, Login,
+    Error, ErrorKind, Event, EventKind, Login,
     engine::{Look, approval, limit::take_login_turn, moves, revoke, to_completion},
     lifecycle::{Carry, Changes, Data, Millis, Origin, Terms, login::check_role, succession},
     store::Record,
@@ -24,9 +24,9 @@ impl Session {
     ///
     /// # Errors
     ///
-    /// [`ErrorKind::InvalidArgument`](crate::ErrorKind::InvalidArgument) for an ID that is empty or over 512 bytes,
-    /// [`ErrorKind::TooManySessions`](crate::ErrorKind::TooManySessions), [`ErrorKind::TooManyAccounts`](crate::ErrorKind::TooManyAccounts) and
-    /// [`ErrorKind::ResponseSent`](crate::ErrorKind::ResponseSent). After [`ErrorKind::Unavailable`](crate::ErrorKind::Unavailable) the browser has the old
+    /// [`ErrorKind::InvalidArgument`] for an ID that is empty or over 512 bytes,
+    /// [`ErrorKind::TooManySessions`], [`ErrorKind::TooManyAccounts`] and
+    /// [`ErrorKind::ResponseSent`]. After [`ErrorKind::Unavailable`] the browser has the old
     /// session or the new one.
     pub async fn login(&self, user_id: impl AsRef<str>) -> Result<(), Error> {
         self.login_with(Login::new(user_id.as_ref())).await
@@ -36,10 +36,14 @@ impl Session {
     ///
     /// # Errors
     ///
-    /// Those of [`login`](Self::login), and [`ErrorKind::InvalidArgument`](crate::ErrorKind::InvalidArgument) for a role over 512
+    /// Those of [`login`](Self::login), and [`ErrorKind::InvalidArgument`] for a role over 512
     /// bytes, or timeouts that are zero or both off.
     pub async fn login_with(&self, login: Login) -> Result<(), Error> {
-        self.complete(async move |session| session.sign_in(&login, None).await).await
+        self.complete(async move |session| {
+            let login = session.stamp(login).await?;
+            session.sign_in(&login, None).await
+        })
+        .await
     }
 
     /// Moves the session to a new ID and ends the old one at once, as after a change of privilege.
@@ -49,7 +53,7 @@ impl Session {
     ///
     /// # Errors
     ///
-    /// [`ErrorKind::Ended`](crate::ErrorKind::Ended) and [`ErrorKind::ResponseSent`](crate::ErrorKind::ResponseSent). After [`ErrorKind::Unavailable`](crate::ErrorKind::Unavailable) the
+    /// [`ErrorKind::Ended`] and [`ErrorKind::ResponseSent`]. After [`ErrorKind::Unavailable`] the
     /// browser has the old session or the new one.
     pub async fn regenerate(&self) -> Result<(), Error> {
         self.complete(async |session| session.move_to_new_id().await).await
@@ -69,10 +73,13 @@ impl Session {
     ///
     /// # Errors
     ///
-    /// [`ErrorKind::NotSignedIn`](crate::ErrorKind::NotSignedIn), and those of [`regenerate`](Self::regenerate).
+    /// [`ErrorKind::NotSignedIn`], and those of [`regenerate`](Self::regenerate).
     pub async fn confirm_login(&self) -> Result<(), Error> {
         self.complete(async |session| {
-            session.promote(EventKind::LoginConfirmed, Record::with_login_confirmed).await
+            let own = session.signed_in()?;
+            let stamp = session.users().stamp_of(own.user_id().unwrap_or_default()).await?;
+            let confirm = |record: &Record, now| record.with_login_confirmed(stamp.as_ref(), now);
+            session.promote(EventKind::LoginConfirmed, confirm).await
         })
         .await
     }
@@ -88,7 +95,7 @@ impl Session {
     ///
     /// # Errors
     ///
-    /// [`ErrorKind::NotSignedIn`](crate::ErrorKind::NotSignedIn), [`ErrorKind::InvalidArgument`](crate::ErrorKind::InvalidArgument) for a role over 512 bytes, and
+    /// [`ErrorKind::NotSignedIn`], [`ErrorKind::InvalidArgument`] for a role over 512 bytes, and
     /// those of [`regenerate`](Self::regenerate).
     pub async fn set_role(&self, role: impl Into<String>) -> Result<(), Error> {
         let role = role.into();
@@ -112,8 +119,8 @@ impl Session {
     ///
     /// # Errors
     ///
-    /// [`ErrorKind::ResponseSent`](crate::ErrorKind::ResponseSent). After
-    /// [`ErrorKind::Unavailable`](crate::ErrorKind::Unavailable) the session may still be live, and
+    /// [`ErrorKind::ResponseSent`]. After
+    /// [`ErrorKind::Unavailable`] the session may still be live, and
     /// the cookie stays so that the user can try again.
     pub async fn logout(&self) -> Result<(), Error> {
         self.complete(async |session| session.sign_out().await).await
@@ -158,6 +165,18 @@ impl Session {
         Ok(())
     }
 
+    /// Adds the stamp that the user has now, unless the caller has.
+    pub(super) async fn stamp(&self, mut login: Login) -> Result<Login, Error> {
+        if login.stamp.is_none() {
+            login.stamp = match self.users().stamp_of(login.user_id()).await {
+                // The table's own layer refuses such a login when the handler returns.
+                Err(error) if error.kind() == ErrorKind::InvalidArgument => None,
+                other => other?,
+            };
+        }
+        Ok(login)
+    }
+
     pub(super) async fn sign_in(&self, login: &Login, warrant: Option<&Record>) -> Result<(), Error> {
         let (scope, origin) = (&*self.0, login.origin(self.0.policy())?);
         let turn = take_login_turn(&scope.engine, origin.user).await?;
@@ -168,6 +187,7 @@ impl Session {
                 moves::login(&scope.engine, origin, warrant, former.clone(), &arrival, &wanted).await?,
             )
             .await?;
+            scope.state.lock().note_login(login);
             if warrant.map(Record::id) != former.as_ref().and_then(Record::awaited_request) {
                 approval::withdraw(&scope.engine, former.as_ref()).await;
             }

@@ -13,6 +13,8 @@ mod progress;
 mod scope;
 pub(crate) mod state;
 pub(crate) mod trust;
+#[cfg(feature = "axum-login-0_19")]
+mod users;
 pub(crate) mod visit;
 mod watch;
 
@@ -28,6 +30,7 @@ pub use self::{
 use self::{scope::RequestScope, state::Presented};
 use crate::{
     EndReason, Error, ErrorKind, SessionId,
+    engine::users::Users,
     lifecycle::{
         Millis,
         commit::{check_size, retimed},
@@ -207,6 +210,10 @@ impl Session {
     #[cfg(feature = "axum")]
     pub(crate) fn peek_signed_in(&self) -> Option<SessionId> {
         self.0.state.lock().live().filter(|record| record.user_id().is_some()).map(Record::id)
+    }
+
+    pub(crate) fn users(&self) -> Users {
+        self.0.state.lock().users.clone()
     }
 
     /// The response depends on another credential than this slot's session.

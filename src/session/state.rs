@@ -2,7 +2,8 @@
 
 use super::visit::Slot;
 use crate::{
-    EndReason, Error, ErrorKind, SessionId,
+    EndReason, Error, ErrorKind, Login, SessionId,
+    engine::users::Users,
     lifecycle::{Changes, Data, Holder, Millis, Status, Token},
     store::Record,
 };
@@ -20,6 +21,9 @@ pub(super) struct State {
     /// And about those of other slots.
     pub(super) others: Vec<(Slot, Handover)>,
     pub(super) companions: Vec<Companion>,
+    pub(super) users: Users,
+    /// The login that this request has made, if it has a table of users.
+    pub(super) login: Option<Box<Login>>,
 }
 
 /// Another secret that the response gives out or takes back, beside the token.
@@ -77,6 +81,8 @@ impl State {
             handover: None,
             others: Vec::new(),
             companions: Vec::new(),
+            users: Users::default(),
+            login: None,
         }
     }
 
@@ -108,6 +114,12 @@ impl State {
     pub(super) fn adopt(&mut self, record: Record, token: Token) {
         self.status = Status::Live(record, Holder::first(token));
         self.handover = Some(Handover::Give(token));
+    }
+
+    pub(super) fn note_login(&mut self, login: &Login) {
+        if self.users.0.is_some() {
+            self.login = Some(Box::new(login.clone()));
+        }
     }
 
     /// Takes in a newer version of the live record, and fails if the session turns out to be over.

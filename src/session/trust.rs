@@ -47,9 +47,17 @@ impl Session {
         self.complete(async move |session| {
             let (scope, own, lifetime) = (&*session.0, session.signed_in()?, millis(lifetime));
             let user = own.user_id().unwrap_or_default();
-            let (record, secret) =
-                trust(user, lifetime, &scope.visit.arrival(), scope.engine.now(), scope.policy());
-            approval::trust(&scope.engine, &record, session.trust_of(user).await?, own.id()).await?;
+            let stamp = session.users().stamp_of(user).await?;
+            let (record, secret) = trust(
+                user,
+                stamp.as_ref(),
+                lifetime,
+                &scope.visit.arrival(),
+                scope.engine.now(),
+                scope.policy(),
+            );
+            approval::trust(&scope.engine, &record, stamp.as_ref(), session.trust_of(user).await?, own.id())
+                .await?;
 
             let name = name_for(user);
             // Browsers send their oldest cookies first.
@@ -89,7 +97,7 @@ impl Session {
             texts.filter_map(|(_, text)| Secret::parse(Kind::TrustedBrowser, text)).take(MOST_TWINS),
         );
         for secret in secrets {
-            let found = credentials::check(&self.0.engine, &secret, self.client_ip()).await?;
+            let found = credentials::check(&self.0.engine, &self.users(), &secret, self.client_ip()).await?;
             if let Some(trust) = found.ok().filter(|trust| trust.owner() == Some(user)) {
                 return Ok(Some(trust));
             }

@@ -241,7 +241,7 @@ impl<S: SessionStore> Suite<S> {
         }
         let (ended, lasting) = (
             self.add(&shelf, None).await,
-            AppPassword::new("a").issue("bob", self.now, &Policy::default()).0,
+            AppPassword::new("a").issue("bob", None, self.now, &Policy::default()).0,
         );
         assert!(self.replace(&ended, &ended.ended(EndReason::Revoked, self.now)).await);
         assert!(

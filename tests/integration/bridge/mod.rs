@@ -1,8 +1,9 @@
 //! Code for tower-sessions and axum-login, on this crate and on those.
 
 #[path = "../../../examples/axum_login/app.rs"]
-mod app;
+pub mod app;
 mod logins;
+mod our_logins;
 mod sessions;
 
 use std::{

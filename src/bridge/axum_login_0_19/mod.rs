@@ -1,21 +1,25 @@
 //! For apps that use axum-login 0.19.
 
+mod users;
+
 use std::{
     mem,
     sync::Arc,
     task::{Context, Poll},
 };
 
-use axum_login::{AuthManager, AuthSession, AuthUser, AuthnBackend, tower_sessions};
+use axum_login::{AuthManager, AuthSession, AuthUser, AuthnBackend, UserId, tower_sessions};
 use futures_util::future::BoxFuture;
 use http::{Request, Response};
 use tower_layer::Layer;
 use tower_service::Service;
 
-use super::{tower_sessions_0_15::BridgeService, view::View};
-use crate::{Error, Login, SessionLayer, SessionService, http::response::error_response};
-
-const KEY: &str = "axum-login.data";
+use self::users::{Backend, KEY, ParseId, no_such_user};
+use super::{
+    tower_sessions_0_15::BridgeService,
+    view::{Map, View},
+};
+use crate::{Error, Login, SessionLayer, SessionService, http::response::error_response, lifecycle::Stamp};
 
 type Describe<B> = Arc<dyn Fn(&<B as AuthnBackend>::User, Login) -> Login + Send + Sync>;
 
@@ -24,6 +28,10 @@ type Describe<B> = Arc<dyn Fn(&<B as AuthnBackend>::User, Login) -> Login + Send
 /// `AuthSession` and the guards work as before. When a handler that has called `login` returns, that
 /// becomes a [login](crate::Session::login) of ours, under a new ID and with the user's ID as text. So the user is
 /// in lists and limits, and a revocation signs them out.
+///
+/// It works the other way round too. A login of ours, also by approval or from a trusted browser, is the user of
+/// `AuthSession` from the next request on, and keeps its role and lifetime. Once the backend no longer has a
+/// user, or has another auth hash, no session, app password, trust or waiting login of theirs gets in here.
 ///
 /// ```
 /// use axum_login::AuthnBackend;
@@ -38,6 +46,7 @@ pub struct AuthLayer<B: AuthnBackend> {
     backend: B,
     sessions: SessionLayer,
     describe: Describe<B>,
+    parse_id: ParseId<B>,
 }
 
 /// The middleware that an [`AuthLayer`] puts inside axum-login's, to follow its logins and logouts.
@@ -50,7 +59,7 @@ pub struct AuthService<S, B: AuthnBackend> {
 impl<B: AuthnBackend> AuthLayer<B> {
     /// The cookie, the timeouts and the store are those of `sessions`.
     pub fn new(backend: B, sessions: SessionLayer) -> Self {
-        Self { backend, sessions, describe: Arc::new(|_, login| login) }
+        Self { backend, sessions, describe: Arc::new(|_, login| login), parse_id: users::parse_id::<B> }
     }
 
     /// Adds to each login, such as the name and the role that the pages show:
@@ -59,15 +68,23 @@ impl<B: AuthnBackend> AuthLayer<B> {
     pub fn describe(self, describe: impl Fn(&B::User, Login) -> Login + Send + Sync + 'static) -> Self {
         Self { describe: Arc::new(describe), ..self }
     }
+
+    /// How to get a user's ID back from its text, to ask the backend about app passwords and logins of ours.
+    /// The default reads numbers, strings, UUIDs and any other ID that displays as it serializes.
+    #[must_use]
+    pub fn parse_user_id(self, parse: fn(&str) -> Option<UserId<B>>) -> Self {
+        Self { parse_id: parse, ..self }
+    }
 }
 
-impl<S, B: AuthnBackend> Layer<S> for AuthLayer<B> {
+impl<S, B: AuthnBackend + 'static> Layer<S> for AuthLayer<B> {
     type Service = SessionService<BridgeService<AuthManager<AuthService<S, B>, B>>>;
 
     fn layer(&self, inner: S) -> Self::Service {
         let inner = AuthService { inner, describe: self.describe.clone() };
         let inner = AuthManager::new(inner, self.backend.clone(), KEY);
-        self.sessions.layer(BridgeService { inner, login_key: Some(KEY) })
+        let backend = Backend { backend: self.backend.clone(), parse_id: self.parse_id };
+        self.sessions.layer(BridgeService { inner, logins: Some(Arc::new(backend)) })
     }
 }
 
@@ -100,40 +117,74 @@ where
             // The backend no longer knows the user, for whom `SignedIn` and the pages must not stay open.
             if view.handed_out(KEY).is_some() && auth.user().await.is_none() {
                 session.clear().await;
-                if let Err(error) = view.end().await {
+                if let Err(error) = view.end(Map::new()).await {
                     return Ok(error_response(error));
                 }
             }
+            let had_copy = view.session.contains_key(KEY);
             let response = inner.call(request).await?;
-            let value = session.get_value(KEY).await.ok().flatten();
-            let is_unchanged = value == view.handed_out(KEY);
-            // Through our API, or that of another version.
-            let is_removed =
-                || value.is_some() && view.is_of_live_session() && !view.session.contains_key(KEY);
-            if response.status().is_server_error() || is_unchanged && !is_removed() {
+            if response.status().is_server_error() {
                 return Ok(response);
             }
-            let followed = match value.filter(|_| !is_unchanged).zip(auth.user().await) {
-                Some((value, user)) => {
-                    sign_in(&view, describe(&user, Login::new(user.id().to_string())), value).await
+            let value = session.get_value(KEY).await.ok().flatten();
+            let user = auth.user().await;
+            let followed = match (value != view.handed_out(KEY), value.zip(user)) {
+                (true, Some((value, user))) => sign_in::<B>(&view, &user, &describe, value).await,
+                _ if view.session.own_login().is_some() => check_own_login(&view).await,
+                (true, None) => view.end(Map::new()).await,
+                // The data was cleared through our API, or that of another version.
+                (false, Some(_))
+                    if had_copy && view.is_of_live_session() && !view.session.contains_key(KEY) =>
+                {
+                    view.end(Map::new()).await
                 }
-                None => view.end().await,
+                (false, _) => Ok(()),
             };
             Ok(followed.inspect_err(|_| view.abandon()).map_or_else(error_response, |()| response))
         })
     }
 }
 
-async fn sign_in(view: &View, login: Login, value: serde_json::Value) -> Result<(), Error> {
+/// Follows a call of `AuthSession::login`, which has written `value`.
+async fn sign_in<B: AuthnBackend>(
+    view: &View,
+    user: &B::User,
+    describe: &Describe<B>,
+    value: serde_json::Value,
+) -> Result<(), Error> {
+    let id = user.id().to_string();
+    // A handler that has also called `resume_login` keeps the role and the lifetime that were asked for.
+    let own = view.session.own_login().filter(|login| login.user_id() == id);
+    let mut login = describe(user, own.unwrap_or_else(|| Login::new(id)));
+    login.stamp = Some(Stamp::new(user.session_auth_hash()));
+
     let before = view.session.peek_id();
     let result = async {
         view.session.login_with(login).await?;
         view.save_login(KEY, value).await
     };
     let result = result.await;
-    // Without the auth hash, no change of password would end the session.
     if result.is_err() && view.session.peek_id().is_some_and(|id| Some(id) != before) {
         view.session.disown().await;
+    }
+    result
+}
+
+/// Takes back a login of ours whose user the backend does not have. It is asked again now, since the handler
+/// may have added the user in a transaction that was still open at the login.
+async fn check_own_login(view: &View) -> Result<(), Error> {
+    let session = &view.session;
+    let record = session.signed_in()?;
+    if record.is_stamped() {
+        return Ok(());
+    }
+    let result = match session.users().stamp_of(record.user_id().unwrap_or_default()).await {
+        Ok(Some(stamp)) => session.add_stamp(&stamp).await,
+        Ok(None) => Err(no_such_user()),
+        Err(error) => Err(error),
+    };
+    if result.is_err() {
+        session.disown().await;
     }
     result
 }

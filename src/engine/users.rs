@@ -1,0 +1,77 @@
+//! Checks credentials against the app's own table of users, where a request has brought one.
+
+use std::sync::Arc;
+
+use futures_util::future::BoxFuture;
+
+use super::Engine;
+use crate::{EndReason, Error, lifecycle::Stamp, store::Record};
+
+/// The app's table of users.
+pub(crate) trait UserTable: Send + Sync {
+    /// `None` for a user who is not in it.
+    fn stamp_of<'a>(&'a self, user: &'a str) -> BoxFuture<'a, Result<Option<Stamp>, Error>>;
+}
+
+/// The table, if there is one. Without one, every user exists and nothing is stamped.
+#[derive(Clone, Default)]
+pub(crate) struct Users(pub(crate) Option<Arc<dyn UserTable>>);
+
+impl Users {
+    /// The stamp for a new record.
+    pub(crate) async fn stamp_of(&self, user: &str) -> Result<Option<Stamp>, Error> {
+        match &self.0 {
+            Some(table) => table.stamp_of(user).await,
+            None => Ok(None),
+        }
+    }
+
+    /// Ends a live credential whose user is gone or has another stamp. Returns it as it then is.
+    pub(crate) async fn check(&self, engine: &Engine, credential: Record) -> Result<Option<Record>, Error> {
+        let Some(table) = &self.0 else {
+            return Ok(Some(credential));
+        };
+        let current = table.stamp_of(credential.owner().unwrap_or_default()).await?;
+        settle(engine, credential, current.as_ref()).await
+    }
+
+    /// [`Self::check`], for a list of one user's credentials. It gives those that are left, or all in an
+    /// outage of the table. Those of other realms are not this table's to judge.
+    pub(crate) async fn check_all(
+        &self,
+        engine: &Engine,
+        credentials: Vec<Record>,
+    ) -> Result<Vec<Record>, Error> {
+        let Some((table, user)) = self.0.as_ref().zip(credentials.first().and_then(Record::owner)) else {
+            return Ok(credentials);
+        };
+        let Ok(current) = table.stamp_of(user).await else {
+            return Ok(credentials);
+        };
+        let mut left = Vec::new();
+        for credential in credentials {
+            if credential.is_of_realm(&engine.config.policy) {
+                let newest = settle(engine, credential, current.as_ref()).await?;
+                left.extend(newest.filter(|newest| !newest.is_ended()));
+            } else {
+                left.push(credential);
+            }
+        }
+        Ok(left)
+    }
+}
+
+async fn settle(
+    engine: &Engine,
+    credential: Record,
+    current: Option<&Stamp>,
+) -> Result<Option<Record>, Error> {
+    if credential.is_stamped() && credential.fits(current) {
+        return Ok(Some(credential));
+    }
+    let rule = |credential: &Record, now| match current {
+        Some(stamp) if credential.fits(current) => credential.stamped(stamp),
+        _ => credential.end(EndReason::Revoked, now),
+    };
+    Ok(engine.apply(credential, rule).await?.record)
+}
