@@ -1,10 +1,12 @@
 //! Carries out a browser's registration of its key, and the renewals of its pass. Neither is activity.
 
+mod search;
+
 use std::net::IpAddr;
 
-use super::{Engine, listing::open_records_of, moves};
+use super::{Engine, moves};
 use crate::{
-    Error, Event, EventKind,
+    Error, Event, EventKind, SessionId,
     lifecycle::{
         proof::Proof,
         renewal::{Identifier, invited, new_pass},
@@ -45,13 +47,15 @@ pub(crate) async fn register(engine: &Engine, proof: &Proof) -> Result<Answer, E
     }))
 }
 
+/// `hints` are the sessions that the request's cookies claim to be for.
 pub(crate) async fn renew(
     engine: &Engine,
     identifier: &Identifier,
+    hints: &[SessionId],
     proof: Option<&Proof>,
     ip: Option<IpAddr>,
 ) -> Result<Answer, Error> {
-    let Some(session) = find(engine, identifier).await? else { return Ok(Answer::Stop) };
+    let Some(session) = search::find(engine, identifier, hints).await? else { return Ok(Answer::Stop) };
     let Some(proof) = proof else { return Ok(Answer::Challenge(session.challenge(engine.now()))) };
     if !proof.is_signed_by(session.device_key()) {
         engine.config.emit(Event::new(EventKind::ProofRefused, Some(&session)).with_ip(ip));
@@ -63,27 +67,14 @@ pub(crate) async fn renew(
     Ok(match done.record {
         Some(session) if done.is_written => {
             // A `regenerate` that was cut short leaves two records, and the browser has the token of either.
-            for twin in open_records_of(engine, &identifier.user).await? {
-                if identifier.names(&twin) && twin.id() != session.id() {
-                    engine.apply(twin, |twin, _| twin.with_binding_of(&session)).await?;
-                }
+            for twin in search::twins(engine, identifier, hints, &session).await? {
+                engine.apply(twin, |twin, _| twin.with_binding_of(&session)).await?;
             }
             Answer::Pass(session, pass)
         }
         // It may have moved to a new ID just now, so even an end is no reason to stop without a second look.
-        _ => find(engine, identifier)
+        _ => search::find(engine, identifier, hints)
             .await?
             .map_or(Answer::Stop, |session| Answer::Challenge(session.challenge(engine.now()))),
     })
-}
-
-async fn find(engine: &Engine, identifier: &Identifier) -> Result<Option<Record>, Error> {
-    let policy = &engine.config.policy;
-    let is_wanted = |found: &Record| {
-        identifier.names(found) && found.is_of_realm(policy) && found.under(policy).is_live(engine.now())
-    };
-    match engine.store.load(identifier.first_id).await?.filter(is_wanted) {
-        None => Ok(open_records_of(engine, &identifier.user).await?.into_iter().find(is_wanted)),
-        found => Ok(found),
-    }
 }

@@ -10,9 +10,9 @@ use futures_util::future::BoxFuture;
 use http::{HeaderMap, HeaderValue, Method, Request, Response, StatusCode, header, uri::PathAndQuery};
 use serde_json::{Value, json};
 
-use super::{client_ip::client_ip, links::Links, local_path, response::END_REASON, set_cookie};
+use super::{client_ip::client_ip, cookies, links::Links, local_path, response::END_REASON, set_cookie};
 use crate::{
-    EndReason, Error, Session,
+    EndReason, Error, Session, SessionId,
     config::Config,
     engine::{
         Engine,
@@ -41,12 +41,13 @@ pub(super) fn endpoint<B>(
     let path = request.extensions().get::<OriginalUri>().map_or(request.uri(), |original| &original.0).path();
     let (renew_url, is_registration) = (url(config, path, RENEW), action == REGISTER);
     let (engine, ip) = (engine.clone(), client_ip(&config.proxies, headers, request.extensions(), false));
+    let hints = hints(config, headers);
     Some(Box::pin(async move {
         let answer = match (is_registration, &identifier, proof) {
             (true, _, Some(Some(proof))) => register(&engine, &proof).await,
-            (false, Some(identifier), None) => renew(&engine, identifier, None, ip).await,
+            (false, Some(identifier), None) => renew(&engine, identifier, &hints, None, ip).await,
             (false, Some(identifier), Some(Some(proof))) => {
-                renew(&engine, identifier, Some(&proof), ip).await
+                renew(&engine, identifier, &hints, Some(&proof), ip).await
             }
             _ => Ok(Answer::Refused),
         };
@@ -67,6 +68,17 @@ pub(super) fn endpoint<B>(
             _ => plain(StatusCode::BAD_REQUEST, "this proof is not accepted"),
         })
     }))
+}
+
+/// The sessions that the cookies of any account slot claim to be for. Each may cost a load.
+fn hints(config: &Config, headers: &HeaderMap) -> Vec<SessionId> {
+    let mut ids = Vec::new();
+    // No slot has the empty name, so none is left out.
+    for (slot, tokens) in cookies::other_slots(config, headers, Some("")) {
+        ids.extend(tokens.as_slice().iter().map(|token| token.id(slot.as_deref())));
+    }
+    ids.truncate(2 * config.policy.max_accounts);
+    ids
 }
 
 /// Adds the invitation to the response to a login, and takes back a pass that is spent.

@@ -1,5 +1,6 @@
 //! Sessions that are bound to a device.
 
+mod cost;
 mod device;
 mod mishaps;
 mod proofs;
