@@ -35,7 +35,11 @@ impl DeviceBinding {
     }
 
     /// Where browsers send their proofs, which the layer answers itself. A `POST` there has to reach the
-    /// layer. Default: the path of the request that signed the user in, which is known to.
+    /// layer. Give it a path of its own: Chromium renews nothing for a request to it, or to any path beneath
+    /// it. For that reason `/` stands for `/session-binding`.
+    ///
+    /// Default: `session-binding` under the path of the request that signed the user in. Where that does not
+    /// reach the layer, the login's path itself.
     pub fn path(self, path: impl Into<String>) -> Self {
         Self { path: Some(path.into()), ..self }
     }

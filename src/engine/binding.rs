@@ -1,9 +1,11 @@
 //! Carries out a browser's registration of its key, and the renewals of its pass. Neither is activity.
 
+mod paths;
 mod search;
 
 use std::net::IpAddr;
 
+pub(crate) use self::paths::ProofPaths;
 use super::{Engine, moves};
 use crate::{
     Error, Event, EventKind, SessionId,
@@ -23,15 +25,28 @@ pub(crate) enum Answer {
     Refused,
 }
 
+/// The session that `proof` could bind now. `invitation` is the challenge that it claims to answer.
+pub(crate) async fn bindable(
+    engine: &Engine,
+    invitation: &str,
+    proof: &Proof,
+) -> Result<Option<Record>, Error> {
+    let (Some(id), Some(key)) = (invited(invitation), &proof.key) else { return Ok(None) };
+    let Some(first) = engine.store.load(id).await? else { return Ok(None) };
+    if !first.has_invited(invitation) || !first.is_of_realm(&engine.config.policy) || !proof.is_signed_by(key)
+    {
+        return Ok(None);
+    }
+    let created = first.created();
+    let session = moves::latest(engine, first).await?;
+    Ok(Some(session).filter(|session| session.created() == created && session.is_bindable(engine.now())))
+}
+
 pub(crate) async fn register(engine: &Engine, proof: &Proof) -> Result<Answer, Error> {
-    let (policy, Some(id), Some(key)) = (&engine.config.policy, invited(&proof.challenge), &proof.key) else {
+    let (Some(first), Some(key)) = (bindable(engine, &proof.challenge, proof).await?, &proof.key) else {
         return Ok(Answer::Refused);
     };
-    let is_meant = |found: &Record| found.has_invited(&proof.challenge) && found.is_of_realm(policy);
-    let Some(first) = engine.store.load(id).await?.filter(is_meant).filter(|_| proof.is_signed_by(key))
-    else {
-        return Ok(Answer::Refused);
-    };
+    let policy = &engine.config.policy;
     let (pass, lifetime, created) = (new_pass(), policy.pass_lifetime.unwrap_or_default(), first.created());
     let rule = |session: &Record, now| {
         session.registered(key, &pass, lifetime, now).filter(|_| session.created() == created)

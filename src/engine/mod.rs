@@ -34,6 +34,8 @@ pub(crate) struct Engine {
     pub(crate) config: Arc<Config>,
     pub(crate) store: Backend,
     pub(crate) in_flight: InFlight,
+    #[cfg(feature = "device-binding")]
+    pub(crate) proof_paths: binding::ProofPaths,
     queues: Queues,
     sweeper: Sweeper,
 }
@@ -45,6 +47,8 @@ impl Engine {
             store: Backend::new(store, config.clone()),
             config,
             in_flight: InFlight::new(),
+            #[cfg(feature = "device-binding")]
+            proof_paths: binding::ProofPaths::new(),
             queues: Queues::new(),
             sweeper: Sweeper::default(),
         });

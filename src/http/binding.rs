@@ -1,22 +1,25 @@
 //! Device Bound Session Credentials over HTTP: the invitation, and the two endpoints.
 //!
-//! The endpoints are told by their query, on any path. A router passes only its own routes through a
-//! layer, so no fixed path would be sure to get here.
+//! The endpoints are told by their query, on any path. [`place`] chooses the path that a browser is given.
 
-use std::{any::Any, sync::Arc};
+mod place;
+mod reload;
 
-use axum::{body::Body, extract::OriginalUri};
+use std::{any::Any, sync::Arc, time::Duration};
+
+use axum::body::Body;
 use futures_util::future::BoxFuture;
 use http::{HeaderMap, HeaderValue, Method, Request, Response, StatusCode, header, uri::PathAndQuery};
 use serde_json::{Value, json};
 
+use self::place::{Offer, Place};
 use super::{client_ip::client_ip, cookies, links::Links, local_path, response::END_REASON, set_cookie};
 use crate::{
     EndReason, Error, Session, SessionId,
     config::Config,
     engine::{
         Engine,
-        binding::{Answer, register, renew},
+        binding::{Answer, bindable, register, renew},
     },
     lifecycle::{admission::SKIPPED, proof::Proof, renewal::Identifier},
     session::{lease::Outcome, state::Companion},
@@ -25,6 +28,9 @@ use crate::{
 
 const REGISTER: &str = "session-binding=register";
 const RENEW: &str = "session-binding=renew";
+
+/// How long a registration at the fallback waits for the one at the dedicated path, which is signed first.
+const HEAD_START: Duration = Duration::from_secs(1);
 
 /// The answer to a request for one of the endpoints, if this is one.
 pub(super) fn endpoint<B>(
@@ -38,13 +44,13 @@ pub(super) fn endpoint<B>(
     ([REGISTER, RENEW].contains(&action) && realm == realm_of(config)).then_some(())?;
     let proof = text_of(headers, "secure-session-response").map(Proof::parse);
     let identifier = text_of(headers, "sec-secure-session-id").and_then(Identifier::parse);
-    let path = request.extensions().get::<OriginalUri>().map_or(request.uri(), |original| &original.0).path();
-    let (renew_url, is_registration) = (url(config, path, RENEW), action == REGISTER);
+    let place = Place::of(config, request);
+    let is_registration = action == REGISTER;
     let (engine, ip) = (engine.clone(), client_ip(&config.proxies, headers, request.extensions(), false));
     let hints = hints(config, headers);
     Some(Box::pin(async move {
         let answer = match (is_registration, &identifier, proof) {
-            (true, _, Some(Some(proof))) => register(&engine, &proof).await,
+            (true, _, Some(Some(proof))) => register_at(&engine, &place, &proof).await,
             (false, Some(identifier), None) => renew(&engine, identifier, &hints, None, ip).await,
             (false, Some(identifier), Some(Some(proof))) => {
                 renew(&engine, identifier, &hints, Some(&proof), ip).await
@@ -53,9 +59,11 @@ pub(super) fn endpoint<B>(
         };
         let identifier = identifier.as_ref().map(Identifier::encode).unwrap_or_default();
         // A browser gives its key up at any other 4xx than a challenge, and keeps it through a 503.
-        answer.map_or_else(Error::into, |answer| match (answer, renew_url) {
-            (Answer::Pass(session, pass), Some(url)) => instructions(&engine.config, &session, pass, &url),
-            (Answer::Challenge(challenge), _) => {
+        answer.map_or_else(Error::into, |answer| match answer {
+            Answer::Pass(session, pass) => {
+                instructions(&engine.config, &session, pass, &place.next_path(&engine))
+            }
+            Answer::Challenge(challenge) => {
                 let mut response = plain(StatusCode::FORBIDDEN, "sign the challenge");
                 put(
                     response.headers_mut(),
@@ -64,10 +72,29 @@ pub(super) fn endpoint<B>(
                 );
                 response
             }
-            (Answer::Stop, _) => of_json(&json!({ "session_identifier": identifier, "continue": false })),
-            _ => plain(StatusCode::BAD_REQUEST, "this proof is not accepted"),
+            Answer::Stop => of_json(&json!({ "session_identifier": identifier, "continue": false })),
+            Answer::Refused => refusal(),
         })
     }))
+}
+
+async fn register_at(engine: &Engine, place: &Place, proof: &Proof) -> Result<Answer, Error> {
+    let invitation = proof.challenge.strip_suffix(place::WARN_ONLY).unwrap_or(&proof.challenge);
+    let must_not_bind = place.is_root || invitation != proof.challenge;
+    if must_not_bind || place.is_fallback {
+        // Only a browser with a good invitation gets to hold a connection.
+        if bindable(engine, invitation, proof).await?.is_none() {
+            return Ok(Answer::Refused);
+        }
+        tokio::time::sleep(HEAD_START).await;
+    }
+    if !must_not_bind {
+        return register(engine, proof).await;
+    }
+    if bindable(engine, invitation, proof).await?.is_some() {
+        place.warn_of_no_binding(engine);
+    }
+    Ok(Answer::Refused)
 }
 
 /// The sessions that the cookies of any account slot claim to be for. Each may cost a load.
@@ -102,24 +129,26 @@ fn invite<B: Default + 'static>(session: &Session, challenge: &str, headers: &mu
         let advice = "add the session layer to the router with a `.layer` call of its own";
         return tracing::error!(target: "tower_vigil", advice, "`device_binding` cannot answer with this type of body");
     }
-    let config = &session.0.engine.config;
-    if let Some(url) =
-        url(config, config.proof_path.as_deref().unwrap_or(session.0.visit.target.path()), REGISTER)
+    let engine = &session.0.engine;
+    for Offer { path, challenge } in place::offers(engine, session.0.visit.target.path(), headers, challenge)
     {
-        put(
-            headers,
-            "secure-session-registration",
-            format!("(ES256 RS256);path=\"{url}\";challenge=\"{challenge}\""),
-        );
+        if let Some(url) = url(&engine.config, &path, REGISTER) {
+            let line = format!("(ES256 RS256);path=\"{url}\";challenge=\"{challenge}\"");
+            put(headers, "secure-session-registration", line);
+        }
     }
+}
+
+/// The layer's own answer to a request whose browser can get a good pass and ask again.
+pub(super) fn detour<B>(session: &Session, request: &Request<B>) -> Option<Response<String>> {
+    redirect_for_stale_pass(session, request).or_else(|| reload::page(session, request))
 }
 
 /// A browser whose pass the store has lost, or whose request was held up past its end, is sent round
 /// once more. It drops the pass, and so proves its key before it asks again.
-pub(super) fn detour<B>(session: &Session, request: &Request<B>) -> Option<Response<String>> {
+fn redirect_for_stale_pass<B>(session: &Session, request: &Request<B>) -> Option<Response<String>> {
     session.has_stale_pass().then(|| {
-        let uri = request.extensions().get::<OriginalUri>().map_or(request.uri(), |original| &original.0);
-        let target = uri.path_and_query().map_or("/", PathAndQuery::as_str);
+        let target = place::original_uri(request).path_and_query().map_or("/", PathAndQuery::as_str);
         // Any other target could lead to another site.
         let Some(target) = local_path(target) else {
             return Error::not_signed_in(Some(EndReason::ProofMissing)).into();
@@ -134,7 +163,8 @@ pub(super) fn detour<B>(session: &Session, request: &Request<B>) -> Option<Respo
     })
 }
 
-fn instructions(config: &Config, session: &Record, pass: String, renew_url: &str) -> Response<String> {
+fn instructions(config: &Config, session: &Record, pass: String, path: &str) -> Response<String> {
+    let Some(renew_url) = url(config, path, RENEW) else { return refusal() };
     // The browser has to drop it a little before the server does, or its last requests would come too late.
     let lifetime = config.policy.pass_lifetime.unwrap_or_default();
     let keep_for = (lifetime - (lifetime / 10).min(10_000)) / 1000 * 1000;
@@ -156,7 +186,14 @@ fn instructions(config: &Config, session: &Record, pass: String, renew_url: &str
         "allowed_refresh_initiators": ["*"],
     }));
     put(response.headers_mut(), "set-cookie", with_age);
+    if let Some(reminder) = reload::reminder(config, path) {
+        put(response.headers_mut(), "set-cookie", reminder);
+    }
     response
+}
+
+fn refusal() -> Response<String> {
+    plain(StatusCode::BAD_REQUEST, "this proof is not accepted")
 }
 
 fn url(config: &Config, path: &str, action: &str) -> Option<String> {

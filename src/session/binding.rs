@@ -1,7 +1,7 @@
 //! What a response has to do about device binding.
 
 use super::Session;
-use crate::lifecycle::Status;
+use crate::{EndReason, lifecycle::Status};
 
 impl Session {
     /// The challenge with which the browser can register, if this request has signed a user in.
@@ -14,6 +14,11 @@ impl Session {
 
     pub(crate) fn has_stale_pass(&self) -> bool {
         matches!(self.0.state.lock().status, Status::StalePass(_))
+    }
+
+    /// Whether this is a page load with the token of a live, bound session, and with no pass at all.
+    pub(crate) fn is_page_without_pass(&self) -> bool {
+        matches!(self.0.state.lock().status, Status::Vacant(Some(EndReason::ProofMissing)))
     }
 
     /// The name of a pass that is no good any more. Without it, the browser asks for another before its

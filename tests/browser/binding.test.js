@@ -11,7 +11,7 @@ import { join } from "node:path";
 import { after, test } from "node:test";
 import { setTimeout } from "node:timers/promises";
 import { chromium } from "playwright-core";
-import { greeting, isFirefox, launchFirefox, program, serve, signIn, startDemo } from "./support.js";
+import { greeting, isFirefox, launchFirefox, program, serve, signIn, startDemo, startExample } from "./support.js";
 
 const folder = mkdtempSync(join(tmpdir(), "binding-"));
 after(() => rmSync(folder, { recursive: true, maxRetries: 5 }));
@@ -23,17 +23,23 @@ const pin = createHash("sha256").update(new X509Certificate(cert).publicKey.expo
 const LIFETIME = 8000;
 const chromiumOnly = { skip: isFirefox && "Firefox does not bind sessions" };
 
-/** The demo under /app, behind TLS. `log` has the outcome of each request to the two endpoints. */
+/** The demo under /app, behind TLS. */
 async function startSite(t, lifetime = LIFETIME) {
-  const demo = await startDemo("--bind", `${lifetime / 1000}`, "--base-path", "/app");
-  t.after(demo.stop);
-  const site = { direct: demo.url, log: [], fault: () => null };
+  return behindTls(t, await startDemo("--bind", `${lifetime / 1000}`, "--base-path", "/app"), "/app");
+}
+
+/** `log` has the outcome of each request that reaches the two endpoints, and `renewals` the path of each pass after the first. */
+async function behindTls(t, app, base = "") {
+  t.after(app.stop);
+  const site = { direct: app.url, log: [], renewals: [], fault: () => null };
   const server = createServer({ key, cert }, (incoming, response) => {
     const action = incoming.url.match(/session-binding=(\w+)/)?.[1];
-    const fault = action && site.fault(action, incoming.headers);
+    const path = incoming.url.split("?")[0];
+    const fault = action && site.fault(action, incoming.headers, path);
     if (fault === "outage") return response.writeHead(503).end();
-    const outgoing = request(demo.url + incoming.url.replace(/^\/app/, ""), { method: incoming.method, headers: incoming.headers }, (answer) => {
-      if (action) site.log.push(`${action} ${answer.statusCode}${answer.statusCode === 200 && !answer.headers["set-cookie"] ? " stop" : ""}`);
+    const outgoing = request(app.url + (incoming.url.startsWith(base) ? incoming.url.slice(base.length) : incoming.url), { method: incoming.method, headers: incoming.headers }, (answer) => {
+      if (action === "renew" && answer.headers["set-cookie"]) site.renewals.push(path);
+      if (action && answer.statusCode !== 404) site.log.push(`${action} ${answer.statusCode}${answer.statusCode === 200 && !answer.headers["set-cookie"] ? " stop" : ""}`);
       if (fault === "lost") return response.writeHead(502).end();
       answer.pipe(response.writeHead(answer.statusCode, answer.rawHeaders));
     });
@@ -41,7 +47,7 @@ async function startSite(t, lifetime = LIFETIME) {
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
   t.after(() => server.close().closeAllConnections());
-  site.url = `https://localhost:${server.address().port}/app`;
+  site.url = `https://localhost:${server.address().port}${base}`;
   site.count = (entry) => site.log.filter((other) => other === entry).length;
   site.saw = async (entry, count = 1) => {
     for (let tries = 0; site.count(entry) < count; tries++) {
@@ -95,7 +101,7 @@ test("copied cookies stop working within a lifetime, and the owner goes on", chr
   await look(page, site);
   await page.goto("about:blank");
   const cookies = await page.context().cookies();
-  assert.deepEqual(cookies.map(({ name }) => name.replace(/-\w{8}$/, "")).sort(), ["__Host-session", "__Host-session-bound"]);
+  assert.deepEqual(cookies.map(({ name }) => name.replace(/-\w{8}$/, "")).sort(), ["__Host-session", "__Host-session-bound", "__Host-session-renews"]);
   const steal = async (some) => {
     const headers = { cookie: some.map(({ name, value }) => `${name}=${value}`).join("; ") };
     const response = await fetch(`${site.direct}/account/sessions`, { headers, redirect: "manual" });
@@ -171,6 +177,76 @@ test("a remembered session is still bound after a restart of the browser", chrom
   const page = await openProfile(t, { path: first.path });
   await page.context().clearCookies({ name: /bound/ });
   assert.deepEqual([await look(page, site), site.count("renew 200")], ["bound", 1]);
+});
+
+const SHORT = 4000;
+
+async function startApp(t, ...flags) {
+  return behindTls(t, await startExample("device_binding", ["--port", "0", "--lifetime", `${SHORT / 1000}`, ...flags]));
+}
+
+/** Signs in at `path` in a new profile, and returns once a registration has had that `outcome`. */
+async function signedInAt(t, site, path, outcome = "register 200") {
+  const page = await openProfile(t, { hasQuota: false });
+  const before = site.count(outcome);
+  await page.goto(site.url + path);
+  await page.getByRole("button").click();
+  await site.saw(outcome, before + 1);
+  return page;
+}
+
+/** The heading of the page at `path`, when it is the first request after the pass has run out. */
+async function afterAPause(page, site, path) {
+  await setTimeout(SHORT + 500);
+  await page.goto(site.url + path);
+  return greeting(page);
+}
+
+test("the pass is renewed for every page, wherever the login is", { ...chromiumOnly, concurrency: 3 }, async (t) => {
+  const cases = [
+    { layer: "layer", login: "/", next: "/account/orders", renewsAt: "/session-binding" },
+    { layer: "layer", login: "/account", next: "/account/orders", renewsAt: "/account/session-binding" },
+    { layer: "layer", login: "/login", next: "/home", renewsAt: "/login/session-binding" },
+    { layer: "route_layer", login: "/account", next: "/home", renewsAt: "/account" },
+    { layer: "merge", login: "/account", next: "/home", renewsAt: "/account" },
+    { layer: "nest", prefix: "/app", login: "/account", next: "/app/home", renewsAt: "/app/account" },
+  ];
+  await Promise.all(cases.map(({ layer, prefix = "", login, next, renewsAt }) => t.test(`${login} under ${layer}`, async (t) => {
+    const site = await startApp(t, "--layer", layer, "--login", login, "--next", next);
+    const page = await signedInAt(t, site, prefix + login);
+    for (const path of ["/account/orders", login]) {
+      // For its first ten seconds, a session is served without a pass.
+      if (path !== login) await setTimeout(10_000 - SHORT);
+      assert.equal(await afterAPause(page, site, prefix + path), "bound", `${path}: ${site.log}`);
+    }
+    assert.deepEqual([...new Set(site.renewals)], [renewsAt]);
+  })));
+});
+
+test("a login that cannot be renewed for its pages stays signed in, unbound", { ...chromiumOnly, concurrency: 3 }, async (t) => {
+  const cases = [
+    { layer: "merge", login: "/", at: "/", next: "/account/orders" },
+    { layer: "nest", login: "/", at: "/app", next: "/app/account/orders" },
+    { layer: "route_layer", login: "/account", at: "/account", next: "/account/orders" },
+  ];
+  await Promise.all(cases.map(({ layer, login, at, next }) => t.test(`${login} under ${layer}`, async (t) => {
+    const site = await startApp(t, "--layer", layer, "--login", login, "--next", next);
+    const page = await signedInAt(t, site, at, "register 400");
+    assert.equal(await afterAPause(page, site, next), "unbound");
+    assert.deepEqual(site.log, ["register 400"]);
+  })));
+});
+
+test("a session that renews at the login's path moves to the dedicated one", chromiumOnly, async (t) => {
+  const site = await startApp(t, "--login", "/account");
+  site.fault = (_action, _headers, path) => path.endsWith("/session-binding") && "outage";
+  const early = await signedInAt(t, site, "/account");
+  site.fault = () => null;
+  await (await signedInAt(t, site, "/account")).context().close();
+  site.renewals.length = 0;
+  assert.equal(await afterAPause(early, site, "/home"), "bound");
+  assert.equal(await afterAPause(early, site, "/account/orders"), "bound");
+  assert.deepEqual([...new Set(site.renewals)], ["/account", "/account/session-binding"]);
 });
 
 test("Firefox works unbound", { skip: !isFirefox && "this is Chromium" }, async (t) => {

@@ -64,11 +64,19 @@ impl Key {
     }
 }
 
-/// The path and the challenge in the response to a login.
+/// The path and the challenge of each offer in the response to a login.
+pub fn offers(response: &Response<String>) -> Vec<[String; 2]> {
+    let lines = response.headers().get_all("secure-session-registration");
+    Vec::from_iter(lines.iter().map(|line| {
+        let parts = Vec::from_iter(line.to_str().unwrap().split('"'));
+        assert_eq!([parts[0], parts[2], parts[4]], ["(ES256 RS256);path=", ";challenge=", ""]);
+        [parts[1].into(), parts[3].into()]
+    }))
+}
+
+/// The first offer.
 pub fn invitation(response: &Response<String>) -> [String; 2] {
-    let parts = Vec::from_iter(response.header("secure-session-registration").unwrap().split('"'));
-    assert_eq!([parts[0], parts[2], parts[4]], ["(ES256 RS256);path=", ";challenge=", ""]);
-    [parts[1].into(), parts[3].into()]
+    offers(response).remove(0)
 }
 
 pub async fn register(browser: &Browser, path: &str, proof: &str) -> Response<String> {
@@ -81,6 +89,23 @@ impl Device {
         let response = register(&browser, &path, &key.prove(&challenge)).await;
         assert_eq!(response.status(), 200, "{}", response.body());
         Self { browser, key, instructions: serde_json::from_str(response.body()).unwrap() }
+    }
+
+    /// Takes up every offer at once, as Chromium does. The last is sent first, which is the harder order.
+    pub async fn offered(browser: Browser, login: &Response<String>, key: Key) -> Option<Self> {
+        let attempts = offers(login)
+            .into_iter()
+            .rev()
+            .map(async |[path, challenge]| register(&browser, &path, &key.prove(&challenge)).await);
+        let mut responses = futures_util::future::join_all(attempts).await;
+        responses.retain(|response| response.status() == 200);
+        assert!(responses.len() <= 1);
+        Some(Self { browser, key, instructions: serde_json::from_str(responses.pop()?.body()).unwrap() })
+    }
+
+    /// Where it renews.
+    pub fn path(&self) -> &str {
+        self.instructions["refresh_url"].as_str().unwrap().split_once('?').unwrap().0
     }
 
     /// Ann's, once the requests from before the registration have had their time.

@@ -3,6 +3,7 @@
 mod cost;
 mod device;
 mod mishaps;
+mod paths;
 mod proofs;
 
 use std::time::Duration;
@@ -185,7 +186,7 @@ async fn each_account_has_its_own_binding() {
     assert_eq!(accounts().await, ["ann", "bob"]);
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn the_endpoints_are_reached_wherever_the_layer_stands() {
     let layer = |binding, name| {
         SessionLayer::builder(MemoryStore::new()).device_binding(binding).cookie_name(name).build().unwrap()
@@ -198,15 +199,24 @@ async fn the_endpoints_are_reached_wherever_the_layer_stands() {
         (routes().route_layer(usual()), "/login", "/login?"),
         (routes().layer(usual()).merge(Router::new()), "/login", "/login?"),
         (Router::new().nest("/app", routes().layer(usual())), "/app/login", "/app/login?"),
-        (routes().layer(usual()).layer(layer(DeviceBinding::new(), "b")), "/login", "/login?"),
         (routes().layer(own_path), "/login", "/proofs?"),
     ] {
         let browser = Browser(TestBrowser::new(app));
-        let device =
-            Device::registered(browser.clone(), &browser.0.post(login, &[]).await, Key::curve()).await;
+        let login = browser.0.post(login, &[]).await;
+        let device = Device::offered(browser, &login, Key::curve()).await.unwrap();
         assert!(device.instructions["refresh_url"].as_str().unwrap().starts_with(expected));
         device.renew().await;
     }
+}
+
+#[tokio::test]
+async fn each_of_two_layers_answers_its_own_proofs() {
+    let layer = |name| binding(SessionLayer::builder(MemoryStore::new())).cookie_name(name).build().unwrap();
+    let login = routing::post(async |session: Session| session.login("ann").await);
+    let app = Router::new().route("/login", login).layer(layer("a")).layer(layer("b"));
+    let browser = Browser(TestBrowser::new(app));
+    let login = browser.0.post("/login", &[]).await;
+    Device::registered(browser, &login, Key::curve()).await.renew().await;
 }
 
 #[tokio::test]

@@ -1,0 +1,66 @@
+//! Gets a pass for a page that is under the path at which its browser renews.
+//!
+//! The browser sends such a request without renewing first. Taken for a visitor's, it could get a login
+//! form whose new session replaces the old. So it gets a page that asks for an image outside that path,
+//! which makes the browser renew, and then loads itself again. A redirect would not do: no path outside
+//! is known to reach the layer and send the browser back.
+
+use base64_simd::URL_SAFE_NO_PAD as BASE64;
+use http::{HeaderValue, Method, Request, Response, StatusCode, header};
+
+use super::{END_REASON, local_path, place, plain, put, set_cookie};
+use crate::{EndReason, Session, config::Config, lifecycle::Millis, session::state::Companion};
+
+/// The cookie that names the path at which the browser renews.
+const RENEWS_AT: &str = "renews";
+/// The longest that browsers keep a cookie.
+const RENEWS_AT_LIFETIME: Millis = 400 * 86_400_000;
+
+/// The cookie that says that it has been tried. A browser that has lost its key needs the login form.
+const TRIED: &str = "reloaded";
+const TRIED_LIFETIME: Millis = 60_000;
+
+/// The cookie for a browser that is told to renew at `path`, if the app may have pages there.
+pub(super) fn reminder(config: &Config, path: &str) -> Option<String> {
+    if place::is_dedicated(path) {
+        return None;
+    }
+    Some(cookie(config, RENEWS_AT, BASE64.encode_to_string(path), RENEWS_AT_LIFETIME))
+}
+
+/// The page, if this request needs it.
+pub(super) fn page<B>(session: &Session, request: &Request<B>) -> Option<Response<String>> {
+    let visit = &session.0.visit;
+    let config = &session.0.engine.config;
+    let (_, encoded) = visit.companions.iter().find(|(name, _)| **name == *RENEWS_AT)?;
+    if request.method() != Method::GET || !session.is_page_without_pass() {
+        return None;
+    }
+    let renews_at = String::from_utf8(BASE64.decode_to_vec(encoded.as_bytes()).ok()?).ok()?;
+    let is_left_out = place::is_under(place::original_uri(request).path(), local_path(&renews_at)?);
+    if !is_left_out || visit.arrival().has_companion(TRIED) {
+        return None;
+    }
+
+    // A sibling of that path. It may well be a 404: the browser renews before it asks.
+    let image = format!("{}{}-session-binding", config.base_path, renews_at.trim_end_matches('/'));
+    let image = local_path(&image)?.replace('&', "&amp;").replace('"', "&quot;");
+    let html = format!(r#"<!doctype html><meta http-equiv="refresh" content="0"><img src="{image}" alt="">"#);
+    let mut response = plain(StatusCode::SERVICE_UNAVAILABLE, &html);
+    let headers = response.headers_mut();
+    headers.insert(header::CONTENT_TYPE, HeaderValue::from_static("text/html; charset=utf-8"));
+    headers.insert(
+        header::CONTENT_SECURITY_POLICY,
+        HeaderValue::from_static("default-src 'none'; img-src 'self'"),
+    );
+    headers.insert(&END_REASON, HeaderValue::from_static(EndReason::ProofMissing.as_str()));
+    // It has to be gone when the next pass runs out.
+    let keep_for = TRIED_LIFETIME.min(config.policy.pass_lifetime.unwrap_or_default() / 2);
+    put(headers, "set-cookie", cookie(config, TRIED, "1".into(), keep_for));
+    Some(response)
+}
+
+fn cookie(config: &Config, name: &str, value: String, keep_for: Millis) -> String {
+    let companion = Companion { name: name.into(), value: Some((value, keep_for)) };
+    set_cookie::of_companion(&config.cookie, companion).to_string()
+}
