@@ -214,9 +214,9 @@ test("the pass is renewed for every page, wherever the login is", { ...chromiumO
   await Promise.all(cases.map(({ layer, prefix = "", login, next, renewsAt }) => t.test(`${login} under ${layer}`, async (t) => {
     const site = await startApp(t, "--layer", layer, "--login", login, "--next", next);
     const page = await signedInAt(t, site, prefix + login);
+    // For its first ten seconds, a session is served without a pass, and so no page would be made to renew.
+    if (layer !== "layer") await setTimeout(10_000 - SHORT);
     for (const path of ["/account/orders", login]) {
-      // For its first ten seconds, a session is served without a pass.
-      if (path !== login) await setTimeout(10_000 - SHORT);
       assert.equal(await afterAPause(page, site, prefix + path), "bound", `${path}: ${site.log}`);
     }
     assert.deepEqual([...new Set(site.renewals)], [renewsAt]);

@@ -2,6 +2,7 @@
 
 use axum::{
     Router,
+    http::StatusCode,
     response::Redirect,
     routing::{get as page, post},
 };
@@ -79,7 +80,8 @@ async fn a_login_stays_unbound_if_renewals_would_cover_its_pages_and_the_log_say
 
 #[tokio::test(start_paused = true)]
 async fn the_route_that_the_log_asks_for_is_enough() {
-    let app = routes("/", "/orders").route("/session-binding", post(())).route_layer(usual());
+    let app =
+        routes("/", "/orders").route("/session-binding", post(StatusCode::NOT_FOUND)).route_layer(usual());
     let device = sign_in(&app, "/").await.unwrap();
     assert_eq!(device.path(), "/session-binding");
     device.renew().await;
