@@ -34,6 +34,13 @@ mod layout;
 mod limits;
 mod login;
 mod memory;
+#[cfg(all(
+    feature = "admin",
+    feature = "axum-login-0_19",
+    feature = "device-binding",
+    feature = "tower-sessions-0_14"
+))]
+mod model;
 mod outages;
 mod realms;
 mod registry;

@@ -1,7 +1,7 @@
 //! Sessions that are bound to a device.
 
 mod cost;
-mod device;
+pub mod device;
 mod mishaps;
 mod paths;
 mod proofs;

@@ -19,7 +19,7 @@ use tower::{ServiceExt, service_fn};
 use tower_vigil::testing::TestBrowser;
 
 /// Its requests go to each node in turn.
-fn balanced(nodes: impl IntoIterator<Item = Router>) -> TestBrowser {
+pub fn balanced(nodes: impl IntoIterator<Item = Router>) -> TestBrowser {
     let (nodes, turn) = (Vec::from_iter(nodes), Arc::new(AtomicUsize::new(0)));
     TestBrowser::new(service_fn(move |request| {
         let node = nodes[turn.fetch_add(1, Relaxed) % nodes.len()].clone();

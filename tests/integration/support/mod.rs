@@ -81,10 +81,7 @@ impl World {
         for _ in 0..2 {
             let builder = match (&probe, location.open().await) {
                 (Some(probe), store) => patient_layer(probe.wrap(store)),
-                // Unwrapped, so that the layer takes its short cuts.
-                (None, AnyStore::Memory(store)) => patient_layer(store),
-                #[allow(unreachable_patterns)]
-                (None, store) => patient_layer(store),
+                (None, store) => store.layer(),
             };
             let events = events.clone();
             let builder = builder

@@ -78,6 +78,17 @@ impl Location {
     }
 }
 
+impl AnyStore {
+    /// The memory store is unwrapped, so that the layer takes its short cuts.
+    pub fn layer(self) -> tower_vigil::SessionLayerBuilder {
+        match self {
+            Self::Memory(store) => super::patient_layer(store),
+            #[allow(unreachable_patterns)]
+            store => super::patient_layer(store),
+        }
+    }
+}
+
 macro_rules! dispatch {
     ($method:ident($($argument:ident: $type:ty),*) -> $output:ty) => {
         async fn $method(&self, $($argument: $type),*) -> Result<$output, StoreError> {

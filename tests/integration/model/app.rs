@@ -1,0 +1,200 @@
+//! The app under test: its features, its users and its routes.
+
+use std::{
+    collections::BTreeMap,
+    convert::Infallible,
+    sync::{Arc, Mutex},
+    time::Duration,
+};
+
+use axum::{Router, extract::Path, routing::get};
+use axum_login::{AuthSession, AuthUser, AuthnBackend};
+use rand::{RngExt, rngs::StdRng, seq::IndexedRandom};
+use tower_vigil::{
+    AccountSelector, AppPassword, Caller, DeviceBinding, Error, LimitPolicy, LoginStep, Session, SignedIn,
+    admin::DevicesPage, bridge::axum_login_0_19::AuthLayer,
+};
+
+use super::rules::{IDLE_SECONDS, MOST_PASSWORDS};
+use crate::{support::*, token_header::HEADER};
+
+#[derive(Clone, Debug)]
+pub struct Features {
+    /// `None` is the default realm.
+    pub realms: Vec<Option<&'static str>>,
+    pub limit: Option<(usize, LimitPolicy)>,
+    pub slots: bool,
+    pub header_tokens: bool,
+    pub approval: bool,
+    pub trust: bool,
+    pub app_passwords: bool,
+    pub binding: bool,
+    pub bridge: bool,
+}
+
+impl Features {
+    pub fn random(rng: &mut StdRng) -> Self {
+        let realms: [&[_]; 4] = [
+            &[None],
+            &[None, Some("staff")],
+            &[Some("shop"), Some("staff")],
+            &[Some("tenant-8841"), Some("tenant-86605")],
+        ];
+        let policy = *[LimitPolicy::EvictLeastActive, LimitPolicy::RefuseLogin].choose(rng).unwrap();
+        let limit = rng.random_range(1..=2);
+        Self {
+            realms: realms.choose(rng).unwrap().to_vec(),
+            limit: rng.random_bool(0.6).then_some((limit, policy)),
+            slots: rng.random(),
+            header_tokens: rng.random(),
+            approval: rng.random_bool(0.6),
+            trust: rng.random_bool(0.6),
+            app_passwords: rng.random(),
+            binding: rng.random_bool(0.3),
+            bridge: rng.random(),
+        }
+    }
+
+    /// All but the limit on sessions, which an observer does without.
+    pub fn configure(&self, realm: usize, mut builder: SessionLayerBuilder) -> SessionLayerBuilder {
+        if let Some(name) = self.realms[realm] {
+            builder = builder.realm(name);
+        }
+        if self.slots {
+            builder = builder.account_selector(AccountSelector::query("account"));
+        }
+        if self.header_tokens {
+            builder = builder.token_header(HEADER);
+        }
+        if self.binding {
+            builder = builder.device_binding(DeviceBinding::new().lifetime(HOUR * 24));
+        }
+        builder
+            .idle_timeout(Duration::from_secs(IDLE_SECONDS))
+            .absolute_timeout(None)
+            .activity_write_interval(Duration::ZERO)
+            .end_reason_retention(HOUR * 24)
+            .max_app_passwords(MOST_PASSWORDS)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct User {
+    id: u32,
+    hash: [u8; 4],
+}
+
+/// Each user's auth hash.
+#[derive(Clone, Debug, Default)]
+pub struct Backend(pub Arc<Mutex<BTreeMap<u32, u32>>>);
+
+impl AuthUser for User {
+    type Id = u32;
+
+    fn id(&self) -> u32 {
+        self.id
+    }
+
+    fn session_auth_hash(&self) -> &[u8] {
+        &self.hash
+    }
+}
+
+impl AuthnBackend for Backend {
+    type User = User;
+    type Credentials = ();
+    type Error = Infallible;
+
+    async fn authenticate(&self, (): ()) -> Result<Option<User>, Infallible> {
+        Ok(None)
+    }
+
+    async fn get_user(&self, id: &u32) -> Result<Option<User>, Infallible> {
+        Ok(self.0.lock().unwrap().get(id).map(|hash| User { id: *id, hash: hash.to_le_bytes() }))
+    }
+}
+
+fn login_of(Path((user, role)): Path<(String, String)>) -> Login {
+    Login::new(user).role(role)
+}
+
+fn describe(step: LoginStep, session: &Session) -> String {
+    match step {
+        LoginStep::SignedIn => {
+            format!("in {} {}", session.user_id().unwrap(), session.role().unwrap_or_default())
+        }
+        LoginStep::Waiting(pending) => format!("waiting {} {}", pending.id(), pending.code()),
+        _ => "over".into(),
+    }
+}
+
+/// The session's ID, user and role. Under the bridge, axum-login has to see the same user.
+async fn who(session: Session, parts: axum::http::request::Parts) -> String {
+    if let Some(auth) = parts.extensions.get::<AuthSession<Backend>>() {
+        assert_eq!(auth.user().await.map(|user| user.id.to_string()), session.user_id());
+    }
+    let Some(id) = session.id() else { return String::new() };
+    format!("{id} {} {}", session.user_id().unwrap_or("guest".into()), session.role().unwrap_or_default())
+}
+
+async fn their_login(auth: AuthSession<Backend>, Path(user): Path<u32>) {
+    let user = auth.backend().get_user(&user).await.unwrap().unwrap();
+    auth.login(&user).await.unwrap();
+}
+
+async fn new_password(user: SignedIn, sessions: Sessions) -> Result<String, Error> {
+    let new = sessions.create_app_password(user.user_id(), AppPassword::new("Backup")).await?;
+    Ok(format!("{} {}", new.id(), new.secret()))
+}
+
+pub fn router(layer: SessionLayer, backend: Option<&Backend>) -> Router {
+    let routes = Router::new()
+        .route("/who", get(who))
+        .route("/write", get(async |session: Session| session.insert("cart", 1)))
+        .route(
+            "/login/{user}/{role}",
+            get(async |session: Session, path| session.login_with(login_of(path)).await),
+        )
+        .route("/regenerate", get(async |session: Session| session.regenerate().await))
+        .route("/confirm", get(async |session: Session| session.confirm_login().await))
+        .route(
+            "/role/{role}",
+            get(async |session: Session, Path(role): Path<String>| session.set_role(role).await),
+        )
+        .route("/logout", get(async |session: Session| session.logout().await))
+        .route("/their-login/{user}", get(their_login))
+        .route("/their-logout", get(async |auth: AuthSession<Backend>| drop(auth.logout().await.unwrap())))
+        .route("/their-delete", get(async |session: tower_sessions::Session| session.delete().await.unwrap()))
+        .route(
+            "/ask/{user}/{role}",
+            get(async |session: Session, path| {
+                session.request_login(login_of(path)).await.map(|step| describe(step, &session))
+            }),
+        )
+        .route(
+            "/resume",
+            get(async |session: Session| session.resume_login().await.map(|step| describe(step, &session))),
+        )
+        .route(
+            "/answer/{id}/{code}",
+            get(async |session: Session, Path((id, code)): Path<(_, String)>| {
+                session.approve_login(id, code).await.map(drop)
+            }),
+        )
+        .route("/deny/{id}", get(async |session: Session, Path(id)| session.deny_login(id).await.map(drop)))
+        .route("/trust", get(async |session: Session| session.trust_browser(HOUR * 24).await))
+        .route(
+            "/trusted/{user}",
+            get(async |session: Session, Path(user): Path<String>| {
+                session.is_trusted_by(&user).await.map(|is| is.to_string())
+            }),
+        )
+        .route("/new-password", get(new_password))
+        .route("/api", get(async |caller: Caller| caller.user_id().to_owned()))
+        .nest("/devices", DevicesPage::new().recent_login(None).into_router())
+        .with_state(());
+    match backend {
+        Some(backend) => routes.layer(AuthLayer::new(backend.clone(), layer)),
+        None => routes.layer(layer),
+    }
+}

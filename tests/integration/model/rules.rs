@@ -1,0 +1,466 @@
+//! Who may get in, as the manual says it. Times are in seconds, and things refer to each other by index.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use tower_vigil::LimitPolicy;
+
+pub const IDLE_SECONDS: u64 = 1_200;
+pub const MOST_PASSWORDS: usize = 2;
+const GRACE: u64 = 30;
+const STRAGGLER_WINDOW: u64 = 30;
+const REQUEST_LIFETIME: u64 = 600;
+const RECENT_LOGIN: u64 = 600;
+
+/// The rarer rules. The seeds have to reach each.
+pub const RULES: [&str; 13] = [
+    "reuse",
+    "outdated session",
+    "refusal",
+    "eviction",
+    "unheld gives way",
+    "revocation after a move",
+    "takeover",
+    "trusted login",
+    "approved login",
+    "outdated request",
+    "final denial",
+    "denial by an old session",
+    "bound",
+];
+
+/// Two realms have different people under one user ID.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Person {
+    pub realm: usize,
+    pub user: u32,
+}
+
+/// A person, as of one password.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Proof {
+    pub person: Person,
+    hash: u32,
+}
+
+/// What lives under one session ID.
+#[derive(Clone, Default)]
+pub struct Session {
+    pub realm: usize,
+    pub proof: Option<Proof>,
+    pub role: &'static str,
+    pub is_bound: bool,
+    /// The request that it waits for.
+    pub awaited: Option<usize>,
+    /// The address and the user agent.
+    client: usize,
+    /// Stays the same through `regenerate`.
+    login_order: usize,
+    proved_at: u64,
+    last_active: u64,
+    is_presented: bool,
+    is_ended: bool,
+    generation: u64,
+    confirmed_at: u64,
+    floor: u64,
+    /// The session that took its place while it was live.
+    moved_to: Option<usize>,
+    /// The last session that a browser with its token got, and when.
+    heir: Option<(usize, u64)>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Token {
+    pub session: usize,
+    pub generation: u64,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Verdict {
+    Open,
+    DeniedByDevice,
+    Approved,
+    Ended,
+}
+
+pub struct Request {
+    pub proof: Proof,
+    role: &'static str,
+    client: usize,
+    created: u64,
+    verdict: Verdict,
+    wrong_codes: u8,
+    waiter: usize,
+}
+
+/// An app password or a trust.
+pub struct Credential {
+    pub proof: Proof,
+    pub is_trust: bool,
+    pub is_ended: bool,
+}
+
+/// A request to the app, once its token has been judged.
+#[derive(Clone, Copy)]
+pub struct Visit {
+    pub realm: usize,
+    pub client: usize,
+    /// The session of its token, live or not.
+    held: Option<usize>,
+    pub live: Option<usize>,
+}
+
+#[derive(Default)]
+pub struct Model {
+    pub now: u64,
+    pub limit: Option<(usize, LimitPolicy)>,
+    /// The auth hash of each person who exists. It changes only under the bridge.
+    pub hashes: BTreeMap<Person, u32>,
+    pub sessions: Vec<Session>,
+    pub requests: Vec<Request>,
+    pub credentials: Vec<Credential>,
+    pub seen: BTreeSet<&'static str>,
+}
+
+/// What opens what.
+impl Model {
+    pub fn opens(&self, token: Token) -> bool {
+        let session = &self.sessions[token.session];
+        let is_current = session.proof.is_none_or(|proof| self.holds(proof));
+        self.is_live(token.session) && token.generation >= session.floor && is_current
+    }
+
+    pub fn is_good(&self, credential: usize) -> bool {
+        let credential = &self.credentials[credential];
+        !credential.is_ended && self.holds(credential.proof)
+    }
+
+    /// The person and the role that a waiting session could sign in with now.
+    pub fn approved_for(&self, session: usize) -> Option<(Person, &'static str)> {
+        let at = self.sessions[session].awaited?;
+        let request = &self.requests[at];
+        let is_good = self.verdict(at) == Verdict::Approved && self.holds(request.proof);
+        is_good.then_some((request.proof.person, request.role))
+    }
+
+    pub fn person_of(&self, session: usize) -> Option<Person> {
+        self.sessions[session].proof.map(|proof| proof.person)
+    }
+
+    fn holds(&self, proof: Proof) -> bool {
+        self.hashes.get(&proof.person) == Some(&proof.hash)
+    }
+
+    fn is_live(&self, session: usize) -> bool {
+        let session = &self.sessions[session];
+        !session.is_ended && self.now < session.last_active + IDLE_SECONDS
+    }
+
+    fn verdict(&self, request: usize) -> Verdict {
+        let request = &self.requests[request];
+        if self.now < request.created + REQUEST_LIFETIME { request.verdict } else { Verdict::Ended }
+    }
+
+    fn recent_heir(&self, session: usize) -> Option<usize> {
+        let (heir, since) = self.sessions[session].heir?;
+        (self.now < since + STRAGGLER_WINDOW).then_some(heir)
+    }
+}
+
+/// Sessions.
+impl Model {
+    pub fn arrive(&mut self, realm: usize, client: usize, token: Option<Token>) -> Visit {
+        let held = token.map(|token| token.session);
+        let mut visit = Visit { realm, client, held, live: None };
+        let Some(token) = token.filter(|token| self.is_live(token.session)) else {
+            return visit;
+        };
+        let (now, opens) = (self.now, self.opens(token));
+        let session = &mut self.sessions[token.session];
+        if !opens {
+            self.seen.insert(if token.generation < session.floor { "reuse" } else { "outdated session" });
+            session.is_ended = true;
+            return visit;
+        }
+        if token.generation > session.generation {
+            session.generation = token.generation;
+            session.confirmed_at = now;
+        }
+        if token.generation == session.generation && now >= session.confirmed_at + GRACE {
+            session.floor = session.generation;
+        }
+        session.last_active = now;
+        session.is_presented = true;
+        visit.live = held;
+        visit
+    }
+
+    pub fn write(&mut self, visit: Visit) {
+        let straggles = visit.held.is_some_and(|held| self.recent_heir(held).is_some());
+        if visit.live.is_none() && !straggles {
+            self.sessions.push(self.new_session(visit));
+        }
+    }
+
+    /// Returns whether the limit lets it in.
+    pub fn login(&mut self, visit: Visit, person: Person, role: &'static str, proved_at: u64) -> bool {
+        if !self.make_room(visit, person) {
+            self.seen.insert("refusal");
+            return false;
+        }
+        self.withdraw(visit.held);
+        let proof = Some(Proof { person, hash: self.hashes[&person] });
+        self.replace(visit, Session { proof, role, proved_at, ..self.new_session(visit) });
+        true
+    }
+
+    /// Moves the session to a new ID, with a new `role` or a confirmed login.
+    pub fn regenerate(&mut self, visit: Visit, role: Option<&'static str>, confirms: bool) {
+        let Some(old) = visit.live.map(|live| self.sessions[live].clone()) else { return };
+        if old.proof.is_none() && (role.is_some() || confirms) {
+            return;
+        }
+        let new = Session {
+            role: role.unwrap_or(old.role),
+            proved_at: if confirms { self.now } else { old.proved_at },
+            is_presented: false,
+            generation: 0,
+            floor: 0,
+            confirmed_at: self.now,
+            ..old
+        };
+        self.replace(visit, new);
+    }
+
+    /// A logout follows a move that it may have crossed.
+    pub fn logout(&mut self, visit: Visit) {
+        self.withdraw(visit.held);
+        let Some(mut at) = visit.held else { return };
+        for _ in 0..4 {
+            if self.is_live(at) {
+                return self.sessions[at].is_ended = true;
+            }
+            let Some(heir) = self.recent_heir(at).filter(|_| self.sessions[at].moved_to.is_some()) else {
+                return;
+            };
+            if self.person_of(heir) != self.person_of(at)
+                || self.sessions[heir].awaited != self.sessions[at].awaited
+            {
+                return;
+            }
+            at = heir;
+        }
+    }
+
+    fn new_session(&self, visit: Visit) -> Session {
+        Session {
+            realm: visit.realm,
+            client: visit.client,
+            login_order: self.sessions.len(),
+            last_active: self.now,
+            confirmed_at: self.now,
+            ..Session::default()
+        }
+    }
+
+    fn replace(&mut self, visit: Visit, new: Session) {
+        let at = self.sessions.len();
+        self.sessions.push(new);
+        if let Some(live) = visit.live {
+            self.sessions[live].is_ended = true;
+            self.sessions[live].moved_to = Some(at);
+        }
+        if let Some(held) = visit.held {
+            self.sessions[held].heir = Some((at, self.now));
+        }
+    }
+
+    /// A session with an old password holds its place until it is next presented.
+    fn make_room(&mut self, visit: Visit, person: Person) -> bool {
+        let Some((limit, policy)) = self.limit else { return true };
+        let is_other =
+            |at: &usize| self.is_live(*at) && self.person_of(*at) == Some(person) && Some(*at) != visit.live;
+        let mut others = Vec::from_iter((0..self.sessions.len()).filter(is_other));
+        let twin = visit.held.and_then(|held| self.recent_heir(held));
+        let rank = |at: &usize| match &self.sessions[*at] {
+            session if !session.is_presented && session.client == visit.client => {
+                (0, session.login_order as u64)
+            }
+            _ if Some(*at) == twin => (1, 0),
+            session => (2, session.last_active),
+        };
+        others.sort_by_key(rank);
+        others.truncate((others.len() + 1).saturating_sub(limit));
+        let evicts = others.iter().any(|at| rank(at).0 == 2);
+        if evicts && policy == LimitPolicy::RefuseLogin {
+            return false;
+        }
+        for at in others {
+            self.seen.insert(if evicts { "eviction" } else { "unheld gives way" });
+            self.sessions[at].is_ended = true;
+        }
+        true
+    }
+}
+
+/// Approval, trust and app passwords.
+impl Model {
+    /// Returns the request that the browser then waits for, unless its `trust` is good.
+    pub fn ask(
+        &mut self,
+        visit: Visit,
+        person: Person,
+        role: &'static str,
+        trust: Option<usize>,
+    ) -> Option<usize> {
+        if trust.is_some_and(|trust| self.is_good(trust) && self.credentials[trust].proof.person == person) {
+            self.seen.insert("trusted login");
+            self.login(visit, person, role, self.now);
+            return None;
+        }
+        self.withdraw(visit.held);
+        let is_repeated =
+            |request: &Request| request.proof.person == person && request.client == visit.client;
+        let first_click = visit.held.and_then(|held| self.recent_heir(held)).filter(|twin| {
+            let twin = &self.sessions[*twin];
+            twin.is_presented && twin.awaited.is_some_and(|at| is_repeated(&self.requests[at]))
+        });
+        self.withdraw(first_click);
+
+        let unheld = (0..self.requests.len()).rfind(|at| {
+            let request = &self.requests[*at];
+            let waiter = &self.sessions[request.waiter];
+            self.verdict(*at) == Verdict::Open
+                && is_repeated(request)
+                && !waiter.is_presented
+                && waiter.heir.is_none()
+        });
+        let mut request = Request {
+            proof: Proof { person, hash: self.hashes[&person] },
+            role,
+            client: visit.client,
+            created: self.now,
+            verdict: Verdict::Open,
+            wrong_codes: 0,
+            waiter: self.sessions.len(),
+        };
+        let at = unheld.unwrap_or(self.requests.len());
+        if let Some(first) = self.requests.get_mut(at) {
+            self.seen.insert("takeover");
+            self.sessions[first.waiter].is_ended = true;
+            request.wrong_codes = first.wrong_codes;
+            *first = request;
+        } else {
+            self.requests.push(request);
+        }
+        self.replace(visit, Session { awaited: Some(at), ..self.new_session(visit) });
+        Some(at)
+    }
+
+    pub fn approve_by_app(&mut self, realm: usize, at: usize) {
+        let is_waiting = matches!(self.verdict(at), Verdict::Open | Verdict::DeniedByDevice);
+        if is_waiting && self.requests[at].proof.person.realm == realm {
+            self.requests[at].verdict = Verdict::Approved;
+        }
+    }
+
+    /// A code that is right or wrong, or with `None` a denial.
+    pub fn answer(&mut self, visit: Visit, at: usize, is_right: Option<bool>) {
+        let person = self.requests[at].proof.person;
+        let Some(by) = visit.live.filter(|live| self.person_of(*live) == Some(person)) else { return };
+        if self.verdict(at) != Verdict::Open {
+            return;
+        }
+        let request = &mut self.requests[at];
+        request.wrong_codes += u8::from(is_right == Some(false));
+        if is_right == Some(true) {
+            request.verdict = Verdict::Approved;
+        } else if is_right.is_none() || request.wrong_codes == 3 {
+            let is_final = self.now < self.sessions[by].proved_at + RECENT_LOGIN;
+            self.seen.insert(if is_final { "final denial" } else { "denial by an old session" });
+            request.verdict = if is_final { Verdict::Ended } else { Verdict::DeniedByDevice };
+        }
+    }
+
+    pub fn resume(&mut self, visit: Visit) {
+        let Some(at) = visit.live.and_then(|live| self.sessions[live].awaited) else { return };
+        if let Some((person, role)) = visit.live.and_then(|live| self.approved_for(live)) {
+            self.seen.insert("approved login");
+            self.login(visit, person, role, self.requests[at].created);
+        } else if self.verdict(at) == Verdict::Approved {
+            self.seen.insert("outdated request");
+            self.requests[at].verdict = Verdict::Ended;
+        }
+    }
+
+    /// Returns the new app password, or the trust that takes the place of the browser's `former` one.
+    pub fn issue(&mut self, visit: Visit, is_trust: bool, former: Option<usize>) -> Option<usize> {
+        let proof = self.sessions[visit.live?].proof?;
+        let is_password =
+            |at: &usize| !self.credentials[*at].is_trust && self.credentials[*at].proof == proof;
+        let passwords = (0..self.credentials.len()).filter(is_password).filter(|at| self.is_good(*at));
+        if !is_trust && passwords.count() >= MOST_PASSWORDS {
+            return None;
+        }
+        if let Some(former) = former.filter(|former| self.credentials[*former].proof.person == proof.person) {
+            self.credentials[former].is_ended = true;
+        }
+        self.credentials.push(Credential { proof, is_trust, is_ended: false });
+        Some(self.credentials.len() - 1)
+    }
+
+    /// The request of a session that has moved on is no longer its to take back.
+    fn withdraw(&mut self, session: Option<usize>) {
+        let session = session.map(|at| &self.sessions[at]).filter(|session| session.heir.is_none());
+        if let Some(at) = session.and_then(|session| session.awaited) {
+            self.revoke_request(at);
+        }
+    }
+}
+
+/// What the app does from outside.
+impl Model {
+    /// Returns whether anything was live.
+    pub fn revoke_session(&mut self, at: usize) -> bool {
+        let mut was_live = self.is_live(at);
+        let session = &mut self.sessions[at];
+        session.is_ended = true;
+        let heir = session.moved_to.and(session.heir).map(|(heir, _)| heir);
+        for next in BTreeSet::from_iter(session.moved_to.into_iter().chain(heir)) {
+            if self.person_of(next) == self.person_of(at) && self.revoke_session(next) {
+                self.seen.insert("revocation after a move");
+                was_live = true;
+            }
+        }
+        was_live
+    }
+
+    pub fn revoke_request(&mut self, at: usize) {
+        self.requests[at].verdict = Verdict::Ended;
+    }
+
+    /// With a session to `keep`, app passwords stay too.
+    pub fn revoke(&mut self, is_meant: impl Fn(Option<Person>) -> bool, keep: Option<usize>) {
+        for at in (0..self.sessions.len()).filter(|at| Some(*at) != keep) {
+            self.sessions[at].is_ended |= is_meant(self.person_of(at));
+        }
+        for request in self.requests.iter_mut().filter(|request| is_meant(Some(request.proof.person))) {
+            request.verdict = Verdict::Ended;
+        }
+        for credential in self.credentials.iter_mut().filter(|each| each.is_trust || keep.is_none()) {
+            credential.is_ended |= is_meant(Some(credential.proof.person));
+        }
+    }
+
+    pub fn set_role(&mut self, person: Person, role: &'static str) {
+        for session in
+            self.sessions.iter_mut().filter(|each| each.proof.is_some_and(|proof| proof.person == person))
+        {
+            session.role = role;
+        }
+        for request in
+            self.requests.iter_mut().filter(|each| each.proof.person == person && each.role != role)
+        {
+            request.verdict = Verdict::Ended;
+        }
+    }
+}
