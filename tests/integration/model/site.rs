@@ -30,6 +30,12 @@ pub struct Tab {
     is_second_account: bool,
 }
 
+impl Tab {
+    pub fn first_of(realm: usize, device: usize) -> Self {
+        Self { realm, device, is_second_account: false }
+    }
+}
+
 struct Realm {
     sessions: Sessions,
     backend: Backend,
@@ -127,11 +133,7 @@ impl Site {
     }
 
     pub fn random_tab(&self, rng: &mut StdRng) -> Tab {
-        let mut tab = Tab {
-            realm: rng.random_range(0..self.realms.len()),
-            device: rng.random_range(0..DEVICES),
-            is_second_account: false,
-        };
+        let mut tab = Tab::first_of(rng.random_range(0..self.realms.len()), rng.random_range(0..DEVICES));
         tab.is_second_account = self.features.slots && !self.uses_header(tab) && rng.random_bool(0.3);
         tab
     }

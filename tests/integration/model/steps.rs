@@ -63,6 +63,7 @@ impl Run {
             22..32 => self.regenerate().await,
             32..37 => self.logout().await,
             37..40 => self.write().await,
+            40..42 if features.approval => self.answer_much_later().await,
             40..48 if !self.model.requests.is_empty() => self.answer().await,
             48..56 if features.trust => self.trust().await,
             56..62 if features.app_passwords => self.new_password().await,
@@ -72,7 +73,7 @@ impl Run {
             76..80 if features.bridge => self.change_user(),
             80..86 => self.replay().await,
             86..93 if features.approval => self.ask().await,
-            _ => drop(self.call("/who", false, |_, _| ()).await),
+            _ => self.browse().await,
         }
     }
 
@@ -124,6 +125,17 @@ impl Run {
             self.wait(10);
         }
         (response, result)
+    }
+
+    /// For long enough to outdate a token.
+    async fn browse(&mut self) {
+        for pause in [60, 1, 30, 0] {
+            self.call("/who", false, |_, _| ()).await;
+            self.wait(pause);
+        }
+        if self.rng.random() {
+            self.replay().await;
+        }
     }
 
     async fn write(&mut self) {
@@ -202,6 +214,20 @@ impl Run {
         self.site.sessions(realm).approve_login(self.site.requests[request].id).await.unwrap();
         if self.site.features.bridge && self.rng.random_bool(0.2) {
             self.change_user();
+        }
+    }
+
+    /// Another device asks once this tab's login is old.
+    async fn answer_much_later(&mut self) {
+        let own = self.tab;
+        self.wait(600);
+        self.tab = Tab::first_of(own.realm, (own.device + 1) % 3);
+        self.ask().await;
+        self.check().await;
+        self.tab = own;
+        self.wait(1);
+        if !self.model.requests.is_empty() {
+            self.answer().await;
         }
     }
 
