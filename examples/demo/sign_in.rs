@@ -50,6 +50,8 @@ struct Credentials {
 pub(crate) fn routes(needs_approval: bool) -> Router {
     Router::new()
         .route("/login", get(login_page).post(login))
+        // The layer answers the proofs of `--bind` here, and a merged router reaches it only by a route.
+        .route("/login/session-binding", post(StatusCode::NOT_FOUND))
         .route("/logout", post(logout))
         .route("/logout-all", post(logout_all))
         .with_state(needs_approval)

@@ -101,7 +101,7 @@ test("copied cookies stop working within a lifetime, and the owner goes on", chr
   await look(page, site);
   await page.goto("about:blank");
   const cookies = await page.context().cookies();
-  assert.deepEqual(cookies.map(({ name }) => name.replace(/-\w{8}$/, "")).sort(), ["__Host-session", "__Host-session-bound", "__Host-session-renews"]);
+  assert.deepEqual(cookies.map(({ name }) => name.replace(/-\w{8}$/, "")).sort(), ["__Host-session", "__Host-session-bound"]);
   const steal = async (some) => {
     const headers = { cookie: some.map(({ name, value }) => `${name}=${value}`).join("; ") };
     const response = await fetch(`${site.direct}/account/sessions`, { headers, redirect: "manual" });
