@@ -1,5 +1,7 @@
 //! Stores a login request, and the anonymous session that waits for it.
 
+use rand::seq::SliceRandom;
+
 use super::{
     Engine, Turn, approval,
     limit::pause,
@@ -23,6 +25,9 @@ const MOST_LOOKED_AT: usize = 4;
 /// The most requests that one new request ends. More than one lets a surplus shrink.
 const MOST_DISPLACED: usize = 2;
 
+/// How many requests it tries to end, if parallel calls get there first.
+const MOST_TRIES: usize = 16;
+
 /// A stored request and its session.
 struct Waiting {
     request: Record,
@@ -39,6 +44,7 @@ struct Asking<'a> {
     replaced: Option<SessionId>,
     /// The session whose data the waiting one starts with.
     guest: Option<&'a Record>,
+    wanted: Wanted<'a>,
 }
 
 /// Lines up this process's clicks of one client. A turn for the whole user would let a flood hold the
@@ -68,7 +74,7 @@ pub(crate) async fn begin(
 
     let live_guest = old.as_ref().filter(|old| !old.is_ended() && old.user_id().is_none());
     let guest = live_guest.or(first_click.as_ref());
-    let asking = Asking { engine, login, arrival, replaced: own.replaced, guest };
+    let asking = Asking { engine, login, arrival, replaced: own.replaced, guest, wanted };
     let Waiting { request, session, token } = asking.store().await?;
     if let Err(error) = wanted() {
         engine.abandon(&session).await;
@@ -136,6 +142,11 @@ impl Asking<'_> {
     ) -> Result<Option<Waiting>, Error> {
         let engine = self.engine;
         let (session, token) = self.new_session(&first).await?;
+        // A click that the browser has given up must not take the request from the one that it kept.
+        if let Err(error) = (self.wanted)() {
+            engine.abandon(&session).await;
+            return Err(error);
+        }
         // Two sessions must never wait for one request: either could collect the approval.
         let end = |session: &Record, now| session.end_unless_presented(EndReason::Replaced, now);
         let left = engine.apply(its_session, end).await?.record;
@@ -190,33 +201,43 @@ impl Asking<'_> {
 
 /// Keeps a user's requests within their number, now that one has come to the `others`.
 async fn make_room(engine: &Engine, mut others: Vec<Record>) -> Result<(), Error> {
-    let surplus = (others.len() + 1).saturating_sub(MOST_WAITING);
-    for _ in 0..surplus.min(MOST_DISPLACED) {
-        let Some(displaced) = displace_one(engine, &others).await? else {
+    let mut due = MOST_DISPLACED;
+    let mut is_contended = false;
+    for _ in 0..MOST_TRIES {
+        if due == 0 || others.len() < MOST_WAITING {
+            break;
+        }
+        let mut crowd = most_crowded(&others);
+        if is_contended {
+            crowd.shuffle(&mut rand::rng());
+        }
+        let Some(chosen) = choose(engine, &crowd).await? else {
             break;
         };
-        others.retain(|other| other.id() != displaced);
+        others.retain(|other| other.id() != chosen.id());
+        let end =
+            |request: &Record, now| request.is_waiting().then(|| request.ended(EndReason::Replaced, now));
+        if engine.apply(chosen, end).await?.is_written {
+            due -= 1;
+        } else {
+            // Parallel calls see the same requests. Each has to end one of its own.
+            is_contended = true;
+            due = 1;
+        }
     }
     Ok(())
 }
 
-async fn displace_one(engine: &Engine, requests: &[Record]) -> Result<Option<SessionId>, Error> {
-    let crowd = most_crowded(requests);
-    let Some(mut displaced) = crowd.first().copied() else {
-        return Ok(None);
-    };
-    for request in crowd.into_iter().take(MOST_LOOKED_AT) {
+/// The first of a crowd whose browser has never come back, or else the very first.
+async fn choose(engine: &Engine, crowd: &[&Record]) -> Result<Option<Record>, Error> {
+    for request in crowd.iter().copied().take(MOST_LOOKED_AT) {
         if let Some(session) = unheld_waiter(engine, request).await? {
-            engine
-                .apply(session, |session, now| session.end_unless_presented(EndReason::Replaced, now))
-                .await?;
-            displaced = request;
-            break;
+            let end = |session: &Record, now| session.end_unless_presented(EndReason::Replaced, now);
+            engine.apply(session, end).await?;
+            return Ok(Some(request.clone()));
         }
     }
-    let end = |request: &Record, now| request.is_waiting().then(|| request.ended(EndReason::Replaced, now));
-    engine.apply(displaced.clone(), end).await?;
-    Ok(Some(displaced.id()))
+    Ok(crowd.first().copied().cloned())
 }
 
 /// The session that was made to wait for `request`, if no client has presented it.

@@ -137,3 +137,22 @@ async fn one_password_fills_no_store_and_displaces_its_own_requests_first() {
         assert_eq!(left, 99);
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn parallel_requests_stay_within_the_bound_too() {
+    let world = World::in_memory(|b| b).await;
+    world.probe.fail_all(Fault::Slow(MS, MS));
+    let mut ids = Vec::new();
+    for wave in 0..8 {
+        let bot = async |n| {
+            let request = from(&format!("Bot {wave} {n}"), 1);
+            ask(&world.browser(), request, Login::new("ann")).await.id()
+        };
+        ids.extend(futures_util::future::join_all((0..40).map(bot)).await);
+    }
+    let mut left = 0;
+    for id in ids {
+        left += usize::from(world.sessions().revoke(id).await.unwrap());
+    }
+    assert!((50..=100).contains(&left), "{left}");
+}

@@ -99,3 +99,21 @@ async fn a_browser_that_comes_back_amid_a_takeover_never_shares_its_request() {
         assert_eq!(resume(&second).await, "Waiting");
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_click_that_is_cancelled_on_its_way_leaves_the_other_one_waiting() {
+    for skip in 0..3 {
+        let world = World::in_memory(|b| b).await;
+        let (first, second) = (Browser::new(&world.nodes[..1]), Browser::new(&world.nodes[1..]));
+        let handler = first.begin_with(from("Laptop", 1)).await;
+        let session = tower_vigil::Session::clone(&handler);
+        let second_click = async {
+            handler.cancel().await;
+            click(&second).await
+        };
+        let (result, _) =
+            world.probe.interrupt(skip, session.request_login(Login::new("ann")), second_click).await;
+        assert!(result.is_err(), "{skip}");
+        assert_eq!(resume(&second).await, "Waiting", "{skip}");
+    }
+}
