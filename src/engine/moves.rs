@@ -124,6 +124,7 @@ impl Move {
                 over => return Ok(over),
             };
             if retired.is_written {
+                abandon_other_moves(engine, &old, &new).await;
                 if carry == Carry::Everything {
                     engine.config.emit(Event::new(EventKind::Regenerated, Some(&new)));
                 }
@@ -145,6 +146,16 @@ impl Move {
             limit::evict(engine, &new, own, seats).await?;
         }
         Ok(Some(new))
+    }
+}
+
+/// Ends what an earlier `regenerate` has left behind. No logout of the new session would find it.
+async fn abandon_other_moves(engine: &Engine, old: &Record, new: &Record) {
+    for id in old.moves().filter(|id| *id != new.id()) {
+        let found = engine.store.load(id).await.unwrap_or_default();
+        if let Some(left_behind) = found.filter(|record| !record.is_ended()) {
+            engine.abandon(&left_behind).await;
+        }
     }
 }
 

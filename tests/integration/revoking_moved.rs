@@ -146,6 +146,27 @@ async fn a_move_that_failed_at_any_call_is_ended_whole_by_a_revocation_or_a_logo
     }
 }
 
+#[tokio::test]
+async fn a_move_that_is_tried_again_ends_what_the_first_try_left_behind() {
+    for is_login in [false, true] {
+        let world = World::probed(|b| b).await;
+        let browser = world.signed_in("ann").await;
+        let handler = browser.begin().await;
+        let mut faults = [None, Some(Fault::After)].into_iter();
+        world.probe.plan(move |_| faults.next().unwrap_or(Some(Fault::DOWN)));
+        handler.regenerate().await.unwrap_err();
+        handler.finish().await;
+        world.probe.heal();
+        assert_eq!(world.sessions().count().await.unwrap().total(), 2);
+        if is_login {
+            browser.login("ann").await;
+        } else {
+            regenerate(&browser).await;
+        }
+        assert_eq!(world.sessions().count().await.unwrap().total(), 1);
+    }
+}
+
 #[cfg(feature = "admin")]
 #[tokio::test]
 async fn the_pages_end_a_session_that_has_moved_since_they_listed_it() {
