@@ -156,6 +156,11 @@ impl View {
         self.state.lock().handed_out.as_ref()?.get(key).cloned()
     }
 
+    #[cfg(feature = "axum-login-0_19")]
+    pub(super) fn all_handed_out(&self) -> Map {
+        self.state.lock().handed_out.clone().unwrap_or_default()
+    }
+
     /// Nothing of this request is to be written back.
     #[cfg(feature = "axum-login-0_19")]
     pub(super) fn abandon(&self) {

@@ -9,6 +9,9 @@ use crate::{EndReason, Error, lifecycle::Stamp, store::Record};
 
 /// The app's table of users.
 pub(crate) trait UserTable: Send + Sync {
+    /// Whether this text can be read as one of the table's IDs. Other users are not the table's to judge.
+    fn can_look_up(&self, user: &str) -> bool;
+
     /// `None` for a user who is not in it.
     fn stamp_of<'a>(&'a self, user: &'a str) -> BoxFuture<'a, Result<Option<Stamp>, Error>>;
 }
@@ -18,9 +21,14 @@ pub(crate) trait UserTable: Send + Sync {
 pub(crate) struct Users(pub(crate) Option<Arc<dyn UserTable>>);
 
 impl Users {
+    /// The table, if it can be asked about `user`.
+    pub(crate) fn table_for(&self, user: &str) -> Option<&dyn UserTable> {
+        self.0.as_deref().filter(|table| table.can_look_up(user))
+    }
+
     /// The stamp for a new record.
     pub(crate) async fn stamp_of(&self, user: &str) -> Result<Option<Stamp>, Error> {
-        match &self.0 {
+        match self.table_for(user) {
             Some(table) => table.stamp_of(user).await,
             None => Ok(None),
         }
@@ -28,10 +36,11 @@ impl Users {
 
     /// Ends a live credential whose user is gone or has another stamp. Returns it as it then is.
     pub(crate) async fn check(&self, engine: &Engine, credential: Record) -> Result<Option<Record>, Error> {
-        let Some(table) = &self.0 else {
+        let user = credential.owner().unwrap_or_default();
+        let Some(table) = self.table_for(user) else {
             return Ok(Some(credential));
         };
-        let current = table.stamp_of(credential.owner().unwrap_or_default()).await?;
+        let current = table.stamp_of(user).await?;
         settle(engine, credential, current.as_ref()).await
     }
 
@@ -42,7 +51,10 @@ impl Users {
         engine: &Engine,
         credentials: Vec<Record>,
     ) -> Result<Vec<Record>, Error> {
-        let Some((table, user)) = self.0.as_ref().zip(credentials.first().and_then(Record::owner)) else {
+        let Some(user) = credentials.first().and_then(Record::owner) else {
+            return Ok(credentials);
+        };
+        let Some(table) = self.table_for(user) else {
             return Ok(credentials);
         };
         let Ok(current) = table.stamp_of(user).await else {

@@ -129,16 +129,13 @@ impl Record {
     }
 
     /// The record must be of format 2, as one under a new ID is.
-    pub(crate) fn with_login_confirmed(&self, stamp: Option<&Stamp>, now: Millis) -> Option<Self> {
+    ///
+    /// The stamp stays. The password may have been checked against a hash that has changed since.
+    pub(crate) fn with_login_confirmed(&self, now: Millis) -> Option<Self> {
         if self.is_ended() {
             return None;
         }
-        let mut draft = self.edit();
-        draft.set_extra(Extra::Confirmed, &now.to_le_bytes());
-        if let Some(stamp) = stamp {
-            draft.set_stamp(stamp, false);
-        }
-        Some(draft.seal())
+        Some(self.edited(|draft| draft.set_extra(Extra::Confirmed, &now.to_le_bytes())))
     }
 
     pub(crate) fn with_role(&self, role: &str) -> Option<Self> {

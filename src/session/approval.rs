@@ -166,7 +166,8 @@ impl Session {
             Standing::Approved(request) => {
                 let login = self.stamp(Login::of_request(&request)).await?;
                 // The password may have changed, or the user be gone, since it was checked.
-                if self.users().0.is_some() && !request.fits(login.stamp.as_ref()) {
+                let is_checked = self.users().table_for(login.user_id()).is_some();
+                if is_checked && !request.fits(login.stamp.as_ref()) {
                     self.0.engine.end(request, EndReason::Revoked).await?;
                     return Ok(LoginStep::Denied);
                 }

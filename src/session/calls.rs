@@ -2,7 +2,7 @@
 
 use super::Session;
 use crate::{
-    Error, ErrorKind, Event, EventKind, Login,
+    Error, Event, EventKind, Login,
     engine::{Look, approval, limit::take_login_turn, moves, revoke, to_completion},
     lifecycle::{Carry, Changes, Data, Millis, Origin, Terms, login::check_role, succession},
     store::Record,
@@ -76,10 +76,7 @@ impl Session {
     /// [`ErrorKind::NotSignedIn`], and those of [`regenerate`](Self::regenerate).
     pub async fn confirm_login(&self) -> Result<(), Error> {
         self.complete(async |session| {
-            let own = session.signed_in()?;
-            let stamp = session.users().stamp_of(own.user_id().unwrap_or_default()).await?;
-            let confirm = |record: &Record, now| record.with_login_confirmed(stamp.as_ref(), now);
-            session.promote(EventKind::LoginConfirmed, confirm).await
+            session.promote(EventKind::LoginConfirmed, Record::with_login_confirmed).await
         })
         .await
     }
@@ -168,11 +165,7 @@ impl Session {
     /// Adds the stamp that the user has now, unless the caller has.
     pub(super) async fn stamp(&self, mut login: Login) -> Result<Login, Error> {
         if login.stamp.is_none() {
-            login.stamp = match self.users().stamp_of(login.user_id()).await {
-                // The table's own layer refuses such a login when the handler returns.
-                Err(error) if error.kind() == ErrorKind::InvalidArgument => None,
-                other => other?,
-            };
+            login.stamp = self.users().stamp_of(login.user_id()).await?;
         }
         Ok(login)
     }

@@ -4,7 +4,7 @@ mod users;
 
 use std::{
     mem,
-    sync::Arc,
+    sync::{Arc, Once},
     task::{Context, Poll},
 };
 
@@ -19,7 +19,10 @@ use super::{
     tower_sessions_0_15::BridgeService,
     view::{Map, View},
 };
-use crate::{Error, Login, SessionLayer, SessionService, http::response::error_response, lifecycle::Stamp};
+use crate::{
+    Error, Login, SessionLayer, SessionService, Sessions, engine::users::Users,
+    http::response::error_response, lifecycle::Stamp, registry::Asker,
+};
 
 type Describe<B> = Arc<dyn Fn(&<B as AuthnBackend>::User, Login) -> Login + Send + Sync>;
 
@@ -47,6 +50,7 @@ pub struct AuthLayer<B: AuthnBackend> {
     sessions: SessionLayer,
     describe: Describe<B>,
     parse_id: ParseId<B>,
+    warning: Arc<Once>,
 }
 
 /// The middleware that an [`AuthLayer`] puts inside axum-login's, to follow its logins and logouts.
@@ -59,7 +63,13 @@ pub struct AuthService<S, B: AuthnBackend> {
 impl<B: AuthnBackend> AuthLayer<B> {
     /// The cookie, the timeouts and the store are those of `sessions`.
     pub fn new(backend: B, sessions: SessionLayer) -> Self {
-        Self { backend, sessions, describe: Arc::new(|_, login| login), parse_id: users::parse_id::<B> }
+        Self {
+            backend,
+            sessions,
+            describe: Arc::new(|_, login| login),
+            parse_id: users::parse_id::<B>,
+            warning: Arc::new(Once::new()),
+        }
     }
 
     /// Adds to each login, such as the name and the role that the pages show:
@@ -75,6 +85,21 @@ impl<B: AuthnBackend> AuthLayer<B> {
     pub fn parse_user_id(self, parse: fn(&str) -> Option<UserId<B>>) -> Self {
         Self { parse_id: parse, ..self }
     }
+
+    /// Like [`SessionLayer::sessions`], but its app passwords are checked against the backend, as those of
+    /// the extractor are.
+    pub fn sessions(&self) -> Sessions
+    where
+        B: 'static,
+    {
+        let engine = self.sessions.sessions().engine;
+        Sessions::new(engine, Asker::App, Users(Some(self.users())))
+    }
+
+    fn users(&self) -> Arc<Backend<B>> {
+        let backend = self.backend.clone();
+        Arc::new(Backend { backend, parse_id: self.parse_id, warning: self.warning.clone() })
+    }
 }
 
 impl<S, B: AuthnBackend + 'static> Layer<S> for AuthLayer<B> {
@@ -83,8 +108,7 @@ impl<S, B: AuthnBackend + 'static> Layer<S> for AuthLayer<B> {
     fn layer(&self, inner: S) -> Self::Service {
         let inner = AuthService { inner, describe: self.describe.clone() };
         let inner = AuthManager::new(inner, self.backend.clone(), KEY);
-        let backend = Backend { backend: self.backend.clone(), parse_id: self.parse_id };
-        self.sessions.layer(BridgeService { inner, logins: Some(Arc::new(backend)) })
+        self.sessions.layer(BridgeService { inner, logins: Some(self.users()) })
     }
 }
 
@@ -136,7 +160,7 @@ where
                 (false, Some(_))
                     if had_copy && view.is_of_live_session() && !view.session.contains_key(KEY) =>
                 {
-                    view.end(Map::new()).await
+                    view.end(view.all_handed_out()).await
                 }
                 (false, _) => Ok(()),
             };
@@ -175,10 +199,12 @@ async fn sign_in<B: AuthnBackend>(
 async fn check_own_login(view: &View) -> Result<(), Error> {
     let session = &view.session;
     let record = session.signed_in()?;
-    if record.is_stamped() {
+    let user = record.user_id().unwrap_or_default();
+    let users = session.users();
+    if record.is_stamped() || users.table_for(user).is_none() {
         return Ok(());
     }
-    let result = match session.users().stamp_of(record.user_id().unwrap_or_default()).await {
+    let result = match users.stamp_of(user).await {
         Ok(Some(stamp)) => session.add_stamp(&stamp).await,
         Ok(None) => Err(no_such_user()),
         Err(error) => Err(error),

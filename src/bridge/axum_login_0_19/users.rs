@@ -3,7 +3,10 @@
 //! The session's own user and stamp are the one record of that. axum-login's value is made from them for
 //! each request. `AuthSession::login` also leaves a copy in the data, which a 0.1.1 node goes by.
 
-use std::{fmt, sync::Arc};
+use std::{
+    fmt,
+    sync::{Arc, Once},
+};
 
 use axum_login::{AuthUser, AuthnBackend, UserId};
 use futures_util::future::BoxFuture;
@@ -25,11 +28,15 @@ pub(super) const KEY: &str = "axum-login.data";
 /// is that of the same user.
 const MARK: &str = "tower-vigil";
 
+const UNREADABLE: &str = "this user ID does not read as one of the backend's, so its app passwords and its \
+                          logins outside axum-login are not checked; if it is one, set `AuthLayer::parse_user_id`";
+
 pub(super) type ParseId<B> = fn(&str) -> Option<UserId<B>>;
 
 pub(super) struct Backend<B: AuthnBackend> {
     pub(super) backend: B,
     pub(super) parse_id: ParseId<B>,
+    pub(super) warning: Arc<Once>,
 }
 
 /// axum-login's value.
@@ -51,27 +58,29 @@ pub(super) fn no_such_user() -> Error {
 }
 
 impl<B: AuthnBackend> Backend<B> {
-    fn id_of(&self, text: &str) -> Result<UserId<B>, Error> {
-        (self.parse_id)(text).ok_or_else(|| {
-            let message = "this user ID does not read as one of the backend's; give the ID as it displays, \
-                           and set `AuthLayer::parse_user_id` if it serializes in another form";
-            tracing::error!(target: "tower_vigil", user = ?text, "{message}");
-            Error::new(ErrorKind::InvalidArgument, message)
-        })
+    /// axum-login's value in the session's data, if that is for the session's user.
+    fn copy_in(&self, session: &Session, user: &str) -> Option<Copy> {
+        let copy = session.get::<Copy>(KEY).ok()??;
+        let id = UserId::<B>::deserialize(&copy.user_id).ok()?;
+        (id.to_string() == user).then_some(copy)
     }
 
     /// axum-login's value for a signed-in session, which that crate then checks. `None` if the user is gone.
-    async fn value_for(&self, session: &Session, record: &Record) -> Result<Option<Value>, Error>
+    async fn value_for(
+        &self,
+        session: &Session,
+        record: &Record,
+        copy: Option<Copy>,
+    ) -> Result<Option<Value>, Error>
     where
         B: 'static,
     {
         let user = record.user_id().unwrap_or_default();
-        let copy = session.get::<Copy>(KEY).ok().flatten();
         let user_id = match &copy {
             Some(copy) => copy.user_id.clone(),
-            None => match self.id_of(user) {
-                Ok(id) => serde_json::to_value(id).unwrap_or_default(),
-                Err(_) => return Ok(None),
+            None => match (self.parse_id)(user) {
+                Some(id) => serde_json::to_value(id).unwrap_or_default(),
+                None => return Ok(None),
             },
         };
         // Without a stamp, it is from release 0.1.1 or from a route outside this layer.
@@ -92,9 +101,20 @@ impl<B: AuthnBackend> Backend<B> {
 }
 
 impl<B: AuthnBackend + 'static> UserTable for Backend<B> {
+    fn can_look_up(&self, user: &str) -> bool {
+        let is_readable = (self.parse_id)(user).is_some();
+        if !is_readable {
+            self.warning.call_once(|| tracing::warn!(target: "tower_vigil", ?user, "{UNREADABLE}"));
+        }
+        is_readable
+    }
+
     fn stamp_of<'a>(&'a self, user: &'a str) -> BoxFuture<'a, Result<Option<Stamp>, Error>> {
         Box::pin(async move {
-            let found = self.backend.get_user(&self.id_of(user)?).await.map_err(|error| {
+            let Some(id) = (self.parse_id)(user) else {
+                return Ok(None);
+            };
+            let found = self.backend.get_user(&id).await.map_err(|error| {
                 tracing::error!(target: "tower_vigil", error = ?error.to_string(), "the app's backend failed");
                 Error::caused(ErrorKind::Unavailable, "the app's users are unavailable; try again shortly".into(), error)
             })?;
@@ -111,8 +131,13 @@ impl<B: AuthnBackend + 'static> Logins for Backend<B> {
             session.set_users(self.clone());
             let mut login = None;
             if let Ok(record) = session.signed_in() {
-                login = self.value_for(&session, &record).await?;
-                if login.is_none() {
+                let user = record.user_id().unwrap_or_default();
+                let copy = self.copy_in(&session, user);
+                let is_backends = copy.is_some() || record.is_stamped() || self.can_look_up(user);
+                if is_backends {
+                    login = self.value_for(&session, &record, copy).await?;
+                }
+                if is_backends && login.is_none() {
                     session.end().await?;
                 }
             }

@@ -1,5 +1,7 @@
 //! Under `AuthLayer` there is one record of who is signed in, whichever API has made or ended it.
 
+use std::sync::Arc;
+
 use axum::{Router, extract::Path, routing::get};
 use axum_login::{AuthSession, AuthUser, AuthnBackend};
 use tower_vigil::{
@@ -66,7 +68,6 @@ fn routes() -> Router {
         .route("/resume", get(async |session: Session| session.resume_login().await.map(name_of)))
         .route("/resume-twice", get(resume_twice))
         .route("/trust", get(async |session: Session| session.trust_browser(HOUR).await))
-        .route("/confirm", get(async |session: Session| session.confirm_login().await))
         .route("/wipe", get(async |session: Session| session.clear()))
         .route("/delete/{flash}", get(delete))
         .route("/keys", get(async |session: Session| session.keys().join(" ")))
@@ -195,12 +196,70 @@ async fn a_request_that_is_held_open_past_a_change_of_password_makes_no_credenti
 #[tokio::test]
 async fn a_login_for_nobody_in_the_backend_is_taken_back() {
     let (world, backend) = (World::new().await, Backend::new());
-    for (user, status) in [("7", 401), ("01", 500), ("carol", 500)] {
+    let response = browser(&world, &backend).get("/native/7").await;
+    assert_eq!((response.status().as_u16(), response.set_cookie()), (401, None));
+    assert_eq!(world.sessions().count().await.unwrap().total(), 0);
+}
+
+#[tokio::test]
+async fn an_id_that_cannot_be_the_backends_is_never_taken_for_one_of_its_users() {
+    let (world, backend) = (World::new().await, Backend::new());
+    for user in ["01", "carol"] {
         let browser = browser(&world, &backend);
-        let response = browser.get(&format!("/native/{user}")).await;
-        assert_eq!((response.status().as_u16(), response.set_cookie()), (status, None), "{user}");
-        assert_eq!(world.sessions().count().await.unwrap().total(), 0);
+        browser.get(&format!("/native/{user}")).await;
+        assert_eq!(browser.get("/api").await.body(), user);
+        assert_ne!(browser.get("/").await.status(), 200);
     }
+}
+
+#[tokio::test]
+async fn a_confirmation_that_is_held_open_past_a_new_password_does_not_save_its_session() {
+    let (world, backend) = (World::new().await, Backend::new());
+    let owner = Arc::new(browser(&world, &backend));
+    owner.post("/login", &[("user", "ann"), ("password", "demo")]).await;
+    let slow = move |session: Session| async move {
+        owner.post("/password", &[("password", "new")]).await;
+        session.confirm_login().await
+    };
+    let app = routes().route("/slow", get(slow));
+    let thief = TestBrowser::new(app.layer(AuthLayer::new(backend, world.nodes[0].clone())));
+    thief.get("/native/1").await;
+    thief.get("/slow").await;
+    assert!(!is_signed_in(&thief).await);
+}
+
+#[tokio::test]
+async fn one_users_value_in_the_data_never_speaks_for_another() {
+    let (world, backend) = (World::new().await, Backend::new());
+    let wipe = async |ours: Session, theirs: tower_sessions::Session| {
+        ours.clear().unwrap();
+        theirs.insert("flash", "Goodbye").await.unwrap();
+    };
+    let app = routes().route("/wipe-and-flash", get(wipe));
+    let browser = TestBrowser::new(app.layer(AuthLayer::new(backend, world.nodes[0].clone())));
+    browser.post("/login", &[("user", "ann"), ("password", "demo")]).await;
+    let outside = world.browser();
+    outside.0.set_cookie(COOKIE, &browser.cookie(COOKIE).unwrap());
+    let anns: serde_json::Value = outside.look(|ours| ours.get("axum-login.data")).await.unwrap().unwrap();
+    browser.get("/wipe-and-flash").await;
+    assert_eq!(browser.get("/keys").await.body(), "flash");
+
+    let bob = world.browser();
+    let handler = bob.begin().await;
+    handler.login("2").await.unwrap();
+    handler.insert("axum-login.data", anns).unwrap();
+    handler.finish().await;
+    browser.set_cookie(COOKIE, &bob.token().unwrap());
+    assert!(browser.get("/").await.body().contains("Hello, bob"));
+}
+
+#[tokio::test]
+async fn the_layers_own_handle_checks_app_passwords_against_the_backend() {
+    let (world, backend) = (World::new().await, Backend::new());
+    let sessions = AuthLayer::new(backend.clone(), world.nodes[0].clone()).sessions();
+    let new = sessions.create_app_password("1", AppPassword::new("Mail")).await.unwrap();
+    change_password(&world, &backend).await;
+    assert!(sessions.verify_app_password(new.secret()).await.unwrap().is_none());
 }
 
 #[tokio::test]
@@ -215,9 +274,7 @@ async fn a_session_from_outside_the_layer_or_from_the_last_release_is_checked_fr
     let released = with(credential_formats::secret("axum_login"));
     let outside = with(world.signed_in("1").await.token().unwrap());
     assert!(is_signed_in(&released).await && is_signed_in(&outside).await);
-    for unknown in ["7", "carol"] {
-        assert!(!is_signed_in(&with(world.signed_in(unknown).await.token().unwrap())).await);
-    }
+    assert!(!is_signed_in(&with(world.signed_in("7").await.token().unwrap())).await);
     change_password(&world, &backend).await;
     assert!(!is_signed_in(&released).await && !is_signed_in(&outside).await);
 }
@@ -282,7 +339,7 @@ impl AuthnBackend for Numbered {
 }
 
 #[tokio::test]
-async fn an_id_that_cannot_be_read_back_and_a_failing_backend_refuse_an_app_password_without_ending_it() {
+async fn the_backend_is_asked_only_about_ids_that_can_be_read_back_and_its_failure_ends_nothing() {
     let world = World::new().await;
     let app = Router::new()
         .route("/login", get(async |auth: AuthSession<Numbered>| auth.login(&Numbered(7)).await.unwrap()))
@@ -295,15 +352,12 @@ async fn an_id_that_cannot_be_read_back_and_a_failing_backend_refuse_an_app_pass
     usual.get("/login").await;
     assert_eq!(usual.get("/api").await.body(), "user-7", "axum-login's own logins need no setting");
 
-    for (user, program, status) in [("user-7", &usual, 500), ("user-7", &told, 200), ("user-13", &told, 503)]
+    for (user, program, status) in [("user-13", &usual, 200), ("user-7", &told, 200), ("user-13", &told, 503)]
     {
         let new = world.sessions().create_app_password(user, AppPassword::new("Job")).await.unwrap();
         let request = Request::get("/api").header("authorization", format!("Bearer {}", new.secret()));
         let response = program.send(request.body("").unwrap()).await;
-        assert_eq!(
-            (response.status().as_u16(), response.body().contains("parse_user_id")),
-            (status, status == 500)
-        );
+        assert_eq!(response.status(), status);
         assert!(world.sessions().verify_app_password(new.secret()).await.unwrap().is_some());
     }
 }
