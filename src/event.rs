@@ -36,7 +36,7 @@ pub enum EventKind {
     Login,
     /// A session moved to a new ID. The event names the new one.
     Regenerated,
-    /// The browser presented the successor of its secret, which is now current.
+    /// The browser presented its next token, which is now current.
     Rotated,
     /// A session ended. A timeout is reported by the next request or sweep.
     Ended,

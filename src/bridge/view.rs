@@ -14,7 +14,7 @@ pub(super) type Map = HashMap<String, Value>;
 
 /// A key that keeps a signed-in user's map from being empty. After `cycle_id`, an empty one would pass
 /// for the work of `flush`. It is never stored.
-const BALLAST: &str = "\0tower-vigil";
+const PLACEHOLDER: &str = "\0tower-vigil";
 
 /// A layer that keeps its signed-in user in the map, as axum-login does.
 pub(super) trait Logins: Debug + Send + Sync {
@@ -70,7 +70,7 @@ impl View {
             map.extend(login.map(|login| (key.to_owned(), login)));
         }
         if session.user_id().is_some() {
-            map.insert(BALLAST.into(), Value::Null);
+            map.insert(PLACEHOLDER.into(), Value::Null);
         }
         self.state.lock().handed_out = Some(map.clone());
         Ok(session.id().map(|_| map))
@@ -184,7 +184,7 @@ impl View {
         let set = new.iter().filter(|(key, value)| old.get(*key) != Some(value));
         removed
             .chain(set.map(|(key, value)| (key.clone(), Some(value))))
-            .filter(|(key, _)| key != BALLAST)
+            .filter(|(key, _)| key != PLACEHOLDER)
             .collect()
     }
 }

@@ -24,7 +24,7 @@ const MOST_TOLD: usize = 16;
 
 /// A user's requests of this realm that have no verdict yet.
 pub(super) async fn waiting_of(engine: &Engine, user: &str) -> Result<Vec<Record>, Error> {
-    let query = Query::user(&Kind::LoginRequest.shelf(user)).with_limit(MOST_READ);
+    let query = Query::user(&Kind::LoginRequest.reserved_id(user)).with_limit(MOST_READ);
     let mut requests = engine.store.list(&query).await?;
     let now = engine.now();
     requests.retain(|request| request.is_waiting() && request.is_live(now) && is_for(engine, request, user));
@@ -144,7 +144,7 @@ pub(crate) async fn deny(engine: &Engine, id: SessionId, session: &Record) -> Re
 ///
 /// A session that has moved on has taken its request along, and its old token has no say.
 pub(crate) async fn withdraw(engine: &Engine, session: Option<&Record>) {
-    if let Some(id) = session.filter(|session| !session.has_heir()).and_then(Record::awaited_request) {
+    if let Some(id) = session.filter(|session| !session.has_successor()).and_then(Record::awaited_request) {
         let _ = decide(engine, id, None, |request, now| request.end(EndReason::Replaced, now)).await;
     }
 }

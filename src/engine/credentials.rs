@@ -16,7 +16,7 @@ pub(crate) async fn live_of(
     user: &str,
     reach: Reach,
 ) -> Result<Vec<Record>, Error> {
-    let (mut records, now) = (engine.store.list(&Query::user(&kind.shelf(user))).await?, engine.now());
+    let (mut records, now) = (engine.store.list(&Query::user(&kind.reserved_id(user))).await?, engine.now());
     records
         .retain(|record| record.is_live(now) && record.kind() == Some(kind) && record.owner() == Some(user));
     records.retain(|record| reach.covers(record, &engine.config.policy));
@@ -65,7 +65,7 @@ pub(crate) async fn create_app_password(
     sponsor: Option<SessionId>,
 ) -> Result<(Record, Secret), Error> {
     let limit = engine.config.policy.max_app_passwords;
-    let _turn = engine.take_turn_for(&Kind::AppPassword.shelf(user)).await?;
+    let _turn = engine.take_turn_for(&Kind::AppPassword.reserved_id(user)).await?;
     let stamp = users.stamp_of(user).await?;
     let held = async || {
         let live = live_of(engine, Kind::AppPassword, user, Reach::Realm).await?;

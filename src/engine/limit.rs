@@ -33,7 +33,7 @@ pub(super) async fn create_within_limit(
             (record, token) = make(seat);
         }
         let is_approved = warrant.is_some_and(|warrant| warrant.kind() == Some(Kind::LoginRequest));
-        let own = SameBrowser { sole_heir: is_approved.then(|| record.id()), ..own };
+        let own = SameBrowser { sole_successor: is_approved.then(|| record.id()), ..own };
         let kept = async {
             engine.store.create(&record).await?;
             let Some(seats) = make_way(engine, &record, own, warrant, &check).await? else {

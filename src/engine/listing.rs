@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::{Engine, approval, credentials};
 use crate::{
     EndReason, Error, Event, EventKind, SessionId,
-    lifecycle::{Kind, Reach, SHELVES},
+    lifecycle::{Kind, RESERVED_PREFIX, Reach},
     store::{Query, Record},
 };
 
@@ -36,7 +36,7 @@ pub(crate) async fn page_of(
     after: SessionId,
     limit: usize,
 ) -> Result<Page, Error> {
-    if user.is_empty() || user.starts_with(SHELVES) {
+    if user.is_empty() || user.starts_with(RESERVED_PREFIX) {
         return Ok(Page::default());
     }
     let mut query = Query::user(user).with_limit(limit.saturating_add(1));
@@ -49,7 +49,7 @@ pub(crate) async fn page_of(
         let next = records.last().map(Record::id).filter(|_| has_more);
         let (ended, open): (Vec<_>, _) = records.into_iter().partition(Record::is_ended);
         let before = seen_ended.len();
-        seen_ended.extend(ended.iter().filter(|record| record.has_heir()).map(Record::id));
+        seen_ended.extend(ended.iter().filter(|record| record.has_successor()).map(Record::id));
         if seen_ended.len() == before {
             return Ok(Page { open, next });
         }

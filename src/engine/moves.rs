@@ -140,7 +140,7 @@ impl Move {
         }
         if let Some(ended) = ended {
             // A parallel request may have moved it on, and then its place has not come free.
-            let own = SameBrowser { twin: ended.recent_heir(arrival.now), ..SameBrowser::default() };
+            let own = SameBrowser { twin: ended.recent_successor(arrival.now), ..SameBrowser::default() };
             new = shield(engine, ended, new).await;
             let seats = limit::seats(engine, &new, own).await?;
             limit::evict(engine, &new, own, seats).await?;
@@ -162,36 +162,39 @@ async fn abandon_other_moves(engine: &Engine, old: &Record, new: &Record) {
 /// Follows a session through its moves, as far as they are of the same user.
 pub(super) async fn latest(engine: &Engine, mut session: Record) -> Result<Record, Error> {
     for _ in 0..MAX_ROUNDS {
-        let Some(id) = session.heir_id().filter(|_| session.end_reason() == Some(EndReason::Replaced)) else {
+        let Some(id) = session.successor_id().filter(|_| session.end_reason() == Some(EndReason::Replaced))
+        else {
             return Ok(session);
         };
         match engine.store.load(id).await? {
-            Some(heir) if heir.user_id() == session.user_id() => session = heir,
+            Some(successor) if successor.user_id() == session.user_id() => session = successor,
             _ => return Ok(session),
         }
     }
     Err(Error::contended())
 }
 
-/// Links an ended session to its heir. Only the protection from stragglers depends on it, not the login.
-async fn shield(engine: &Engine, ended: Record, heir: Record) -> Record {
-    let _ = engine.apply(ended, |ended, now| Some(ended.replaced_by(heir.id(), now))).await;
-    heir
+/// Links an ended session to its successor. Only the protection from stragglers depends on it, not the login.
+async fn shield(engine: &Engine, ended: Record, successor: Record) -> Record {
+    let _ = engine.apply(ended, |ended, now| Some(ended.replaced_by(successor.id(), now))).await;
+    successor
 }
 
-/// Finishes a move that a store failure cut short, and returns `heir` as it then is.
-pub(super) async fn end_predecessor(engine: &Engine, heir: &Record) -> Result<Record, Error> {
-    if let Some(id) = heir.predecessor()
+/// Finishes a move that a store failure cut short, and returns `successor` as it then is.
+pub(super) async fn end_predecessor(engine: &Engine, successor: &Record) -> Result<Record, Error> {
+    if let Some(id) = successor.predecessor()
         && let Some(old) = engine.store.load(id).await?
     {
-        engine.apply(old, |old, now| (!old.has_heir()).then(|| old.replaced_by(heir.id(), now))).await?;
+        engine
+            .apply(old, |old, now| (!old.has_successor()).then(|| old.replaced_by(successor.id(), now)))
+            .await?;
     }
-    forget_predecessor(engine, heir).await
+    forget_predecessor(engine, successor).await
 }
 
-async fn forget_predecessor(engine: &Engine, heir: &Record) -> Result<Record, Error> {
-    let newest = engine.apply(heir.clone(), |heir, _| heir.without_predecessor()).await?;
-    Ok(newest.record.unwrap_or_else(|| heir.clone()))
+async fn forget_predecessor(engine: &Engine, successor: &Record) -> Result<Record, Error> {
+    let newest = engine.apply(successor.clone(), |successor, _| successor.without_predecessor()).await?;
+    Ok(newest.record.unwrap_or_else(|| successor.clone()))
 }
 
 /// Ends a session whose token will reach nobody. It would otherwise hold a place under the user's

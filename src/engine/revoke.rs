@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     EndReason, Error, SessionId,
-    lifecycle::{Kind, Millis, Reach, SHELVES},
+    lifecycle::{Kind, Millis, RESERVED_PREFIX, Reach},
     store::{Query, Record},
 };
 
@@ -17,10 +17,10 @@ const PARALLEL_CALLS: usize = 8;
 const PAGE: usize = 500;
 
 /// How many parallel moves to a new ID a logout follows.
-const MAX_HEIRS: usize = 4;
+const MAX_SUCCESSORS: usize = 4;
 
 pub(crate) async fn log_out(engine: &Engine, mut record: Record, arrived: Millis) -> Result<(), Error> {
-    for _ in 0..MAX_HEIRS {
+    for _ in 0..MAX_SUCCESSORS {
         let done = engine.apply(record.clone(), |record, now| record.end(EndReason::LoggedOut, now)).await?;
         if let Some(ended) = done.record.filter(|_| done.is_written) {
             // The user is signed out even if this fails.
@@ -28,15 +28,15 @@ pub(crate) async fn log_out(engine: &Engine, mut record: Record, arrived: Millis
             break;
         }
         let ended = engine.store.load(record.id()).await?;
-        let Some(heir) = ended.and_then(|ended| ended.heir_to_log_out(arrived)) else {
+        let Some(successor) = ended.and_then(|ended| ended.successor_to_log_out(arrived)) else {
             break;
         };
         // A login that waits is no more a guest's to end than one that has succeeded.
-        let is_same = |heir: &Record| {
-            heir.user_id() == record.user_id() && heir.awaited_request() == record.awaited_request()
+        let is_same = |successor: &Record| {
+            successor.user_id() == record.user_id() && successor.awaited_request() == record.awaited_request()
         };
-        match engine.store.load(heir).await? {
-            Some(heir) if is_same(&heir) => record = heir,
+        match engine.store.load(successor).await? {
+            Some(successor) if is_same(&successor) => record = successor,
             _ => break,
         }
     }
@@ -98,7 +98,7 @@ pub(crate) async fn revoke_user(
 /// Ends a user's credentials of one kind. Requests that still wait are not counted: they lead to no
 /// login, and a flood of them would keep the caller going.
 async fn clear(engine: &Engine, kind: Kind, user: &str, reach: Reach) -> Result<usize, Error> {
-    let (mut query, mut count) = (Query::user(&kind.shelf(user)).with_limit(PAGE), 0);
+    let (mut query, mut count) = (Query::user(&kind.reserved_id(user)).with_limit(PAGE), 0);
     loop {
         let mut held = engine.store.list(&query).await?;
         let is_last_page = !query.turn_page(&held);
@@ -133,9 +133,9 @@ async fn revoke_sessions(
 
 /// Credentials end on either side of the sessions, as in [`revoke_user`].
 pub(crate) async fn revoke_all(engine: &Engine) -> Result<usize, Error> {
-    revoke_range(engine, SHELVES).await?;
+    revoke_range(engine, RESERVED_PREFIX).await?;
     let signed_in = revoke_range(engine, "").await?;
-    revoke_range(engine, SHELVES).await?;
+    revoke_range(engine, RESERVED_PREFIX).await?;
     Ok(signed_in + revoke_anonymous(engine).await?)
 }
 

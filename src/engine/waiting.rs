@@ -150,7 +150,7 @@ impl Asking<'_> {
         // Two sessions must never wait for one request: either could collect the approval.
         let end = |session: &Record, now| session.end_unless_presented(EndReason::Replaced, now);
         let left = engine.apply(its_session, end).await?.record;
-        if left.is_some_and(|left| !left.was_presented() && !left.has_heir()) {
+        if left.is_some_and(|left| !left.was_presented() && !left.has_successor()) {
             let second = asked.with_waiter(session.id());
             let rule = |request: &Record, _| {
                 let is_free = request.is_open_to_devices() && request.waiter() == first.waiter();
@@ -246,5 +246,5 @@ async fn unheld_waiter(engine: &Engine, request: &Record) -> Result<Option<Recor
         return Ok(None);
     };
     let session = engine.store.load(id).await?;
-    Ok(session.filter(|session| !session.was_presented() && !session.has_heir()))
+    Ok(session.filter(|session| !session.was_presented() && !session.has_successor()))
 }

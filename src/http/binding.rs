@@ -22,7 +22,7 @@ use crate::{
         binding::{Answer, bindable, register, renew},
     },
     lifecycle::{admission::SKIPPED, proof::Proof, renewal::Identifier},
-    session::{lease::Outcome, state::Companion},
+    session::{lease::Outcome, state::SideCookie},
     store::Record,
 };
 
@@ -114,9 +114,9 @@ pub(super) fn conclude<B: Default + 'static>(
     mut outcome: Outcome,
     headers: Option<&mut HeaderMap>,
 ) -> Outcome {
-    outcome.companions.extend(session.spent_pass().map(|name| Companion { name, value: None }));
+    outcome.side_cookies.extend(session.spent_pass().map(|name| SideCookie { name, value: None }));
     if session.0.visit.has_skipped_proof && session.peek_signed_in().is_none() {
-        outcome.companions.push(Companion { name: SKIPPED.into(), value: Some(("1".into(), 10_000)) });
+        outcome.side_cookies.push(SideCookie { name: SKIPPED.into(), value: Some(("1".into(), 10_000)) });
     }
     if let (Some(challenge), Some(headers)) = (session.invitation(), headers) {
         invite::<B>(session, &challenge, headers);
@@ -170,7 +170,7 @@ fn instructions(config: &Config, session: &Record, pass: String, path: &str) -> 
     let keep_for = (lifetime - (lifetime / 10).min(10_000)) / 1000 * 1000;
     let name = session.pass_name().unwrap_or_default();
     let mut cookie =
-        set_cookie::of_companion(&config.cookie, Companion { name, value: Some((pass, keep_for)) });
+        set_cookie::of_side_cookie(&config.cookie, SideCookie { name, value: Some((pass, keep_for)) });
     let with_age = cookie.to_string();
     cookie.set_max_age(None);
     let mut response = of_json(&json!({

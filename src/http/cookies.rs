@@ -9,17 +9,17 @@ use memchr::memmem::Finder;
 use crate::{
     config::Config,
     lifecycle::{Token, Tokens},
-    session::visit::Companions,
+    session::visit::SideCookies,
 };
 
-const MAX_COMPANIONS: usize = 64;
+const MAX_SIDE_COOKIES: usize = 64;
 
 /// What a request's cookies hold for one slot.
 #[derive(Default)]
 pub(super) struct Found {
     /// `None` if no cookie has the slot's name.
     pub(super) tokens: Option<Tokens>,
-    pub(super) companions: Companions,
+    pub(super) side_cookies: SideCookies,
 }
 
 /// Adds what one `Cookie` field has for `slot`, and under names that are the `base` name, a `-` and more.
@@ -42,14 +42,14 @@ pub(super) fn find(field: &HeaderValue, base: &Finder<'_>, slot: Option<&str>, f
             if let Some(token) = Token::parse(value) {
                 tokens.push(token);
             }
-        } else if piece.first() == Some(&b'-') && found.companions.len() < MAX_COMPANIONS {
-            found.companions.extend(companion(&piece[1..]));
+        } else if piece.first() == Some(&b'-') && found.side_cookies.len() < MAX_SIDE_COOKIES {
+            found.side_cookies.extend(side_cookie(&piece[1..]));
         }
     }
 }
 
 #[cold]
-fn companion(piece: &[u8]) -> Option<(Box<str>, Box<str>)> {
+fn side_cookie(piece: &[u8]) -> Option<(Box<str>, Box<str>)> {
     let (name, value) = str::from_utf8(piece).ok()?.split_once('=')?;
     let is_name = name.bytes().all(|b| b.is_ascii_alphanumeric() || b"_-".contains(&b));
     (is_name && piece.len() < 256).then(|| (name.into(), value.trim().into()))

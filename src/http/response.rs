@@ -46,7 +46,7 @@ impl Exchange {
                     cache::vary(headers, name.clone().into());
                 }
             }
-            let hands_over = !outcome.handovers.is_empty() || !outcome.companions.is_empty();
+            let hands_over = !outcome.handovers.is_empty() || !outcome.side_cookies.is_empty();
             if hands_over && self.token_header().is_some() {
                 cache::keep_from_all_caches(headers);
             } else if hands_over {
@@ -72,12 +72,12 @@ impl Exchange {
                 }
             }
         }
-        for companion in outcome.companions {
+        for side_cookie in outcome.side_cookies {
             match (self.token_header(), headers.as_deref_mut()) {
-                (Some(name), Some(headers)) => token_header::write_companion(name, companion, headers),
+                (Some(name), Some(headers)) => token_header::write_side_cookie(name, side_cookie, headers),
                 (Some(_), None) => {}
                 (None, headers) => {
-                    self.set_cookie(set_cookie::of_companion(&config.cookie, companion), headers)
+                    self.set_cookie(set_cookie::of_side_cookie(&config.cookie, side_cookie), headers)
                 }
             }
         }

@@ -8,7 +8,7 @@ use crate::{
     SameSite,
     config::CookieConfig,
     lifecycle::Millis,
-    session::state::{Companion, Handover},
+    session::state::{Handover, SideCookie},
 };
 
 pub(super) fn of(
@@ -25,7 +25,10 @@ pub(super) fn of(
     build(config, slot.map_or_else(|| base.into(), |slot| format!("{base}_{slot}")), value)
 }
 
-pub(super) fn of_companion(config: &CookieConfig, Companion { name, value }: Companion) -> Cookie<'static> {
+pub(super) fn of_side_cookie(
+    config: &CookieConfig,
+    SideCookie { name, value }: SideCookie,
+) -> Cookie<'static> {
     build(
         config,
         format!("{}-{name}", config.base_name()),

@@ -7,7 +7,7 @@ use crate::{
     config::Config,
     lifecycle::Token,
     session::{
-        state::{Companion, Handover},
+        state::{Handover, SideCookie},
         trust::TRUST,
     },
 };
@@ -30,13 +30,13 @@ pub(super) fn read(name: &HeaderName, headers: &HeaderMap) -> Found {
         other.as_str().strip_prefix(name.as_str()).and_then(|rest| rest.strip_prefix('-')) == Some(TRUST)
     };
     let trusts = headers.keys().filter(is_trust).flat_map(|name| values(name, headers)).take(4);
-    found.companions.extend(trusts.map(|value| (TRUST.into(), String::from_utf8_lossy(value).into())));
+    found.side_cookies.extend(trusts.map(|value| (TRUST.into(), String::from_utf8_lossy(value).into())));
     found
 }
 
-pub(super) fn write_companion(name: &HeaderName, companion: Companion, headers: &mut HeaderMap) {
-    let kind = companion.name.split('-').next().unwrap_or_default();
-    if let (Ok(name), Some((value, _))) = (format!("{name}-{kind}").try_into(), companion.value) {
+pub(super) fn write_side_cookie(name: &HeaderName, side_cookie: SideCookie, headers: &mut HeaderMap) {
+    let kind = side_cookie.name.split('-').next().unwrap_or_default();
+    if let (Ok(name), Some((value, _))) = (format!("{name}-{kind}").try_into(), side_cookie.value) {
         set(&name, value, headers);
     }
 }

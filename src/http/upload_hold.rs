@@ -9,7 +9,7 @@
 use http::{HeaderMap, header};
 
 use super::cookies;
-use crate::{config::CookieConfig, session::visit::Companions};
+use crate::{config::CookieConfig, session::visit::SideCookies};
 
 const AFTER_BASE: &str = "-upload-";
 const BEFORE_SLOT: &str = "slot.";
@@ -19,12 +19,12 @@ const BEFORE_SLOT: &str = "slot.";
 pub(super) fn is_present(
     config: &CookieConfig,
     headers: &HeaderMap,
-    companions: &Companions,
+    side_cookies: &SideCookies,
     slot: Option<&str>,
 ) -> bool {
     let prefix = extra_prefix(config);
-    // A hold without one has been found as a companion, so most requests need no second search.
-    if prefix.is_empty() && companions.is_empty() {
+    // A hold without one has been found as a side cookie, so most requests need no second search.
+    if prefix.is_empty() && side_cookies.is_empty() {
         return false;
     }
     let slot_held_by = |piece| {

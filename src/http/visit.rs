@@ -95,11 +95,11 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
         }
     }
     let header = token_header::in_use(config, request.headers());
-    let Found { tokens, companions } =
+    let Found { tokens, side_cookies } =
         header.map_or(found, |name| token_header::read(name, request.headers()));
     if tokens.is_some() && header.is_none() {
         declines_offers |=
-            upload_hold::is_present(&config.cookie, request.headers(), &companions, hints.slot.as_deref());
+            upload_hold::is_present(&config.cookie, request.headers(), &side_cookies, hints.slot.as_deref());
     }
     let target = original_uri(request.uri(), request.extensions()).path_and_query();
     let has_sessions = tokens.is_some() || !hints.other_slots.is_empty();
@@ -122,7 +122,7 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
         user_agent: user_agent.cloned(),
         slot: hints.slot,
         other_slots: hints.other_slots,
-        companions,
+        side_cookies,
     };
     (visit, tokens)
 }

@@ -101,7 +101,7 @@ pub(crate) fn rule(claim: Claim, arrival: &Arrival<'_>, policy: &Policy) -> Ruli
         Claim::WrongAddress if arrival.is_poll() => Status::Lost(EndReason::ClientChanged, None),
         Claim::WrongAddress => Status::Vacant(Some(EndReason::ClientChanged)),
         // It will prove its key soon. A login page could replace the token meanwhile.
-        Claim::Unproven if arrival.has_skipped_proof || arrival.has_companion(SKIPPED) => {
+        Claim::Unproven if arrival.has_skipped_proof || arrival.has_side_cookie(SKIPPED) => {
             Status::Failed(Error::new(ErrorKind::Unavailable, PROOF_SKIPPED).because(EndReason::ProofMissing))
         }
         // As with the address. A browser that has lost its key needs the login form.

@@ -20,7 +20,7 @@ pub(crate) struct Arrival<'a> {
     /// The browser says that it could not prove its key just now.
     pub(crate) has_skipped_proof: bool,
     /// The names and values of the other secrets that the client holds.
-    pub(crate) companions: &'a [(Box<str>, Box<str>)],
+    pub(crate) side_cookies: &'a [(Box<str>, Box<str>)],
 }
 
 /// Whether a proxy may have held the request back while its body came in.
@@ -36,7 +36,7 @@ impl Arrival<'_> {
         self.action.is_none()
     }
 
-    pub(crate) fn has_companion(&self, name: &str) -> bool {
-        self.companions.iter().any(|(found, _)| **found == *name)
+    pub(crate) fn has_side_cookie(&self, name: &str) -> bool {
+        self.side_cookies.iter().any(|(found, _)| **found == *name)
     }
 }

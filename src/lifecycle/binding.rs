@@ -53,7 +53,7 @@ impl Binding {
             name.strip_prefix("bound-")
                 .is_some_and(|hex| hex.len() == 8 && u32::from_str_radix(hex, 16) == Ok(tag))
         };
-        arrival.companions.iter().filter(move |(name, _)| is_ours(name)).map(|(_, value)| &**value)
+        arrival.side_cookies.iter().filter(move |(name, _)| is_ours(name)).map(|(_, value)| &**value)
     }
 
     /// Whether the request has a pass that was good at that time.

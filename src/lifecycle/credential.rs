@@ -12,7 +12,7 @@ use super::{
 };
 
 /// It starts with a code point that Unicode keeps out of all text.
-pub(crate) const SHELVES: &str = "\u{10ffff}vigil:";
+pub(crate) const RESERVED_PREFIX: &str = "\u{10ffff}vigil:";
 
 /// A shelf's name stays within the 512 bytes of a user ID. Owners who share one are told apart by the record.
 const OWNER_BYTES: usize = 480;
@@ -42,8 +42,12 @@ impl Kind {
     }
 
     /// The start of a user ID gives the start of a shelf's name.
-    pub(crate) fn shelf(self, owner: &str) -> String {
-        format!("{SHELVES}{}{}", char::from(self.letter()), &owner[..owner.floor_char_boundary(OWNER_BYTES)])
+    pub(crate) fn reserved_id(self, owner: &str) -> String {
+        format!(
+            "{RESERVED_PREFIX}{}{}",
+            char::from(self.letter()),
+            &owner[..owner.floor_char_boundary(OWNER_BYTES)]
+        )
     }
 }
 
@@ -52,9 +56,10 @@ impl Record {
     pub(super) fn credential(secret: &Secret, origin: Origin<'_>, now: Millis, policy: &Policy) -> Self {
         let family =
             Family { id: secret.id(), secret: secret.hash(policy.realm), ..Family::generate(policy, None) };
-        let (shelf, reason_kept_for) =
-            (secret.kind.shelf(origin.user), policy.reason_kept_for.try_into().unwrap_or(u32::MAX));
-        let first = Self::start(&family, Origin { user: &shelf, ip: None, reason_kept_for, ..origin }, now);
+        let (reserved_id, reason_kept_for) =
+            (secret.kind.reserved_id(origin.user), policy.reason_kept_for.try_into().unwrap_or(u32::MAX));
+        let first =
+            Self::start(&family, Origin { user: &reserved_id, ip: None, reason_kept_for, ..origin }, now);
         let mut draft = first.edit();
         draft.set_extra(Extra::Kind, &[&[secret.kind.letter()], origin.user.as_bytes()].concat());
         if let Some(stamp) = origin.stamp {

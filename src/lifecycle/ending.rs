@@ -1,4 +1,4 @@
-//! The end of a session, and what is left of it afterwards: the reason, and a link to its heir.
+//! The end of a session, and what is left of it afterwards: the reason, and a link to its successor.
 
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned, little_endian::U64};
 
@@ -14,7 +14,7 @@ pub(crate) const STRAGGLER_WINDOW: Millis = 30_000;
 /// The session that took an ended one's place in the browser.
 #[derive(FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]
-struct Heir {
+struct Successor {
     id: [u8; 16],
     since: U64,
 }
@@ -23,8 +23,8 @@ impl Record {
     /// From when a store may delete the record. Until then it keeps the reason for the end.
     pub fn purge_at(&self) -> u64 {
         let purge_at = self.expires_at().saturating_add(self.head().reason_kept_for.get().into());
-        match self.heir() {
-            Some(heir) => purge_at.max(heir.since.get().saturating_add(STRAGGLER_WINDOW)),
+        match self.successor() {
+            Some(successor) => purge_at.max(successor.since.get().saturating_add(STRAGGLER_WINDOW)),
             None => purge_at,
         }
     }
@@ -64,11 +64,11 @@ impl Record {
         })
     }
 
-    /// Notes that `heir` has taken this session's place. An earlier end keeps its reason.
-    pub(crate) fn replaced_by(&self, heir: SessionId, now: Millis) -> Self {
-        let link = Heir { id: *heir.as_bytes(), since: now.into() };
+    /// Notes that `successor` has taken this session's place. An earlier end keeps its reason.
+    pub(crate) fn replaced_by(&self, successor: SessionId, now: Millis) -> Self {
+        let link = Successor { id: *successor.as_bytes(), since: now.into() };
         let mut draft = self.edit();
-        self.note_first_heir(&mut draft, heir);
+        self.note_first_successor(&mut draft, successor);
         if !self.is_ended() {
             draft.end(EndReason::Replaced, now);
         }
@@ -78,23 +78,24 @@ impl Record {
     }
 
     /// The session that replaced this one, if a request that `arrived` then may have been sent before.
-    pub(crate) fn recent_heir(&self, arrived: Millis) -> Option<SessionId> {
-        let heir = self.heir()?;
-        (arrived.saturating_sub(heir.since.get()) < STRAGGLER_WINDOW).then(|| SessionId::from_bytes(heir.id))
+    pub(crate) fn recent_successor(&self, arrived: Millis) -> Option<SessionId> {
+        let successor = self.successor()?;
+        (arrived.saturating_sub(successor.since.get()) < STRAGGLER_WINDOW)
+            .then(|| SessionId::from_bytes(successor.id))
     }
 
-    pub(crate) fn has_heir(&self) -> bool {
-        self.heir_id().is_some()
+    pub(crate) fn has_successor(&self) -> bool {
+        self.successor_id().is_some()
     }
 
-    pub(crate) fn heir_id(&self) -> Option<SessionId> {
-        self.heir().map(|heir| SessionId::from_bytes(heir.id))
+    pub(crate) fn successor_id(&self) -> Option<SessionId> {
+        self.successor().map(|successor| SessionId::from_bytes(successor.id))
     }
 
     /// Where a logout that `arrived` then goes on to. The session may have moved to a new ID while
     /// that request was on its way, and the user asked to sign out.
-    pub(crate) fn heir_to_log_out(&self, arrived: Millis) -> Option<SessionId> {
-        self.recent_heir(arrived).filter(|_| self.end_reason() == Some(EndReason::Replaced))
+    pub(crate) fn successor_to_log_out(&self, arrived: Millis) -> Option<SessionId> {
+        self.recent_successor(arrived).filter(|_| self.end_reason() == Some(EndReason::Replaced))
     }
 
     /// Whether a response has yet to withdraw the token. After a logout, the logout's own response
@@ -109,8 +110,8 @@ impl Record {
         self.owes_withdrawal().then(|| self.edited(|draft| draft.head.flags |= TOKEN_WITHDRAWN))
     }
 
-    fn heir(&self) -> Option<&Heir> {
-        self.is_ended().then(|| Heir::ref_from_bytes(self.field(Field::Link)).ok())?
+    fn successor(&self) -> Option<&Successor> {
+        self.is_ended().then(|| Successor::ref_from_bytes(self.field(Field::Link)).ok())?
     }
 }
 

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{
-    DataBuf, Error, ErrorKind, Extra, Field, Millis, Origin, Policy, Record, SHELVES, Stamp, millis,
+    DataBuf, Error, ErrorKind, Extra, Field, Millis, Origin, Policy, RESERVED_PREFIX, Record, Stamp, millis,
 };
 
 const MAX_TEXT: usize = 512;
@@ -146,7 +146,7 @@ impl Record {
 
 pub(super) fn check_user(user: &str) -> Result<(), Error> {
     let problem = match user.len() {
-        1..=MAX_TEXT if user.starts_with(SHELVES) => {
+        1..=MAX_TEXT if user.starts_with(RESERVED_PREFIX) => {
             "user IDs that start with U+10FFFF and `vigil:` are reserved"
         }
         1..=MAX_TEXT => return Ok(()),

@@ -55,7 +55,7 @@ pub(crate) use self::{
     arrival::{Arrival, Upload},
     changes::{Changes, Terms},
     commit::{Leaving, Plan},
-    credential::{Kind, SHELVES},
+    credential::{Kind, RESERVED_PREFIX},
     data::{Data, DataBuf},
     policy::Policy,
     realm::{Reach, Realm},

@@ -9,7 +9,7 @@ use subtle::ConstantTimeEq;
 use zerocopy::{FromZeros, IntoBytes};
 
 use super::{
-    Millis, Record, SHELVES, SessionId,
+    Millis, RESERVED_PREFIX, Record, SessionId,
     binding::{Binding, IN_FLIGHT, Pass, hash},
     token::first_half,
 };
@@ -29,7 +29,9 @@ impl Identifier {
     pub(crate) fn parse(text: &[u8]) -> Option<Self> {
         let bytes = BASE64.decode_to_vec(Some(text).filter(|text| text.len() <= 1024)?).ok()?;
         let (id, user) = bytes.split_first_chunk()?;
-        let user = str::from_utf8(user).ok().filter(|user| !user.is_empty() && !user.starts_with(SHELVES))?;
+        let user = str::from_utf8(user)
+            .ok()
+            .filter(|user| !user.is_empty() && !user.starts_with(RESERVED_PREFIX))?;
         Some(Self { first_id: SessionId::from_bytes(*id), user: user.into() })
     }
 

@@ -174,7 +174,7 @@ impl Record {
         }
     }
 
-    /// The time since the last request, if that one was offered a successor already.
+    /// The time since the last request, if that one was offered the next token already.
     fn time_ignored(&self, arrival: &Arrival<'_>, policy: &Policy) -> u16 {
         let Some(lifetime) = policy
             .id_lifetime

@@ -17,7 +17,7 @@ pub(crate) struct SameBrowser {
     /// response, so it ends only if the limit needs its place.
     pub(crate) twin: Option<SessionId>,
     /// The login itself, if it uses up an approval. Others that replace the same session will back out.
-    pub(crate) sole_heir: Option<SessionId>,
+    pub(crate) sole_successor: Option<SessionId>,
 }
 
 /// A user's sessions at one instant, as they count for one login.
@@ -50,7 +50,7 @@ impl Seats {
         policy: &Policy,
     ) -> Self {
         let is_rival = |record: &Record| {
-            own.sole_heir.is_some_and(|id| id != record.id())
+            own.sole_successor.is_some_and(|id| id != record.id())
                 && record.predecessor().is_some_and(|id| Some(id) == own.replaced)
         };
         open.retain(|record| {

@@ -66,8 +66,8 @@ pub(crate) fn carry(old: Option<&Record>, user: &str) -> Carry {
 pub(crate) fn same_browser(old: Option<&Record>, arrived: Millis) -> SameBrowser {
     SameBrowser {
         replaced: old.filter(|old| !old.is_ended()).map(Record::id),
-        twin: old.and_then(|old| old.recent_heir(arrived)),
-        sole_heir: None,
+        twin: old.and_then(|old| old.recent_successor(arrived)),
+        sole_successor: None,
     }
 }
 

@@ -182,9 +182,9 @@ fn what_a_login_starts_with() {
     {
         assert_eq!(
             succession::same_browser(Some(old), seconds * 1000),
-            SameBrowser { replaced, twin, sole_heir: None }
+            SameBrowser { replaced, twin, sole_successor: None }
         );
-        assert_eq!(old.heir_to_log_out(seconds * 1000), twin);
+        assert_eq!(old.successor_to_log_out(seconds * 1000), twin);
     }
     let day = std::time::Duration::from_secs(86_400);
     for (login, timeouts) in [

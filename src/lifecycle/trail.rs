@@ -26,21 +26,21 @@ impl Record {
     /// The other IDs under which this session may be live, if their user is the same.
     pub(crate) fn other_ids(&self) -> impl Iterator<Item = SessionId> {
         let is_replaced = self.end_reason() == Some(EndReason::Replaced);
-        let heir = self.heir_id().filter(|_| is_replaced);
-        self.moves().chain(heir).chain(self.predecessor())
+        let successor = self.successor_id().filter(|_| is_replaced);
+        self.moves().chain(successor).chain(self.predecessor())
     }
 
     /// Notes the session that really took this one's place, whatever links to it later.
-    pub(super) fn note_first_heir(&self, draft: &mut Draft<'_>, heir: SessionId) {
+    pub(super) fn note_first_successor(&self, draft: &mut Draft<'_>, successor: SessionId) {
         if self.is_format_1() {
             return;
         }
         if !self.is_ended() {
-            return self.note_move(draft, heir);
+            return self.note_move(draft, successor);
         }
         // Release 0.1.1 ends a session with the link alone.
         let is_unnoted = self.end_reason() == Some(EndReason::Replaced) && self.moves().next().is_none();
-        if let Some(first) = self.heir_id().filter(|_| is_unnoted) {
+        if let Some(first) = self.successor_id().filter(|_| is_unnoted) {
             self.note_move(draft, first);
         }
     }

@@ -106,7 +106,7 @@ impl Sessions {
         after: Option<&super::Cursor>,
         limit: usize,
     ) -> Result<(Vec<AppPasswordInfo>, Option<super::Cursor>), Error> {
-        let filter = super::SessionFilter::new().user_prefix(Kind::AppPassword.shelf(prefix));
+        let filter = super::SessionFilter::new().user_prefix(Kind::AppPassword.reserved_id(prefix));
         let mut records = self.engine.store.list(&filter.query(after).with_limit(limit + 1)).await?;
         let next = (records.len() > limit).then(|| super::Cursor::at(&records[limit - 1]));
         records.truncate(limit);

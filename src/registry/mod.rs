@@ -24,7 +24,7 @@ use crate::{
         to_completion,
         users::Users,
     },
-    lifecycle::{Kind, Reach, SHELVES, login::check_role},
+    lifecycle::{Kind, RESERVED_PREFIX, Reach, login::check_role},
     store::{Record, counts::SessionCounts},
 };
 
@@ -176,7 +176,7 @@ impl Sessions {
                 Some(last) if records.len() == query.limit() && infos.len() <= limit => {
                     query.skip_past(last);
                     if last.kind().is_some() {
-                        query.skip_to(format!("{SHELVES}~").as_bytes(), SessionId::MIN);
+                        query.skip_to(format!("{RESERVED_PREFIX}~").as_bytes(), SessionId::MIN);
                     }
                     // Sessions that have timed out and are not swept yet take longer strides.
                     query.limit = (query.limit * 2).min(MAX_PAGE + 1);

@@ -9,7 +9,7 @@ use sha2::{Digest, Sha256};
 use crate::{EndReason, Error, Session, lifecycle::Ticket};
 
 /// How many moves to a new ID are followed from a ticket.
-const MAX_HEIRS: usize = 4;
+const MAX_SUCCESSORS: usize = 4;
 
 pub(super) async fn answer(session: &Session, headers: &HeaderMap) -> Result<Response, Error> {
     session.check()?;
@@ -37,10 +37,10 @@ pub(super) async fn answer(session: &Session, headers: &HeaderMap) -> Result<Res
 async fn reason_for(session: &Session, ticket: Ticket) -> Result<Option<EndReason>, Error> {
     let store = &session.0.engine.store;
     let mut record = store.load(ticket.id()).await?.filter(|record| record.ticket().matches(&ticket));
-    for _ in 0..MAX_HEIRS {
+    for _ in 0..MAX_SUCCESSORS {
         let replaced = record.as_ref().filter(|record| record.end_reason() == Some(EndReason::Replaced));
-        let Some(heir) = replaced.and_then(|record| record.heir_id()) else { break };
-        record = store.load(heir).await?;
+        let Some(successor) = replaced.and_then(|record| record.successor_id()) else { break };
+        record = store.load(successor).await?;
     }
     Ok(record.and_then(|record| record.end_reason()))
 }

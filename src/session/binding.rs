@@ -27,10 +27,11 @@ impl Session {
         match &self.0.state.lock().status {
             Status::StalePass(name) => Some(name.clone()),
             Status::Live(..) => None,
-            // After a move, the pass is still good for the heir.
-            other => {
-                other.former().filter(|record| !record.has_heir())?.presented_pass(&self.0.visit.arrival())
-            }
+            // After a move, the pass is still good for the successor.
+            other => other
+                .former()
+                .filter(|record| !record.has_successor())?
+                .presented_pass(&self.0.visit.arrival()),
         }
     }
 }

@@ -149,7 +149,7 @@ impl Session {
             // No later response may withdraw the new token, and no login may have just replaced the old.
             let newest = engine.modify(ended.clone(), engine.now(), Look::Fresh, Record::withdrawn).await?;
             let ended = newest.record.unwrap_or(ended);
-            if ended.recent_heir(arrival.now).is_some() {
+            if ended.recent_successor(arrival.now).is_some() {
                 return self.0.state.lock().refresh(Some(ended));
             }
         }

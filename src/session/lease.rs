@@ -7,7 +7,7 @@ use futures_util::future::BoxFuture;
 use super::{
     Session,
     scope::RequestScope,
-    state::{Companion, Handover, Phase, Presented, Seen, State},
+    state::{Handover, Phase, Presented, Seen, SideCookie, State},
     visit::{Slot, Visit},
 };
 use crate::{
@@ -31,7 +31,7 @@ pub(crate) struct Lease {
 pub(crate) struct Outcome {
     /// What becomes of each slot's token.
     pub(crate) handovers: Vec<(Slot, Handover)>,
-    pub(crate) companions: Vec<Companion>,
+    pub(crate) side_cookies: Vec<SideCookie>,
     /// For how long the client keeps a token that it is given, if that is past a restart.
     pub(crate) keep_for: Option<Millis>,
     pub(crate) depends_on_token: bool,
@@ -121,7 +121,7 @@ impl Lease {
         if let Some(handover) = state.handover {
             handovers.push((visit.slot.clone(), handover));
         }
-        let companions = mem::take(&mut state.companions);
+        let side_cookies = mem::take(&mut state.side_cookies);
         let persistent = state.live().filter(|record| state.handover.is_some() && record.is_persistent());
         let poll = visit.is_poll.then(|| match state.live() {
             Some(record) => Some(Ok(record.expires_at().saturating_sub(engine.now()))),
@@ -130,7 +130,7 @@ impl Lease {
         let had_session = matches!(state.presented, Presented::Session(_)) || state.live().is_some();
         Some(Outcome {
             handovers,
-            companions,
+            side_cookies,
             keep_for: persistent.map(|record| record.deadline().saturating_sub(engine.now())),
             depends_on_token: state.seen > Seen::Nothing,
             is_private: state.seen == Seen::OtherAccounts || state.seen == Seen::ThisSlot && had_session,
@@ -271,7 +271,7 @@ async fn update(
         }
     }
     let mut state = scope.state.lock();
-    // A token that this request issued has to reach the browser before it can be succeeded.
+    // A token that this request issued has to reach the browser before the next is offered.
     if let (Status::Live(record, holder), None) = (&state.status, state.handover) {
         let own = changes.map(|changes| changes.terms).unwrap_or_default();
         state.handover = commit::token_to_give(record, holder, own, leaving, arrival, now, scope.policy())

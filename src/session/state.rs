@@ -20,14 +20,14 @@ pub(super) struct State {
     pub(super) handover: Option<Handover>,
     /// And about those of other slots.
     pub(super) others: Vec<(Slot, Handover)>,
-    pub(super) companions: Vec<Companion>,
+    pub(super) side_cookies: Vec<SideCookie>,
     pub(super) users: Users,
     /// The login that this request has made, if it has a table of users.
     pub(super) login: Option<Box<Login>>,
 }
 
 /// Another secret that the response gives out or takes back, beside the token.
-pub(crate) struct Companion {
+pub(crate) struct SideCookie {
     /// Its kind, and perhaps a `-` and more.
     pub(crate) name: String,
     /// With the time for which the client keeps it.
@@ -80,7 +80,7 @@ impl State {
             phase: Phase::Handling,
             handover: None,
             others: Vec::new(),
-            companions: Vec::new(),
+            side_cookies: Vec::new(),
             users: Users::default(),
             login: None,
         }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use sha2::{Digest, Sha256};
 
-use super::{Session, state::Companion};
+use super::{Session, state::SideCookie};
 use crate::{
     Error, ErrorKind,
     engine::{approval, credentials},
@@ -63,17 +63,17 @@ impl Session {
             // Browsers send their oldest cookies first.
             let others = scope
                 .visit
-                .companions
+                .side_cookies
                 .iter()
                 .rev()
                 .filter(|(other, _)| other.starts_with("trust-") && **other != name);
-            let companions = &mut scope.state.lock().companions;
-            companions.extend(
+            let side_cookies = &mut scope.state.lock().side_cookies;
+            side_cookies.extend(
                 others
                     .skip(MOST_USERS - 1)
-                    .map(|(other, _)| Companion { name: other.to_string(), value: None }),
+                    .map(|(other, _)| SideCookie { name: other.to_string(), value: None }),
             );
-            companions.push(Companion { name, value: Some((secret.encode(), lifetime)) });
+            side_cookies.push(SideCookie { name, value: Some((secret.encode(), lifetime)) });
             Ok(())
         })
         .await
@@ -92,7 +92,7 @@ impl Session {
 
     pub(super) async fn trust_of(&self, user: &str) -> Result<Option<Record>, Error> {
         let name = name_for(user);
-        let texts = self.0.visit.companions.iter().filter(|(found, _)| [&*name, TRUST].contains(&&**found));
+        let texts = self.0.visit.side_cookies.iter().filter(|(found, _)| [&*name, TRUST].contains(&&**found));
         let secrets = Vec::from_iter(
             texts.filter_map(|(_, text)| Secret::parse(Kind::TrustedBrowser, text)).take(MOST_TWINS),
         );

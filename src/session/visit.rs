@@ -12,7 +12,7 @@ const MAX_PATH: usize = 512;
 pub(crate) type Slot = Option<Box<str>>;
 
 /// The names and values of the other secrets that a client holds for this layer.
-pub(crate) type Companions = Vec<(Box<str>, Box<str>)>;
+pub(crate) type SideCookies = Vec<(Box<str>, Box<str>)>;
 
 pub(crate) struct Visit {
     /// Zero without any token: there is then no session to which the time could matter.
@@ -33,13 +33,13 @@ pub(crate) struct Visit {
     pub(crate) slot: Slot,
     /// The tokens that the client holds for its other accounts.
     pub(crate) other_slots: Vec<(Slot, Tokens)>,
-    pub(crate) companions: Companions,
+    pub(crate) side_cookies: SideCookies,
 }
 
 impl Visit {
     /// Whether anything but this slot's token could tell a handler who is there.
     pub(crate) fn has_other_credentials(&self) -> bool {
-        self.has_authorization || !self.other_slots.is_empty() || !self.companions.is_empty()
+        self.has_authorization || !self.other_slots.is_empty() || !self.side_cookies.is_empty()
     }
 
     #[inline(always)]
@@ -60,7 +60,7 @@ impl Visit {
             is_background: self.is_background,
             declines_offers: self.declines_offers,
             has_skipped_proof: self.has_skipped_proof,
-            companions: &self.companions,
+            side_cookies: &self.side_cookies,
         }
     }
 }

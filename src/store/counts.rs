@@ -1,14 +1,14 @@
 //! What a store counts.
 
 use super::{SessionStore, StoreError};
-use crate::lifecycle::SHELVES;
+use crate::lifecycle::RESERVED_PREFIX;
 
 /// The live records, less the credentials among them.
 pub(crate) async fn sessions<S: SessionStore + ?Sized>(
     store: &S,
     now: u64,
 ) -> Result<SessionCounts, StoreError> {
-    let (all, credentials) = (store.count(now).await?, store.count_prefix(SHELVES, now).await?);
+    let (all, credentials) = (store.count(now).await?, store.count_prefix(RESERVED_PREFIX, now).await?);
     Ok(SessionCounts { signed_in: all.signed_in.saturating_sub(credentials), ..all })
 }
 

@@ -106,7 +106,7 @@ impl TestBrowser {
         }
         if let Some(name) = &self.token_header {
             request.headers_mut().entry(name).or_insert(HeaderValue::from_static(""));
-            for name in with_companion(name) {
+            for name in with_trust_header(name) {
                 if let Some(token) = self.cookie(name.as_str()) {
                     request.headers_mut().insert(name, token.try_into().expect("a token that fits a header"));
                 }
@@ -118,7 +118,7 @@ impl TestBrowser {
         let response = (self.app)(request.map(Full::new)).await;
         match &self.token_header {
             Some(name) => {
-                with_companion(name).iter().for_each(|name| self.keep_token(name, response.headers()))
+                with_trust_header(name).iter().for_each(|name| self.keep_token(name, response.headers()))
             }
             None => self.keep_cookies(response.headers()),
         }
@@ -169,7 +169,7 @@ impl TestBrowser {
 }
 
 /// The token's header, and that of the trust.
-fn with_companion(name: &HeaderName) -> [HeaderName; 2] {
+fn with_trust_header(name: &HeaderName) -> [HeaderName; 2] {
     [name.clone(), format!("{name}-{TRUST}").try_into().expect("a header's name")]
 }
 

@@ -7,7 +7,7 @@ use futures_util::future::join_all;
 use super::ManualClock;
 use crate::{
     AppPassword, Clock, EndReason, SessionCounts, SessionId,
-    lifecycle::{Data, Family, Kind, Origin, Policy, SHELVES},
+    lifecycle::{Data, Family, Kind, Origin, Policy, RESERVED_PREFIX},
     store::{Query, Record, Replaced, SessionStore},
 };
 
@@ -235,12 +235,12 @@ impl<S: SessionStore> Suite<S> {
     }
 
     async fn counts_credentials_apart(&self) {
-        let shelf = Kind::AppPassword.shelf("ann");
-        for user in ["ann", "\u{10ffff}", "\u{10ffff}z", &shelf] {
+        let reserved_id = Kind::AppPassword.reserved_id("ann");
+        for user in ["ann", "\u{10ffff}", "\u{10ffff}z", &reserved_id] {
             self.add(user, Some(IpAddr::from([192, 0, 2, 1]))).await;
         }
         let (ended, lasting) = (
-            self.add(&shelf, None).await,
+            self.add(&reserved_id, None).await,
             AppPassword::new("a").issue("bob", None, self.now, &Policy::default()).0,
         );
         assert!(self.replace(&ended, &ended.ended(EndReason::Revoked, self.now)).await);
@@ -253,7 +253,7 @@ impl<S: SessionStore> Suite<S> {
             let count = self.store.count(now).await.expect("count").signed_in();
             assert_eq!(count, sessions + credentials, "count takes every record");
             assert_eq!(
-                self.store.count_prefix(SHELVES, now).await.expect("count_prefix"),
+                self.store.count_prefix(RESERVED_PREFIX, now).await.expect("count_prefix"),
                 credentials,
                 "count_prefix takes the live ones"
             );

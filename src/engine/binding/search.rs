@@ -25,13 +25,14 @@ pub(super) async fn find(
     identifier: &Identifier,
     hints: &[SessionId],
 ) -> Result<Option<Record>, Error> {
-    let mut search = Search { engine, identifier, seen: HashSet::new(), heirs: Vec::new(), met_end: false };
+    let mut search =
+        Search { engine, identifier, seen: HashSet::new(), successors: Vec::new(), met_end: false };
     for id in [identifier.first_id].iter().chain(hints) {
         if let Some(session) = search.load(*id).await? {
             return Ok(Some(session));
         }
     }
-    if let Some(session) = search.follow_heirs().await? {
+    if let Some(session) = search.follow_successors().await? {
         return Ok(Some(session));
     }
     // An end in the list proves less: it may be that of a twin whose token no browser ever had.
@@ -44,11 +45,11 @@ pub(super) async fn find(
             return Ok(Some(session));
         }
     }
-    // A session that moves while the list is read can be in it as ended, without its heir.
-    if let Some(session) = search.follow_heirs().await? {
+    // A session that moves while the list is read can be in it as ended, without its successor.
+    if let Some(session) = search.follow_successors().await? {
         return Ok(Some(session));
     }
-    let has_seen_all = !is_cut_off && search.next_heir().is_none();
+    let has_seen_all = !is_cut_off && search.next_successor().is_none();
     if has_seen_all || has_ended { Ok(None) } else { Err(Error::new(ErrorKind::Unavailable, NOT_FOUND)) }
 }
 
@@ -82,10 +83,10 @@ async fn list(engine: &Engine, identifier: &Identifier) -> Result<Vec<Record>, E
 struct Search<'a> {
     engine: &'a Engine,
     identifier: &'a Identifier,
-    /// The records of this binding, and the heirs, that need no further load.
+    /// The records of this binding, and the successors, that need no further load.
     seen: HashSet<SessionId>,
     /// Where the ended records of this binding say that the session went.
-    heirs: Vec<SessionId>,
+    successors: Vec<SessionId>,
     /// Whether a record has shown the session's end, as opposed to a move.
     met_end: bool,
 }
@@ -99,23 +100,23 @@ impl Search<'_> {
         Ok(record.and_then(|record| self.examine(record)))
     }
 
-    async fn follow_heirs(&mut self) -> Result<Option<Record>, Error> {
+    async fn follow_successors(&mut self) -> Result<Option<Record>, Error> {
         for _ in 0..MAX_HOPS {
-            let Some(id) = self.next_heir() else { break };
+            let Some(id) = self.next_successor() else { break };
             self.seen.insert(id);
-            let Some(heir) = self.engine.store.load(id).await? else { continue };
-            // An heir without this binding is another login.
-            self.met_end |= !self.identifier.names(&heir);
-            if let Some(session) = self.examine(heir) {
+            let Some(successor) = self.engine.store.load(id).await? else { continue };
+            // A successor without this binding is another login.
+            self.met_end |= !self.identifier.names(&successor);
+            if let Some(session) = self.examine(successor) {
                 return Ok(Some(session));
             }
         }
         Ok(None)
     }
 
-    fn next_heir(&mut self) -> Option<SessionId> {
-        self.heirs.retain(|id| !self.seen.contains(id));
-        self.heirs.pop()
+    fn next_successor(&mut self) -> Option<SessionId> {
+        self.successors.retain(|id| !self.seen.contains(id));
+        self.successors.pop()
     }
 
     /// Returns the record if it is the live session, and otherwise notes what it tells.
@@ -128,9 +129,9 @@ impl Search<'_> {
         if record.under(policy).is_live(self.engine.now()) {
             return Some(record);
         }
-        match record.heir_id() {
-            Some(heir) => self.heirs.push(heir),
-            // What is replaced without an heir is the unused half of a move.
+        match record.successor_id() {
+            Some(successor) => self.successors.push(successor),
+            // What is replaced without a successor is the unused half of a move.
             None => self.met_end |= record.end_reason() != Some(EndReason::Replaced),
         }
         None

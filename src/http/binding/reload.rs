@@ -9,7 +9,7 @@ use base64_simd::URL_SAFE_NO_PAD as BASE64;
 use http::{HeaderValue, Method, Request, Response, StatusCode, header};
 
 use super::{END_REASON, local_path, place, plain, put, set_cookie};
-use crate::{EndReason, Session, config::Config, lifecycle::Millis, session::state::Companion};
+use crate::{EndReason, Session, config::Config, lifecycle::Millis, session::state::SideCookie};
 
 /// The cookie that names the path at which the browser renews.
 const RENEWS_AT: &str = "renews";
@@ -32,13 +32,13 @@ pub(super) fn reminder(config: &Config, path: &str) -> Option<String> {
 pub(super) fn page<B>(session: &Session, request: &Request<B>) -> Option<Response<String>> {
     let visit = &session.0.visit;
     let config = &session.0.engine.config;
-    let (_, encoded) = visit.companions.iter().find(|(name, _)| **name == *RENEWS_AT)?;
+    let (_, encoded) = visit.side_cookies.iter().find(|(name, _)| **name == *RENEWS_AT)?;
     if request.method() != Method::GET || !session.is_page_without_pass() {
         return None;
     }
     let renews_at = String::from_utf8(BASE64.decode_to_vec(encoded.as_bytes()).ok()?).ok()?;
     let is_left_out = place::is_under(place::original_uri(request).path(), local_path(&renews_at)?);
-    if !is_left_out || visit.arrival().has_companion(TRIED) {
+    if !is_left_out || visit.arrival().has_side_cookie(TRIED) {
         return None;
     }
 
@@ -61,6 +61,6 @@ pub(super) fn page<B>(session: &Session, request: &Request<B>) -> Option<Respons
 }
 
 fn cookie(config: &Config, name: &str, value: String, keep_for: Millis) -> String {
-    let companion = Companion { name: name.into(), value: Some((value, keep_for)) };
-    set_cookie::of_companion(&config.cookie, companion).to_string()
+    let side_cookie = SideCookie { name: name.into(), value: Some((value, keep_for)) };
+    set_cookie::of_side_cookie(&config.cookie, side_cookie).to_string()
 }

@@ -41,8 +41,10 @@ impl Entry {
         let class = match (record.is_ended(), record.user_id()) {
             (false, Some(_)) => Class::SignedIn,
             (false, None) => Class::Anonymous,
-            (true, None) if !record.has_heir() => Class::Spent,
-            (true, Some(_)) if !record.has_heir() && record.end_reason() == Some(EndReason::Replaced) => {
+            (true, None) if !record.has_successor() => Class::Spent,
+            (true, Some(_))
+                if !record.has_successor() && record.end_reason() == Some(EndReason::Replaced) =>
+            {
                 Class::Spent
             }
             (true, _) => Class::Ended,

@@ -12,7 +12,7 @@ pub(super) use self::{
 use super::{Query, Record, SessionStore, StoreError};
 use crate::{
     SessionCounts, SessionId,
-    lifecycle::{SHELVES, record::ip_octets},
+    lifecycle::{RESERVED_PREFIX, record::ip_octets},
 };
 
 /// The rows that an estimate reads. Its standard error is 1.4%.
@@ -114,13 +114,14 @@ impl<D: Driver> SessionStore for Table<D> {
         else {
             return super::counts::sessions(self, now).await;
         };
-        let (shelves, past_shelves) = (SHELVES.as_bytes(), &Query::user_prefix(SHELVES).users_below[..]);
+        let (reserved, past_reserved) =
+            (RESERVED_PREFIX.as_bytes(), &Query::user_prefix(RESERVED_PREFIX).users_below[..]);
         let params = [
             Param::int(now),
             Param::bytes(end.as_bytes()),
             Param::int(SAMPLE),
-            Param::bytes(shelves),
-            Param::bytes(past_shelves),
+            Param::bytes(reserved),
+            Param::bytes(past_reserved),
         ];
         let sample = first_row(&self.sql.sample, &params).await?;
         let scale = u128::MAX as f64 / u128::from_be_bytes(*end.as_bytes()) as f64;
@@ -129,8 +130,8 @@ impl<D: Driver> SessionStore for Table<D> {
             let guess = sample.as_ref().map_or(Ok(0), |row| row.int(at))? as f64 * scale;
             // A few users among a million visitors would be missed by the sample, and are quick to count.
             *count = if guess < FEW && at == 0 {
-                self.count_users(b"\0", shelves, now).await?
-                    + self.count_users(past_shelves, b"\xff", now).await?
+                self.count_users(b"\0", reserved, now).await?
+                    + self.count_users(past_reserved, b"\xff", now).await?
             } else if guess < FEW {
                 self.count_users(b"", b"\0", now).await?
             } else {
