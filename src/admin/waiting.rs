@@ -16,7 +16,7 @@ use super::{
     frame::private,
     page::{Home, Page, Refusal},
 };
-use crate::{ErrorKind, LoginStep, PendingLogin, lifecycle::approval::Standing, local_path};
+use crate::{ErrorKind, LoginStep, PendingLogin, lifecycle::approval::RequestState, local_path};
 
 /// Where to send a browser after [`request_login`](crate::Session::request_login) has said that it has to wait.
 ///
@@ -89,13 +89,13 @@ async fn show(State(settings): State<WaitingPage>, mut parts: Parts) -> Result<R
         return Ok(onward(&page));
     }
     let (state, pending) = match page.session().standing().await? {
-        Standing::Waiting(request) => {
+        RequestState::Waiting(request) => {
             let pending = page.session().describe(request).await?;
             (if pending.is_denied() { "denied" } else { "waiting" }, Some(pending))
         }
-        Standing::Approved(_) => ("approved", None),
-        Standing::Denied => ("denied", None),
-        Standing::Expired => ("expired", None),
+        RequestState::Approved(_) => ("approved", None),
+        RequestState::Denied => ("denied", None),
+        RequestState::Expired => ("expired", None),
     };
     Ok(page.render(&Waiting { page: &page, settings: &settings, state, pending }))
 }
@@ -129,11 +129,11 @@ async fn resume(
 async fn status(mut parts: Parts) -> Result<Response, Refusal> {
     let page = Page::of_anyone(&mut parts).await?;
     let is_waiting = match page.session().standing().await? {
-        Standing::Waiting(request) if request.is_denied_by_device() => false,
-        Standing::Waiting(request) if page.param("alone").is_some() => {
+        RequestState::Waiting(request) if request.is_denied_by_device() => false,
+        RequestState::Waiting(request) if page.param("alone").is_some() => {
             page.session().describe(request).await?.approvers() == 0
         }
-        other => matches!(other, Standing::Waiting(_)),
+        other => matches!(other, RequestState::Waiting(_)),
     };
     Ok(private([("x-session-waiting", is_waiting.to_string())]))
 }

@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use super::{Engine, Look, moves, to_completion};
+use super::{Engine, Freshness, moves, to_completion};
 use crate::{
     EndReason, Error, Event, EventKind, SessionId,
-    lifecycle::{Arrival, Claim, Holder, Progress, Ruling, Status, Token, admission},
+    lifecycle::{Arrival, Decision, Progress, Status, Token, TokenCheck, VerifiedToken, admission},
     store::{Record, Replaced},
 };
 
 /// The ID for [`admit_at_once`], if that may apply. Ask well before: the record is then on its way
 /// into the processor's cache, which is otherwise the longest wait of a request.
 #[inline]
-pub(crate) fn announce(engine: &Engine, tokens: &[Token], slot: Option<&str>) -> Option<SessionId> {
+pub(crate) fn prefetch(engine: &Engine, tokens: &[Token], slot: Option<&str>) -> Option<SessionId> {
     let (Some(store), [token]) = (&engine.store.memory, tokens) else { return None };
     Some(token.id(slot)).inspect(|id| store.prefetch(*id))
 }
@@ -28,12 +28,12 @@ pub(crate) fn admit_at_once(
     let Some(record) = engine.store.memory.as_ref()?.get(id) else {
         return Some(Status::UNKNOWN);
     };
-    let holder = admission::plain_holder(&record, token, arrival, &engine.config.policy)?;
-    match admission::accept(&record, &holder, arrival, &engine.config.policy) {
+    let verified = admission::plain_token(&record, token, arrival, &engine.config.policy)?;
+    match admission::accept(&record, &verified, arrival, &engine.config.policy) {
         Some((next, progress)) => {
-            engine.swap_at_once(&record, &next).then(|| accepted(engine, next, holder, progress))
+            engine.swap_at_once(&record, &next).then(|| accepted(engine, next, verified, progress))
         }
-        None => Some(Status::Live(record, holder)),
+        None => Some(Status::Live(record, verified)),
     }
 }
 
@@ -48,11 +48,11 @@ async fn write_first(
     let [token] = tokens else { return Err(None) };
     let old = engine.store.recent.get(token.id(arrival.slot)).ok_or(None)?;
     // An upgrade stores the nonce, which has to be durable.
-    let holder =
-        admission::plain_holder(&old, token, arrival, policy).filter(|_| !old.is_format_1()).ok_or(None)?;
-    let (next, progress) = admission::accept(&old, &holder, arrival, policy).ok_or(None)?;
+    let verified =
+        admission::plain_token(&old, token, arrival, policy).filter(|_| !old.is_format_1()).ok_or(None)?;
+    let (next, progress) = admission::accept(&old, &verified, arrival, policy).ok_or(None)?;
     match engine.store.replace_or_load(&old, &next).await {
-        Ok(Replaced::Yes) => Ok(accepted(engine, next, holder, progress)),
+        Ok(Replaced::Yes) => Ok(accepted(engine, next, verified, progress)),
         Ok(Replaced::No(found)) => found.map_or(Ok(Status::UNKNOWN), |record| Err(Some(record))),
         // A store that refuses writes may still answer a load.
         Ok(Replaced::Unsupported) | Err(_) => Err(None),
@@ -78,25 +78,27 @@ async fn load_first(
     arrival: &Arrival<'_>,
 ) -> Result<Status, Error> {
     loop {
-        let Some((claim, record, holder)) = best_claim(engine, tokens, found.take(), arrival).await? else {
+        let Some((check, record, verified)) = best_token(engine, tokens, found.take(), arrival).await? else {
             return Ok(Status::UNKNOWN);
         };
-        if let Some(kind) = alarm(claim) {
+        if let Some(kind) = alarm(check) {
             engine.config.emit(Event::new(kind, Some(&record)).with_ip(arrival.ip));
         }
         #[cfg(feature = "device-binding")]
-        if let Some(name) = (claim == Claim::Unproven).then(|| record.presented_pass(arrival)).flatten() {
+        if let Some(name) = (check == TokenCheck::Unproven).then(|| record.presented_pass(arrival)).flatten()
+        {
             return Ok(Status::StalePass(name));
         }
-        let reason = match admission::rule(claim, arrival, &engine.config.policy) {
-            Ruling::Accept => return Ok(accept(engine, record, holder, arrival).await),
-            Ruling::Refuse(status) => return Ok(status),
-            Ruling::EndForReuse => Some(EndReason::TokenReused),
-            Ruling::Settle => None,
+        let reason = match admission::decide(check, arrival, &engine.config.policy) {
+            Decision::Accept => return Ok(accept(engine, record, verified, arrival).await),
+            Decision::Refuse(status) => return Ok(status),
+            Decision::EndForReuse => Some(EndReason::TokenReused),
+            Decision::EndForTimeout => None,
         };
         let (engine, now) = (engine.clone(), arrival.now);
-        let end =
-            async move { engine.modify(record, now, Look::Known, |record| record.end(reason?, now)).await };
+        let end = async move {
+            engine.modify(record, now, Freshness::Known, |record| record.end(reason?, now)).await
+        };
         match to_completion(end).await?.record {
             None => return Ok(Status::UNKNOWN),
             Some(record) if record.is_ended() => return Ok(Status::Ended(record)),
@@ -107,18 +109,18 @@ async fn load_first(
 }
 
 /// The first valid token or, failing that, the one with the most to say. Among tokens of one
-/// family the newest counts, so a stale twin neither passes for reuse nor stalls rotation.
+/// family the newest counts, so a stale duplicate neither passes for reuse nor stalls rotation.
 /// `first` is the first token's record, if that has just been loaded.
-pub(crate) async fn best_claim(
+pub(crate) async fn best_token(
     engine: &Engine,
     tokens: &[Token],
     mut first: Option<Record>,
     arrival: &Arrival<'_>,
-) -> Result<Option<(Claim, Record, Holder)>, Error> {
-    let mut best: Option<(Claim, Record, Holder)> = None;
+) -> Result<Option<(TokenCheck, Record, VerifiedToken)>, Error> {
+    let mut best: Option<(TokenCheck, Record, VerifiedToken)> = None;
     for (at, token) in tokens.iter().enumerate() {
         let is_kin = |other: &&Token| other.is_of_family(token);
-        if best.as_ref().is_some_and(|(claim, ..)| claim.is_valid())
+        if best.as_ref().is_some_and(|(check, ..)| check.is_valid())
             || tokens[..at].iter().any(|other| is_kin(&other))
         {
             continue;
@@ -128,13 +130,13 @@ pub(crate) async fn best_claim(
         let Some(record) = found else {
             continue;
         };
-        let claims = tokens[at..].iter().filter(is_kin);
-        let claims =
-            claims.filter_map(|token| admission::judge(&record, token, arrival, &engine.config.policy));
-        if let Some((claim, holder)) = claims.max_by_key(|(claim, _)| *claim)
-            && best.as_ref().is_none_or(|(best, ..)| claim > *best)
+        let checks = tokens[at..].iter().filter(is_kin);
+        let checks =
+            checks.filter_map(|token| admission::check_token(&record, token, arrival, &engine.config.policy));
+        if let Some((check, verified)) = checks.max_by_key(|(check, _)| *check)
+            && best.as_ref().is_none_or(|(best, ..)| check > *best)
         {
-            best = Some((claim, record, holder));
+            best = Some((check, record, verified));
         }
     }
     Ok(best)
@@ -142,32 +144,37 @@ pub(crate) async fn best_claim(
 
 /// Notes the activity and the step of the rotation, in one write. The token is good even if that
 /// fails, and the next request makes up for it.
-async fn accept(engine: &Engine, mut record: Record, holder: Holder, arrival: &Arrival<'_>) -> Status {
+async fn accept(
+    engine: &Engine,
+    mut record: Record,
+    verified: VerifiedToken,
+    arrival: &Arrival<'_>,
+) -> Status {
     let policy = &engine.config.policy;
     if record.predecessor().is_some() {
         match Box::pin(moves::end_predecessor(engine, &record)).await {
             Ok(newest) => record = newest,
-            Err(_) => return Status::Live(record, holder),
+            Err(_) => return Status::Live(record, verified),
         }
     }
-    if !record.is_ended() && !admission::needs_write(&record, &holder, arrival, policy) {
-        return Status::Live(record, holder);
+    if !record.is_ended() && !admission::needs_write(&record, &verified, arrival, policy) {
+        return Status::Live(record, verified);
     }
     let mut progress = Progress::default();
     let rule = |record: &Record| {
-        let (next, made) = admission::accept(record, &holder, arrival, policy).unzip();
+        let (next, made) = admission::accept(record, &verified, arrival, policy).unzip();
         progress = made.unwrap_or_default();
         next
     };
-    match engine.modify(record.clone(), arrival.now, Look::Known, rule).await.map(|done| done.record) {
+    match engine.modify(record.clone(), arrival.now, Freshness::Known, rule).await.map(|done| done.record) {
         Ok(None) => Status::UNKNOWN,
         Ok(Some(ended)) if ended.is_ended() => Status::Ended(ended),
-        Ok(Some(newest)) => accepted(engine, newest, holder, progress),
-        Err(_) => Status::Live(record, holder),
+        Ok(Some(newest)) => accepted(engine, newest, verified, progress),
+        Err(_) => Status::Live(record, verified),
     }
 }
 
-fn accepted(engine: &Engine, record: Record, holder: Holder, progress: Progress) -> Status {
+fn accepted(engine: &Engine, record: Record, verified: VerifiedToken, progress: Progress) -> Status {
     for (happened, kind) in [
         (progress.store_lost_writes, EventKind::StoreRollback),
         (progress.rotated, EventKind::Rotated),
@@ -178,15 +185,15 @@ fn accepted(engine: &Engine, record: Record, holder: Holder, progress: Progress)
             engine.config.emit(Event::new(kind, Some(&record)));
         }
     }
-    Status::Live(record, holder)
+    Status::Live(record, verified)
 }
 
-fn alarm(claim: Claim) -> Option<EventKind> {
-    match claim {
-        Claim::Reused => Some(EventKind::TokenReused),
-        Claim::LateUpload => Some(EventKind::LateUpload),
-        Claim::WrongAddress => Some(EventKind::ClientChanged),
-        Claim::Unproven => Some(EventKind::ProofMissing),
-        Claim::Over | Claim::Valid(_) => None,
+fn alarm(check: TokenCheck) -> Option<EventKind> {
+    match check {
+        TokenCheck::Reused => Some(EventKind::TokenReused),
+        TokenCheck::LateUpload => Some(EventKind::LateUpload),
+        TokenCheck::WrongAddress => Some(EventKind::ClientChanged),
+        TokenCheck::Unproven => Some(EventKind::ProofMissing),
+        TokenCheck::Over | TokenCheck::Valid(_) => None,
     }
 }

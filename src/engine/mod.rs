@@ -23,7 +23,7 @@ pub(crate) mod waiting;
 use std::sync::Arc;
 
 use self::{backend::Backend, in_flight::InFlight, queue::Queues, sweeper::Sweeper};
-pub(crate) use self::{backend::DynStore, completion::to_completion, modify::Look, queue::Turn};
+pub(crate) use self::{backend::DynStore, completion::to_completion, modify::Freshness, queue::Turn};
 use crate::{config::Config, lifecycle::Millis};
 
 /// What a layer, its services, its sessions and its `Sessions` share.

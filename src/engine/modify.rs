@@ -21,7 +21,7 @@ pub(crate) struct Modified {
 /// Whether "nothing to change" may rest on a record that was loaded earlier. A write needs no such
 /// choice, since the store checks the version.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Look {
+pub(crate) enum Freshness {
     Known,
     Fresh,
 }
@@ -36,15 +36,15 @@ impl Engine {
         &self,
         known: Record,
         now: Millis,
-        look: Look,
+        freshness: Freshness,
         rule: impl FnMut(&Record) -> Option<Record>,
     ) -> Result<Modified, Error> {
         if self.store.memory.is_some() {
             // A conflict there costs less than a place in the queue.
-            return self.swap_until_settled(known, now, look, rule).await;
+            return self.swap_until_settled(known, now, freshness, rule).await;
         }
         let mut turn = self.take_turn(known.id()).await?;
-        let result = self.swap_until_settled(turn.newest(known), now, look, rule).await;
+        let result = self.swap_until_settled(turn.newest(known), now, freshness, rule).await;
         match &result {
             Ok(done) => turn.leave(done.record.clone()),
             Err(error) => turn.fail(error),
@@ -65,7 +65,7 @@ impl Engine {
         mut rule: impl FnMut(&Record, Millis) -> Option<Record>,
     ) -> Result<Modified, Error> {
         let now = self.now();
-        self.modify(known, now, Look::Known, |record| rule(record, now)).await
+        self.modify(known, now, Freshness::Known, |record| rule(record, now)).await
     }
 
     /// The session as it is now, live or ended.
@@ -102,7 +102,7 @@ impl Engine {
         &self,
         mut record: Record,
         now: Millis,
-        mut look: Look,
+        mut freshness: Freshness,
         mut rule: impl FnMut(&Record) -> Option<Record>,
     ) -> Result<Modified, Error> {
         const GONE: Modified = Modified { record: None, is_written: false };
@@ -113,7 +113,7 @@ impl Engine {
             let timeout = record.capped(&self.config.policy).or_else(|| record.timed_out(now));
             let is_rules = timeout.is_none();
             match timeout.or_else(|| rule(&record)) {
-                None if look == Look::Known => {
+                None if freshness == Freshness::Known => {
                     return Ok(Modified { record: Some(record), is_written: false });
                 }
                 Some(next) if self.store.replace(&record, &next).await? => {
@@ -133,7 +133,7 @@ impl Engine {
                     None => return Ok(GONE),
                 },
             }
-            look = Look::Known;
+            freshness = Freshness::Known;
         }
         Err(Error::contended())
     }

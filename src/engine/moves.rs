@@ -3,10 +3,10 @@
 //! The caller takes up the new token between the two steps, so the browser gets it even if the
 //! second fails.
 
-use super::{Engine, Look, limit, listing::MAX_ROUNDS};
+use super::{Engine, Freshness, limit, listing::MAX_ROUNDS};
 use crate::{
     EndReason, Error, Event, EventKind,
-    lifecycle::{Arrival, Carry, Family, Origin, SameBrowser, Token, succession},
+    lifecycle::{Arrival, CarryOver, Family, NewRecord, SameBrowser, Token, succession},
     store::{Record, StoreErrorKind},
 };
 
@@ -14,7 +14,7 @@ use crate::{
 pub(crate) struct Move {
     pub(crate) new: Record,
     pub(crate) token: Token,
-    pub(crate) carry: Carry,
+    pub(crate) carry: CarryOver,
     pub(super) old: Option<Record>,
 }
 
@@ -24,7 +24,7 @@ pub(crate) type Wanted<'a> = &'a (dyn Fn() -> Result<(), Error> + Sync);
 /// The `warrant` is the approved request or the trust that the login rests on, if any.
 pub(crate) async fn login(
     engine: &Engine,
-    origin: Origin<'_>,
+    origin: NewRecord<'_>,
     warrant: Option<&Record>,
     former: Option<Record>,
     arrival: &Arrival<'_>,
@@ -33,7 +33,7 @@ pub(crate) async fn login(
     let (old, own, twin) = before(engine, former.as_ref(), arrival).await?;
     let data = succession::inheritance(old.as_ref(), twin.as_ref(), origin.user);
     let make = |seat| {
-        let origin = Origin { seat, data, predecessor: own.replaced, ..origin };
+        let origin = NewRecord { seat, data, predecessor: own.replaced, ..origin };
         succession::begin(origin, arrival, engine.now(), &engine.config.policy)
     };
     let (new, token) = limit::create_within_limit(engine, own, warrant, make, wanted).await?;
@@ -70,7 +70,8 @@ pub(crate) async fn regenerate(
     let id = known.id();
     let family = Family::generate(&engine.config.policy, slot);
     // The handler may have run for longer than the idle timeout, with other tabs active.
-    let noted = engine.modify(known, engine.now(), Look::Fresh, |old| old.with_move_begun(family.id)).await?;
+    let noted =
+        engine.modify(known, engine.now(), Freshness::Fresh, |old| old.with_move_begun(family.id)).await?;
     let old = match noted.record {
         Some(old) if !old.is_ended() => old,
         over => return Ok(Err(over)),
@@ -86,7 +87,7 @@ pub(crate) async fn regenerate(
     // If the old session is still live now, any revocation of its user will list the new one.
     match engine.current(id).await.and_then(|old| wanted().map(|()| old)) {
         Ok(Some(old)) if !old.is_ended() => {
-            Ok(Ok(Move { new, token: family.token, carry: Carry::Everything, old: Some(old) }))
+            Ok(Ok(Move { new, token: family.token, carry: CarryOver::Everything, old: Some(old) }))
         }
         other => {
             engine.abandon(&new).await;
@@ -105,7 +106,7 @@ impl Move {
         let Self { mut new, carry, old, .. } = self;
         let (mut old, mut round) = match old {
             Some(old) if !old.is_ended() => (old, 0),
-            Some(ended) => return Ok(Some(shield(engine, ended, new).await)),
+            Some(ended) => return Ok(Some(link_to_successor(engine, ended, new).await)),
             None => return Ok(Some(new)),
         };
         let ended = loop {
@@ -125,7 +126,7 @@ impl Move {
             };
             if retired.is_written {
                 abandon_other_moves(engine, &old, &new).await;
-                if carry == Carry::Everything {
+                if carry == CarryOver::Everything {
                     engine.config.emit(Event::new(EventKind::Regenerated, Some(&new)));
                 }
                 // If this fails, the next request does it.
@@ -134,14 +135,14 @@ impl Move {
             round += 1;
         };
         // Something else ended the old session first. That stops a `regenerate`, but not a login.
-        if carry == Carry::Everything {
+        if carry == CarryOver::Everything {
             engine.abandon(&new).await;
             return Ok(ended);
         }
         if let Some(ended) = ended {
             // A parallel request may have moved it on, and then its place has not come free.
             let own = SameBrowser { twin: ended.recent_successor(arrival.now), ..SameBrowser::default() };
-            new = shield(engine, ended, new).await;
+            new = link_to_successor(engine, ended, new).await;
             let seats = limit::seats(engine, &new, own).await?;
             limit::evict(engine, &new, own, seats).await?;
         }
@@ -175,7 +176,7 @@ pub(super) async fn latest(engine: &Engine, mut session: Record) -> Result<Recor
 }
 
 /// Links an ended session to its successor. Only the protection from stragglers depends on it, not the login.
-async fn shield(engine: &Engine, ended: Record, successor: Record) -> Record {
+async fn link_to_successor(engine: &Engine, ended: Record, successor: Record) -> Record {
     let _ = engine.apply(ended, |ended, now| Some(ended.replaced_by(successor.id(), now))).await;
     successor
 }
@@ -199,7 +200,7 @@ async fn forget_predecessor(engine: &Engine, successor: &Record) -> Result<Recor
 
 /// Ends a session whose token will reach nobody. It would otherwise hold a place under the user's
 /// limit until it timed out.
-pub(crate) async fn give_back(engine: &Engine, unsent: Record) -> Result<(), Error> {
+pub(crate) async fn end_undelivered(engine: &Engine, unsent: Record) -> Result<(), Error> {
     // A second click on the button then counts the places after this one has come free.
     let _turn = limit::take_login_turn(engine, unsent.user_id().unwrap_or_default()).await;
     engine.apply(unsent, Record::undelivered).await.map(drop)

@@ -18,18 +18,18 @@ struct Line {
     members: usize,
     /// How many turns have met the store's time limit.
     timeouts: u64,
-    baton: Arc<Mutex<Baton>>,
+    last_turn: Arc<Mutex<LastTurn>>,
 }
 
 /// What one turn leaves for the next.
 #[derive(Default)]
-struct Baton {
+struct LastTurn {
     newest: Option<Record>,
     last_timeout: Option<Error>,
 }
 
 pub(crate) struct Turn<'a> {
-    baton: OwnedMutexGuard<Baton>,
+    last_turn: OwnedMutexGuard<LastTurn>,
     member: Member<'a>,
 }
 
@@ -48,19 +48,19 @@ impl Queues {
     pub(super) async fn join(&self, key: SessionId, patience: Duration) -> Result<Turn<'_>, Error> {
         let (lock, timeouts) = self.with_line(key, |line| {
             line.members += 1;
-            (line.baton.clone(), line.timeouts)
+            (line.last_turn.clone(), line.timeouts)
         });
         let member = Member { queues: self, key };
-        let baton = match lock.clone().try_lock_owned() {
-            Ok(baton) => baton,
+        let last_turn = match lock.clone().try_lock_owned() {
+            Ok(last_turn) => last_turn,
             Err(_) => {
                 tokio::time::timeout(patience, lock.lock_owned()).await.map_err(|_| Error::contended())?
             }
         };
         // Behind a frozen store, each in line would otherwise wait out a time limit of its own.
-        match &baton.last_timeout {
+        match &last_turn.last_timeout {
             Some(error) if self.with_line(key, |line| line.timeouts) != timeouts => Err(error.clone()),
-            _ => Ok(Turn { baton, member }),
+            _ => Ok(Turn { last_turn, member }),
         }
     }
 
@@ -69,7 +69,7 @@ impl Queues {
         let mut lines = self.0.of(key);
         let mut line = lines
             .entry(key.table_hash(), |line| line.key == key, |line| line.key.table_hash())
-            .or_insert_with(|| Line { key, members: 0, timeouts: 0, baton: Arc::default() });
+            .or_insert_with(|| Line { key, members: 0, timeouts: 0, last_turn: Arc::default() });
         let result = work(line.get_mut());
         if line.get().members == 0 {
             line.remove();
@@ -81,16 +81,16 @@ impl Queues {
 impl Turn<'_> {
     /// The newer of `known` and what the previous turn saw.
     pub(super) fn newest(&mut self, known: Record) -> Record {
-        self.baton.newest.take().filter(|left| left.version() > known.version()).unwrap_or(known)
+        self.last_turn.newest.take().filter(|left| left.version() > known.version()).unwrap_or(known)
     }
 
     pub(super) fn leave(mut self, newest: Option<Record>) {
-        self.baton.newest = newest;
+        self.last_turn.newest = newest;
     }
 
     pub(crate) fn fail(mut self, error: &Error) {
         if error.is_store(StoreErrorKind::Timeout) {
-            self.baton.last_timeout = Some(error.clone());
+            self.last_turn.last_timeout = Some(error.clone());
             self.member.queues.with_line(self.member.key, |line| line.timeouts += 1);
         }
     }

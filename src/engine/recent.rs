@@ -87,11 +87,11 @@ impl Recent {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::lifecycle::{Family, Origin, Policy};
+    use crate::lifecycle::{Family, NewRecord, Policy};
 
     #[test]
     fn it_keeps_to_its_budget_and_keeps_what_is_in_use() {
-        let new = || Record::start(&Family::generate(&Policy::default(), None), Origin::default(), 0);
+        let new = || Record::start(&Family::generate(&Policy::default(), None), NewRecord::default(), 0);
         let (recent, busy, all) = (Recent::new(1 << 20), new(), Vec::from_iter((0..20_000).map(|_| new())));
         for record in &all {
             recent.note(record.id(), Some(record));

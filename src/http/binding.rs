@@ -22,7 +22,7 @@ use crate::{
         binding::{Answer, bindable, register, renew},
     },
     lifecycle::{admission::SKIPPED, proof::Proof, renewal::Identifier},
-    session::{lease::Outcome, state::SideCookie},
+    session::{request::Outcome, state::SideCookie},
     store::Record,
 };
 

@@ -11,7 +11,7 @@ use http::{Request, Response};
 use pin_project_lite::pin_project;
 use tower_service::Service;
 
-use super::response::{Exchange, body_of, error_response, leaving};
+use super::response::{Exchange, body_of, error_response, handler_result};
 use crate::Error;
 
 pin_project! {
@@ -71,7 +71,7 @@ where
                     if let Some(detour) = this
                         .exchange
                         .as_ref()
-                        .and_then(|own| super::binding::detour(&own.lease.session, &request))
+                        .and_then(|own| super::binding::detour(&own.request_session.session, &request))
                     {
                         break (Ok(detour.map(body_of)), Ok(()));
                     }
@@ -85,7 +85,8 @@ where
                     let Some(exchange) = this.exchange else {
                         return Poll::Ready(result);
                     };
-                    match exchange.lease.commit(|| leaving(result.as_ref().ok()), has_waited) {
+                    match exchange.request_session.commit(|| handler_result(result.as_ref().ok()), has_waited)
+                    {
                         None => break (result, Ok(())),
                         Some(commit) => {
                             this.stage.set(Stage::Committing { commit, result: Some(Box::new(result)) })

@@ -4,23 +4,23 @@ use cookie::Cookie;
 use http::{Extensions, HeaderMap, HeaderName, HeaderValue, Response, header};
 
 use super::{cache, set_cookie, token_header};
-use crate::{Error, ErrorKind, lifecycle::Leaving, session::lease::Lease};
+use crate::{Error, ErrorKind, lifecycle::HandlerResult, session::request::RequestSession};
 
 static EXPIRES_IN: HeaderName = HeaderName::from_static("x-session-expires-in");
 pub(super) static END_REASON: HeaderName = HeaderName::from_static("x-session-end-reason");
 
 /// One request's session, and the way back for its tokens.
 pub(super) struct Exchange {
-    pub(super) lease: Lease,
+    pub(super) request_session: RequestSession,
     #[cfg(feature = "tower-cookies")]
     jar: Option<tower_cookies::Cookies>,
 }
 
 impl Exchange {
     #[inline]
-    pub(super) fn new(lease: Lease, _request: &Extensions) -> Self {
+    pub(super) fn new(request_session: RequestSession, _request: &Extensions) -> Self {
         Self {
-            lease,
+            request_session,
             #[cfg(feature = "tower-cookies")]
             jar: _request.get().cloned(),
         }
@@ -28,14 +28,17 @@ impl Exchange {
 
     pub(super) fn finish<B: Default + 'static>(mut self, response: Option<&mut Response<B>>) {
         let mut headers = response.map(Response::headers_mut);
-        let Some(outcome) = (headers.is_some() || self.has_jar()).then(|| self.lease.finish()).flatten()
+        let Some(outcome) =
+            (headers.is_some() || self.has_jar()).then(|| self.request_session.finish()).flatten()
         else {
             return;
         };
-        let config = &self.lease.session.0.engine.config;
+        let config = &self.request_session.session.0.engine.config;
         #[cfg(feature = "device-binding")]
         let outcome = match config.policy.pass_lifetime {
-            Some(_) => super::binding::conclude::<B>(&self.lease.session, outcome, headers.as_deref_mut()),
+            Some(_) => {
+                super::binding::conclude::<B>(&self.request_session.session, outcome, headers.as_deref_mut())
+            }
             None => outcome,
         };
         if let Some(headers) = &mut headers {
@@ -46,10 +49,10 @@ impl Exchange {
                     cache::vary(headers, name.clone().into());
                 }
             }
-            let hands_over = !outcome.handovers.is_empty() || !outcome.side_cookies.is_empty();
-            if hands_over && self.token_header().is_some() {
+            let changes_secrets = !outcome.token_changes.is_empty() || !outcome.side_cookies.is_empty();
+            if changes_secrets && self.token_header().is_some() {
                 cache::keep_from_all_caches(headers);
-            } else if hands_over {
+            } else if changes_secrets {
                 cache::keep_from_shared_caches(headers, config.cache_policy);
             } else if outcome.is_private {
                 cache::apply_default(headers, config.cache_policy);
@@ -60,13 +63,13 @@ impl Exchange {
                 None => None,
             };
         }
-        for (slot, handover) in outcome.handovers {
+        for (slot, token_change) in outcome.token_changes {
             match (self.token_header(), headers.as_deref_mut()) {
-                (Some(name), Some(headers)) => token_header::write(name, handover, headers),
+                (Some(name), Some(headers)) => token_header::write(name, token_change, headers),
                 (Some(_), None) => {}
                 (None, headers) => {
                     self.set_cookie(
-                        set_cookie::of(&config.cookie, slot.as_deref(), handover, outcome.keep_for),
+                        set_cookie::of(&config.cookie, slot.as_deref(), token_change, outcome.keep_for),
                         headers,
                     );
                 }
@@ -84,7 +87,7 @@ impl Exchange {
     }
 
     fn token_header(&self) -> Option<&HeaderName> {
-        let scope = &self.lease.session.0;
+        let scope = &self.request_session.session.0;
         scope.engine.config.token_header.as_ref().filter(|_| scope.visit.uses_header)
     }
 
@@ -109,8 +112,8 @@ impl Exchange {
     }
 }
 
-pub(super) fn leaving<B>(response: Option<&Response<B>>) -> Leaving {
-    response.map_or(Leaving::Unanswered, |response| Leaving::Answered {
+pub(super) fn handler_result<B>(response: Option<&Response<B>>) -> HandlerResult {
+    response.map_or(HandlerResult::Unanswered, |response| HandlerResult::Answered {
         is_server_error: response.status().is_server_error(),
         is_shared: cache::is_shared(response.headers()),
     })

@@ -17,9 +17,9 @@ use super::{
 };
 use crate::{
     Error, ErrorKind,
-    engine::{Engine, admit::announce, sweeper},
+    engine::{Engine, admit::prefetch, sweeper},
     lifecycle::Status,
-    session::lease::Lease,
+    session::request::RequestSession,
 };
 
 /// The middleware that a [`SessionLayer`](crate::SessionLayer) makes.
@@ -70,11 +70,11 @@ where
             true => (Status::Failed(no_client_ip()), None),
             false => (Status::Vacant(None), tokens),
         };
-        let announced =
-            tokens.as_ref().and_then(|tokens| announce(engine, tokens.as_slice(), visit.slot.as_deref()));
-        let lease = Lease::new(engine.clone(), visit, status);
-        if let Some(outer) = request.extensions_mut().insert(lease.session.clone()) {
-            match nesting::is_repeat(&lease.session, outer, request.extensions_mut()) {
+        let prefetched =
+            tokens.as_ref().and_then(|tokens| prefetch(engine, tokens.as_slice(), visit.slot.as_deref()));
+        let request_session = RequestSession::new(engine.clone(), visit, status);
+        if let Some(outer) = request.extensions_mut().insert(request_session.session.clone()) {
+            match nesting::is_repeat(&request_session.session, outer, request.extensions_mut()) {
                 Ok(false) => {}
                 Ok(true) => {
                     let stage = Stage::Handling { handler: self.inner.call(request), has_waited: false };
@@ -83,9 +83,9 @@ where
                 Err(error) => return ResponseFuture { stage: Stage::Rejected { error }, exchange: None },
             }
         }
-        let exchange = Exchange::new(lease, request.extensions());
+        let exchange = Exchange::new(request_session, request.extensions());
 
-        let stage = match tokens.and_then(|tokens| exchange.lease.admit(tokens, announced)) {
+        let stage = match tokens.and_then(|tokens| exchange.request_session.admit(tokens, prefetched)) {
             Some(load) => {
                 // The future takes the service that was found ready; the clone waits for its own turn.
                 let clone = self.inner.clone();

@@ -8,18 +8,18 @@ use crate::{
     SameSite,
     config::CookieConfig,
     lifecycle::Millis,
-    session::state::{Handover, SideCookie},
+    session::state::{SideCookie, TokenChange},
 };
 
 pub(super) fn of(
     config: &CookieConfig,
     slot: Option<&str>,
-    handover: Handover,
+    token_change: TokenChange,
     keep_for: Option<Millis>,
 ) -> Cookie<'static> {
-    let value = match handover {
-        Handover::Give(token) => Some((token.encode(), keep_for)),
-        Handover::Withdraw => None,
+    let value = match token_change {
+        TokenChange::Give(token) => Some((token.encode(), keep_for)),
+        TokenChange::Withdraw => None,
     };
     let base = config.base_name();
     build(config, slot.map_or_else(|| base.into(), |slot| format!("{base}_{slot}")), value)

@@ -7,7 +7,7 @@ use crate::{
     config::Config,
     lifecycle::Token,
     session::{
-        state::{Handover, SideCookie},
+        state::{SideCookie, TokenChange},
         trust::TRUST,
     },
 };
@@ -41,10 +41,10 @@ pub(super) fn write_side_cookie(name: &HeaderName, side_cookie: SideCookie, head
     }
 }
 
-pub(super) fn write(name: &HeaderName, handover: Handover, headers: &mut HeaderMap) {
-    let text = match handover {
-        Handover::Give(token) => token.encode(),
-        Handover::Withdraw => String::new(),
+pub(super) fn write(name: &HeaderName, token_change: TokenChange, headers: &mut HeaderMap) {
+    let text = match token_change {
+        TokenChange::Give(token) => token.encode(),
+        TokenChange::Withdraw => String::new(),
     };
     set(name, text, headers);
 }

@@ -3,7 +3,7 @@
 use std::{collections::BTreeSet, time::Duration};
 
 use super::{
-    DataBuf, Error, ErrorKind, Kind, LONGEST, Millis, Origin, Policy, Record, Secret, Stamp,
+    DataBuf, Error, ErrorKind, Kind, LONGEST, Millis, NewRecord, Policy, Record, Secret, Stamp,
     login::check_user, millis,
 };
 
@@ -70,13 +70,13 @@ impl AppPassword {
     ) -> (Record, Secret) {
         let (secret, mut scopes) = (Secret::generate(Kind::AppPassword), DataBuf::default());
         self.scopes.iter().for_each(|scope| scopes.push(scope.as_bytes(), &[]));
-        let origin = Origin {
+        let origin = NewRecord {
             user,
             stamp,
             name: &self.name,
             absolute_timeout: Some(self.lifetime),
             data: scopes.as_data(),
-            ..Origin::default()
+            ..NewRecord::default()
         };
         (Record::credential(&secret, origin, now, policy), secret)
     }

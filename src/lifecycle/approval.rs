@@ -7,8 +7,8 @@ use subtle::ConstantTimeEq;
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned, little_endian::U64};
 
 use super::{
-    Arrival, Data, EndReason, Error, Extra, Kind, Login, Millis, Origin, Policy, Record, Secret, SessionId,
-    Stamp, Terms, Token,
+    Arrival, Data, EndReason, Error, Extra, Kind, Login, Millis, NewRecord, OwnTimeouts, Policy, Record,
+    Secret, SessionId, Stamp, Token,
     record::{PERSISTENT, UNPRESENTED},
     succession,
 };
@@ -31,7 +31,7 @@ pub(crate) const SHOWN: usize = 5;
 pub(crate) const MOST_TRUSTED: usize = 50;
 
 /// How a waiting browser's request stands.
-pub(crate) enum Standing {
+pub(crate) enum RequestState {
     Waiting(Record),
     Approved(Record),
     Denied,
@@ -59,9 +59,9 @@ pub(crate) fn request(
     now: Millis,
     policy: &Policy,
 ) -> Result<Record, Error> {
-    let (timeouts, agent, Origin { user, name, role, stamp, .. }) =
+    let (timeouts, agent, NewRecord { user, name, role, stamp, .. }) =
         (login.timeouts(), succession::user_agent(arrival), login.origin(policy)?);
-    let origin = Origin {
+    let origin = NewRecord {
         user,
         name,
         role,
@@ -70,7 +70,7 @@ pub(crate) fn request(
         ip: arrival.ip,
         absolute_timeout: Some(LIFETIME),
         data: timeouts.as_data(),
-        ..Origin::default()
+        ..NewRecord::default()
     };
     Ok(Record::credential(&Secret::generate(Kind::LoginRequest), origin, now, policy))
 }
@@ -85,9 +85,9 @@ pub(crate) fn waiting_session(
     now: Millis,
     policy: &Policy,
 ) -> (Record, Token) {
-    let usual = Origin {
+    let usual = NewRecord {
         predecessor: old,
-        ..Origin::anonymous(guest.map_or(Data::default(), Record::data), Terms::default(), policy)
+        ..NewRecord::anonymous(guest.map_or(Data::default(), Record::data), OwnTimeouts::default(), policy)
     };
     let (first, token) = succession::begin(usual, arrival, now, policy);
     let terms = guest.filter(|guest| !guest.is_ended()).unwrap_or(&first);
@@ -96,15 +96,15 @@ pub(crate) fn waiting_session(
     draft.head.deadline = terms.deadline().max(now + PATIENCE).into();
     draft.head.flags = (terms.head().flags & PERSISTENT) | UNPRESENTED;
     draft.set_extra(Extra::Awaited, request.id().as_bytes());
-    (draft.seal_as_first(), token)
+    (draft.finish_as_first(), token)
 }
 
-pub(crate) fn standing(request: Option<Record>) -> Standing {
+pub(crate) fn standing(request: Option<Record>) -> RequestState {
     match request.map(|request| (request.end_reason(), request)) {
-        Some((None, request)) if request.is_waiting() => Standing::Waiting(request),
-        Some((None, request)) => Standing::Approved(request),
-        Some((Some(EndReason::Revoked), _)) => Standing::Denied,
-        _ => Standing::Expired,
+        Some((None, request)) if request.is_waiting() => RequestState::Waiting(request),
+        Some((None, request)) => RequestState::Approved(request),
+        Some((Some(EndReason::Revoked), _)) => RequestState::Denied,
+        _ => RequestState::Expired,
     }
 }
 
@@ -117,13 +117,13 @@ pub(crate) fn trust(
     policy: &Policy,
 ) -> (Record, Secret) {
     let (secret, agent) = (Secret::generate(Kind::TrustedBrowser), succession::user_agent(arrival));
-    let origin = Origin {
+    let origin = NewRecord {
         user,
         stamp,
         user_agent: &agent,
         ip: arrival.ip,
         absolute_timeout: Some(lifetime),
-        ..Origin::default()
+        ..NewRecord::default()
     };
     (Record::credential(&secret, origin, now, policy), secret)
 }

@@ -7,14 +7,14 @@ pub(crate) struct Changes {
     cleared: bool,
     /// In the order of their keys. Most requests have one or two.
     keys: Vec<Change>,
-    pub(crate) terms: Terms,
+    pub(crate) timeouts: OwnTimeouts,
     /// The bytes of the keys and values that are set.
     pub(crate) bytes_set: usize,
 }
 
 /// The timeouts that a request has given its session.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(crate) struct Terms {
+pub(crate) struct OwnTimeouts {
     pub(crate) idle_timeout: Option<Option<Millis>>,
     /// For how long the session outlives the browser. Only the bridge sets it for a signed-in one.
     pub(crate) guest_lifetime: Option<Millis>,
@@ -52,12 +52,12 @@ impl Change {
 impl Changes {
     #[inline]
     pub(crate) fn is_empty(&self) -> bool {
-        !self.cleared && self.keys.is_empty() && self.terms == Terms::default()
+        !self.cleared && self.keys.is_empty() && self.timeouts == OwnTimeouts::default()
     }
 
     /// Whether these changes are reason to start a session.
     pub(crate) fn adds_anything(&self) -> bool {
-        self.terms != Terms::default() || self.keys.iter().any(|change| change.action == Action::Set)
+        self.timeouts != OwnTimeouts::default() || self.keys.iter().any(|change| change.action == Action::Set)
     }
 
     pub(crate) fn set(&mut self, key: &str, value: Vec<u8>) {
@@ -69,7 +69,7 @@ impl Changes {
     }
 
     pub(crate) fn clear(&mut self) {
-        *self = Self { cleared: true, terms: self.terms, ..Self::default() };
+        *self = Self { cleared: true, timeouts: self.timeouts, ..Self::default() };
     }
 
     /// Lets the stored value of `key` stand.

@@ -1,13 +1,13 @@
 //! What a request leaves in the store, and what its response does about the token.
 
 use super::{
-    Arrival, Changes, Data, Error, ErrorKind, Holder, Millis, Policy, Record, Status, Terms, Token,
-    record::PERSISTENT,
+    Arrival, Changes, Data, Error, ErrorKind, Millis, OwnTimeouts, Policy, Record, Status, Token,
+    VerifiedToken, record::PERSISTENT,
 };
 
 /// What the handler's result allows.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Leaving {
+pub(crate) enum HandlerResult {
     /// The inner service failed.
     Unanswered,
     /// A token would spoil a response that `is_shared` with other clients through a cache.
@@ -25,7 +25,7 @@ pub(crate) enum Plan {
     Withdraw,
 }
 
-impl Leaving {
+impl HandlerResult {
     /// The result that calls for the most work.
     pub(crate) const PLAIN: Self = Self::Answered { is_server_error: false, is_shared: false };
 
@@ -45,24 +45,24 @@ pub(crate) fn has_writes(status: &Status, changes: &Changes) -> bool {
 pub(crate) fn plan(
     status: &Status,
     changes: &Changes,
-    leaving: Leaving,
+    handler_result: HandlerResult,
     arrival: &Arrival<'_>,
     now: impl FnOnce() -> Millis,
     policy: &Policy,
 ) -> Plan {
-    let writes =
-        has_writes(status, changes) && matches!(leaving, Leaving::Answered { is_server_error: false, .. });
+    let writes = has_writes(status, changes)
+        && matches!(handler_result, HandlerResult::Answered { is_server_error: false, .. });
     match status {
         Status::Live(..) if writes => Plan::Merge,
         _ if writes => Plan::Start,
-        Status::Live(record, holder)
-            if leaving.may_offer() && record.is_offer_due(holder, arrival, now(), policy) =>
+        Status::Live(record, verified)
+            if handler_result.may_offer() && record.is_offer_due(verified, arrival, now(), policy) =>
         {
             Plan::LookAgain
         }
         // Only a page load spends the reason, since no other response can show it.
         Status::Ended(record)
-            if leaving != Leaving::Unanswered
+            if handler_result != HandlerResult::Unanswered
                 && !arrival.is_poll()
                 && !arrival.is_background
                 && record.owes_withdrawal() =>
@@ -103,8 +103,8 @@ pub(crate) fn retimed(
     arrival: &Arrival<'_>,
     policy: &Policy,
 ) -> Option<Record> {
-    let Terms { idle_timeout, guest_lifetime } = changes.terms;
-    (changes.terms != Terms::default()).then(|| {
+    let OwnTimeouts { idle_timeout, guest_lifetime } = changes.timeouts;
+    (changes.timeouts != OwnTimeouts::default()).then(|| {
         let mut draft = record.edit();
         if let Some(lifetime) = guest_lifetime {
             draft.head.flags |= PERSISTENT;
@@ -113,7 +113,7 @@ pub(crate) fn retimed(
         draft.set_idle_timeout(idle_timeout.flatten());
         // Under the old timeout this request's activity may not have been worth a write.
         draft.note_activity(arrival.now, arrival.action);
-        let next = draft.seal();
+        let next = draft.finish();
         next.capped(policy).unwrap_or(next)
     })
 }
@@ -121,18 +121,18 @@ pub(crate) fn retimed(
 /// The token that a response gives out, judged by the newest record.
 pub(crate) fn token_to_give(
     record: &Record,
-    holder: &Holder,
-    own: Terms,
-    leaving: Leaving,
+    verified: &VerifiedToken,
+    own: OwnTimeouts,
+    handler_result: HandlerResult,
     arrival: &Arrival<'_>,
     now: Millis,
     policy: &Policy,
 ) -> Option<Token> {
-    if leaving.may_offer() && record.is_offer_due(holder, arrival, now, policy) {
-        return Some(record.offer(holder, policy));
+    if handler_result.may_offer() && record.is_offer_due(verified, arrival, now, policy) {
+        return Some(record.offer(verified, policy));
     }
     // The client learns of a new lifetime only along with a token.
-    own.guest_lifetime.and_then(|_| record.reissue(holder, policy))
+    own.guest_lifetime.and_then(|_| record.reissue(verified, policy))
 }
 
 /// Fails if `new` passes the data limit. Data that is past it already may still shrink.

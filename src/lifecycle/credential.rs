@@ -7,7 +7,7 @@
 use std::net::IpAddr;
 
 use super::{
-    Extra, Family, Millis, Origin, Policy, Record, Secret,
+    Extra, Family, Millis, NewRecord, Policy, Record, Secret,
     record::{ip_from_octets, ip_octets},
 };
 
@@ -53,20 +53,20 @@ impl Kind {
 
 impl Record {
     /// The user of `origin` is its owner. It is no session's equal in an index, so it has no address.
-    pub(super) fn credential(secret: &Secret, origin: Origin<'_>, now: Millis, policy: &Policy) -> Self {
+    pub(super) fn credential(secret: &Secret, origin: NewRecord<'_>, now: Millis, policy: &Policy) -> Self {
         let family =
             Family { id: secret.id(), secret: secret.hash(policy.realm), ..Family::generate(policy, None) };
         let (reserved_id, reason_kept_for) =
             (secret.kind.reserved_id(origin.user), policy.reason_kept_for.try_into().unwrap_or(u32::MAX));
         let first =
-            Self::start(&family, Origin { user: &reserved_id, ip: None, reason_kept_for, ..origin }, now);
+            Self::start(&family, NewRecord { user: &reserved_id, ip: None, reason_kept_for, ..origin }, now);
         let mut draft = first.edit();
         draft.set_extra(Extra::Kind, &[&[secret.kind.letter()], origin.user.as_bytes()].concat());
         if let Some(stamp) = origin.stamp {
             draft.set_stamp(stamp, true);
         }
         draft.set_extra(Extra::Address, &origin.ip.map(ip_octets).unwrap_or_default());
-        draft.seal_as_first()
+        draft.finish_as_first()
     }
 
     /// `None` for a session.

@@ -60,7 +60,7 @@ impl Record {
             // The record shows that the request is free for a second click, for as long as that waits.
             let kept_for = if self.awaited_request().is_some() { PATIENCE } else { STRAGGLER_WINDOW };
             draft.head.reason_kept_for = (kept_for as u32).into();
-            draft.seal()
+            draft.finish()
         })
     }
 
@@ -74,7 +74,7 @@ impl Record {
         }
         draft.head.flags |= TOKEN_WITHDRAWN;
         draft.set(Field::Link, link.as_bytes());
-        draft.seal()
+        draft.finish()
     }
 
     /// The session that replaced this one, if a request that `arrived` then may have been sent before.

@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use super::{
-    DataBuf, Error, ErrorKind, Extra, Field, Millis, Origin, Policy, RESERVED_PREFIX, Record, Stamp, millis,
+    DataBuf, Error, ErrorKind, Extra, Field, Millis, NewRecord, Policy, RESERVED_PREFIX, Record, Stamp,
+    millis,
 };
 
 const MAX_TEXT: usize = 512;
@@ -102,11 +103,11 @@ impl Login {
     }
 
     /// What the new session starts from, unless an option is out of range.
-    pub(crate) fn origin(&self, policy: &Policy) -> Result<Origin<'_>, Error> {
+    pub(crate) fn origin(&self, policy: &Policy) -> Result<NewRecord<'_>, Error> {
         check_user(&self.user_id)?;
         check_role(&self.role)?;
         let default_idle = policy.idle_timeout.filter(|_| self.remember_for.is_none());
-        let origin = Origin {
+        let origin = NewRecord {
             user: &self.user_id,
             name: &self.display_name[..self.display_name.floor_char_boundary(MAX_TEXT)],
             role: &self.role,
@@ -115,7 +116,7 @@ impl Login {
             persistent: self.remember_for.is_some(),
             proved_at: self.proved_at,
             stamp: self.stamp.as_ref(),
-            ..Origin::default()
+            ..NewRecord::default()
         };
         check_timeouts(origin.idle_timeout, origin.absolute_timeout).map(|()| origin)
     }

@@ -51,21 +51,21 @@ use std::time::Duration;
 #[cfg(feature = "script")]
 pub(crate) use self::ticket::Ticket;
 pub(crate) use self::{
-    admission::{Claim, Ruling},
+    admission::{Decision, TokenCheck},
     arrival::{Arrival, Upload},
-    changes::{Changes, Terms},
-    commit::{Leaving, Plan},
+    changes::{Changes, OwnTimeouts},
+    commit::{HandlerResult, Plan},
     credential::{Kind, RESERVED_PREFIX},
     data::{Data, DataBuf},
     policy::Policy,
     realm::{Reach, Realm},
-    record::Origin,
-    rotation::{Holder, Progress},
+    record::NewRecord,
+    rotation::{Progress, VerifiedToken},
     seats::{SameBrowser, Seats},
     secret::Secret,
     stamp::Stamp,
     status::Status,
-    succession::Carry,
+    succession::CarryOver,
     token::{Family, Token, Tokens},
 };
 pub use self::{

@@ -8,8 +8,8 @@ use zerocopy::{
 };
 
 use super::{
-    Data, DataBuf, EndReason, Extra, Family, Millis, Policy, SessionId, Stamp, StoreError, StoreErrorKind,
-    Terms, extras, frame,
+    Data, DataBuf, EndReason, Extra, Family, Millis, OwnTimeouts, Policy, SessionId, Stamp, StoreError,
+    StoreErrorKind, extras, frame,
     token::{Nonce, SecretHash},
 };
 
@@ -87,7 +87,7 @@ pub(crate) struct Draft<'a> {
 
 /// What is known of a session when it starts.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Origin<'a> {
+pub(crate) struct NewRecord<'a> {
     pub(crate) user: &'a str,
     pub(crate) name: &'a str,
     pub(crate) role: &'a str,
@@ -170,7 +170,7 @@ impl Record {
         self.head().end != 0
     }
 
-    pub(crate) fn start(family: &Family, origin: Origin<'_>, now: Millis) -> Self {
+    pub(crate) fn start(family: &Family, origin: NewRecord<'_>, now: Millis) -> Self {
         let head = Head {
             magic: MAGIC,
             format: FORMAT,
@@ -204,7 +204,7 @@ impl Record {
         draft.set(Field::Role, origin.role.as_bytes());
         draft.set(Field::UserAgent, origin.user_agent.as_bytes());
         draft.set(Field::Path, origin.path.as_bytes());
-        draft.seal()
+        draft.finish()
     }
 
     /// The same session under a new family, as the first version of a new record.
@@ -225,7 +225,7 @@ impl Record {
         }
         draft.set_realm(family.realm, family.is_realm_named);
         draft.set(Field::Link, &self.head().id);
-        draft.seal()
+        draft.finish()
     }
 
     pub(crate) fn edit(&self) -> Draft<'_> {
@@ -238,7 +238,7 @@ impl Record {
     pub(crate) fn edited<'a>(&'a self, change: impl FnOnce(&mut Draft<'a>)) -> Self {
         let mut draft = self.edit();
         change(&mut draft);
-        draft.seal()
+        draft.finish()
     }
 
     /// The version after `after`, with the data that `fill` makes of the old. It copies less than a [`Draft`].
@@ -330,8 +330,8 @@ impl Record {
     }
 }
 
-impl<'a> Origin<'a> {
-    pub(crate) fn anonymous(data: Data<'a>, own: Terms, policy: &Policy) -> Self {
+impl<'a> NewRecord<'a> {
+    pub(crate) fn anonymous(data: Data<'a>, own: OwnTimeouts, policy: &Policy) -> Self {
         let usual_idle = policy.anonymous_idle_timeout.unwrap_or(policy.idle_timeout);
         Self {
             idle_timeout: own.idle_timeout.unwrap_or(usual_idle.filter(|_| own.guest_lifetime.is_none())),
@@ -372,12 +372,12 @@ impl<'a> Draft<'a> {
     }
 
     /// For a record that has not been stored yet.
-    pub(super) fn seal_as_first(mut self) -> Record {
+    pub(super) fn finish_as_first(mut self) -> Record {
         self.head.version = 0.into();
-        self.seal()
+        self.finish()
     }
 
-    pub(crate) fn seal(mut self) -> Record {
+    pub(crate) fn finish(mut self) -> Record {
         self.head.version = self.head.version.get().wrapping_add(1).into();
         let mut fields = self.fields;
         fields[Field::Extras as usize] = &self.extras;
@@ -442,7 +442,7 @@ mod tests {
         for (key, value) in map {
             data.push(key.as_bytes(), value);
         }
-        let origin = Origin { user, user_agent: text, ip, data: data.as_data(), ..Origin::default() };
+        let origin = NewRecord { user, user_agent: text, ip, data: data.as_data(), ..NewRecord::default() };
         Record::start(&Family::generate(&Policy::default(), None), origin, 5)
     }
 
@@ -474,7 +474,7 @@ mod tests {
             if cut { bytes.truncate(at) } else { bytes[at] = byte }
             if let Ok(record) = Record::from_bytes(&bytes) {
                 prop_assert!(record.purge_at() >= record.expires_at());
-                let next = Record::from_bytes(record.edit().seal().as_bytes()).unwrap();
+                let next = Record::from_bytes(record.edit().finish().as_bytes()).unwrap();
                 prop_assert!(next.data() == record.data());
             }
         }
@@ -486,7 +486,7 @@ mod tests {
             let first = sample("ann", "curl", None, &BTreeMap::new());
             let mut draft = first.edit();
             draft.extras = Data::default().with(key, Some(b"later")).0.into();
-            Record::from_bytes(draft.seal().as_bytes())
+            Record::from_bytes(draft.finish().as_bytes())
         };
         let next = with_part("x").unwrap().regenerated(
             &Family::generate(&Policy::default(), None),

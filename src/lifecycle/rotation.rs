@@ -20,7 +20,7 @@ const LONGEST_PAUSE: u16 = 5 * LIFETIME;
 
 /// What is kept of a token that has been verified against its record.
 #[derive(Clone, Copy)]
-pub(crate) struct Holder {
+pub(crate) struct VerifiedToken {
     pub(super) family: [u8; 16],
     pub(super) generation: Generation,
 }
@@ -43,24 +43,24 @@ pub(crate) struct Progress {
     pub(crate) binding_rests: bool,
 }
 
-impl Holder {
+impl VerifiedToken {
     /// The holder of a new family's token.
     pub(crate) fn first(token: Token) -> Self {
         Self { family: token.family, generation: 0 }
     }
 }
 
-opaque_debug!(Holder);
+opaque_debug!(VerifiedToken);
 
 impl Record {
     /// `None` unless this session issued `token`, in this realm.
     #[inline]
-    pub(super) fn verify(&self, token: &Token, policy: &Policy) -> Option<Holder> {
+    pub(super) fn verify(&self, token: &Token, policy: &Policy) -> Option<VerifiedToken> {
         self.verify_in(token, policy.realm).or_else(|| self.verify_in(token, self.other_spelling(policy)?))
     }
 
     #[inline]
-    fn verify_in(&self, token: &Token, realm: Realm) -> Option<Holder> {
+    fn verify_in(&self, token: &Token, realm: Realm) -> Option<VerifiedToken> {
         let is_genuine = |generation: &Generation| {
             !self.is_format_1()
                 && (self.head().current.matches(&token.secret_hash(realm))
@@ -70,20 +70,25 @@ impl Record {
             Some(claimed) => Some(claimed).filter(is_genuine),
             None => self.legacy_generation(token, realm),
         };
-        Some(Holder { family: token.family, generation: generation? })
+        Some(VerifiedToken { family: token.family, generation: generation? })
     }
 
     #[inline]
-    pub(super) fn is_below_floor(&self, holder: &Holder) -> bool {
-        holder.generation < self.counters().floor.get()
+    pub(super) fn is_below_floor(&self, verified: &VerifiedToken) -> bool {
+        verified.generation < self.counters().floor.get()
     }
 
     /// Whether the request confirms a generation or raises the floor, which no write interval delays.
     #[inline]
-    pub(super) fn is_moved_on_by(&self, holder: &Holder, arrival: &Arrival<'_>, policy: &Policy) -> bool {
+    pub(super) fn is_moved_on_by(
+        &self,
+        verified: &VerifiedToken,
+        arrival: &Arrival<'_>,
+        policy: &Policy,
+    ) -> bool {
         let counters = self.counters();
-        holder.generation > counters.current.get()
-            || holder.generation == counters.current.get()
+        verified.generation > counters.current.get()
+            || verified.generation == counters.current.get()
                 && counters.floor < counters.current
                 && raises_floor(self.secret_age(arrival.now), arrival, policy)
     }
@@ -92,20 +97,20 @@ impl Record {
     pub(super) fn note_rotation(
         &self,
         draft: &mut Draft<'_>,
-        holder: &Holder,
+        verified: &VerifiedToken,
         arrival: &Arrival<'_>,
         policy: &Policy,
     ) -> Progress {
         let (old, mut progress) = (self.counters(), Progress::default());
-        let Some(ahead) = holder.generation.checked_sub(old.current.get()) else {
+        let Some(ahead) = verified.generation.checked_sub(old.current.get()) else {
             return progress;
         };
         let mut new = old;
         if ahead > 0 {
-            (new.current, new.ignored) = (holder.generation.into(), 0.into());
+            (new.current, new.ignored) = (verified.generation.into(), 0.into());
             draft.head.rotated = arrival.now.into();
             let realm = self.realm_of_secrets(policy);
-            let token = Token::of(holder.family, holder.generation, &draft.head.nonce, realm);
+            let token = Token::of(verified.family, verified.generation, &draft.head.nonce, realm);
             draft.head.current = token.secret_hash(realm);
             // An offer is never more than one ahead of what the store had at the time.
             (progress.rotated, progress.store_lost_writes) = (true, ahead > 1);
@@ -131,7 +136,7 @@ impl Record {
     #[inline]
     pub(crate) fn is_offer_due(
         &self,
-        holder: &Holder,
+        verified: &VerifiedToken,
         arrival: &Arrival<'_>,
         now: Millis,
         policy: &Policy,
@@ -142,10 +147,10 @@ impl Record {
         };
         let counters = self.counters();
         let is_due = match counters.current.get() {
-            current if holder.generation == current => self.secret_age(now) >= lifetime,
+            current if verified.generation == current => self.secret_age(now) >= lifetime,
             // The arrival counts, or a request that is held open could pick its moment to catch up.
             current => {
-                (counters.floor.get()..current).contains(&holder.generation)
+                (counters.floor.get()..current).contains(&verified.generation)
                     && arrival.now >= self.head().rotated.get().saturating_add(policy.rotation_grace)
             }
         };
@@ -154,16 +159,16 @@ impl Record {
 
     /// The token after the current one, even for a holder who is behind. Were that holder given the
     /// current one, two parties could share it for good; this way one of them ends up below the floor.
-    pub(crate) fn offer(&self, holder: &Holder, policy: &Policy) -> Token {
+    pub(crate) fn offer(&self, verified: &VerifiedToken, policy: &Policy) -> Token {
         let next = self.counters().current.get().saturating_add(1);
-        Token::of(holder.family, next, &self.head().nonce, self.realm_of_secrets(policy))
+        Token::of(verified.family, next, &self.head().nonce, self.realm_of_secrets(policy))
     }
 
     /// The holder's own token, unless that would put an old one back.
-    pub(super) fn reissue(&self, holder: &Holder, policy: &Policy) -> Option<Token> {
+    pub(super) fn reissue(&self, verified: &VerifiedToken, policy: &Policy) -> Option<Token> {
         let realm = self.realm_of_secrets(policy);
-        let is_newest = holder.generation >= self.counters().current.get() && !self.is_format_1();
-        is_newest.then(|| Token::of(holder.family, holder.generation, &self.head().nonce, realm))
+        let is_newest = verified.generation >= self.counters().current.get() && !self.is_format_1();
+        is_newest.then(|| Token::of(verified.family, verified.generation, &self.head().nonce, realm))
     }
 
     #[inline(always)]

@@ -1,15 +1,15 @@
 //! How a request stands with its session.
 
-use super::{EndReason, Error, ErrorKind, Holder, Record};
+use super::{EndReason, Error, ErrorKind, Record, VerifiedToken};
 
 #[derive(Debug)]
 pub(crate) enum Status {
     /// There is no session, and a write starts one. The reason says why a token gave none.
     Vacant(Option<EndReason>),
-    Live(Record, Holder),
+    Live(Record, VerifiedToken),
     /// The request arrived with an ended session. A write starts a new one, unless it straggles.
     Ended(Record),
-    /// As `Vacant`, but a login that follows still has to shield its token from stragglers.
+    /// As `Vacant`, but a login that follows still has to protect its token from stragglers.
     LoggedOut(Record),
     /// The session ended while the request ran, or is another party's. Only a login starts a new
     /// one, because any other new token might overwrite a good one.

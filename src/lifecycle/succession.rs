@@ -6,7 +6,7 @@
 //! would move on, and a copy of the old token could stay in use with nobody left to notice.
 
 use super::{
-    Arrival, Data, Draft, Extra, Family, Field, Millis, Origin, Policy, Record, SameBrowser, SessionId,
+    Arrival, Data, Draft, Extra, Family, Field, Millis, NewRecord, Policy, Record, SameBrowser, SessionId,
     Token, record::PERSISTENT,
 };
 
@@ -17,7 +17,7 @@ const CATCH_UP_ROUNDS: usize = 4;
 
 /// What a new session takes over from the old one.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Carry {
+pub(crate) enum CarryOver {
     /// Another user has signed in.
     Nothing,
     Data,
@@ -27,14 +27,14 @@ pub(crate) enum Carry {
 
 /// A new session, from `base` and the facts of its first request.
 pub(crate) fn begin(
-    base: Origin<'_>,
+    base: NewRecord<'_>,
     arrival: &Arrival<'_>,
     now: Millis,
     policy: &Policy,
 ) -> (Record, Token) {
     let agent = user_agent(arrival);
     let ceiling = policy.ceiling.unwrap_or_default();
-    let origin = Origin {
+    let origin = NewRecord {
         idle_timeout: base.idle_timeout.into_iter().chain(ceiling.idle).min(),
         absolute_timeout: base.absolute_timeout.into_iter().chain(ceiling.absolute).min(),
         user_agent: &agent,
@@ -47,7 +47,7 @@ pub(crate) fn begin(
     let first = Record::start(&family, origin, now);
     let mut draft = first.edit();
     draft.mark_unpresented(policy);
-    (draft.seal_as_first(), family.token)
+    (draft.finish_as_first(), family.token)
 }
 
 pub(super) fn user_agent(arrival: &Arrival<'_>) -> String {
@@ -55,10 +55,10 @@ pub(super) fn user_agent(arrival: &Arrival<'_>) -> String {
     agent[..agent.floor_char_boundary(MAX_USER_AGENT)].into()
 }
 
-pub(crate) fn carry(old: Option<&Record>, user: &str) -> Carry {
+pub(crate) fn carry(old: Option<&Record>, user: &str) -> CarryOver {
     match old.and_then(Record::user_id) {
-        Some(other) if other != user => Carry::Nothing,
-        _ => Carry::Data,
+        Some(other) if other != user => CarryOver::Nothing,
+        _ => CarryOver::Data,
     }
 }
 
@@ -73,14 +73,14 @@ pub(crate) fn same_browser(old: Option<&Record>, arrived: Millis) -> SameBrowser
 
 /// The data that a login starts with. After a double click, it has moved on to the first click's session.
 pub(crate) fn inheritance<'a>(old: Option<&'a Record>, twin: Option<&'a Record>, user: &str) -> Data<'a> {
-    let own = old.filter(|old| !old.is_ended() && carry(Some(old), user) == Carry::Data);
+    let own = old.filter(|old| !old.is_ended() && carry(Some(old), user) == CarryOver::Data);
     own.or(twin.filter(|twin| twin.user_id() == Some(user))).map(Record::data).unwrap_or_default()
 }
 
 /// `new`, with what `old` has gained since the copy was made.
-pub(crate) fn catch_up<'a>(new: &'a Record, old: &'a Record, carry: Carry) -> Option<Record> {
+pub(crate) fn catch_up<'a>(new: &'a Record, old: &'a Record, carry: CarryOver) -> Option<Record> {
     let terms = |record: &Record| (record.idle_timeout(), record.deadline(), record.is_persistent());
-    let has_more = carry == Carry::Everything
+    let has_more = carry == CarryOver::Everything
         && (terms(new) != terms(old)
             || new.extra(Extra::Binding) != old.extra(Extra::Binding)
             || new.role() != old.role()
@@ -97,13 +97,19 @@ pub(crate) fn catch_up<'a>(new: &'a Record, old: &'a Record, carry: Carry) -> Op
             draft.note_activity(old.last_active(), Some(old.path().unwrap_or_default()));
         }
     };
-    (!new.is_ended() && carry != Carry::Nothing && (new.data() != old.data() || has_more))
+    (!new.is_ended() && carry != CarryOver::Nothing && (new.data() != old.data() || has_more))
         .then(|| new.edited(copy))
 }
 
 /// Ends `old` in favour of `new`. In the first rounds it waits for `new` to catch up, so that a
 /// failure in between loses nothing.
-pub(crate) fn retire(old: &Record, new: &Record, carry: Carry, round: usize, now: Millis) -> Option<Record> {
+pub(crate) fn retire(
+    old: &Record,
+    new: &Record,
+    carry: CarryOver,
+    round: usize,
+    now: Millis,
+) -> Option<Record> {
     let waits = old.is_ended() || round < CATCH_UP_ROUNDS && catch_up(new, old, carry).is_some();
     (!waits).then(|| old.replaced_by(new.id(), now))
 }

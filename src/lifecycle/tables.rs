@@ -1,9 +1,9 @@
 //! Each decision, row by row, with no runtime and no store. Times are in seconds.
 
 use super::{
-    Arrival, Carry, Changes, Claim, Data, Holder, IpBinding, Leaving, LimitPolicy, Login, Origin, Plan,
-    Policy, Record, ReusePolicy, Ruling, SameBrowser, Seats, Status, Token, Upload, admission, commit,
-    reason::EndReason::*, succession,
+    Arrival, CarryOver, Changes, Data, Decision, HandlerResult, IpBinding, LimitPolicy, Login, NewRecord,
+    Plan, Policy, Record, ReusePolicy, SameBrowser, Seats, Status, Token, TokenCheck, Upload, VerifiedToken,
+    admission, commit, reason::EndReason::*, succession,
 };
 
 fn at(seconds: u64) -> Arrival<'static> {
@@ -15,79 +15,94 @@ fn poll(seconds: u64) -> Arrival<'static> {
 }
 
 /// A session from `seconds`, with its user's name as its data and its seat in the order of time.
-fn session(user: &str, seconds: u64) -> (Record, Holder) {
+fn session(user: &str, seconds: u64) -> (Record, VerifiedToken) {
     let data = Data::default().with("n", Some(user.as_bytes()));
-    let origin = Origin {
+    let origin = NewRecord {
         user,
         seat: seconds << 32,
-        ..Origin::anonymous(data.as_data(), Default::default(), &Policy::default())
+        ..NewRecord::anonymous(data.as_data(), Default::default(), &Policy::default())
     };
     let (record, token) = succession::begin(origin, &at(seconds), seconds * 1000, &Policy::default());
-    (record, Holder::first(token))
+    (record, VerifiedToken::first(token))
 }
 
 /// A record whose floor is 1, and which confirmed generation 2 at 200 s; and holders of 0 to 4.
-fn rotated(policy: &Policy) -> (Record, [Holder; 5]) {
+fn rotated(policy: &Policy) -> (Record, [VerifiedToken; 5]) {
     let (mut record, first) = session("ann", 0);
-    let holders = [0, 1, 2, 3, 4].map(|generation| Holder { generation, ..first });
+    let tokens = [0, 1, 2, 3, 4].map(|generation| VerifiedToken { generation, ..first });
     for (generation, seconds) in [(1, 100), (1, 150), (2, 200)] {
-        record = admission::accept(&record, &holders[generation], &at(seconds), policy).unwrap().0;
+        record = admission::accept(&record, &tokens[generation], &at(seconds), policy).unwrap().0;
     }
-    (record, holders)
+    (record, tokens)
 }
 
-fn token(record: &Record, holder: &Holder) -> Token {
-    Token::of(holder.family, holder.generation, &record.head().nonce, Policy::default().realm)
+fn token(record: &Record, verified: &VerifiedToken) -> Token {
+    Token::of(verified.family, verified.generation, &record.head().nonce, Policy::default().realm)
 }
 
 #[test]
 fn what_a_token_is_worth() {
     let policy = Policy { upload_grace: Some(100_000), ..Policy::default() };
-    let (record, holders) = rotated(&policy);
+    let (record, tokens) = rotated(&policy);
     let upload = |seconds, is_expected| Arrival {
         upload: Upload { has_large_body: true, is_expected },
         ..at(seconds)
     };
-    for (holder, arrival, claim) in [
-        (&holders[0], at(201), Some(Claim::Reused)),
-        (&holders[0], upload(201, false), Some(Claim::LateUpload)),
-        (&holders[0], upload(250, true), Some(Claim::Valid(0))),
-        (&holders[0], upload(251, true), Some(Claim::LateUpload)),
-        (&holders[1], at(499), Some(Claim::Valid(1))),
-        (&holders[4], at(201), Some(Claim::Valid(4))),
-        (&holders[2], at(500), Some(Claim::Over)),
+    for (verified, arrival, check) in [
+        (&tokens[0], at(201), Some(TokenCheck::Reused)),
+        (&tokens[0], upload(201, false), Some(TokenCheck::LateUpload)),
+        (&tokens[0], upload(250, true), Some(TokenCheck::Valid(0))),
+        (&tokens[0], upload(251, true), Some(TokenCheck::LateUpload)),
+        (&tokens[1], at(499), Some(TokenCheck::Valid(1))),
+        (&tokens[4], at(201), Some(TokenCheck::Valid(4))),
+        (&tokens[2], at(500), Some(TokenCheck::Over)),
     ] {
         assert_eq!(
-            admission::judge(&record, &token(&record, holder), &arrival, &policy).map(|(claim, _)| claim),
-            claim
+            admission::check_token(&record, &token(&record, verified), &arrival, &policy)
+                .map(|(check, _)| check),
+            check
         );
     }
-    let stranger = Token::of(holders[2].family, 2, &[0; 16], policy.realm);
-    assert!(admission::judge(&record, &stranger, &at(201), &policy).is_none());
+    let stranger = Token::of(tokens[2].family, 2, &[0; 16], policy.realm);
+    assert!(admission::check_token(&record, &stranger, &at(201), &policy).is_none());
     let bound = Policy { ip_binding: Some(IpBinding::exact()), ..policy };
     assert_eq!(
-        admission::judge(&record, &token(&record, &holders[0]), &at(201), &bound).unwrap().0,
-        Claim::WrongAddress
+        admission::check_token(&record, &token(&record, &tokens[0]), &at(201), &bound).unwrap().0,
+        TokenCheck::WrongAddress
     );
 }
 
 #[test]
-fn what_is_done_about_a_claim() {
+fn what_is_done_about_a_token() {
     use ReusePolicy::*;
-    for (claim, arrival, reuse_policy, ruling, ends_with_all) in [
-        (Claim::Valid(0), at(0), RefuseRequest, Ruling::Accept, true),
-        (Claim::Over, at(0), EndSession, Ruling::Settle, false),
-        (Claim::Reused, at(0), EndSession, Ruling::EndForReuse, true),
-        (Claim::Reused, at(0), RefuseRequest, Ruling::Refuse(Status::Lost(TokenReused, None)), false),
-        (Claim::WrongAddress, poll(0), EndSession, Ruling::Refuse(Status::Lost(ClientChanged, None)), false),
-        (Claim::WrongAddress, at(0), EndSession, Ruling::Refuse(Status::Vacant(Some(ClientChanged))), false),
+    for (check, arrival, reuse_policy, decision, ends_with_all) in [
+        (TokenCheck::Valid(0), at(0), RefuseRequest, Decision::Accept, true),
+        (TokenCheck::Over, at(0), EndSession, Decision::EndForTimeout, false),
+        (TokenCheck::Reused, at(0), EndSession, Decision::EndForReuse, true),
+        (TokenCheck::Reused, at(0), RefuseRequest, Decision::Refuse(Status::Lost(TokenReused, None)), false),
+        (
+            TokenCheck::WrongAddress,
+            poll(0),
+            EndSession,
+            Decision::Refuse(Status::Lost(ClientChanged, None)),
+            false,
+        ),
+        (
+            TokenCheck::WrongAddress,
+            at(0),
+            EndSession,
+            Decision::Refuse(Status::Vacant(Some(ClientChanged))),
+            false,
+        ),
     ] {
         let policy = Policy { reuse_policy, ..Policy::default() };
-        assert_eq!(format!("{:?}", admission::rule(claim, &arrival, &policy)), format!("{ruling:?}"));
-        assert_eq!(admission::may_end(claim, &policy), ends_with_all, "{claim:?}");
+        assert_eq!(format!("{:?}", admission::decide(check, &arrival, &policy)), format!("{decision:?}"));
+        assert_eq!(admission::may_end(check, &policy), ends_with_all, "{check:?}");
     }
-    let (policy, live) = (Policy { max_accounts: 2, ..Policy::default() }, Some(Claim::Reused));
-    for (others, dead) in [([None, live, Some(Claim::Over)], Some(vec![0, 2])), ([live, None, live], None)] {
+    let (policy, live) = (Policy { max_accounts: 2, ..Policy::default() }, Some(TokenCheck::Reused));
+    for (others, dead) in
+        [([None, live, Some(TokenCheck::Over)], Some(vec![0, 2])), ([live, None, live], None)]
+    {
         assert_eq!(admission::dead_slots(&others, &policy).ok(), dead);
     }
 }
@@ -95,7 +110,7 @@ fn what_is_done_about_a_claim() {
 #[test]
 fn what_an_arrival_writes_and_what_its_response_offers() {
     let policy = Policy::default();
-    let (record, holders) = rotated(&policy);
+    let (record, tokens) = rotated(&policy);
     let declining = Arrival { declines_offers: true, ..at(260) };
     // The generation presented; then the current one, the floor and the last activity; then the offer.
     for (generation, arrival, written, offers) in [
@@ -108,48 +123,54 @@ fn what_an_arrival_writes_and_what_its_response_offers() {
         (1, at(230), Some([2, 1, 230]), true),
         (4, poll(201), Some([4, 1, 200]), false),
     ] {
-        let next = admission::accept(&record, &holders[generation], &arrival, &policy).map(|(next, _)| next);
+        let next = admission::accept(&record, &tokens[generation], &arrival, &policy).map(|(next, _)| next);
         let summary = |next: &Record| {
             [next.counters().current.get(), next.counters().floor.get(), next.last_active() / 1000]
         };
         assert_eq!(next.as_ref().map(summary), written);
         let is_due = next.as_ref().unwrap_or(&record).is_offer_due(
-            &holders[generation],
+            &tokens[generation],
             &arrival,
             arrival.now,
             &policy,
         );
         assert_eq!(is_due, offers, "{written:?}");
     }
-    assert!(record.offer(&holders[1], &policy).matches(&token(&record, &holders[3])));
+    assert!(record.offer(&tokens[1], &policy).matches(&token(&record, &tokens[3])));
 }
 
 #[test]
 fn what_a_commit_does() {
-    let ((record, holder), policy) = (session("ann", 0), Policy { max_data_size: 9, ..Policy::default() });
+    let ((record, verified), policy) = (session("ann", 0), Policy { max_data_size: 9, ..Policy::default() });
     let [none, mut removal, mut insert, mut large] = <[Changes; 4]>::default();
     removal.remove("n");
     insert.set("a", b"1".into());
     large.set("a", b"12345".into());
     let (live, ended) =
-        (Status::Live(record.clone(), holder), |reason| Status::Ended(record.ended(reason, 0)));
+        (Status::Live(record.clone(), verified), |reason| Status::Ended(record.ended(reason, 0)));
     let [failed, shared] = [true, false]
-        .map(|is_server_error| Leaving::Answered { is_server_error, is_shared: !is_server_error });
-    for (status, changes, leaving, arrival, plan) in [
-        (&live, &none, Leaving::PLAIN, at(59), Plan::Nothing),
+        .map(|is_server_error| HandlerResult::Answered { is_server_error, is_shared: !is_server_error });
+    for (status, changes, handler_result, arrival, plan) in [
+        (&live, &none, HandlerResult::PLAIN, at(59), Plan::Nothing),
         (&live, &removal, shared, poll(1), Plan::Merge),
         (&live, &insert, failed, at(60), Plan::LookAgain),
         (&live, &none, shared, at(60), Plan::Nothing),
-        (&live, &insert, Leaving::Unanswered, at(60), Plan::Nothing),
-        (&Status::UNKNOWN, &removal, Leaving::PLAIN, at(1), Plan::Nothing),
-        (&ended(Revoked), &insert, Leaving::PLAIN, at(1), Plan::Start),
+        (&live, &insert, HandlerResult::Unanswered, at(60), Plan::Nothing),
+        (&Status::UNKNOWN, &removal, HandlerResult::PLAIN, at(1), Plan::Nothing),
+        (&ended(Revoked), &insert, HandlerResult::PLAIN, at(1), Plan::Start),
         (&ended(Revoked), &insert, failed, at(1), Plan::Withdraw),
-        (&ended(Revoked), &none, Leaving::PLAIN, poll(1), Plan::Nothing),
-        (&ended(Revoked), &none, Leaving::PLAIN, Arrival { is_background: true, ..at(1) }, Plan::Nothing),
-        (&ended(LoggedOut), &none, Leaving::PLAIN, at(1), Plan::Nothing),
+        (&ended(Revoked), &none, HandlerResult::PLAIN, poll(1), Plan::Nothing),
+        (
+            &ended(Revoked),
+            &none,
+            HandlerResult::PLAIN,
+            Arrival { is_background: true, ..at(1) },
+            Plan::Nothing,
+        ),
+        (&ended(LoggedOut), &none, HandlerResult::PLAIN, at(1), Plan::Nothing),
     ] {
         assert_eq!(
-            commit::plan(status, changes, leaving, &arrival, || arrival.now, &policy),
+            commit::plan(status, changes, handler_result, &arrival, || arrival.now, &policy),
             plan,
             "{status:?}"
         );
@@ -169,10 +190,10 @@ fn what_a_login_starts_with() {
     let [guest, ann, bob] = ["", "ann", "bob"].map(|user| session(user, 0).0);
     let moved = guest.replaced_by(ann.id(), 10_000);
     for (old, twin, carry, source) in [
-        (Some(&guest), None, Carry::Data, Some(&guest)),
-        (Some(&bob), None, Carry::Nothing, None),
-        (Some(&moved), Some(&ann), Carry::Data, Some(&ann)),
-        (Some(&moved), Some(&bob), Carry::Data, None),
+        (Some(&guest), None, CarryOver::Data, Some(&guest)),
+        (Some(&bob), None, CarryOver::Nothing, None),
+        (Some(&moved), Some(&ann), CarryOver::Data, Some(&ann)),
+        (Some(&moved), Some(&bob), CarryOver::Data, None),
     ] {
         assert_eq!(succession::carry(old, "ann"), carry);
         assert!(succession::inheritance(old, twin, "ann") == source.map(Record::data).unwrap_or_default());
@@ -204,12 +225,12 @@ fn when_the_old_session_is_retired() {
     let [new, used, written] =
         [("ann", 0), ("ann", 9), ("bob", 0)].map(|(user, seconds)| session(user, seconds).0);
     for (old, carry, round, catches_up, retires) in [
-        (&used, Carry::Data, 0, false, true),
-        (&used, Carry::Everything, 0, true, false),
-        (&written, Carry::Nothing, 0, false, true),
-        (&written, Carry::Data, 3, true, false),
-        (&written, Carry::Data, 4, true, true),
-        (&used.ended(Revoked, 0), Carry::Nothing, 4, false, false),
+        (&used, CarryOver::Data, 0, false, true),
+        (&used, CarryOver::Everything, 0, true, false),
+        (&written, CarryOver::Nothing, 0, false, true),
+        (&written, CarryOver::Data, 3, true, false),
+        (&written, CarryOver::Data, 4, true, true),
+        (&used.ended(Revoked, 0), CarryOver::Nothing, 4, false, false),
     ] {
         assert_eq!(succession::catch_up(&new, old, carry).is_some(), catches_up, "{carry:?} {round}");
         assert_eq!(succession::retire(old, &new, carry, round, 0).is_some(), retires, "{carry:?} {round}");

@@ -123,8 +123,8 @@ impl Token {
     }
 }
 
-/// Twins come from a change of the domain or path that a token is kept under. The cap bounds the store calls.
-const MAX_TWINS: usize = 4;
+/// A client has several after a change of the domain or path that a token is kept under. The cap bounds the store calls.
+const MAX_PER_SLOT: usize = 4;
 
 /// The well-formed tokens that a client presents for one account slot. One token, the usual case, allocates nothing.
 #[derive(Default)]
@@ -149,7 +149,7 @@ impl Tokens {
         match self {
             Self::None => *self = Self::One([token]),
             Self::One([first]) => *self = Self::Many(vec![*first, token]),
-            Self::Many(tokens) if tokens.len() < MAX_TWINS => tokens.push(token),
+            Self::Many(tokens) if tokens.len() < MAX_PER_SLOT => tokens.push(token),
             Self::Many(_) => {}
         }
     }

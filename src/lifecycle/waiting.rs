@@ -20,7 +20,7 @@ impl Record {
     pub(crate) fn with_waiter(&self, session: SessionId) -> Self {
         let mut draft = self.edit();
         draft.set_extra(Extra::Waiter, session.as_bytes());
-        draft.seal_as_first()
+        draft.finish_as_first()
     }
 
     /// Whether `other` asks for the same user from the same client.
@@ -35,7 +35,7 @@ impl Record {
         let mut draft = second.edit();
         draft.succeed(self);
         draft.set_extra(Extra::Verdict, self.extra(Extra::Verdict));
-        draft.seal()
+        draft.finish()
     }
 }
 

@@ -2,11 +2,11 @@
 
 use futures_util::future::try_join_all;
 
-use super::{Session, state::Seen};
+use super::{Session, state::Dependence};
 use crate::{
     Error,
-    engine::{admit::best_claim, revoke},
-    lifecycle::{Arrival, Claim, Token, admission},
+    engine::{admit::best_token, revoke},
+    lifecycle::{Arrival, Token, TokenCheck, admission},
     store::Record,
 };
 
@@ -71,18 +71,18 @@ impl Session {
     /// When the store is unavailable.
     pub async fn accounts(&self) -> Result<Vec<Account>, Error> {
         self.check()?;
-        let claims = self.other_claims().await?;
+        let checks = self.check_other_slots().await?;
         let mut state = self.0.read();
-        if !claims.is_empty() {
-            state.seen = Seen::OtherAccounts;
+        if !checks.is_empty() {
+            state.dependence = Dependence::OtherAccounts;
         }
         let own = state.live().map(|record| Account {
             slot: self.0.visit.slot.clone(),
             record: record.clone(),
             is_current: true,
         });
-        let others = self.0.visit.other_slots.iter().zip(claims).filter_map(|((slot, _), claim)| {
-            let (_, record) = claim.filter(|(claim, _)| claim.is_valid() && !state.withdraws(slot))?;
+        let others = self.0.visit.other_slots.iter().zip(checks).filter_map(|((slot, _), check)| {
+            let (_, record) = check.filter(|(check, _)| check.is_valid() && !state.withdraws(slot))?;
             Some(Account { slot: slot.clone(), record, is_current: false })
         });
         let mut accounts: Vec<_> =
@@ -99,11 +99,11 @@ impl Session {
     pub async fn logout_all(&self) -> Result<(), Error> {
         let call = async |session: Session| {
             let scope = &*session.0;
-            let mut claims = session.other_claims().await?.into_iter();
+            let mut checks = session.check_other_slots().await?.into_iter();
             for (slot, _) in &scope.visit.other_slots {
-                let claim = claims.next().flatten();
+                let check = checks.next().flatten();
                 if let Some((_, record)) =
-                    claim.filter(|(claim, _)| admission::may_end(*claim, scope.policy()))
+                    check.filter(|(check, _)| admission::may_end(*check, scope.policy()))
                 {
                     revoke::log_out(&scope.engine, record, scope.visit.arrived).await?;
                 }
@@ -121,8 +121,9 @@ impl Session {
     pub(super) async fn make_room(&self) -> Result<(), Error> {
         let others = &self.0.visit.other_slots;
         if others.len() >= self.0.policy().max_accounts {
-            let claims = Vec::from_iter(self.other_claims().await?.into_iter().map(|found| Some(found?.0)));
-            for at in admission::dead_slots(&claims, self.0.policy())? {
+            let checks =
+                Vec::from_iter(self.check_other_slots().await?.into_iter().map(|found| Some(found?.0)));
+            for at in admission::dead_slots(&checks, self.0.policy())? {
                 self.0.state.lock().withdraw(&others[at].0);
             }
         }
@@ -131,33 +132,37 @@ impl Session {
 
     /// What the tokens of each of the other slots are worth. The list ends early where made-up tokens have
     /// used up their allowance of store calls, which no browser's own do.
-    async fn other_claims(&self) -> Result<Vec<Option<(Claim, Record)>>, Error> {
+    async fn check_other_slots(&self) -> Result<Vec<Option<(TokenCheck, Record)>>, Error> {
         let mut allowance = self.0.policy().max_accounts.max(LEAST_ALLOWANCE);
         let mut slots = self.0.visit.other_slots.iter();
-        let mut claims = Vec::new();
+        let mut checks = Vec::new();
         loop {
             let mut lookups = Vec::new();
             while let Some((slot, tokens)) = slots.as_slice().first() {
                 let Some(rest) = allowance.checked_sub(tokens.as_slice().len()) else { break };
                 allowance = rest;
-                lookups.push(self.claim_of(slot.as_deref(), tokens.as_slice()));
+                lookups.push(self.check_slot(slot.as_deref(), tokens.as_slice()));
                 slots.next();
             }
             if lookups.is_empty() {
-                return Ok(claims);
+                return Ok(checks);
             }
             let found = try_join_all(lookups).await?;
             // A slot with a genuine token costs nothing, however many tokens it has.
-            let looked_up = &self.0.visit.other_slots[claims.len()..];
-            let genuine = looked_up.iter().zip(&found).filter(|(_, claim)| claim.is_some());
+            let looked_up = &self.0.visit.other_slots[checks.len()..];
+            let genuine = looked_up.iter().zip(&found).filter(|(_, check)| check.is_some());
             allowance += genuine.map(|((_, tokens), _)| tokens.as_slice().len()).sum::<usize>();
-            claims.extend(found);
+            checks.extend(found);
         }
     }
 
-    async fn claim_of(&self, slot: Option<&str>, tokens: &[Token]) -> Result<Option<(Claim, Record)>, Error> {
+    async fn check_slot(
+        &self,
+        slot: Option<&str>,
+        tokens: &[Token],
+    ) -> Result<Option<(TokenCheck, Record)>, Error> {
         let arrival = Arrival { slot, ..self.0.visit.arrival() };
-        let best = best_claim(&self.0.engine, tokens, None, &arrival).await?;
-        Ok(best.map(|(claim, record, _)| (claim, record)))
+        let best = best_token(&self.0.engine, tokens, None, &arrival).await?;
+        Ok(best.map(|(check, record, _)| (check, record)))
     }
 }

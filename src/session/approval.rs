@@ -6,7 +6,7 @@ use super::Session;
 use crate::{
     EndReason, Error, ErrorKind, Login, PendingLoginInfo, SessionId,
     engine::{approval, waiting},
-    lifecycle::approval::{Standing, standing},
+    lifecycle::approval::{RequestState, standing},
     store::Record,
 };
 
@@ -121,7 +121,7 @@ impl Session {
     }
 
     /// How this browser's request stands, without acting on it.
-    pub(crate) async fn standing(&self) -> Result<Standing, Error> {
+    pub(crate) async fn standing(&self) -> Result<RequestState, Error> {
         let awaited = self.0.read().live().and_then(Record::awaited_request);
         Ok(standing(match awaited {
             Some(id) => self.0.engine.current(id).await?,
@@ -163,7 +163,7 @@ impl Session {
             return Ok(LoginStep::SignedIn);
         }
         let standing = match self.standing().await? {
-            Standing::Approved(request) => {
+            RequestState::Approved(request) => {
                 let login = self.stamp(Login::of_request(&request)).await?;
                 // The password may have changed, or the user be gone, since it was checked.
                 let is_checked = self.users().table_for(login.user_id()).is_some();
@@ -179,9 +179,9 @@ impl Session {
             other => other,
         };
         Ok(match standing {
-            Standing::Waiting(request) => LoginStep::Waiting(self.describe(request).await?),
-            Standing::Denied => LoginStep::Denied,
-            Standing::Approved(_) | Standing::Expired => LoginStep::Expired,
+            RequestState::Waiting(request) => LoginStep::Waiting(self.describe(request).await?),
+            RequestState::Denied => LoginStep::Denied,
+            RequestState::Approved(_) | RequestState::Expired => LoginStep::Expired,
         })
     }
 

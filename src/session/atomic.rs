@@ -5,7 +5,7 @@ use serde::{Serialize, de::DeserializeOwned};
 use super::{Session, decode, encode};
 use crate::{
     Error, ErrorKind,
-    engine::Look,
+    engine::Freshness,
     lifecycle::{Data, commit::check_size},
     store::Record,
 };
@@ -87,7 +87,7 @@ impl Session {
                 let data = data.as_ref()?.as_data();
                 Some(record.with_data(record.version(), data.encoded_len(), |_, out| out.append(data)))
             };
-            let newest = scope.engine.modify(live, scope.engine.now(), Look::Fresh, rule).await?.record;
+            let newest = scope.engine.modify(live, scope.engine.now(), Freshness::Fresh, rule).await?.record;
             let mut state = scope.state.lock();
             state.refresh(newest)?;
             last.unwrap_or_else(|| Err(state.ended_error()))?.1

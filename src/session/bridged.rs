@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use super::{Session, lease};
+use super::{Session, request};
 use crate::{
     EndReason, Error, ErrorKind, SessionId,
     engine::revoke,
-    lifecycle::{Changes, Data, Status, Terms, millis},
+    lifecycle::{Changes, Data, OwnTimeouts, Status, millis},
     store::Record,
 };
 
@@ -30,9 +30,9 @@ impl Session {
         let (scope, _call) = (&*self.0, self.0.calls.lock().await);
         let Some(live) = scope.read().live().cloned() else {
             scope.begin_call()?;
-            return self.start(changes.apply(Data::default()).as_data(), Terms::default()).await;
+            return self.start(changes.apply(Data::default()).as_data(), OwnTimeouts::default()).await;
         };
-        lease::merge(scope, live, changes, scope.engine.now()).await
+        request::merge(scope, live, changes, scope.engine.now()).await
     }
 
     /// A logout that works after the response too, though the cookie then stays.
@@ -52,9 +52,9 @@ impl Session {
     /// Has the session last for `time` from now or, if it `slides`, from the user's last activity.
     pub(crate) fn last_for(&self, time: Duration, slides: bool) -> Result<(), Error> {
         let (time, longest) = (millis(time), self.0.policy().absolute_timeout);
-        self.0.write()?.changes.terms = match slides && longest.is_none_or(|longest| time <= longest) {
-            true => Terms { idle_timeout: Some(Some(time)), guest_lifetime: None },
-            false => Terms { idle_timeout: None, guest_lifetime: Some(time) },
+        self.0.write()?.changes.timeouts = match slides && longest.is_none_or(|longest| time <= longest) {
+            true => OwnTimeouts { idle_timeout: Some(Some(time)), guest_lifetime: None },
+            false => OwnTimeouts { idle_timeout: None, guest_lifetime: Some(time) },
         };
         Ok(())
     }

@@ -3,8 +3,8 @@
 use super::Session;
 use crate::{
     Error, Event, EventKind, Login,
-    engine::{Look, approval, limit::take_login_turn, moves, revoke, to_completion},
-    lifecycle::{Carry, Changes, Data, Millis, Origin, Terms, login::check_role, succession},
+    engine::{Freshness, approval, limit::take_login_turn, moves, revoke, to_completion},
+    lifecycle::{CarryOver, Changes, Data, Millis, NewRecord, OwnTimeouts, login::check_role, succession},
     store::Record,
 };
 
@@ -138,7 +138,7 @@ impl Session {
     }
 
     /// Starts an anonymous session. Fails with `Ended` where its token could overwrite a better one.
-    pub(super) async fn start(&self, data: Data<'_>, own: Terms) -> Result<(), Error> {
+    pub(super) async fn start(&self, data: Data<'_>, own: OwnTimeouts) -> Result<(), Error> {
         let (engine, arrival) = (&self.0.engine, &self.0.visit.arrival());
         let ended = {
             let state = self.0.state.lock();
@@ -147,14 +147,15 @@ impl Session {
         };
         if let Some(ended) = ended {
             // No later response may withdraw the new token, and no login may have just replaced the old.
-            let newest = engine.modify(ended.clone(), engine.now(), Look::Fresh, Record::withdrawn).await?;
+            let newest =
+                engine.modify(ended.clone(), engine.now(), Freshness::Fresh, Record::withdrawn).await?;
             let ended = newest.record.unwrap_or(ended);
             if ended.recent_successor(arrival.now).is_some() {
                 return self.0.state.lock().refresh(Some(ended));
             }
         }
         self.make_room().await?;
-        let origin = Origin::anonymous(data, own, self.0.policy());
+        let origin = NewRecord::anonymous(data, own, self.0.policy());
         let (record, token) = succession::begin(origin, arrival, engine.now(), self.0.policy());
         engine.store.create(&record).await?;
         engine.config.emit(Event::new(EventKind::Created, Some(&record)));
@@ -205,8 +206,8 @@ impl Session {
     pub(super) async fn follow_afresh(&self, begun: moves::Move) -> Result<(), Error> {
         {
             let mut state = self.0.state.lock();
-            state.changes.terms = Terms::default();
-            if state.live().is_some() && begun.carry == Carry::Nothing {
+            state.changes.timeouts = OwnTimeouts::default();
+            if state.live().is_some() && begun.carry == CarryOver::Nothing {
                 state.changes = Changes::default();
             }
         }

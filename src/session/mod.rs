@@ -8,8 +8,8 @@ mod binding;
 #[cfg(any(feature = "tower-sessions-0_14", feature = "tower-sessions-0_15"))]
 mod bridged;
 mod calls;
-pub(crate) mod lease;
 mod progress;
+pub(crate) mod request;
 mod scope;
 pub(crate) mod state;
 pub(crate) mod trust;
@@ -218,7 +218,7 @@ impl Session {
 
     /// The response depends on another credential than this slot's session.
     pub(crate) fn note_private(&self) {
-        self.0.state.lock().seen = state::Seen::OtherAccounts;
+        self.0.state.lock().dependence = state::Dependence::OtherAccounts;
     }
 
     /// Why the presented cookie gave no session, or why the session ended during this request.
@@ -281,8 +281,8 @@ impl Session {
             Some(record) => Some(record.deadline()).filter(|deadline| *deadline != Millis::MAX),
             None => self.0.policy().absolute_timeout,
         };
-        check_timeouts(timeout, state.changes.terms.guest_lifetime.or(absolute))?;
-        state.changes.terms.idle_timeout = Some(timeout);
+        check_timeouts(timeout, state.changes.timeouts.guest_lifetime.or(absolute))?;
+        state.changes.timeouts.idle_timeout = Some(timeout);
         Ok(())
     }
 
@@ -308,7 +308,7 @@ impl Session {
         check_timeouts(None, Some(millis(lifetime)))?;
         let mut state = self.0.write()?;
         if state.live().and_then(Record::user_id).is_none() {
-            state.changes.terms.guest_lifetime = Some(millis(lifetime));
+            state.changes.timeouts.guest_lifetime = Some(millis(lifetime));
         }
         Ok(())
     }

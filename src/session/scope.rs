@@ -5,7 +5,7 @@ use std::sync::Arc;
 use parking_lot::{Mutex, MutexGuard};
 
 use super::{
-    state::{Phase, Seen, State},
+    state::{Dependence, Phase, State},
     visit::Visit,
 };
 use crate::{Error, ErrorKind, engine::Engine, lifecycle::Policy};
@@ -29,7 +29,7 @@ impl RequestScope {
     #[inline]
     pub(super) fn read(&self) -> MutexGuard<'_, State> {
         let mut state = self.state.lock();
-        state.seen = state.seen.max(Seen::ThisSlot);
+        state.dependence = state.dependence.max(Dependence::ThisSlot);
         state
     }
 

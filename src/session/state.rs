@@ -4,7 +4,7 @@ use super::visit::Slot;
 use crate::{
     EndReason, Error, ErrorKind, Login, SessionId,
     engine::users::Users,
-    lifecycle::{Changes, Data, Holder, Millis, Status, Token},
+    lifecycle::{Changes, Data, Millis, Status, Token, VerifiedToken},
     store::Record,
 };
 
@@ -14,12 +14,12 @@ pub(super) struct State {
     pub(super) end_reason: Option<EndReason>,
     pub(super) changes: Changes,
     pub(super) presented: Presented,
-    pub(super) seen: Seen,
+    pub(super) dependence: Dependence,
     pub(super) phase: Phase,
     /// What the response does about this slot's token.
-    pub(super) handover: Option<Handover>,
+    pub(super) token_change: Option<TokenChange>,
     /// And about those of other slots.
-    pub(super) others: Vec<(Slot, Handover)>,
+    pub(super) others: Vec<(Slot, TokenChange)>,
     pub(super) side_cookies: Vec<SideCookie>,
     pub(super) users: Users,
     /// The login that this request has made, if it has a table of users.
@@ -45,7 +45,7 @@ pub(super) enum Presented {
 
 /// How much the handler has looked at, which its response may then depend on.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Seen {
+pub(super) enum Dependence {
     Nothing,
     ThisSlot,
     OtherAccounts,
@@ -63,7 +63,7 @@ pub(super) enum Phase {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) enum Handover {
+pub(crate) enum TokenChange {
     Give(Token),
     Withdraw,
 }
@@ -76,9 +76,9 @@ impl State {
             end_reason: None,
             changes: Changes::default(),
             presented: Presented::Nothing,
-            seen: Seen::Nothing,
+            dependence: Dependence::Nothing,
             phase: Phase::Handling,
-            handover: None,
+            token_change: None,
             others: Vec::new(),
             side_cookies: Vec::new(),
             users: Users::default(),
@@ -112,8 +112,8 @@ impl State {
 
     /// Takes up a session that this request has started.
     pub(super) fn adopt(&mut self, record: Record, token: Token) {
-        self.status = Status::Live(record, Holder::first(token));
-        self.handover = Some(Handover::Give(token));
+        self.status = Status::Live(record, VerifiedToken::first(token));
+        self.token_change = Some(TokenChange::Give(token));
     }
 
     pub(super) fn note_login(&mut self, login: &Login) {
@@ -129,7 +129,7 @@ impl State {
             (Some(newest), Status::Live(record, _)) if !newest.is_ended() => *record = newest,
             (over, _) => {
                 self.set_status(Status::lost(over));
-                self.handover = None;
+                self.token_change = None;
                 return Err(self.ended_error());
             }
         }
@@ -141,14 +141,14 @@ impl State {
             self.end_reason = Some(EndReason::LoggedOut);
         }
         // A cross-site POST comes without the token, and must not be able to withdraw it.
-        self.handover = (self.presented != Presented::Nothing).then_some(Handover::Withdraw);
+        self.token_change = (self.presented != Presented::Nothing).then_some(TokenChange::Withdraw);
         self.status = self.status.former().cloned().map_or(Status::Vacant(None), Status::LoggedOut);
         self.changes = Changes::default();
     }
 
     pub(super) fn withdraw(&mut self, slot: &Slot) {
         if !self.withdraws(slot) {
-            self.others.push((slot.clone(), Handover::Withdraw));
+            self.others.push((slot.clone(), TokenChange::Withdraw));
         }
     }
 

@@ -7,7 +7,7 @@ use futures_util::future::join_all;
 use super::ManualClock;
 use crate::{
     AppPassword, Clock, EndReason, SessionCounts, SessionId,
-    lifecycle::{Data, Family, Kind, Origin, Policy, RESERVED_PREFIX},
+    lifecycle::{Data, Family, Kind, NewRecord, Policy, RESERVED_PREFIX},
     store::{Query, Record, Replaced, SessionStore},
 };
 
@@ -51,12 +51,12 @@ impl<S: SessionStore> Suite<S> {
     async fn creates_once(&self) {
         let record = self.record("ann", None);
         assert_eq!(self.load(&record).await, None, "an unknown ID is absent");
-        assert!(!self.replace(&record, &record.edit().seal()).await, "replace never creates");
+        assert!(!self.replace(&record, &record.edit().finish()).await, "replace never creates");
         assert_eq!(self.load(&record).await, None, "replace never creates");
         assert_eq!(self.list(&Query::user("ann")).await, [], "replace never lists an absent record");
 
         assert!(self.store.create(&record, self.now).await.expect("create"), "a free ID is taken");
-        let rival = record.edit().seal();
+        let rival = record.edit().finish();
         assert!(!self.store.create(&rival, self.now).await.expect("create"), "create never overwrites");
         assert_eq!(self.load(&record).await, Some(record), "create never overwrites");
     }
@@ -71,7 +71,7 @@ impl<S: SessionStore> Suite<S> {
         let ended = second.ended(EndReason::Revoked, self.now);
         assert!(self.replace(&second, &ended).await, "a record can end");
         assert!(!self.replace(&second, &with_value(&second, b"4")).await, "an ended record stays ended");
-        assert!(self.replace(&ended, &ended.edit().seal()).await, "an ended record can be replaced");
+        assert!(self.replace(&ended, &ended.edit().finish()).await, "an ended record can be replaced");
         assert!(self.load(&first).await.is_some_and(|found| found.is_ended()), "an ended record is kept");
     }
 
@@ -95,13 +95,13 @@ impl<S: SessionStore> Suite<S> {
             Replaced::Unsupported => return,
             other => assert_eq!(other, Replaced::No(None), "replace_or_load never creates"),
         }
-        let [second, twin] = [1_000, 2_000].map(|after| active(&first, after));
+        let [second, rival] = [1_000, 2_000].map(|after| active(&first, after));
         assert_eq!(attempt(&first, &second).await, Replaced::Yes, "the very same record is replaced");
         let counts = self.store.count(self.now + IDLE).await.expect("count");
         assert_eq!(counts.total(), 1, "replace_or_load moves the deadline");
         let newest = Replaced::No(Some(second.clone()));
-        assert_eq!(attempt(&first, &twin).await, newest, "a stale record gives the newest");
-        assert_eq!(attempt(&twin, &active(&twin, 3_000)).await, newest, "the same version is not enough");
+        assert_eq!(attempt(&first, &rival).await, newest, "a stale record gives the newest");
+        assert_eq!(attempt(&rival, &active(&rival, 3_000)).await, newest, "the same version is not enough");
 
         let others = join_all((0..8).map(|_| self.add("bob", None))).await;
         let rivals: Vec<_> = (1..=8).map(|n| (&second, active(&second, 2_000 + n))).collect();
@@ -129,10 +129,10 @@ impl<S: SessionStore> Suite<S> {
         let mut writes = Vec::new();
         for at in 0..36 {
             let first = self.add("ann", None).await;
-            let [stored, twin] = [b"one", b"two"].map(|value| with_value(&first, value));
+            let [stored, rival] = [b"one", b"two"].map(|value| with_value(&first, value));
             assert!(self.replace(&first, &stored).await);
             let is_current = at % 4 > 0;
-            let old = if is_current { stored.clone() } else { twin };
+            let old = if is_current { stored.clone() } else { rival };
             let new = match at % 9 {
                 0..3 => old.edited(|draft| draft.note_activity(self.now + 1, None)),
                 3 => old.edited(|draft| draft.note_activity(self.now + 1, Some("/"))),
@@ -307,8 +307,13 @@ impl<S: SessionStore> Suite<S> {
     }
 
     fn record(&self, user: &str, ip: Option<IpAddr>) -> Record {
-        let origin =
-            Origin { user, ip, idle_timeout: Some(IDLE), reason_kept_for: KEPT as u32, ..Origin::default() };
+        let origin = NewRecord {
+            user,
+            ip,
+            idle_timeout: Some(IDLE),
+            reason_kept_for: KEPT as u32,
+            ..NewRecord::default()
+        };
         Record::start(&Family::generate(&Policy::default(), None), origin, self.now)
     }
 

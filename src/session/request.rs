@@ -7,22 +7,22 @@ use futures_util::future::BoxFuture;
 use super::{
     Session,
     scope::RequestScope,
-    state::{Handover, Phase, Presented, Seen, SideCookie, State},
+    state::{Dependence, Phase, Presented, SideCookie, State, TokenChange},
     visit::{Slot, Visit},
 };
 use crate::{
     EndReason, Error, ErrorKind, Event, EventKind, SessionId,
     engine::{
-        Engine, Look,
+        Engine, Freshness,
         admit::{admit, admit_at_once},
         moves, to_completion,
     },
-    lifecycle::{Changes, Data, Leaving, Millis, Plan, Status, Tokens, commit},
+    lifecycle::{Changes, Data, HandlerResult, Millis, Plan, Status, Tokens, commit},
     store::Record,
 };
 
 /// Dropping it unfinished discards the request's writes, and gives back a session that it started.
-pub(crate) struct Lease {
+pub(crate) struct RequestSession {
     pub(crate) session: Session,
     is_finished: bool,
 }
@@ -30,7 +30,7 @@ pub(crate) struct Lease {
 /// What the response has to say.
 pub(crate) struct Outcome {
     /// What becomes of each slot's token.
-    pub(crate) handovers: Vec<(Slot, Handover)>,
+    pub(crate) token_changes: Vec<(Slot, TokenChange)>,
     pub(crate) side_cookies: Vec<SideCookie>,
     /// For how long the client keeps a token that it is given, if that is past a restart.
     pub(crate) keep_for: Option<Millis>,
@@ -40,7 +40,7 @@ pub(crate) struct Outcome {
     pub(crate) poll: Option<Result<Millis, EndReason>>,
 }
 
-impl Lease {
+impl RequestSession {
     /// `status` is what is known before any token is looked at.
     #[inline]
     pub(crate) fn new(engine: Arc<Engine>, visit: Visit, status: Status) -> Self {
@@ -54,10 +54,10 @@ impl Lease {
     pub(crate) fn admit(
         &self,
         tokens: Tokens,
-        announced: Option<SessionId>,
+        prefetched: Option<SessionId>,
     ) -> Option<BoxFuture<'static, ()>> {
         let scope = &self.session.0;
-        if let (Some(id), [token]) = (announced, tokens.as_slice())
+        if let (Some(id), [token]) = (prefetched, tokens.as_slice())
             && let Some(status) = admit_at_once(&scope.engine, id, token, &scope.visit.arrival())
         {
             arrive(scope, status);
@@ -77,7 +77,7 @@ impl Lease {
     #[inline]
     pub(crate) fn commit(
         &mut self,
-        leaving: impl Fn() -> Leaving,
+        handler_result: impl Fn() -> HandlerResult,
         has_waited: bool,
     ) -> Option<BoxFuture<'static, Result<(), Error>>> {
         let scope = &self.session.0;
@@ -85,9 +85,9 @@ impl Lease {
         let is_held_elsewhere = Arc::strong_count(scope) > 1;
         let mut state = scope.state.lock();
         if is_held_elsewhere {
-            state.seen = state.seen.max(within_reach(&scope.visit));
+            state.dependence = state.dependence.max(within_reach(&scope.visit));
         }
-        if (state.presented, state.seen) == (Presented::Nothing, Seen::Nothing) {
+        if (state.presented, state.dependence) == (Presented::Nothing, Dependence::Nothing) {
             (state.phase, self.is_finished) = (Phase::Over, true);
             return None;
         }
@@ -97,15 +97,21 @@ impl Lease {
         let (arrival, now) =
             (&scope.visit.arrival(), || if has_waited { scope.engine.now() } else { scope.visit.arrived });
         let is_done = !is_calling
-            && match commit::plan(&state.status, &state.changes, Leaving::PLAIN, arrival, now, scope.policy())
-            {
+            && match commit::plan(
+                &state.status,
+                &state.changes,
+                HandlerResult::PLAIN,
+                arrival,
+                now,
+                scope.policy(),
+            ) {
                 Plan::Merge => {
-                    plan(scope, &state, leaving()) == Plan::Merge
+                    plan(scope, &state, handler_result()) == Plan::Merge
                         && merge_at_once(scope, &mut state).is_some()
                 }
                 plan => plan == Plan::Nothing,
             };
-        (!is_done).then(|| Box::pin(leave(self.session.clone(), leaving(), is_calling)) as _)
+        (!is_done).then(|| Box::pin(leave(self.session.clone(), handler_result(), is_calling)) as _)
     }
 
     /// Call it only if the outcome will reach the client. `None` if the session took no part.
@@ -117,23 +123,24 @@ impl Lease {
         let RequestScope { engine, visit, state, .. } = &*self.session.0;
         let mut state = state.lock();
         end_request(engine, &mut state);
-        let mut handovers = mem::take(&mut state.others);
-        if let Some(handover) = state.handover {
-            handovers.push((visit.slot.clone(), handover));
+        let mut token_changes = mem::take(&mut state.others);
+        if let Some(token_change) = state.token_change {
+            token_changes.push((visit.slot.clone(), token_change));
         }
         let side_cookies = mem::take(&mut state.side_cookies);
-        let persistent = state.live().filter(|record| state.handover.is_some() && record.is_persistent());
+        let persistent = state.live().filter(|record| state.token_change.is_some() && record.is_persistent());
         let poll = visit.is_poll.then(|| match state.live() {
             Some(record) => Some(Ok(record.expires_at().saturating_sub(engine.now()))),
             None => state.end_reason.map(Err),
         });
         let had_session = matches!(state.presented, Presented::Session(_)) || state.live().is_some();
         Some(Outcome {
-            handovers,
+            token_changes,
             side_cookies,
             keep_for: persistent.map(|record| record.deadline().saturating_sub(engine.now())),
-            depends_on_token: state.seen > Seen::Nothing,
-            is_private: state.seen == Seen::OtherAccounts || state.seen == Seen::ThisSlot && had_session,
+            depends_on_token: state.dependence > Dependence::Nothing,
+            is_private: state.dependence == Dependence::OtherAccounts
+                || state.dependence == Dependence::ThisSlot && had_session,
             poll: poll.flatten(),
         })
     }
@@ -153,13 +160,13 @@ impl Lease {
             drop(to_completion(async move {
                 let _call = scope.calls.lock().await;
                 let unsent = scope.state.lock().unsent().cloned()?;
-                moves::give_back(&scope.engine, unsent).await.ok()
+                moves::end_undelivered(&scope.engine, unsent).await.ok()
             }));
         }
     }
 }
 
-impl Drop for Lease {
+impl Drop for RequestSession {
     #[inline]
     fn drop(&mut self) {
         if !self.is_finished {
@@ -170,8 +177,8 @@ impl Drop for Lease {
 
 /// The most that a handle which outlives the handler may yet look at. A streamed body can do that
 /// after the headers have left, when it is too late to keep the response from caches.
-fn within_reach(visit: &Visit) -> Seen {
-    if visit.has_other_credentials() { Seen::OtherAccounts } else { Seen::ThisSlot }
+fn within_reach(visit: &Visit) -> Dependence {
+    if visit.has_other_credentials() { Dependence::OtherAccounts } else { Dependence::ThisSlot }
 }
 
 #[inline]
@@ -183,11 +190,11 @@ fn arrive(scope: &RequestScope, status: Status) {
 }
 
 #[inline]
-fn plan(scope: &RequestScope, state: &State, leaving: Leaving) -> Plan {
+fn plan(scope: &RequestScope, state: &State, handler_result: HandlerResult) -> Plan {
     commit::plan(
         &state.status,
         &state.changes,
-        leaving,
+        handler_result,
         &scope.visit.arrival(),
         || scope.engine.now(),
         scope.policy(),
@@ -198,15 +205,15 @@ fn plan(scope: &RequestScope, state: &State, leaving: Leaving) -> Plan {
 #[inline]
 fn merge_at_once(scope: &RequestScope, state: &mut State) -> Option<()> {
     let (engine, arrival) = (&scope.engine, &scope.visit.arrival());
-    let (Status::Live(record, holder), Some(_)) = (&mut state.status, &engine.store.memory) else {
+    let (Status::Live(record, verified), Some(_)) = (&mut state.status, &engine.store.memory) else {
         return None;
     };
     let now = engine.now();
     let token = commit::token_to_give(
         record,
-        holder,
-        state.changes.terms,
-        Leaving::PLAIN,
+        verified,
+        state.changes.timeouts,
+        HandlerResult::PLAIN,
         arrival,
         now,
         scope.policy(),
@@ -218,7 +225,7 @@ fn merge_at_once(scope: &RequestScope, state: &mut State) -> Option<()> {
     engine.swap_at_once(record, &next).then(|| (*record, state.changes) = (next, Changes::default()))
 }
 
-async fn leave(session: Session, leaving: Leaving, is_calling: bool) -> Result<(), Error> {
+async fn leave(session: Session, handler_result: HandlerResult, is_calling: bool) -> Result<(), Error> {
     let scope = &*session.0;
     // A spawned task may be amid an awaited call, whose token has to go out with this response.
     let _call = match is_calling {
@@ -229,7 +236,7 @@ async fn leave(session: Session, leaving: Leaving, is_calling: bool) -> Result<(
         let mut state = scope.state.lock();
         let has_writes = commit::has_writes(&state.status, &state.changes);
         (
-            plan(scope, &state, leaving),
+            plan(scope, &state, handler_result),
             has_writes,
             state.status.held().cloned(),
             mem::take(&mut state.changes),
@@ -237,13 +244,15 @@ async fn leave(session: Session, leaving: Leaving, is_calling: bool) -> Result<(
     };
     let result = match (plan, held) {
         (Plan::Start, _) => {
-            Box::pin(session.start(changes.apply(Data::default()).as_data(), changes.terms)).await
+            Box::pin(session.start(changes.apply(Data::default()).as_data(), changes.timeouts)).await
         }
-        (Plan::Merge, Some(known)) => update(scope, known, Some(&changes), leaving).await,
-        (Plan::LookAgain, Some(known)) => update(scope, known, None, leaving).await,
+        (Plan::Merge, Some(known)) => update(scope, known, Some(&changes), handler_result).await,
+        (Plan::LookAgain, Some(known)) => update(scope, known, None, handler_result).await,
         (Plan::Withdraw, Some(ended)) => {
             let claim = Box::pin(scope.engine.apply(ended, |ended, _| ended.withdrawn())).await;
-            claim.map(|claim| scope.state.lock().handover = claim.is_written.then_some(Handover::Withdraw))
+            claim.map(|claim| {
+                scope.state.lock().token_change = claim.is_written.then_some(TokenChange::Withdraw)
+            })
         }
         _ => Ok(()),
     };
@@ -260,7 +269,7 @@ async fn update(
     scope: &RequestScope,
     known: Record,
     changes: Option<&Changes>,
-    leaving: Leaving,
+    handler_result: HandlerResult,
 ) -> Result<(), Error> {
     let (arrival, now) = (&scope.visit.arrival(), scope.engine.now());
     match changes {
@@ -272,10 +281,11 @@ async fn update(
     }
     let mut state = scope.state.lock();
     // A token that this request issued has to reach the browser before the next is offered.
-    if let (Status::Live(record, holder), None) = (&state.status, state.handover) {
-        let own = changes.map(|changes| changes.terms).unwrap_or_default();
-        state.handover = commit::token_to_give(record, holder, own, leaving, arrival, now, scope.policy())
-            .map(Handover::Give);
+    if let (Status::Live(record, verified), None) = (&state.status, state.token_change) {
+        let own = changes.map(|changes| changes.timeouts).unwrap_or_default();
+        state.token_change =
+            commit::token_to_give(record, verified, own, handler_result, arrival, now, scope.policy())
+                .map(TokenChange::Give);
     }
     Ok(())
 }
@@ -293,7 +303,7 @@ pub(super) async fn merge(
         refusal = merged.as_ref().err().cloned();
         merged.ok()?
     };
-    let newest = scope.engine.modify(known, now, Look::Fresh, rule).await?.record;
+    let newest = scope.engine.modify(known, now, Freshness::Fresh, rule).await?.record;
     scope.state.lock().refresh(newest)?;
     refusal.map_or(Ok(()), Err)
 }
