@@ -157,16 +157,16 @@ pub(super) async fn cancel(engine: &Engine, request: Record, reason: EndReason) 
 
 /// Uses up an approved request, or checks that a trust still holds. The new session is stored already,
 /// and a revocation ends these before it lists sessions, so it either finds the session or is noticed here.
-pub(super) async fn redeem(engine: &Engine, warrant: &Record) -> Result<(), Error> {
-    if warrant.kind() != Some(Kind::LoginRequest) {
-        return check_live(engine, warrant).await;
+pub(super) async fn redeem(engine: &Engine, precondition: &Record) -> Result<(), Error> {
+    if precondition.kind() != Some(Kind::LoginRequest) {
+        return check_live(engine, precondition).await;
     }
-    let was_live = engine.end(warrant.clone(), EndReason::Replaced).await?;
+    let was_live = engine.end(precondition.clone(), EndReason::Replaced).await?;
     if was_live { Ok(()) } else { Err(Error::with_reason(ErrorKind::Ended, EndReason::Revoked)) }
 }
 
-pub(super) async fn check_live(engine: &Engine, warrant: &Record) -> Result<(), Error> {
-    let is_live = engine.current(warrant.id()).await?.is_some_and(|newest| !newest.is_ended());
+pub(super) async fn check_live(engine: &Engine, precondition: &Record) -> Result<(), Error> {
+    let is_live = engine.current(precondition.id()).await?.is_some_and(|newest| !newest.is_ended());
     if is_live { Ok(()) } else { Err(Error::with_reason(ErrorKind::Ended, EndReason::Revoked)) }
 }
 
@@ -176,9 +176,9 @@ pub(crate) async fn trust(
     new: &Record,
     stamp: Option<&Stamp>,
     former: Option<Record>,
-    sponsor: SessionId,
+    requester: SessionId,
 ) -> Result<(), Error> {
-    if let Err(error) = credentials::create(engine, new, stamp, Some(sponsor)).await {
+    if let Err(error) = credentials::create(engine, new, stamp, Some(requester)).await {
         engine.abandon(new).await;
         return Err(error);
     }

@@ -62,7 +62,7 @@ pub(crate) async fn create_app_password(
     users: &Users,
     user: &str,
     options: &AppPassword,
-    sponsor: Option<SessionId>,
+    requester: Option<SessionId>,
 ) -> Result<(Record, Secret), Error> {
     let limit = engine.config.policy.max_app_passwords;
     let _turn = engine.take_turn_for(&Kind::AppPassword.reserved_id(user)).await?;
@@ -79,7 +79,7 @@ pub(crate) async fn create_app_password(
         }
         let (record, secret) = options.issue(user, stamp.as_ref(), engine.now(), &engine.config.policy);
         let fits = async {
-            create(engine, &record, stamp.as_ref(), sponsor).await?;
+            create(engine, &record, stamp.as_ref(), requester).await?;
             Ok::<_, Error>(held().await? <= limit)
         };
         match fits.await {
@@ -103,11 +103,11 @@ pub(super) async fn create(
     engine: &Engine,
     record: &Record,
     stamp: Option<&Stamp>,
-    sponsor: Option<SessionId>,
+    requester: Option<SessionId>,
 ) -> Result<(), Error> {
     engine.store.create(record).await?;
-    let Some(sponsor) = sponsor else { return Ok(()) };
-    let Some(session) = engine.store.load(sponsor).await? else {
+    let Some(requester) = requester else { return Ok(()) };
+    let Some(session) = engine.store.load(requester).await? else {
         return Err(Error::with_reason(ErrorKind::Ended, EndReason::Unknown));
     };
     let session = moves::latest(engine, session).await?;

@@ -12,16 +12,16 @@ use super::{
 };
 use crate::{
     EndReason, Error,
-    lifecycle::{Kind, SameBrowser, Seats, Token},
+    lifecycle::{Kind, SameBrowser, Token, UserSessions},
     store::Record,
 };
 
-/// Stores the login that `make` builds for a given seat, and keeps its user within the limit.
-/// `check` can call it off until it has evicted anyone, and so can a `warrant` that has lapsed.
+/// Stores the login that `make` builds for a given login order, and keeps its user within the limit.
+/// `check` can call it off until it has evicted anyone, and so can a `precondition` that has lapsed.
 pub(super) async fn create_within_limit(
     engine: &Engine,
     own: SameBrowser,
-    warrant: Option<&Record>,
+    precondition: Option<&Record>,
     make: impl Fn(u64) -> (Record, Token),
     check: impl Fn() -> Result<(), Error>,
 ) -> Result<(Record, Token), Error> {
@@ -29,24 +29,27 @@ pub(super) async fn create_within_limit(
     for round in 1..=MAX_ROUNDS {
         let (mut record, mut token) = make(0);
         if policy.max_sessions_per_user.is_some() {
-            let seat = seats(engine, &record, own).await?.next(policy)?;
-            (record, token) = make(seat);
+            let login_order = count_sessions(engine, &record, own).await?.next(policy)?;
+            (record, token) = make(login_order);
         }
-        let is_approved = warrant.is_some_and(|warrant| warrant.kind() == Some(Kind::LoginRequest));
+        let is_approved =
+            precondition.is_some_and(|precondition| precondition.kind() == Some(Kind::LoginRequest));
         let own = SameBrowser { sole_successor: is_approved.then(|| record.id()), ..own };
         let kept = async {
             engine.store.create(&record).await?;
-            let Some(seats) = make_way(engine, &record, own, warrant, &check).await? else {
+            let Some(counted) = make_way(engine, &record, own, precondition, &check).await? else {
                 return Ok(false);
             };
-            if let Some(warrant) = warrant {
-                approval::redeem(engine, warrant).await?;
+            if let Some(precondition) = precondition {
+                approval::redeem(engine, precondition).await?;
             }
-            evict(engine, &record, own, seats).await.map(|()| true)
+            evict(engine, &record, own, counted).await.map(|()| true)
         };
         match kept.await {
             Ok(true) => return Ok((record, token)),
-            Err(error) if policy.max_sessions_per_user.is_none() && warrant.is_none() && check().is_ok() => {
+            Err(error)
+                if policy.max_sessions_per_user.is_none() && precondition.is_none() && check().is_ok() =>
+            {
                 return Err(error);
             }
             // Even a failed `create` may have been applied, and must not keep a place.
@@ -65,23 +68,23 @@ async fn make_way(
     engine: &Engine,
     new: &Record,
     own: SameBrowser,
-    warrant: Option<&Record>,
+    precondition: Option<&Record>,
     check: &impl Fn() -> Result<(), Error>,
-) -> Result<Option<Seats>, Error> {
+) -> Result<Option<UserSessions>, Error> {
     let policy = &engine.config.policy;
     for _ in 0..MAX_ROUNDS {
-        let seats = seats(engine, new, own).await?;
+        let counted = count_sessions(engine, new, own).await?;
         check()?;
-        if seats.are_overbooked(new, policy) {
+        if counted.must_back_out(new, policy) {
             return Ok(None);
         }
-        let unheld = seats.unheld_surplus(new, policy);
+        let unheld = counted.unheld_surplus(new, policy);
         if unheld.is_empty() {
-            return Ok(Some(seats));
+            return Ok(Some(counted));
         }
         // One of them may be the login that has just used the same approval up.
-        if let Some(warrant) = warrant {
-            approval::check_live(engine, warrant).await?;
+        if let Some(precondition) = precondition {
+            approval::check_live(engine, precondition).await?;
         }
         for record in unheld {
             engine.apply(record, |record, now| record.end_unless_presented(EndReason::Evicted, now)).await?;
@@ -108,7 +111,7 @@ pub(super) async fn evict(
     engine: &Engine,
     new: &Record,
     own: SameBrowser,
-    mut taken: Seats,
+    mut taken: UserSessions,
 ) -> Result<(), Error> {
     for _ in 0..MAX_ROUNDS {
         let losers = taken.surplus(new, &engine.config.policy);
@@ -116,17 +119,21 @@ pub(super) async fn evict(
             return Ok(());
         }
         end_each(engine, losers, EndReason::Evicted).await?;
-        taken = seats(engine, new, own).await?;
+        taken = count_sessions(engine, new, own).await?;
     }
     Err(Error::contended())
 }
 
 /// Without a limit, nothing counts and the store is not asked.
-pub(super) async fn seats(engine: &Engine, new: &Record, own: SameBrowser) -> Result<Seats, Error> {
+pub(super) async fn count_sessions(
+    engine: &Engine,
+    new: &Record,
+    own: SameBrowser,
+) -> Result<UserSessions, Error> {
     let policy = &engine.config.policy;
     if policy.max_sessions_per_user.is_none() {
-        return Ok(Seats::default());
+        return Ok(UserSessions::default());
     }
     let open = open_records_of(engine, new.user_id().unwrap_or_default()).await?;
-    Ok(Seats::new(open, new, own, engine.now(), policy))
+    Ok(UserSessions::new(open, new, own, engine.now(), policy))
 }

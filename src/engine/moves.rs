@@ -21,22 +21,22 @@ pub(crate) struct Move {
 /// Fails once the new token can no longer reach the browser, whose old session must then go on.
 pub(crate) type Wanted<'a> = &'a (dyn Fn() -> Result<(), Error> + Sync);
 
-/// The `warrant` is the approved request or the trust that the login rests on, if any.
+/// The `precondition` is the approved request or the trust that the login rests on, if any.
 pub(crate) async fn login(
     engine: &Engine,
     origin: NewRecord<'_>,
-    warrant: Option<&Record>,
+    precondition: Option<&Record>,
     former: Option<Record>,
     arrival: &Arrival<'_>,
     wanted: Wanted<'_>,
 ) -> Result<Move, Error> {
-    let (old, own, twin) = before(engine, former.as_ref(), arrival).await?;
-    let data = succession::inheritance(old.as_ref(), twin.as_ref(), origin.user);
-    let make = |seat| {
-        let origin = NewRecord { seat, data, predecessor: own.replaced, ..origin };
+    let (old, own, first_click) = before(engine, former.as_ref(), arrival).await?;
+    let data = succession::inheritance(old.as_ref(), first_click.as_ref(), origin.user);
+    let make = |login_order| {
+        let origin = NewRecord { login_order, data, predecessor: own.replaced, ..origin };
         succession::begin(origin, arrival, engine.now(), &engine.config.policy)
     };
-    let (new, token) = limit::create_within_limit(engine, own, warrant, make, wanted).await?;
+    let (new, token) = limit::create_within_limit(engine, own, precondition, make, wanted).await?;
     if own.replaced.is_none() {
         engine.config.emit(Event::new(EventKind::Created, Some(&new)));
     }
@@ -56,8 +56,8 @@ pub(super) async fn before(
     };
     let old = current(former.map(Record::id)).await?;
     let own = succession::same_browser(old.as_ref(), arrival.now);
-    let twin = current(own.twin).await?;
-    Ok((old, own, twin))
+    let first_click = current(own.first_click).await?;
+    Ok((old, own, first_click))
 }
 
 /// The inner error is what is left of a session that turns out to be over.
@@ -141,10 +141,11 @@ impl Move {
         }
         if let Some(ended) = ended {
             // A parallel request may have moved it on, and then its place has not come free.
-            let own = SameBrowser { twin: ended.recent_successor(arrival.now), ..SameBrowser::default() };
+            let own =
+                SameBrowser { first_click: ended.recent_successor(arrival.now), ..SameBrowser::default() };
             new = link_to_successor(engine, ended, new).await;
-            let seats = limit::seats(engine, &new, own).await?;
-            limit::evict(engine, &new, own, seats).await?;
+            let counted = limit::count_sessions(engine, &new, own).await?;
+            limit::evict(engine, &new, own, counted).await?;
         }
         Ok(Some(new))
     }

@@ -66,9 +66,9 @@ pub(crate) async fn begin(
     arrival: &Arrival<'_>,
     wanted: Wanted<'_>,
 ) -> Result<(Move, Record), Error> {
-    let (old, own, twin) = moves::before(engine, former.as_ref(), arrival).await?;
+    let (old, own, first_click) = moves::before(engine, former.as_ref(), arrival).await?;
     let asked = request(login, arrival, engine.now(), &engine.config.policy)?;
-    let first_click = first_click(engine, twin, &asked).await?;
+    let first_click = repeated_click(engine, first_click, &asked).await?;
     approval::withdraw(engine, old.as_ref()).await;
     approval::withdraw(engine, first_click.as_ref().filter(|session| session.was_presented())).await;
 
@@ -89,12 +89,16 @@ pub(crate) async fn begin(
 
 /// The session that has replaced the browser's, if that waits for the very login that is `asked` for.
 /// Anyone may hold the old token, and any other session is not theirs to inherit from or to disturb.
-async fn first_click(engine: &Engine, twin: Option<Record>, asked: &Record) -> Result<Option<Record>, Error> {
-    let Some(id) = twin.as_ref().and_then(Record::awaited_request) else {
+async fn repeated_click(
+    engine: &Engine,
+    first_click: Option<Record>,
+    asked: &Record,
+) -> Result<Option<Record>, Error> {
+    let Some(id) = first_click.as_ref().and_then(Record::awaited_request) else {
         return Ok(None);
     };
     let is_repeated = engine.store.load(id).await?.is_some_and(|first| first.is_repeated_by(asked));
-    Ok(twin.filter(|_| is_repeated))
+    Ok(first_click.filter(|_| is_repeated))
 }
 
 impl Asking<'_> {

@@ -15,7 +15,7 @@ use crate::{
     Caller, Error, ErrorKind, Session, Sessions,
     http::{authorization, nesting::session_in, response::error_response},
     lifecycle::{Kind, Secret},
-    registry::Asker,
+    registry::Requester,
 };
 
 /// An extractor that lets only signed-in users through.
@@ -103,12 +103,12 @@ impl<S: Sync> FromRequestParts<S> for Sessions {
             authorization::password(&parts.headers)
                 .is_some_and(|text| Secret::parse(Kind::AppPassword, &text).is_some())
         };
-        let asker = match session.peek_signed_in() {
-            _ if is_program() => Asker::Program,
-            Some(id) => Asker::User(id),
-            None => Asker::App,
+        let requester = match session.peek_signed_in() {
+            _ if is_program() => Requester::Program,
+            Some(id) => Requester::User(id),
+            None => Requester::App,
         };
-        Ok(Self::new(session.0.engine.clone(), asker, session.users()))
+        Ok(Self::new(session.0.engine.clone(), requester, session.users()))
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use http::request::Parts;
 
 use super::{authorization, nesting::session_in};
-use crate::{AppPasswordInfo, Error, Session, Sessions, registry::Asker};
+use crate::{AppPasswordInfo, Error, Session, Sessions, registry::Requester};
 
 /// A signed-in user, or a program with one of that user's app passwords. It is an extractor and a guard.
 ///
@@ -65,7 +65,7 @@ impl Caller {
         {
             return Ok(caller.clone());
         }
-        let sessions = Sessions::new(session.0.engine.clone(), Asker::App, session.users());
+        let sessions = Sessions::new(session.0.engine.clone(), Requester::App, session.users());
         let info = (sessions.check_app_password(&password, session.client_ip()).await?)
             .map_err(|reason| authorization::refused(reason, &parts.headers))?;
         session.note_private();

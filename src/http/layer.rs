@@ -9,7 +9,7 @@ use crate::{
     MemoryStore, Sessions,
     config::Config,
     engine::{Engine, users::Users},
-    registry::Asker,
+    registry::Requester,
 };
 
 /// Gives each request a [`Session`](crate::Session).
@@ -35,7 +35,7 @@ pub struct SessionLayer {
 impl SessionLayer {
     /// A handle to list and end sessions, which also works outside requests.
     pub fn sessions(&self) -> Sessions {
-        Sessions::new(self.engine.clone(), Asker::App, Users::default())
+        Sessions::new(self.engine.clone(), Requester::App, Users::default())
     }
 }
 

@@ -20,6 +20,7 @@ mod forms;
 mod frame;
 mod id;
 mod legacy;
+mod limit;
 pub(crate) mod login;
 mod policy;
 #[cfg(feature = "device-binding")]
@@ -30,7 +31,6 @@ pub(crate) mod record;
 #[cfg(feature = "device-binding")]
 pub(crate) mod renewal;
 mod rotation;
-mod seats;
 mod secret;
 mod stamp;
 mod status;
@@ -57,11 +57,11 @@ pub(crate) use self::{
     commit::{HandlerResult, Plan},
     credential::{Kind, RESERVED_PREFIX},
     data::{Data, DataBuf},
+    limit::{SameBrowser, UserSessions},
     policy::Policy,
     realm::{Reach, Realm},
     record::NewRecord,
     rotation::{Progress, VerifiedToken},
-    seats::{SameBrowser, Seats},
     secret::Secret,
     stamp::Stamp,
     status::Status,

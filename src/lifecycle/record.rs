@@ -53,7 +53,7 @@ pub(super) struct Head {
     /// The absolute deadline (`u64::MAX` for none); once ended, the time of the end.
     pub(super) deadline: U64,
     pub(super) reason_kept_for: U32,
-    pub(super) seat: U64,
+    pub(super) login_order: U64,
     /// When the current generation was confirmed.
     pub(super) rotated: U64,
     pub(super) current: SecretHash,
@@ -94,7 +94,7 @@ pub(crate) struct NewRecord<'a> {
     pub(crate) user_agent: &'a str,
     pub(crate) path: &'a str,
     pub(crate) ip: Option<IpAddr>,
-    pub(crate) seat: u64,
+    pub(crate) login_order: u64,
     pub(crate) predecessor: Option<SessionId>,
     pub(crate) idle_timeout: Option<Millis>,
     pub(crate) absolute_timeout: Option<Millis>,
@@ -182,7 +182,7 @@ impl Record {
             idle_timeout: origin.idle_timeout.unwrap_or(0).into(),
             deadline: origin.absolute_timeout.map_or(u64::MAX, |t| now.saturating_add(t)).into(),
             reason_kept_for: origin.reason_kept_for.into(),
-            seat: origin.seat.into(),
+            login_order: origin.login_order.into(),
             rotated: now.into(),
             current: family.secret,
             nonce: family.nonce,

@@ -66,15 +66,21 @@ pub(crate) fn carry(old: Option<&Record>, user: &str) -> CarryOver {
 pub(crate) fn same_browser(old: Option<&Record>, arrived: Millis) -> SameBrowser {
     SameBrowser {
         replaced: old.filter(|old| !old.is_ended()).map(Record::id),
-        twin: old.and_then(|old| old.recent_successor(arrived)),
+        first_click: old.and_then(|old| old.recent_successor(arrived)),
         sole_successor: None,
     }
 }
 
 /// The data that a login starts with. After a double click, it has moved on to the first click's session.
-pub(crate) fn inheritance<'a>(old: Option<&'a Record>, twin: Option<&'a Record>, user: &str) -> Data<'a> {
+pub(crate) fn inheritance<'a>(
+    old: Option<&'a Record>,
+    first_click: Option<&'a Record>,
+    user: &str,
+) -> Data<'a> {
     let own = old.filter(|old| !old.is_ended() && carry(Some(old), user) == CarryOver::Data);
-    own.or(twin.filter(|twin| twin.user_id() == Some(user))).map(Record::data).unwrap_or_default()
+    own.or(first_click.filter(|first_click| first_click.user_id() == Some(user)))
+        .map(Record::data)
+        .unwrap_or_default()
 }
 
 /// `new`, with what `old` has gained since the copy was made.

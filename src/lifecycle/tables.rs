@@ -2,8 +2,8 @@
 
 use super::{
     Arrival, CarryOver, Changes, Data, Decision, HandlerResult, IpBinding, LimitPolicy, Login, NewRecord,
-    Plan, Policy, Record, ReusePolicy, SameBrowser, Seats, Status, Token, TokenCheck, Upload, VerifiedToken,
-    admission, commit, reason::EndReason::*, succession,
+    Plan, Policy, Record, ReusePolicy, SameBrowser, Status, Token, TokenCheck, Upload, UserSessions,
+    VerifiedToken, admission, commit, reason::EndReason::*, succession,
 };
 
 fn at(seconds: u64) -> Arrival<'static> {
@@ -14,12 +14,12 @@ fn poll(seconds: u64) -> Arrival<'static> {
     Arrival { action: None, ..at(seconds) }
 }
 
-/// A session from `seconds`, with its user's name as its data and its seat in the order of time.
+/// A session from `seconds`, with its user's name as its data and its login order in the order of time.
 fn session(user: &str, seconds: u64) -> (Record, VerifiedToken) {
     let data = Data::default().with("n", Some(user.as_bytes()));
     let origin = NewRecord {
         user,
-        seat: seconds << 32,
+        login_order: seconds << 32,
         ..NewRecord::anonymous(data.as_data(), Default::default(), &Policy::default())
     };
     let (record, token) = succession::begin(origin, &at(seconds), seconds * 1000, &Policy::default());
@@ -189,23 +189,25 @@ fn what_a_commit_does() {
 fn what_a_login_starts_with() {
     let [guest, ann, bob] = ["", "ann", "bob"].map(|user| session(user, 0).0);
     let moved = guest.replaced_by(ann.id(), 10_000);
-    for (old, twin, carry, source) in [
+    for (old, first_click, carry, source) in [
         (Some(&guest), None, CarryOver::Data, Some(&guest)),
         (Some(&bob), None, CarryOver::Nothing, None),
         (Some(&moved), Some(&ann), CarryOver::Data, Some(&ann)),
         (Some(&moved), Some(&bob), CarryOver::Data, None),
     ] {
         assert_eq!(succession::carry(old, "ann"), carry);
-        assert!(succession::inheritance(old, twin, "ann") == source.map(Record::data).unwrap_or_default());
+        assert!(
+            succession::inheritance(old, first_click, "ann") == source.map(Record::data).unwrap_or_default()
+        );
     }
-    for (old, seconds, replaced, twin) in
+    for (old, seconds, replaced, first_click) in
         [(&bob, 0, Some(bob.id()), None), (&moved, 39, None, Some(ann.id())), (&moved, 40, None, None)]
     {
         assert_eq!(
             succession::same_browser(Some(old), seconds * 1000),
-            SameBrowser { replaced, twin, sole_successor: None }
+            SameBrowser { replaced, first_click, sole_successor: None }
         );
-        assert_eq!(old.successor_to_log_out(seconds * 1000), twin);
+        assert_eq!(old.successor_to_log_out(seconds * 1000), first_click);
     }
     let day = std::time::Duration::from_secs(86_400);
     for (login, timeouts) in [
@@ -243,19 +245,19 @@ fn who_gives_way_under_the_limit() {
     let all = [1, 2, 3].map(|seconds| session("ann", seconds).0);
     let (nobody, second) = (SameBrowser::default(), Some(all[1].id()));
     // With all three stored: whether a fourth is let in, whether the third backs out, and who is evicted.
-    for (limit_policy, own, admits, is_overbooked, evicted) in [
+    for (limit_policy, own, admits, backs_out, evicted) in [
         (EvictLeastActive, nobody, true, false, &all[..1]),
-        (EvictLeastActive, SameBrowser { twin: second, ..nobody }, true, false, &all[1..2]),
+        (EvictLeastActive, SameBrowser { first_click: second, ..nobody }, true, false, &all[1..2]),
         (EvictLeastActive, SameBrowser { replaced: second, ..nobody }, true, false, &[]),
         (RefuseLogin, nobody, false, true, &[]),
-        (RefuseLogin, SameBrowser { twin: second, ..nobody }, false, false, &all[1..2]),
+        (RefuseLogin, SameBrowser { first_click: second, ..nobody }, false, false, &all[1..2]),
     ] {
         let policy = Policy { max_sessions_per_user: Some(2), limit_policy, ..Policy::default() };
-        let seats = Seats::new(all.to_vec(), &all[2], own, 3_000, &policy);
+        let counted = UserSessions::new(all.to_vec(), &all[2], own, 3_000, &policy);
         assert_eq!(
-            (seats.next(&policy).is_ok(), seats.are_overbooked(&all[2], &policy)),
-            (admits, is_overbooked)
+            (counted.next(&policy).is_ok(), counted.must_back_out(&all[2], &policy)),
+            (admits, backs_out)
         );
-        assert_eq!(seats.surplus(&all[2], &policy), evicted);
+        assert_eq!(counted.surplus(&all[2], &policy), evicted);
     }
 }

@@ -50,10 +50,11 @@ impl Sessions {
         options: AppPassword,
     ) -> Result<NewAppPassword, Error> {
         options.check(user_id)?;
-        let (engine, user, sponsor) = (self.engine.clone(), user_id.to_owned(), self.asker.sponsor()?);
+        let (engine, user, requester) = (self.engine.clone(), user_id.to_owned(), self.requester.session()?);
         let users = self.users.clone();
-        let create =
-            async move { credentials::create_app_password(&engine, &users, &user, &options, sponsor).await };
+        let create = async move {
+            credentials::create_app_password(&engine, &users, &user, &options, requester).await
+        };
         let (record, secret) = to_completion(create).await?;
         Ok(NewAppPassword { secret: secret.encode(), id: record.id() })
     }

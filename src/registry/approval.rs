@@ -37,7 +37,7 @@ impl Sessions {
     ///
     /// When the store is unavailable, or this handle was extracted from a request with an app password.
     pub async fn approve_login(&self, id: SessionId) -> Result<bool, Error> {
-        self.asker.sponsor()?;
+        self.requester.session()?;
         let engine = self.engine.clone();
         to_completion(async move { approval::approve(&engine, id).await }).await
     }

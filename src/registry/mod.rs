@@ -50,7 +50,7 @@ const MAX_PAGE: usize = 1_000;
 #[derive(Clone)]
 pub struct Sessions {
     pub(crate) engine: Arc<Engine>,
-    asker: Asker,
+    requester: Requester,
     reach: Reach,
     users: Users,
 }
@@ -58,15 +58,15 @@ pub struct Sessions {
 /// Whose request this handle was extracted from.
 #[derive(Clone, Copy, PartialEq)]
 #[cfg_attr(not(feature = "axum"), allow(dead_code))]
-pub(crate) enum Asker {
+pub(crate) enum Requester {
     App,
     User(SessionId),
     Program,
 }
 
-impl Asker {
+impl Requester {
     /// The session on whose word a credential is given out. An app password's word is not enough.
-    fn sponsor(self) -> Result<Option<SessionId>, Error> {
+    fn session(self) -> Result<Option<SessionId>, Error> {
         match self {
             Self::App => Ok(None),
             Self::User(session) => Ok(Some(session)),
@@ -78,8 +78,8 @@ impl Asker {
 }
 
 impl Sessions {
-    pub(crate) fn new(engine: Arc<Engine>, asker: Asker, users: Users) -> Self {
-        Self { engine, asker, reach: Reach::Store, users }
+    pub(crate) fn new(engine: Arc<Engine>, requester: Requester, users: Users) -> Self {
+        Self { engine, requester, reach: Reach::Store, users }
     }
 
     /// The same handle for an end user's page, which finds and ends nothing of another realm.

@@ -185,8 +185,8 @@ impl Session {
         })
     }
 
-    async fn sign_in_by(&self, warrant: &Record, login: &Login) -> Result<(), Error> {
-        self.sign_in(login, Some(warrant)).await?;
+    async fn sign_in_by(&self, precondition: &Record, login: &Login) -> Result<(), Error> {
+        self.sign_in(login, Some(precondition)).await?;
         if let Ok(session) = self.signed_in() {
             approval::catch_up(&self.0.engine, session).await;
         }

@@ -171,18 +171,18 @@ impl Session {
         Ok(login)
     }
 
-    pub(super) async fn sign_in(&self, login: &Login, warrant: Option<&Record>) -> Result<(), Error> {
+    pub(super) async fn sign_in(&self, login: &Login, precondition: Option<&Record>) -> Result<(), Error> {
         let (scope, origin) = (&*self.0, login.origin(self.0.policy())?);
         let turn = take_login_turn(&scope.engine, origin.user).await?;
         let steps = async {
             let (former, arrival, wanted) =
                 (self.make_way().await?, scope.visit.arrival(), || scope.check_wanted());
             self.follow_afresh(
-                moves::login(&scope.engine, origin, warrant, former.clone(), &arrival, &wanted).await?,
+                moves::login(&scope.engine, origin, precondition, former.clone(), &arrival, &wanted).await?,
             )
             .await?;
             scope.state.lock().note_login(login);
-            if warrant.map(Record::id) != former.as_ref().and_then(Record::awaited_request) {
+            if precondition.map(Record::id) != former.as_ref().and_then(Record::awaited_request) {
                 approval::withdraw(&scope.engine, former.as_ref()).await;
             }
             Ok(())

@@ -21,7 +21,7 @@ use super::{
 };
 use crate::{
     Error, Login, SessionLayer, SessionService, Sessions, engine::users::Users,
-    http::response::error_response, lifecycle::Stamp, registry::Asker,
+    http::response::error_response, lifecycle::Stamp, registry::Requester,
 };
 
 type Describe<B> = Arc<dyn Fn(&<B as AuthnBackend>::User, Login) -> Login + Send + Sync>;
@@ -93,7 +93,7 @@ impl<B: AuthnBackend> AuthLayer<B> {
         B: 'static,
     {
         let engine = self.sessions.sessions().engine;
-        Sessions::new(engine, Asker::App, Users(Some(self.users())))
+        Sessions::new(engine, Requester::App, Users(Some(self.users())))
     }
 
     fn users(&self) -> Arc<Backend<B>> {

@@ -1,8 +1,8 @@
 //! Which sessions count against a user's limit, and which give way.
 //!
-//! Each login takes a *seat*: a serial number above those it can see, with random low bits.
-//! `regenerate` keeps the seat, so the two records that exist for a moment count once. Seats also
-//! give parallel logins on different nodes one order to agree on, where clocks would not.
+//! Each login gets a *login order*: a serial number above those it can see, with random low bits.
+//! `regenerate` keeps that number, so the two records that exist for a moment count once. It also
+//! gives parallel logins on different nodes one order to agree on, where clocks would not.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -15,16 +15,16 @@ pub(crate) struct SameBrowser {
     pub(crate) replaced: Option<SessionId>,
     /// What an earlier click on the button made of the same token. The browser may have either
     /// response, so it ends only if the limit needs its place.
-    pub(crate) twin: Option<SessionId>,
+    pub(crate) first_click: Option<SessionId>,
     /// The login itself, if it uses up an approval. Others that replace the same session will back out.
     pub(crate) sole_successor: Option<SessionId>,
 }
 
 /// A user's sessions at one instant, as they count for one login.
 #[derive(Default)]
-pub(crate) struct Seats {
+pub(crate) struct UserSessions {
     taken: Vec<Record>,
-    twin: Option<SessionId>,
+    first_click: Option<SessionId>,
     /// The same client's other logins that have never been presented.
     unheld: BTreeSet<SessionId>,
 }
@@ -33,15 +33,15 @@ pub(crate) struct Seats {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Rank {
     Unheld,
-    Twin,
+    FirstClick,
     /// A login from before the new one, with its last activity.
     Earlier(Millis),
     /// The new login, or one that ran beside it.
     Parallel,
 }
 
-impl Seats {
-    /// `new` is the login, which need not be stored or have its seat yet.
+impl UserSessions {
+    /// `new` is the login, which need not be stored or have its login order yet.
     pub(crate) fn new(
         mut open: Vec<Record>,
         new: &Record,
@@ -61,10 +61,10 @@ impl Seats {
             record.id() != new.id() && !record.was_presented() && record.has_same_client(new)
         };
         let unheld = open.iter().filter(is_unheld).map(Record::id).collect();
-        Self { taken: open, twin: own.twin, unheld }
+        Self { taken: open, first_click: own.first_click, unheld }
     }
 
-    /// The seat for a login that is about to be stored.
+    /// The login order for a login that is about to be stored.
     pub(crate) fn next(&self, policy: &Policy) -> Result<u64, Error> {
         if let Some(limit) = refusing_limit(policy).filter(|limit| self.count_held() >= *limit) {
             return Err(Error::new(
@@ -74,18 +74,20 @@ impl Seats {
                 ),
             ));
         }
-        let serial = self.taken.iter().map(|record| seat(record) >> 32).max().map_or(0, |last| last + 1);
+        let serial =
+            self.taken.iter().map(|record| login_order(record) >> 32).max().map_or(0, |last| last + 1);
         Ok((serial << 32) | u64::from(rand::random::<u32>()))
     }
 
     /// Whether `new`, which has been stored, must back out and try again, because others were stored beside it.
-    pub(crate) fn are_overbooked(&self, new: &Record, policy: &Policy) -> bool {
+    pub(crate) fn must_back_out(&self, new: &Record, policy: &Policy) -> bool {
         let Some(limit) = policy.max_sessions_per_user else {
             return false;
         };
         // Of two parallel clicks, each would take the other for unheld, and both would end.
-        let is_later_click = |record: &Record| self.unheld.contains(&record.id()) && seat(record) > seat(new);
-        if self.taken.iter().any(is_later_click) && count_seats(self.taken.iter().chain([new])) > limit {
+        let is_later_click =
+            |record: &Record| self.unheld.contains(&record.id()) && login_order(record) > login_order(new);
+        if self.taken.iter().any(is_later_click) && count_logins(self.taken.iter().chain([new])) > limit {
             return true;
         }
         let has_given_way = self.taken.iter().all(|record| record.id() != new.id());
@@ -103,33 +105,33 @@ impl Seats {
     pub(crate) fn surplus(&self, new: &Record, policy: &Policy) -> Vec<Record> {
         let mut losers = self.past_the_limit(new, policy);
         if refusing_limit(policy).is_some() {
-            losers.retain(|record| Some(record.id()) == self.twin);
+            losers.retain(|record| Some(record.id()) == self.first_click);
         }
         losers
     }
 
     fn past_the_limit(&self, new: &Record, policy: &Policy) -> Vec<Record> {
-        // Two records with one seat stand or fall together.
+        // Two records with one login order stand or fall together.
         let mut ranks = BTreeMap::new();
         for record in &self.taken {
             let rank = self.rank(record, new);
-            let best = ranks.entry(seat(record)).or_insert(rank);
+            let best = ranks.entry(login_order(record)).or_insert(rank);
             *best = rank.max(*best);
         }
-        let mut order: Vec<_> = ranks.into_iter().map(|(seat, rank)| (rank, seat)).collect();
+        let mut order: Vec<_> = ranks.into_iter().map(|(login_order, rank)| (rank, login_order)).collect();
         order.sort_unstable();
         let limit = policy.max_sessions_per_user.unwrap_or(usize::MAX);
         order.truncate(order.len().saturating_sub(limit));
-        let losers: BTreeSet<u64> = order.into_iter().map(|(_, seat)| seat).collect();
-        self.taken.iter().filter(|record| losers.contains(&seat(record))).cloned().collect()
+        let losers: BTreeSet<u64> = order.into_iter().map(|(_, login_order)| login_order).collect();
+        self.taken.iter().filter(|record| losers.contains(&login_order(record))).cloned().collect()
     }
 
     fn rank(&self, record: &Record, new: &Record) -> Rank {
         if self.unheld.contains(&record.id()) {
             Rank::Unheld
-        } else if Some(record.id()) == self.twin {
-            Rank::Twin
-        } else if seat(record) >> 32 < seat(new) >> 32 {
+        } else if Some(record.id()) == self.first_click {
+            Rank::FirstClick
+        } else if login_order(record) >> 32 < login_order(new) >> 32 {
             Rank::Earlier(record.last_active())
         } else {
             Rank::Parallel
@@ -138,19 +140,19 @@ impl Seats {
 
     fn count_held(&self) -> usize {
         let is_held =
-            |record: &&Record| Some(record.id()) != self.twin && !self.unheld.contains(&record.id());
-        count_seats(self.taken.iter().filter(is_held))
+            |record: &&Record| Some(record.id()) != self.first_click && !self.unheld.contains(&record.id());
+        count_logins(self.taken.iter().filter(is_held))
     }
 }
 
-fn count_seats<'a>(records: impl Iterator<Item = &'a Record>) -> usize {
-    records.map(seat).collect::<BTreeSet<_>>().len()
+fn count_logins<'a>(records: impl Iterator<Item = &'a Record>) -> usize {
+    records.map(login_order).collect::<BTreeSet<_>>().len()
 }
 
 fn refusing_limit(policy: &Policy) -> Option<usize> {
     policy.max_sessions_per_user.filter(|_| policy.limit_policy == LimitPolicy::RefuseLogin)
 }
 
-fn seat(record: &Record) -> u64 {
-    record.head().seat.get()
+fn login_order(record: &Record) -> u64 {
+    record.head().login_order.get()
 }
