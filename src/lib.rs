@@ -100,11 +100,11 @@ pub use self::store::sqlite::SqliteStore;
 pub use self::{
     clock::Clock,
     config::{AccountSelector, CachePolicy, ConfigError, SameSite},
-    event::{Event, EventKind},
+    event::Event,
     http::{Caller, ResponseFuture, SessionLayer, SessionLayerBuilder, SessionService, local_path},
     lifecycle::{
-        AppPassword, Ceiling, EndReason, Error, ErrorKind, IpBinding, LimitPolicy, Login, ParseError,
-        ReusePolicy, SessionId,
+        AppPassword, Ceiling, EndReason, Error, ErrorKind, EventKind, IpBinding, LimitPolicy, Login,
+        ParseError, ReusePolicy, SessionId,
     },
     registry::{
         AppPasswordInfo, Cursor, NewAppPassword, PendingLoginInfo, SessionFilter, SessionInfo, SessionList,

@@ -4,12 +4,13 @@ use std::cmp::Reverse;
 
 use futures_util::{StreamExt, stream};
 
-use super::{Engine, credentials, listing::page_of, revoke::end_each};
+use super::{Engine, credentials, listing::page_of, parallel::end_each};
 use crate::{
     EndReason, Error, ErrorKind, Event, EventKind, SessionId,
     lifecycle::{
         Kind, Millis, Reach, Stamp,
         approval::{MOST_TRUSTED, SHOWN},
+        ceiling,
     },
     store::{Query, Record},
 };
@@ -48,7 +49,8 @@ pub(crate) async fn approvers(engine: &Engine, request: &Record) -> Result<Vec<R
     let policy = &engine.config.policy;
     let user = request.owner().unwrap_or_default();
     let mut sessions = page_of(engine, user, SessionId::MIN, MOST_APPROVERS).await?.open;
-    sessions.retain(|session| session.is_of_realm(policy) && session.under(policy).is_live(engine.now()));
+    sessions
+        .retain(|session| session.is_of_realm(policy) && ceiling::is_live(&session, engine.now(), policy));
     sessions.sort_by_key(|session| Reverse(session.last_seen()));
     Ok(sessions)
 }

@@ -6,7 +6,7 @@ mod search;
 use std::net::IpAddr;
 
 pub(crate) use self::paths::ProofPaths;
-use super::{Engine, moves};
+use super::{Engine, follow};
 use crate::{
     Error, Event, EventKind, SessionId,
     lifecycle::{
@@ -38,7 +38,7 @@ pub(crate) async fn bindable(
         return Ok(None);
     }
     let created = first.created();
-    let session = moves::latest(engine, first).await?;
+    let session = follow::latest(engine, first).await?;
     Ok(Some(session).filter(|session| session.created() == created && session.is_bindable(engine.now())))
 }
 
@@ -54,7 +54,7 @@ pub(crate) async fn register(engine: &Engine, proof: &Proof) -> Result<Answer, E
     // The page after the login may be regenerating the session. Another login has its own invitation.
     let mut done = engine.apply(first, rule).await?;
     if let Some(moved) = done.record.take_if(|found| found.is_ended()) {
-        done = engine.apply(moves::latest(engine, moved).await?, rule).await?;
+        done = engine.apply(follow::latest(engine, moved).await?, rule).await?;
     }
     Ok(done.record.filter(|_| done.is_written).map_or(Answer::Refused, |bound| {
         engine.config.emit(Event::new(EventKind::DeviceBound, Some(&bound)));

@@ -2,10 +2,15 @@
 
 use std::net::IpAddr;
 
-use super::{Engine, limit::pause, listing::MAX_ROUNDS, moves, users::Users};
+use super::{
+    Engine, follow,
+    parallel::end_each,
+    retry::{MAX_ROUNDS, pause},
+    users::Users,
+};
 use crate::{
     AppPassword, EndReason, Error, ErrorKind, Event, EventKind, SessionId,
-    lifecycle::{Kind, Reach, Secret, Stamp},
+    lifecycle::{Kind, Reach, Secret, Stamp, stamp},
     store::{Query, Record},
 };
 
@@ -110,11 +115,28 @@ pub(super) async fn create(
     let Some(session) = engine.store.load(requester).await? else {
         return Err(Error::with_reason(ErrorKind::Ended, EndReason::Unknown));
     };
-    let session = moves::latest(engine, session).await?;
+    let session = follow::latest(engine, session).await?;
     // A request that is held open past a change of password must not get the new stamp.
-    let is_outdated = stamp.is_some() && session.user_id() == record.owner() && !session.fits(stamp);
+    let is_outdated = stamp.is_some() && session.user_id() == record.owner() && !stamp::fits(&session, stamp);
     match session.end_reason().or(is_outdated.then_some(EndReason::Revoked)) {
         Some(reason) => Err(Error::with_reason(ErrorKind::Ended, reason)),
         None => Ok(()),
+    }
+}
+
+/// Ends a user's credentials of one kind. Requests that still wait are not counted: they lead to no
+/// login, and a flood of them would keep the caller going.
+pub(super) async fn clear(engine: &Engine, kind: Kind, user: &str, reach: Reach) -> Result<usize, Error> {
+    let (mut query, mut count) = (Query::user(&kind.reserved_id(user)).with_limit(500), 0);
+    loop {
+        let mut held = engine.store.list(&query).await?;
+        let is_last_page = !query.turn_page(&held);
+        held.retain(|record| record.is_live(engine.now()) && record.owner() == Some(user));
+        held.retain(|record| reach.covers(record, &engine.config.policy));
+        count += held.iter().filter(|record| !record.is_waiting()).count();
+        end_each(engine, held, EndReason::Revoked).await?;
+        if is_last_page {
+            return Ok(count);
+        }
     }
 }

@@ -3,19 +3,30 @@
 use sha2::{Digest, Sha256};
 
 use super::{Engine, queue::Turn};
-use crate::{EndReason, Error, Event, SessionId, lifecycle::Millis, store::Record};
+use crate::{
+    EndReason, Error, Event, SessionId,
+    lifecycle::{Millis, ceiling, first_half},
+    store::Record,
+};
 
 /// Each conflict is another node's success, so only a session under absurd load gets this far.
 const MAX_ATTEMPTS: usize = 1_000;
 
 /// The longest wait in a queue, in store time limits.
-const PATIENCE: u32 = 15;
+const LONGEST_WAIT: u32 = 15;
 
 pub(crate) struct Modified {
     /// The record as it now is, unless it is gone.
     pub(crate) record: Option<Record>,
     /// Whether the rule's change was stored.
     pub(crate) is_written: bool,
+}
+
+impl Modified {
+    /// The record, if the rule's change was stored.
+    pub(crate) fn written(self) -> Option<Record> {
+        self.record.filter(|_| self.is_written)
+    }
 }
 
 /// Whether "nothing to change" may rest on a record that was loaded earlier. A write needs no such
@@ -41,10 +52,10 @@ impl Engine {
     ) -> Result<Modified, Error> {
         if self.store.memory.is_some() {
             // A conflict there costs less than a place in the queue.
-            return self.swap_until_settled(known, now, freshness, rule).await;
+            return self.swap_until_stored(known, now, freshness, rule).await;
         }
         let mut turn = self.take_turn(known.id()).await?;
-        let result = self.swap_until_settled(turn.newest(known), now, freshness, rule).await;
+        let result = self.swap_until_stored(turn.newest(known), now, freshness, rule).await;
         match &result {
             Ok(done) => turn.leave(done.record.clone()),
             Err(error) => turn.fail(error),
@@ -71,7 +82,10 @@ impl Engine {
     /// The session as it is now, live or ended.
     pub(crate) async fn current(&self, id: SessionId) -> Result<Option<Record>, Error> {
         match self.store.load(id).await? {
-            Some(record) if !record.is_live(self.now()) || record.capped(&self.config.policy).is_some() => {
+            Some(record)
+                if !record.is_live(self.now())
+                    || ceiling::lowered(&record, &self.config.policy).is_some() =>
+            {
                 Ok(self.apply(record, |_, _| None).await?.record)
             }
             other => Ok(other),
@@ -84,21 +98,21 @@ impl Engine {
     }
 
     /// Ends a record whose token never left this process. If that fails, it times out unused.
-    pub(super) async fn abandon(&self, record: &Record) {
+    pub(crate) async fn abandon(&self, record: &Record) {
         let _ = self.store.replace(record, &record.ended(EndReason::Replaced, self.now())).await;
     }
 
-    /// A turn among this process's work for one user or shelf.
-    pub(super) async fn take_turn_for(&self, user: &str) -> Result<Turn<'_>, Error> {
+    /// A turn among this process's work for one user, or under another name.
+    pub(crate) async fn take_turn_for(&self, user: &str) -> Result<Turn<'_>, Error> {
         let digest = Sha256::new_with_prefix("vigil turn").chain_update(user).finalize();
-        self.take_turn(SessionId::from_bytes(std::array::from_fn(|at| digest[at]))).await
+        self.take_turn(SessionId::from_bytes(first_half(digest.into()))).await
     }
 
     async fn take_turn(&self, key: SessionId) -> Result<Turn<'_>, Error> {
-        self.queues.join(key, self.store.timeout() * PATIENCE).await
+        self.queues.join(key, self.store.timeout() * LONGEST_WAIT).await
     }
 
-    async fn swap_until_settled(
+    async fn swap_until_stored(
         &self,
         mut record: Record,
         now: Millis,
@@ -110,24 +124,20 @@ impl Engine {
             if record.is_ended() && now >= record.purge_at() {
                 return Ok(GONE);
             }
-            let timeout = record.capped(&self.config.policy).or_else(|| record.timed_out(now));
-            let is_rules = timeout.is_none();
-            match timeout.or_else(|| rule(&record)) {
+            let overdue = ceiling::lowered(&record, self.policy()).or_else(|| record.timed_out(now));
+            let is_rules_turn = overdue.is_none();
+            match overdue.or_else(|| rule(&record)) {
                 None if freshness == Freshness::Known => {
                     return Ok(Modified { record: Some(record), is_written: false });
                 }
                 Some(next) if self.store.replace(&record, &next).await? => {
-                    if next.is_ended()
-                        && !record.is_ended()
-                        && let Some(event) = Event::end(&record, &next)
-                    {
-                        self.config.emit(event);
-                    }
-                    if is_rules {
+                    self.report_any_end(&record, &next);
+                    if is_rules_turn {
                         return Ok(Modified { record: Some(next), is_written: true });
                     }
                     record = next;
                 }
+                // A conflict, or a record that may be out of date.
                 _ => match self.store.load(record.id()).await? {
                     Some(newest) => record = newest,
                     None => return Ok(GONE),
@@ -136,5 +146,14 @@ impl Engine {
             freshness = Freshness::Known;
         }
         Err(Error::contended())
+    }
+
+    fn report_any_end(&self, before: &Record, after: &Record) {
+        if after.is_ended()
+            && !before.is_ended()
+            && let Some(event) = Event::end(before, after)
+        {
+            self.config.emit(event);
+        }
     }
 }

@@ -91,7 +91,7 @@ mod tests {
 
     #[test]
     fn it_keeps_to_its_budget_and_keeps_what_is_in_use() {
-        let new = || Record::start(&Family::generate(&Policy::default(), None), NewRecord::default(), 0);
+        let new = || NewRecord::default().into_record(&Family::generate(&Policy::default(), None), 0);
         let (recent, busy, all) = (Recent::new(1 << 20), new(), Vec::from_iter((0..20_000).map(|_| new())));
         for record in &all {
             recent.note(record.id(), Some(record));

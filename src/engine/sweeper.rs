@@ -3,23 +3,17 @@
 //! Nothing depends on it for safety: expiry is checked at every load.
 
 use std::{
-    sync::{
-        Arc, Weak,
-        atomic::{AtomicBool, Ordering::Relaxed},
-    },
+    sync::{Arc, Weak},
     time::Duration,
 };
 
 use futures_util::{StreamExt, TryStreamExt, stream};
-use parking_lot::Mutex;
-use tokio::{
-    runtime::Handle,
-    task::{AbortHandle, yield_now},
-};
+use tokio::task::yield_now;
 
 use super::Engine;
 use crate::{
     Error,
+    lifecycle::ceiling,
     store::{Query, StoreErrorKind},
 };
 
@@ -29,25 +23,13 @@ const BATCH: usize = 128;
 /// Enough to keep up with a remote store, and few enough to leave its pool to requests.
 const PARALLEL_CALLS: usize = 4;
 
-#[derive(Default)]
-pub(super) struct Sweeper {
-    running: AtomicBool,
-    task: Mutex<Option<AbortHandle>>,
-}
-
 /// Lets the next request start a new task if this one's runtime shuts down before the layer does.
 struct Running(Weak<Engine>);
 
 /// Starts the task unless it runs already, or there is no runtime yet.
 #[inline]
 pub(crate) fn keep_running(engine: &Arc<Engine>) {
-    if !engine.sweeper.running.load(Relaxed)
-        && let Ok(runtime) = Handle::try_current()
-        && !engine.sweeper.running.swap(true, Relaxed)
-    {
-        let task = runtime.spawn(Running(Arc::downgrade(engine)).run());
-        *engine.sweeper.task.lock() = Some(task.abort_handle());
-    }
+    engine.sweeper.start_if_idle(|| Running(Arc::downgrade(engine)).run());
 }
 
 async fn sweep(engine: &Engine) -> Result<(), Error> {
@@ -65,7 +47,9 @@ async fn apply_ceiling(engine: &Engine) -> Result<(), Error> {
     loop {
         let records = engine.store.list(&query).await?;
         let is_last_page = !query.turn_page(&records);
-        for record in records.into_iter().filter(|record| record.capped(&engine.config.policy).is_some()) {
+        for record in
+            records.into_iter().filter(|record| ceiling::lowered(&record, &engine.config.policy).is_some())
+        {
             engine.apply(record, |_, _| None).await?;
         }
         if is_last_page {
@@ -95,7 +79,7 @@ async fn end_overdue(engine: &Engine) -> Result<(), Error> {
 
 impl Running {
     async fn run(self) {
-        let mut is_capped = false;
+        let mut is_ceiling_due = true;
         loop {
             tokio::time::sleep(INTERVAL).await;
             let Some(engine) = self.0.upgrade() else {
@@ -103,8 +87,9 @@ impl Running {
             };
             // A failure has been reported as an event, and the next round tries again.
             let _ = sweep(&engine).await;
-            is_capped =
-                is_capped || engine.config.policy.ceiling.is_none() || apply_ceiling(&engine).await.is_ok();
+            if is_ceiling_due && engine.policy().ceiling.is_some() {
+                is_ceiling_due = apply_ceiling(&engine).await.is_err();
+            }
         }
     }
 }
@@ -113,15 +98,7 @@ impl Drop for Running {
     fn drop(&mut self) {
         // A runtime without a timer makes the task panic; starting it again would only repeat that.
         if let Some(engine) = self.0.upgrade().filter(|_| !std::thread::panicking()) {
-            engine.sweeper.running.store(false, Relaxed);
-        }
-    }
-}
-
-impl Drop for Sweeper {
-    fn drop(&mut self) {
-        if let Some(task) = self.task.get_mut() {
-            task.abort();
+            engine.sweeper.note_stopped();
         }
     }
 }

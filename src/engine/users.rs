@@ -5,7 +5,11 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 
 use super::Engine;
-use crate::{EndReason, Error, lifecycle::Stamp, store::Record};
+use crate::{
+    EndReason, Error,
+    lifecycle::{Stamp, stamp},
+    store::Record,
+};
 
 /// The app's table of users.
 pub(crate) trait UserTable: Send + Sync {
@@ -78,11 +82,11 @@ async fn settle(
     credential: Record,
     current: Option<&Stamp>,
 ) -> Result<Option<Record>, Error> {
-    if credential.is_stamped() && credential.fits(current) {
+    if stamp::is_stamped(&credential) && stamp::fits(&credential, current) {
         return Ok(Some(credential));
     }
     let rule = |credential: &Record, now| match current {
-        Some(stamp) if credential.fits(current) => credential.stamped(stamp),
+        Some(stamp) if stamp::fits(&credential, current) => stamp.added_to(credential),
         _ => credential.end(EndReason::Revoked, now),
     };
     Ok(engine.apply(credential, rule).await?.record)

@@ -4,16 +4,15 @@ use rand::seq::SliceRandom;
 
 use super::{
     Engine, Turn, approval,
-    limit::pause,
-    listing::MAX_ROUNDS,
     moves::{self, Move, Wanted},
+    retry::{MAX_ROUNDS, pause},
 };
 use crate::{
     EndReason, Error, Event, EventKind, Login, SessionId,
     lifecycle::{
         Arrival, Token,
         approval::{request, waiting_session},
-        succession,
+        succession, unheld,
         waiting::{MOST_WAITING, most_crowded},
     },
     store::Record,
@@ -66,11 +65,11 @@ pub(crate) async fn begin(
     arrival: &Arrival<'_>,
     wanted: Wanted<'_>,
 ) -> Result<(Move, Record), Error> {
-    let (old, own, first_click) = moves::before(engine, former.as_ref(), arrival).await?;
+    let moves::Before { old, own, first_click } = moves::before(engine, former.as_ref(), arrival).await?;
     let asked = request(login, arrival, engine.now(), &engine.config.policy)?;
     let first_click = repeated_click(engine, first_click, &asked).await?;
     approval::withdraw(engine, old.as_ref()).await;
-    approval::withdraw(engine, first_click.as_ref().filter(|session| session.was_presented())).await;
+    approval::withdraw(engine, first_click.as_ref().filter(|session| unheld::was_presented(&session))).await;
 
     let live_guest = old.as_ref().filter(|old| !old.is_ended() && old.user_id().is_none());
     let guest = live_guest.or(first_click.as_ref());
@@ -152,9 +151,9 @@ impl Asking<'_> {
             return Err(error);
         }
         // Two sessions must never wait for one request: either could collect the approval.
-        let end = |session: &Record, now| session.end_unless_presented(EndReason::Replaced, now);
+        let end = |session: &Record, now| unheld::end_unless_presented(&session, EndReason::Replaced, now);
         let left = engine.apply(its_session, end).await?.record;
-        if left.is_some_and(|left| !left.was_presented() && !left.has_successor()) {
+        if left.is_some_and(|left| !unheld::was_presented(&left) && !left.has_successor()) {
             let second = asked.with_waiter(session.id());
             let rule = |request: &Record, _| {
                 let is_free = request.is_open_to_devices() && request.waiter() == first.waiter();
@@ -236,7 +235,8 @@ async fn make_room(engine: &Engine, mut others: Vec<Record>) -> Result<(), Error
 async fn choose(engine: &Engine, crowd: &[&Record]) -> Result<Option<Record>, Error> {
     for request in crowd.iter().copied().take(MOST_LOOKED_AT) {
         if let Some(session) = unheld_waiter(engine, request).await? {
-            let end = |session: &Record, now| session.end_unless_presented(EndReason::Replaced, now);
+            let end =
+                |session: &Record, now| unheld::end_unless_presented(&session, EndReason::Replaced, now);
             engine.apply(session, end).await?;
             return Ok(Some(request.clone()));
         }
@@ -250,5 +250,5 @@ async fn unheld_waiter(engine: &Engine, request: &Record) -> Result<Option<Recor
         return Ok(None);
     };
     let session = engine.store.load(id).await?;
-    Ok(session.filter(|session| !session.was_presented() && !session.has_successor()))
+    Ok(session.filter(|session| !unheld::was_presented(&session) && !session.has_successor()))
 }

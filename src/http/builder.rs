@@ -9,7 +9,7 @@ use crate::{
     AccountSelector, CachePolicy, Ceiling, Clock, ConfigError, Event, IpBinding, LimitPolicy, ReusePolicy,
     SameSite,
     config::{Config, error::refuse},
-    engine::{DynStore, Engine},
+    engine::DynStore,
     lifecycle::{Millis, Realm, millis},
     store::SessionStore,
 };
@@ -408,7 +408,7 @@ impl SessionLayerBuilder {
         config.policy.rotation_grace =
             rotation_grace.unwrap_or(config.policy.rotation_grace.min(longest_grace));
         config.check()?;
-        Ok(SessionLayer { engine: Engine::new(store, config) })
+        Ok(SessionLayer::new(store, config))
     }
 
     fn header_name(&mut self, setting: &str, name: &str) -> Option<HeaderName> {

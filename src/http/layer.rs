@@ -8,7 +8,7 @@ use super::SessionService;
 use crate::{
     MemoryStore, Sessions,
     config::Config,
-    engine::{Engine, users::Users},
+    engine::{DynStore, Engine, sweeper, users::Users},
     registry::Requester,
 };
 
@@ -33,6 +33,12 @@ pub struct SessionLayer {
 }
 
 impl SessionLayer {
+    pub(super) fn new(store: Box<dyn DynStore>, config: Config) -> Self {
+        let engine = Arc::new(Engine::new(store, config));
+        sweeper::keep_running(&engine);
+        Self { engine }
+    }
+
     /// A handle to list and end sessions, which also works outside requests.
     pub fn sessions(&self) -> Sessions {
         Sessions::new(self.engine.clone(), Requester::App, Users::default())
@@ -41,7 +47,7 @@ impl SessionLayer {
 
 impl Default for SessionLayer {
     fn default() -> Self {
-        Self { engine: Engine::new(Box::new(MemoryStore::new()), Config::default()) }
+        Self::new(Box::new(MemoryStore::new()), Config::default())
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::{
     Arrival, EndReason, Error, ErrorKind, Generation, Policy, Progress, Record, ReusePolicy, Status, Token,
-    VerifiedToken,
+    VerifiedToken, ceiling, legacy, unheld, uploads,
 };
 
 const LATE_UPLOAD: &str = "the session's token went stale while this upload was on its way; you are still \
@@ -56,10 +56,11 @@ pub(crate) fn check_token(
 ) -> Option<(TokenCheck, VerifiedToken)> {
     let verified = record.verify(token, policy)?;
     let is_excused = |grace| {
-        arrival.upload.is_expected && record.went_stale_within(verified.generation, arrival.now, grace)
+        arrival.upload.is_expected
+            && uploads::went_stale_within(&record, verified.generation, arrival.now, grace)
     };
     // The address and the device come before the floor: a stranger with a stale copy must not end the session.
-    let check = if !record.under(policy).is_live(arrival.now) {
+    let check = if !ceiling::is_live(&record, arrival.now, policy) {
         TokenCheck::Over
     } else if policy.ip_binding.is_some_and(|binding| !binding.allows(record.ip(), arrival.ip)) {
         TokenCheck::WrongAddress
@@ -85,7 +86,7 @@ pub(crate) fn plain_token(
     policy: &Policy,
 ) -> Option<VerifiedToken> {
     let (check, verified) = check_token(record, token, arrival, policy)?;
-    (check.is_valid() && record.predecessor().is_none() && record.capped(policy).is_none())
+    (check.is_valid() && record.predecessor().is_none() && ceiling::lowered(&record, policy).is_none())
         .then_some(verified)
 }
 
@@ -145,9 +146,9 @@ pub(crate) fn needs_write(
         && (record.is_activity_due(arrival.now, arrival.action, policy.activity_write_interval)
             || record.is_moved_on_by(verified, arrival, policy)
             || record.is_format_1()
-            || record.is_marked_unpresented()
+            || unheld::is_marked(&record)
             || policy.pass_lifetime.is_some() && record.settled_binding(arrival).is_some()
-            || record.capped(policy).is_some())
+            || ceiling::lowered(&record, policy).is_some())
 }
 
 /// The record after the arrival of a valid token, unless that is not worth a write.
@@ -159,9 +160,9 @@ pub(crate) fn accept(
     policy: &Policy,
 ) -> Option<(Record, Progress)> {
     needs_write(record, verified, arrival, policy).then(|| {
-        let mut draft = record.edit_upgraded(policy.realm);
+        let mut draft = legacy::edit_upgraded(&record, policy.realm);
         record.complete_realm(&mut draft, policy);
-        draft.note_presented();
+        unheld::unmark(&mut draft);
         draft.note_activity(arrival.now, arrival.action);
         let mut progress = record.note_rotation(&mut draft, verified, arrival, policy);
         if let Some(binding) = policy.pass_lifetime.and_then(|_| record.settled_binding(arrival)) {

@@ -8,9 +8,8 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned, little_e
 
 use super::{
     Arrival, Data, EndReason, Error, Extra, Kind, Login, Millis, NewRecord, OwnTimeouts, Policy, Record,
-    Secret, SessionId, Stamp, Token,
+    Secret, SessionId, Stamp, Token, new_record,
     record::{PERSISTENT, UNPRESENTED},
-    succession,
 };
 
 const LIFETIME: Millis = 600_000;
@@ -60,7 +59,7 @@ pub(crate) fn request(
     policy: &Policy,
 ) -> Result<Record, Error> {
     let (timeouts, agent, NewRecord { user, name, role, stamp, .. }) =
-        (login.timeouts(), succession::user_agent(arrival), login.origin(policy)?);
+        (login.timeouts(), new_record::user_agent(arrival), login.new_record(policy)?);
     let origin = NewRecord {
         user,
         name,
@@ -89,7 +88,7 @@ pub(crate) fn waiting_session(
         predecessor: old,
         ..NewRecord::anonymous(guest.map_or(Data::default(), Record::data), OwnTimeouts::default(), policy)
     };
-    let (first, token) = succession::begin(usual, arrival, now, policy);
+    let (first, token) = usual.into_session(arrival, now, policy);
     let terms = guest.filter(|guest| !guest.is_ended()).unwrap_or(&first);
     let mut draft = first.edit();
     draft.set_idle_timeout(terms.idle_timeout().map(|idle| idle.max(PATIENCE)));
@@ -116,7 +115,7 @@ pub(crate) fn trust(
     now: Millis,
     policy: &Policy,
 ) -> (Record, Secret) {
-    let (secret, agent) = (Secret::generate(Kind::TrustedBrowser), succession::user_agent(arrival));
+    let (secret, agent) = (Secret::generate(Kind::TrustedBrowser), new_record::user_agent(arrival));
     let origin = NewRecord {
         user,
         stamp,

@@ -9,7 +9,7 @@ use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned, little_endian::U64};
 
-use super::{Arrival, Draft, Extra, Millis, Policy, Record, token::first_half};
+use super::{Arrival, Draft, Extra, Millis, Policy, Record, first_half};
 
 /// For how long after a registration requests may arrive that were sent before it.
 pub(super) const IN_FLIGHT: Millis = 10_000;

@@ -2,7 +2,7 @@
 
 use super::{
     Arrival, Changes, Data, Error, ErrorKind, Millis, OwnTimeouts, Policy, Record, Status, Token,
-    VerifiedToken, record::PERSISTENT,
+    VerifiedToken, ceiling, record::PERSISTENT,
 };
 
 /// What the handler's result allows.
@@ -114,7 +114,7 @@ pub(crate) fn retimed(
         // Under the old timeout this request's activity may not have been worth a write.
         draft.note_activity(arrival.now, arrival.action);
         let next = draft.finish();
-        next.capped(policy).unwrap_or(next)
+        ceiling::lowered(&next, policy).unwrap_or(next)
     })
 }
 

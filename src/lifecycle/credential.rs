@@ -6,10 +6,7 @@
 
 use std::net::IpAddr;
 
-use super::{
-    Extra, Family, Millis, NewRecord, Policy, Record, Secret,
-    record::{ip_from_octets, ip_octets},
-};
+use super::{Extra, Family, Millis, NewRecord, Policy, Record, Secret, record::ip_octets};
 
 /// It starts with a code point that Unicode keeps out of all text.
 pub(crate) const RESERVED_PREFIX: &str = "\u{10ffff}vigil:";
@@ -59,11 +56,11 @@ impl Record {
         let (reserved_id, reason_kept_for) =
             (secret.kind.reserved_id(origin.user), policy.reason_kept_for.try_into().unwrap_or(u32::MAX));
         let first =
-            Self::start(&family, NewRecord { user: &reserved_id, ip: None, reason_kept_for, ..origin }, now);
+            NewRecord { user: &reserved_id, ip: None, reason_kept_for, ..origin }.into_record(&family, now);
         let mut draft = first.edit();
         draft.set_extra(Extra::Kind, &[&[secret.kind.letter()], origin.user.as_bytes()].concat());
         if let Some(stamp) = origin.stamp {
-            draft.set_stamp(stamp, true);
+            draft.set_extra(Extra::Stamp, &stamp.for_credential());
         }
         draft.set_extra(Extra::Address, &origin.ip.map(ip_octets).unwrap_or_default());
         draft.finish_as_first()
@@ -72,19 +69,6 @@ impl Record {
     /// `None` for a session.
     pub(crate) fn kind(&self) -> Option<Kind> {
         Kind::of(*self.extra(Extra::Kind).first()?)
-    }
-
-    /// The user of a session or of a credential.
-    pub(crate) fn owner(&self) -> Option<&str> {
-        match self.extra(Extra::Kind) {
-            [] => self.user_id(),
-            [_, owner @ ..] => str::from_utf8(owner).ok(),
-        }
-    }
-
-    /// Where a session started, or where a credential was last seen.
-    pub(crate) fn address(&self) -> Option<IpAddr> {
-        self.ip().or_else(|| ip_from_octets(self.extra(Extra::Address)))
     }
 
     pub(crate) fn is_proved_by(&self, secret: &Secret, policy: &Policy) -> bool {

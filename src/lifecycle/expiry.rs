@@ -1,8 +1,6 @@
 //! Activity and deadlines.
 
-use std::borrow::Cow;
-
-use super::{Ceiling, Draft, EndReason, Field, Millis, Policy, Record};
+use super::{Draft, EndReason, Field, Millis, Policy, Record};
 
 const LONGEST_WRITE_INTERVAL: Millis = 60_000;
 
@@ -17,57 +15,9 @@ impl Record {
         idle.unwrap_or(u64::MAX).min(self.deadline())
     }
 
-    pub(crate) fn created(&self) -> Millis {
-        self.head().created.get()
-    }
-
-    pub(crate) fn last_seen(&self) -> Millis {
-        self.head().last_seen.get()
-    }
-
-    pub(crate) fn last_active(&self) -> Millis {
-        self.head().last_active.get()
-    }
-
-    pub(crate) fn deadline(&self) -> Millis {
-        self.head().deadline.get()
-    }
-
-    pub(crate) fn idle_timeout(&self) -> Option<Millis> {
-        Some(self.head().idle_timeout.get()).filter(|idle| *idle != 0)
-    }
-
     #[inline]
     pub(crate) fn is_live(&self, now: Millis) -> bool {
         !self.is_ended() && now < self.expires_at()
-    }
-
-    /// The next version of an open session whose timeouts pass the ceiling of its own realm.
-    #[inline(always)]
-    pub(crate) fn capped(&self, policy: &Policy) -> Option<Self> {
-        policy.ceiling.and_then(|ceiling| self.lowered_to(ceiling, policy))
-    }
-
-    fn lowered_to(&self, ceiling: Ceiling, policy: &Policy) -> Option<Self> {
-        if self.is_ended() || self.kind().is_some() || self.awaited_request().is_some() {
-            return None;
-        }
-        let idle = self.idle_timeout().into_iter().chain(ceiling.idle).min();
-        let deadline = ceiling
-            .absolute
-            .map_or(Millis::MAX, |most| self.created().saturating_add(most))
-            .min(self.deadline());
-        (self.is_of_realm(policy) && (idle, deadline) != (self.idle_timeout(), self.deadline())).then(|| {
-            self.edited(|draft| {
-                (draft.head.idle_timeout, draft.head.deadline) = (idle.unwrap_or(0).into(), deadline.into())
-            })
-        })
-    }
-
-    /// The record as the ceiling would leave it.
-    #[inline]
-    pub(crate) fn under(&self, policy: &Policy) -> Cow<'_, Self> {
-        self.capped(policy).map_or(Cow::Borrowed(self), Cow::Owned)
     }
 
     /// The timeout that comes first.
@@ -114,9 +64,5 @@ impl<'a> Draft<'a> {
             self.head.last_active = now.into();
             self.set(Field::Path, path.as_bytes());
         }
-    }
-
-    pub(crate) fn set_idle_timeout(&mut self, timeout: Option<Millis>) {
-        self.head.idle_timeout = timeout.unwrap_or(0).into();
     }
 }

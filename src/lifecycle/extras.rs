@@ -8,7 +8,7 @@
 use super::{Data, Kind};
 
 #[derive(Clone, Copy)]
-pub(super) enum Extra {
+pub(crate) enum Extra {
     /// The hashes of the tokens that format 1 issued.
     Legacy,
     /// For a credential other than a session: its kind, and its owner.

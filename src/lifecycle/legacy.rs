@@ -5,9 +5,10 @@
 
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-use super::{Draft, Extra, Field, Generation, Realm, Record, Token, token::SecretHash};
-
-pub(super) const CURRENT: Generation = 1;
+use super::{
+    Counters, Draft, Extra, Field, Generation, Realm, Record, Token, counters::CURRENT_OF_FORMAT_1,
+    token::SecretHash,
+};
 
 /// It stays for the session's life, so that a copy of an old cookie is still noticed.
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
@@ -18,36 +19,43 @@ struct Legacy {
     secrets: [SecretHash; 3],
 }
 
-impl Record {
-    /// The generation that a version 1 token stands for, if it is one of this session's.
-    pub(super) fn legacy_generation(&self, token: &Token, realm: Realm) -> Option<Generation> {
-        let legacy = match self.is_format_1() {
-            // Format 1 erases the hashes at the end, so the family is all that there is to go by.
-            true if self.is_ended() => return Some(CURRENT),
-            true => self.legacy(realm),
-            false => {
-                Legacy::read_from_bytes(self.extra(Extra::Legacy)).ok().filter(|old| old.realm == realm)?
-            }
-        };
-        let secret = token.secret_hash(realm);
-        (0..).zip(legacy.secrets).find(|(_, known)| known.matches(&secret)).map(|(generation, _)| generation)
+/// The generation that a version 1 token stands for, if it is one of this session's.
+pub(super) fn generation(session: &Record, token: &Token, realm: Realm) -> Option<Generation> {
+    if session.is_format_1() && session.is_ended() {
+        // Format 1 erases the hashes at the end, so the family is all that there is to go by.
+        return Some(CURRENT_OF_FORMAT_1);
     }
-
-    /// The next version, in format 2.
-    pub(super) fn edit_upgraded(&self, realm: Realm) -> Draft<'_> {
-        let mut draft = self.edit();
-        if self.is_format_1() {
-            draft.leave_format_1();
-            (draft.head.nonce, draft.head.current) = (rand::random(), SecretHash::default());
-            draft.set_extra(Extra::Legacy, self.legacy(realm).as_bytes());
-            draft.set_extra(Extra::Rotation, self.counters().as_bytes());
-        }
-        draft
+    let legacy = if session.is_format_1() {
+        Legacy::of_format_1(session, realm)
+    } else {
+        Legacy::read_from_bytes(session.extra(Extra::Legacy)).ok()?
+    };
+    if legacy.realm != realm {
+        return None;
     }
+    let secret = token.secret_hash(realm);
+    let position = legacy.secrets.iter().position(|known| known.matches(&secret))?;
+    Some(position as Generation)
+}
 
-    fn legacy(&self, realm: Realm) -> Legacy {
+/// The next version, in format 2.
+pub(super) fn edit_upgraded(session: &Record, realm: Realm) -> Draft<'_> {
+    let mut draft = session.edit();
+    if session.is_format_1() {
+        draft.leave_format_1();
+        draft.head.nonce = rand::random();
+        draft.head.current = SecretHash::default();
+        draft.set_extra(Extra::Legacy, Legacy::of_format_1(session, realm).as_bytes());
+        draft.set_extra(Extra::Rotation, Counters::of(session).as_bytes());
+    }
+    draft
+}
+
+impl Legacy {
+    fn of_format_1(session: &Record, realm: Realm) -> Self {
         // Format 1 has the previous hash in the nonce's place, and the offer in that of the extras.
-        let offered = self.field(Field::Extras).last_chunk().copied().unwrap_or_default();
-        Legacy { realm, secrets: [SecretHash(self.head().nonce), self.head().current, SecretHash(offered)] }
+        let previous = SecretHash(*session.nonce());
+        let offered = session.field(Field::Extras).last_chunk().copied().unwrap_or_default();
+        Self { realm, secrets: [previous, *session.secret_hash(), SecretHash(offered)] }
     }
 }

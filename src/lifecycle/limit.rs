@@ -6,7 +6,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Error, ErrorKind, LimitPolicy, Millis, Policy, Record, SessionId};
+use super::{Error, ErrorKind, LimitPolicy, Millis, Policy, Record, SessionId, ceiling, unheld};
 
 /// The sessions of the browser that is signing in. Neither takes a second place.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -16,7 +16,7 @@ pub(crate) struct SameBrowser {
     /// What an earlier click on the button made of the same token. The browser may have either
     /// response, so it ends only if the limit needs its place.
     pub(crate) first_click: Option<SessionId>,
-    /// The login itself, if it uses up an approval. Others that replace the same session will back out.
+    /// The login itself, if its precondition serves only one. Others that replace the same session will back out.
     pub(crate) sole_successor: Option<SessionId>,
 }
 
@@ -54,18 +54,20 @@ impl UserSessions {
                 && record.predecessor().is_some_and(|id| Some(id) == own.replaced)
         };
         open.retain(|record| {
-            let is_live = record.is_of_realm(policy) && record.under(policy).is_live(now);
+            let is_live = record.is_of_realm(policy) && ceiling::is_live(&record, now, policy);
             is_live && Some(record.id()) != own.replaced && !is_rival(record)
         });
         let is_unheld = |record: &&Record| {
-            record.id() != new.id() && !record.was_presented() && record.has_same_client(new)
+            record.id() != new.id()
+                && !unheld::was_presented(&record)
+                && unheld::are_of_same_client(&record, new)
         };
         let unheld = open.iter().filter(is_unheld).map(Record::id).collect();
         Self { taken: open, first_click: own.first_click, unheld }
     }
 
     /// The login order for a login that is about to be stored.
-    pub(crate) fn next(&self, policy: &Policy) -> Result<u64, Error> {
+    pub(crate) fn next_login_order(&self, policy: &Policy) -> Result<u64, Error> {
         if let Some(limit) = refusing_limit(policy).filter(|limit| self.count_held() >= *limit) {
             return Err(Error::new(
                 ErrorKind::TooManySessions,

@@ -103,7 +103,7 @@ impl Login {
     }
 
     /// What the new session starts from, unless an option is out of range.
-    pub(crate) fn origin(&self, policy: &Policy) -> Result<NewRecord<'_>, Error> {
+    pub(crate) fn new_record(&self, policy: &Policy) -> Result<NewRecord<'_>, Error> {
         check_user(&self.user_id)?;
         check_role(&self.role)?;
         let default_idle = policy.idle_timeout.filter(|_| self.remember_for.is_none());
@@ -122,27 +122,22 @@ impl Login {
     }
 }
 
-impl Record {
-    /// When the user last proved who they are.
-    pub(crate) fn login_time(&self) -> Option<Millis> {
-        let confirmed = self.extra(Extra::Confirmed).try_into().map(Millis::from_le_bytes);
-        self.user_id().map(|_| confirmed.unwrap_or(self.created()))
+/// The session must be of format 2, as one under a new ID is.
+///
+/// The stamp stays. The password may have been checked against a hash that has changed since.
+pub(crate) fn confirmed(session: &Record, now: Millis) -> Option<Record> {
+    if session.is_ended() {
+        return None;
     }
+    Some(session.with_extra(Extra::Confirmed, &now.to_le_bytes()))
+}
 
-    /// The record must be of format 2, as one under a new ID is.
-    ///
-    /// The stamp stays. The password may have been checked against a hash that has changed since.
-    pub(crate) fn with_login_confirmed(&self, now: Millis) -> Option<Self> {
-        if self.is_ended() {
-            return None;
-        }
-        Some(self.edited(|draft| draft.set_extra(Extra::Confirmed, &now.to_le_bytes())))
+/// `None` if the record has that role already, or has ended.
+pub(crate) fn with_role(record: &Record, role: &str) -> Option<Record> {
+    if record.is_ended() || record.role().unwrap_or_default() == role {
+        return None;
     }
-
-    pub(crate) fn with_role(&self, role: &str) -> Option<Self> {
-        let is_change = !self.is_ended() && self.role().unwrap_or_default() != role;
-        is_change.then(|| self.edited(|draft| draft.set(Field::Role, role.as_bytes())))
-    }
+    Some(record.edited(|draft| draft.set(Field::Role, role.as_bytes())))
 }
 
 pub(super) fn check_user(user: &str) -> Result<(), Error> {

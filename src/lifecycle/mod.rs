@@ -7,21 +7,29 @@ mod app_password;
 pub(crate) mod approval;
 mod arrival;
 mod binding;
+pub(crate) mod ceiling;
 mod changes;
 pub(crate) mod commit;
+mod counters;
 mod credential;
 mod data;
+mod draft;
 pub(crate) mod ending;
 mod error;
+mod event_kind;
 pub(crate) mod expiry;
 mod extras;
+mod family;
 #[cfg(feature = "admin")]
 mod forms;
 mod frame;
+mod hash;
 mod id;
 mod legacy;
 mod limit;
 pub(crate) mod login;
+mod membership;
+pub(crate) mod new_record;
 mod policy;
 #[cfg(feature = "device-binding")]
 pub(crate) mod proof;
@@ -32,7 +40,7 @@ pub(crate) mod record;
 pub(crate) mod renewal;
 mod rotation;
 mod secret;
-mod stamp;
+pub(crate) mod stamp;
 mod status;
 mod store_error;
 pub(crate) mod succession;
@@ -40,13 +48,12 @@ pub(crate) mod succession;
 mod tables;
 #[cfg(feature = "script")]
 mod ticket;
+mod time;
 mod token;
-mod trail;
-mod unheld;
+pub(crate) mod trail;
+pub(crate) mod unheld;
 mod uploads;
 pub(crate) mod waiting;
-
-use std::time::Duration;
 
 #[cfg(feature = "script")]
 pub(crate) use self::ticket::Ticket;
@@ -57,20 +64,27 @@ pub(crate) use self::{
     commit::{HandlerResult, Plan},
     credential::{Kind, RESERVED_PREFIX},
     data::{Data, DataBuf},
+    draft::Draft,
+    extras::Extra,
+    family::Family,
+    hash::first_half,
     limit::{SameBrowser, UserSessions},
+    membership::Reach,
+    new_record::NewRecord,
     policy::Policy,
-    realm::{Reach, Realm},
-    record::NewRecord,
+    realm::Realm,
     rotation::{Progress, VerifiedToken},
     secret::Secret,
     stamp::Stamp,
     status::Status,
     succession::CarryOver,
-    token::{Family, Token, Tokens},
+    time::{LONGEST, Millis, millis},
+    token::{Token, Tokens},
 };
 pub use self::{
     app_password::AppPassword,
     error::{Error, ErrorKind},
+    event_kind::EventKind,
     id::{ParseError, SessionId},
     login::Login,
     policy::{Ceiling, IpBinding, LimitPolicy, ReusePolicy},
@@ -78,23 +92,7 @@ pub use self::{
     record::Record,
     store_error::{StoreError, StoreErrorKind},
 };
-use self::{
-    extras::Extra,
-    record::{Draft, Field},
-    token::Generation,
-};
-
-/// A span, or an instant counted from the Unix epoch, in milliseconds.
-pub(crate) type Millis = u64;
-
-/// The longest span in use, about 2,000 years. Sums of a few stay exact in an SQL `BIGINT` and in
-/// a Redis score.
-const LONGEST: Millis = 1 << 46;
-
-/// Rounds up, so that a span that is not zero never becomes zero.
-pub(crate) fn millis(span: Duration) -> Millis {
-    span.as_nanos().div_ceil(1_000_000).min(LONGEST.into()) as Millis
-}
+use self::{counters::Counters, record::Field, token::Generation};
 
 #[cfg(test)]
 pub(crate) fn seeded() -> proptest::test_runner::Config {

@@ -4,13 +4,10 @@
 use sha2::{Digest, Sha256};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-use super::{Draft, Extra, Policy, Record, token::first_half};
+use super::first_half;
 
 /// Release 0.1.1 stores and compares only this much of the hash, which two names can share.
-const TAG: usize = 4;
-
-/// Follows the hash in a record whose realm the app has named itself.
-const NAMED: u8 = 1;
+pub(super) const TAG: usize = 4;
 
 /// The prefixes that the cookie's default name takes on with its other settings.
 const COOKIE_PREFIXES: [&str; 3] = ["__Host-", "__Secure-", ""];
@@ -19,13 +16,6 @@ const COOKIE_PREFIXES: [&str; 3] = ["__Host-", "__Secure-", ""];
 #[derive(Clone, Copy, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(transparent)]
 pub(crate) struct Realm(pub(super) [u8; 16]);
-
-/// How much of the store a list or a revocation covers.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Reach {
-    Store,
-    Realm,
-}
 
 impl Realm {
     pub(crate) fn named(name: &str) -> Self {
@@ -45,58 +35,5 @@ impl Realm {
 
     pub(crate) fn tag(&self) -> &[u8] {
         &self.0[..TAG]
-    }
-}
-
-impl Reach {
-    pub(crate) fn covers(self, record: &Record, policy: &Policy) -> bool {
-        self == Self::Store || record.is_of_realm(policy)
-    }
-}
-
-impl Record {
-    /// A session from format 1 that nobody has used since names no realm, and so is of any.
-    pub(crate) fn is_of_realm(&self, policy: &Policy) -> bool {
-        self.extra(Extra::RealmTag).is_empty()
-            || self.names(policy.realm)
-            || self.other_spelling(policy).is_some()
-    }
-
-    /// The realm that the record's secrets are made for, given that it is of the layer's realm.
-    pub(super) fn realm_of_secrets(&self, policy: &Policy) -> Realm {
-        self.other_spelling(policy).unwrap_or(policy.realm)
-    }
-
-    /// The record's realm, if that is the layer's under another prefix of the cookie.
-    pub(super) fn other_spelling(&self, policy: &Policy) -> Option<Realm> {
-        let is_named = self.extra(Extra::RealmRest).get(size_of::<Realm>() - TAG) == Some(&NAMED);
-        if is_named || self.names(policy.realm) {
-            return None;
-        }
-        policy.realm_spellings?.into_iter().find(|spelling| self.names(*spelling))
-    }
-
-    /// Adds the rest of the hash to a record that has only the tag. Its secret must have been checked.
-    pub(super) fn complete_realm(&self, draft: &mut Draft<'_>, policy: &Policy) {
-        if self.extra(Extra::RealmRest).is_empty() {
-            draft.set_realm(self.realm_of_secrets(policy), policy.realm_spellings.is_none());
-        }
-    }
-
-    fn names(&self, realm: Realm) -> bool {
-        let rest = self.extra(Extra::RealmRest);
-        let has_rest = rest.is_empty() || rest.starts_with(&realm.0[TAG..]);
-        self.extra(Extra::RealmTag) == realm.tag() && has_rest
-    }
-}
-
-impl Draft<'_> {
-    pub(super) fn set_realm(&mut self, realm: Realm, is_named: bool) {
-        let mut rest = realm.0[TAG..].to_vec();
-        if is_named {
-            rest.push(NAMED);
-        }
-        self.set_extra(Extra::RealmTag, realm.tag());
-        self.set_extra(Extra::RealmRest, &rest);
     }
 }

@@ -1,19 +1,18 @@
 //! The stored form of a session. `docs/stores.md` describes the format.
 
-use std::{borrow::Cow, fmt, mem::offset_of, net::IpAddr, sync::Arc};
+use std::{fmt, net::IpAddr, sync::Arc};
 
 use zerocopy::{
-    FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout, Unaligned,
+    FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned,
     little_endian::{U32, U64},
 };
 
 use super::{
-    Data, DataBuf, EndReason, Extra, Family, Millis, OwnTimeouts, Policy, SessionId, Stamp, StoreError,
-    StoreErrorKind, extras, frame,
+    Data, EndReason, Extra, Millis, SessionId, StoreError, StoreErrorKind, extras, frame,
     token::{Nonce, SecretHash},
 };
 
-const MAGIC: u8 = b'V';
+pub(super) const MAGIC: u8 = b'V';
 const FORMAT_1: u8 = 1;
 pub(super) const FORMAT: u8 = 2;
 
@@ -33,15 +32,15 @@ pub(super) const UNPRESENTED: u8 = 4;
 // The record stays in its encoded form, in one allocation: a load from memory decodes nothing, and
 // a session costs little more than its bytes.
 #[derive(Clone, PartialEq, Eq)]
-pub struct Record(Arc<[u8]>);
+pub struct Record(pub(super) Arc<[u8]>);
 
 /// The fixed part of a record.
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]
 pub(super) struct Head {
-    magic: u8,
+    pub(super) magic: u8,
     pub(super) format: u8,
-    version: U64,
+    pub(super) version: U64,
     pub(super) id: [u8; 16],
     pub(super) end: u8,
     pub(super) flags: u8,
@@ -60,6 +59,14 @@ pub(super) struct Head {
     pub(super) nonce: Nonce,
 }
 
+/// The link of an ended session to the one that took its place in the browser.
+#[derive(FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+pub(super) struct Successor {
+    pub(super) id: [u8; 16],
+    pub(super) since: U64,
+}
+
 /// The frames that follow the head, in order. An empty frame means "none". The data comes last.
 #[derive(Clone, Copy)]
 pub(super) enum Field {
@@ -74,36 +81,7 @@ pub(super) enum Field {
     Path,
 }
 
-const FIELDS: usize = Field::Path as usize + 1;
-
-/// The next version of a record, while it is being edited.
-pub(crate) struct Draft<'a> {
-    pub(super) head: Head,
-    fields: [&'a [u8]; FIELDS],
-    /// It takes the place of its entry in `fields`.
-    pub(super) extras: Cow<'a, [u8]>,
-    pub(crate) data: Data<'a>,
-}
-
-/// What is known of a session when it starts.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct NewRecord<'a> {
-    pub(crate) user: &'a str,
-    pub(crate) name: &'a str,
-    pub(crate) role: &'a str,
-    pub(crate) user_agent: &'a str,
-    pub(crate) path: &'a str,
-    pub(crate) ip: Option<IpAddr>,
-    pub(crate) login_order: u64,
-    pub(crate) predecessor: Option<SessionId>,
-    pub(crate) idle_timeout: Option<Millis>,
-    pub(crate) absolute_timeout: Option<Millis>,
-    pub(crate) reason_kept_for: u32,
-    pub(crate) persistent: bool,
-    pub(crate) proved_at: Option<Millis>,
-    pub(crate) stamp: Option<&'a Stamp>,
-    pub(crate) data: Data<'a>,
-}
+pub(super) const FIELDS: usize = Field::Path as usize + 1;
 
 impl Record {
     /// The lowest and the highest two bytes that a later release's record can start with.
@@ -112,7 +90,7 @@ impl Record {
 
     /// The bytes at the start that hold the version and the times of activity.
     #[cfg(feature = "redis")]
-    pub(crate) const ACTIVITY_LEN: usize = offset_of!(Head, idle_timeout);
+    pub(crate) const ACTIVITY_LEN: usize = std::mem::offset_of!(Head, idle_timeout);
 
     /// Reads what [`as_bytes`](Self::as_bytes) gave, in this release or an earlier one.
     ///
@@ -121,16 +99,19 @@ impl Record {
     /// [`StoreErrorKind::NewerFormat`] for a later release's record, and
     /// [`StoreErrorKind::Corrupt`] for anything else that is no record.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, StoreError> {
+        let newer_format = || {
+            let advice = "a session record has a newer format; upgrade tower-vigil on this node";
+            StoreError::new(StoreErrorKind::NewerFormat, advice)
+        };
         let record = match *bytes {
-            [MAGIC, format @ (FORMAT_1 | FORMAT), ..] if is_well_formed(bytes, format) => {
-                Some(Self(bytes.into()))
-            }
-            [MAGIC, format, ..] if format > FORMAT => None,
+            [MAGIC, format @ (FORMAT_1 | FORMAT), ..] if is_well_formed(bytes, format) => Self(bytes.into()),
+            [MAGIC, format, ..] if format > FORMAT => return Err(newer_format()),
             _ => return Err(StoreError::new(StoreErrorKind::Corrupt, "a session record does not decode")),
         };
-        let advice = "a session record has a newer format; upgrade tower-vigil on this node";
-        (record.filter(|record| extras::are_understood(record.extras())))
-            .ok_or_else(|| StoreError::new(StoreErrorKind::NewerFormat, advice))
+        if !extras::are_understood(record.extras()) {
+            return Err(newer_format());
+        }
+        Ok(record)
     }
 
     /// The encoded record. [`from_bytes`](Self::from_bytes) reads it back.
@@ -170,92 +151,6 @@ impl Record {
         self.head().end != 0
     }
 
-    pub(crate) fn start(family: &Family, origin: NewRecord<'_>, now: Millis) -> Self {
-        let head = Head {
-            magic: MAGIC,
-            format: FORMAT,
-            id: *family.id.as_bytes(),
-            flags: if origin.persistent { PERSISTENT } else { 0 },
-            created: now.into(),
-            last_seen: now.into(),
-            last_active: now.into(),
-            idle_timeout: origin.idle_timeout.unwrap_or(0).into(),
-            deadline: origin.absolute_timeout.map_or(u64::MAX, |t| now.saturating_add(t)).into(),
-            reason_kept_for: origin.reason_kept_for.into(),
-            login_order: origin.login_order.into(),
-            rotated: now.into(),
-            current: family.secret,
-            nonce: family.nonce,
-            ..Head::new_zeroed()
-        };
-        let ip = origin.ip.map(ip_octets).unwrap_or_default();
-        let mut draft = Draft { head, fields: [&[]; FIELDS], extras: Cow::default(), data: origin.data };
-        draft.set_realm(family.realm, family.is_realm_named);
-        if let Some(stamp) = origin.stamp {
-            draft.set_stamp(stamp, false);
-        }
-        if let Some(time) = origin.proved_at {
-            draft.set_extra(Extra::Confirmed, &time.to_le_bytes());
-        }
-        draft.set(Field::User, origin.user.as_bytes());
-        draft.set(Field::Link, origin.predecessor.as_ref().map_or(&[], |id| id.as_bytes()));
-        draft.set(Field::Ip, &ip);
-        draft.set(Field::Name, origin.name.as_bytes());
-        draft.set(Field::Role, origin.role.as_bytes());
-        draft.set(Field::UserAgent, origin.user_agent.as_bytes());
-        draft.set(Field::Path, origin.path.as_bytes());
-        draft.finish()
-    }
-
-    /// The same session under a new family, as the first version of a new record.
-    pub(crate) fn regenerated(&self, family: &Family, now: Millis, policy: &Policy) -> Self {
-        let mut draft = self.edit();
-        draft.leave_format_1();
-        draft.head = Head {
-            version: 0.into(),
-            id: *family.id.as_bytes(),
-            rotated: now.into(),
-            current: family.secret,
-            nonce: family.nonce,
-            ..draft.head
-        };
-        draft.mark_unpresented(policy);
-        for of_old_family in [Extra::Legacy, Extra::Rotation, Extra::Rises, Extra::Moves] {
-            draft.set_extra(of_old_family, &[]);
-        }
-        draft.set_realm(family.realm, family.is_realm_named);
-        draft.set(Field::Link, &self.head().id);
-        draft.finish()
-    }
-
-    pub(crate) fn edit(&self) -> Draft<'_> {
-        let mut rest = self.tail();
-        let fields = std::array::from_fn(|_| frame::take(&mut rest).unwrap_or_default());
-        Draft { head: *self.head(), fields, extras: fields[Field::Extras as usize].into(), data: Data(rest) }
-    }
-
-    /// The next version, with what `change` does to it.
-    pub(crate) fn edited<'a>(&'a self, change: impl FnOnce(&mut Draft<'a>)) -> Self {
-        let mut draft = self.edit();
-        change(&mut draft);
-        draft.finish()
-    }
-
-    /// The version after `after`, with the data that `fill` makes of the old. It copies less than a [`Draft`].
-    pub(crate) fn with_data(
-        &self,
-        after: u64,
-        growth: usize,
-        fill: impl FnOnce(Data<'_>, &mut DataBuf),
-    ) -> Self {
-        let (old, mut out) = (self.data(), DataBuf::with_capacity(self.0.len() + growth));
-        out.0.extend_from_slice(&self.0[..self.0.len() - old.0.len()]);
-        let version = U64::new(after.wrapping_add(1));
-        out.0[offset_of!(Head, version)..offset_of!(Head, id)].copy_from_slice(version.as_bytes());
-        fill(old, &mut out);
-        Self(out.0.into())
-    }
-
     #[inline]
     pub(crate) fn data(&self) -> Data<'_> {
         Data(self.skip(FIELDS))
@@ -267,6 +162,83 @@ impl Record {
 
     pub(crate) fn is_persistent(&self) -> bool {
         self.head().flags & PERSISTENT != 0
+    }
+
+    pub(crate) fn created(&self) -> Millis {
+        self.head().created.get()
+    }
+
+    pub(crate) fn last_seen(&self) -> Millis {
+        self.head().last_seen.get()
+    }
+
+    pub(crate) fn last_active(&self) -> Millis {
+        self.head().last_active.get()
+    }
+
+    pub(crate) fn deadline(&self) -> Millis {
+        self.head().deadline.get()
+    }
+
+    pub(crate) fn idle_timeout(&self) -> Option<Millis> {
+        Some(self.head().idle_timeout.get()).filter(|idle| *idle != 0)
+    }
+
+    /// When the user last proved who they are.
+    pub(crate) fn login_time(&self) -> Option<Millis> {
+        self.user_id()?;
+        let confirmed = self.extra(Extra::Confirmed).try_into().map(Millis::from_le_bytes);
+        Some(confirmed.unwrap_or(self.created()))
+    }
+
+    /// The session that this one has yet to end.
+    #[inline]
+    pub(crate) fn predecessor(&self) -> Option<SessionId> {
+        self.field(Field::Link).try_into().ok().map(SessionId::from_bytes)
+    }
+
+    /// The session that took this one's place in the browser.
+    pub(crate) fn successor_id(&self) -> Option<SessionId> {
+        self.successor().map(|successor| SessionId::from_bytes(successor.id))
+    }
+
+    pub(crate) fn has_successor(&self) -> bool {
+        self.successor().is_some()
+    }
+
+    pub(super) fn successor(&self) -> Option<&Successor> {
+        if !self.is_ended() {
+            return None;
+        }
+        Successor::ref_from_bytes(self.field(Field::Link)).ok()
+    }
+
+    /// Whether it is a session, and no other kind of credential.
+    pub(crate) fn is_session(&self) -> bool {
+        self.extra(Extra::Kind).is_empty()
+    }
+
+    /// The user of a session or of a credential.
+    pub(crate) fn owner(&self) -> Option<&str> {
+        match self.extra(Extra::Kind) {
+            [] => self.user_id(),
+            [_kind, owner @ ..] => str::from_utf8(owner).ok(),
+        }
+    }
+
+    /// Where a session started, or where a credential was last seen.
+    pub(crate) fn address(&self) -> Option<IpAddr> {
+        self.ip().or_else(|| ip_from_octets(self.extra(Extra::Address)))
+    }
+
+    /// Random bytes that only the store has, and that stay the same in every version.
+    pub(crate) fn nonce(&self) -> &Nonce {
+        &self.head().nonce
+    }
+
+    /// The hash of the current secret.
+    pub(crate) fn secret_hash(&self) -> &SecretHash {
+        &self.head().current
     }
 
     pub(crate) fn name(&self) -> Option<&str> {
@@ -302,7 +274,7 @@ impl Record {
 
     /// Empty where the record has no such part.
     #[inline(always)]
-    pub(super) fn extra(&self, extra: Extra) -> &[u8] {
+    pub(crate) fn extra(&self, extra: Extra) -> &[u8] {
         self.extras().get(extra.key()).unwrap_or_default()
     }
 
@@ -316,7 +288,7 @@ impl Record {
     }
 
     #[inline]
-    fn tail(&self) -> &[u8] {
+    pub(super) fn tail(&self) -> &[u8] {
         &self.0[size_of::<Head>()..]
     }
 
@@ -327,68 +299,6 @@ impl Record {
             frame::take(&mut rest);
         }
         rest
-    }
-}
-
-impl<'a> NewRecord<'a> {
-    pub(crate) fn anonymous(data: Data<'a>, own: OwnTimeouts, policy: &Policy) -> Self {
-        let usual_idle = policy.anonymous_idle_timeout.unwrap_or(policy.idle_timeout);
-        Self {
-            idle_timeout: own.idle_timeout.unwrap_or(usual_idle.filter(|_| own.guest_lifetime.is_none())),
-            absolute_timeout: own.guest_lifetime.or(policy.absolute_timeout),
-            persistent: own.guest_lifetime.is_some(),
-            data,
-            ..Self::default()
-        }
-    }
-}
-
-impl<'a> Draft<'a> {
-    pub(super) fn get(&self, field: Field) -> &[u8] {
-        self.fields[field as usize]
-    }
-
-    pub(super) fn set(&mut self, field: Field, value: &'a [u8]) {
-        self.fields[field as usize] = value;
-    }
-
-    /// An empty value removes the part. The draft must be of format 2.
-    pub(super) fn set_extra(&mut self, extra: Extra, value: &[u8]) {
-        self.extras =
-            Data(&self.extras).with(extra.key(), Some(value).filter(|value| !value.is_empty())).0.into();
-    }
-
-    /// The caller sets the nonce and the current hash.
-    pub(super) fn leave_format_1(&mut self) {
-        if self.head.format != FORMAT {
-            (self.head.format, self.extras) = (FORMAT, Cow::default());
-        }
-    }
-
-    /// Makes this the next version of another record.
-    pub(super) fn succeed(&mut self, other: &Record) {
-        self.head.id = other.head().id;
-        self.head.version = other.head().version;
-    }
-
-    /// For a record that has not been stored yet.
-    pub(super) fn finish_as_first(mut self) -> Record {
-        self.head.version = 0.into();
-        self.finish()
-    }
-
-    pub(crate) fn finish(mut self) -> Record {
-        self.head.version = self.head.version.get().wrapping_add(1).into();
-        let mut fields = self.fields;
-        fields[Field::Extras as usize] = &self.extras;
-        let framed: usize = fields.iter().map(|field| field.len() + 2).sum();
-        let mut bytes = Vec::with_capacity(size_of::<Head>() + framed + self.data.0.len());
-        bytes.extend_from_slice(self.head.as_bytes());
-        for field in fields {
-            frame::put(&mut bytes, field);
-        }
-        bytes.extend_from_slice(self.data.0);
-        Record(bytes.into())
     }
 }
 
@@ -409,7 +319,7 @@ pub(crate) fn ip_octets(ip: IpAddr) -> Vec<u8> {
     }
 }
 
-pub(super) fn ip_from_octets(octets: &[u8]) -> Option<IpAddr> {
+pub(crate) fn ip_from_octets(octets: &[u8]) -> Option<IpAddr> {
     let v4 = <[u8; 4]>::try_from(octets).map(IpAddr::from);
     v4.or_else(|_| <[u8; 16]>::try_from(octets).map(IpAddr::from)).ok()
 }
@@ -422,11 +332,14 @@ fn is_well_formed(bytes: &[u8], format: u8) -> bool {
     let [Some(user), Some(extras), Some(link), Some(ip), texts @ ..] = fields else {
         return false;
     };
-    matches!((link.len(), ip.len()), (0 | 16 | 24, 0 | 4 | 16))
-        && if format == FORMAT_1 { matches!(extras.len(), 0 | 32) } else { Data(extras).is_well_formed() }
-        && str::from_utf8(user).is_ok()
-        && texts.iter().all(|text| text.is_some_and(|text| str::from_utf8(text).is_ok()))
-        && Data(rest).is_well_formed()
+    let has_known_lengths = matches!(link.len(), 0 | 16 | 24) && matches!(ip.len(), 0 | 4 | 16);
+    let has_good_extras = match format {
+        FORMAT_1 => matches!(extras.len(), 0 | 32),
+        _ => Data(extras).is_well_formed(),
+    };
+    let is_text = |field: &[u8]| str::from_utf8(field).is_ok();
+    let has_good_texts = is_text(user) && texts.iter().all(|text| text.is_some_and(is_text));
+    has_known_lengths && has_good_extras && has_good_texts && Data(rest).is_well_formed()
 }
 
 #[cfg(test)]
@@ -436,6 +349,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::lifecycle::{DataBuf, Family, NewRecord, Policy};
 
     fn sample(user: &str, text: &str, ip: Option<IpAddr>, map: &BTreeMap<String, Vec<u8>>) -> Record {
         let mut data = DataBuf::default();
@@ -443,7 +357,7 @@ mod tests {
             data.push(key.as_bytes(), value);
         }
         let origin = NewRecord { user, user_agent: text, ip, data: data.as_data(), ..NewRecord::default() };
-        Record::start(&Family::generate(&Policy::default(), None), origin, 5)
+        origin.into_record(&Family::generate(&Policy::default(), None), 5)
     }
 
     proptest! {
@@ -488,7 +402,8 @@ mod tests {
             draft.extras = Data::default().with(key, Some(b"later")).0.into();
             Record::from_bytes(draft.finish().as_bytes())
         };
-        let next = with_part("x").unwrap().regenerated(
+        let next = crate::lifecycle::new_record::regenerated(
+            &with_part("x").unwrap(),
             &Family::generate(&Policy::default(), None),
             9,
             &Policy::default(),

@@ -11,7 +11,7 @@ use zerocopy::{FromZeros, IntoBytes};
 use super::{
     Millis, RESERVED_PREFIX, Record, SessionId,
     binding::{Binding, IN_FLIGHT, Pass, hash},
-    token::first_half,
+    first_half,
 };
 
 /// For how long after a login its browser can register.

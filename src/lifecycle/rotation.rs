@@ -4,12 +4,11 @@
 //! two parties hold the session. One ahead of the store shows that the store lost writes, and one a
 //! little behind it that the browser did.
 
-use zerocopy::{
-    FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned,
-    little_endian::{U16, U64},
-};
+use zerocopy::IntoBytes;
 
-use super::{Arrival, Draft, Extra, Generation, Millis, Policy, Realm, Record, Token, legacy};
+use super::{
+    Arrival, Counters, Draft, Extra, Generation, Millis, Policy, Realm, Record, Token, legacy, uploads,
+};
 
 /// Ignored offers are counted in thousandths of an ID lifetime, and reported at ten lifetimes.
 const LIFETIME: u16 = 1_000;
@@ -23,15 +22,6 @@ const LONGEST_PAUSE: u16 = 5 * LIFETIME;
 pub(crate) struct VerifiedToken {
     pub(super) family: [u8; 16],
     pub(super) generation: Generation,
-}
-
-#[derive(Clone, Copy, Default, PartialEq, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
-#[repr(C)]
-pub(super) struct Counters {
-    pub(super) current: U64,
-    pub(super) floor: U64,
-    /// For how long requests have gone on presenting the current generation while it was due.
-    pub(super) ignored: U16,
 }
 
 /// What a request has changed about the rotation and the binding, for events.
@@ -68,14 +58,14 @@ impl Record {
         };
         let generation = match token.generation {
             Some(claimed) => Some(claimed).filter(is_genuine),
-            None => self.legacy_generation(token, realm),
+            None => legacy::generation(self, token, realm),
         };
         Some(VerifiedToken { family: token.family, generation: generation? })
     }
 
     #[inline]
     pub(super) fn is_below_floor(&self, verified: &VerifiedToken) -> bool {
-        verified.generation < self.counters().floor.get()
+        verified.generation < Counters::of(self).floor.get()
     }
 
     /// Whether the request confirms a generation or raises the floor, which no write interval delays.
@@ -86,7 +76,7 @@ impl Record {
         arrival: &Arrival<'_>,
         policy: &Policy,
     ) -> bool {
-        let counters = self.counters();
+        let counters = Counters::of(self);
         verified.generation > counters.current.get()
             || verified.generation == counters.current.get()
                 && counters.floor < counters.current
@@ -101,7 +91,7 @@ impl Record {
         arrival: &Arrival<'_>,
         policy: &Policy,
     ) -> Progress {
-        let (old, mut progress) = (self.counters(), Progress::default());
+        let (old, mut progress) = (Counters::of(self), Progress::default());
         let Some(ahead) = verified.generation.checked_sub(old.current.get()) else {
             return progress;
         };
@@ -121,7 +111,7 @@ impl Record {
         let age = arrival.now.saturating_sub(draft.head.rotated.get());
         if new.floor < new.current && raises_floor(age, arrival, policy) {
             new.floor = new.current;
-            self.note_rise(draft, old.floor.get(), arrival.now, policy);
+            uploads::note_rise(self, draft, old.floor.get(), arrival.now, policy);
         }
         if new != old {
             draft.set_extra(Extra::Rotation, new.as_bytes());
@@ -145,7 +135,7 @@ impl Record {
         else {
             return false;
         };
-        let counters = self.counters();
+        let counters = Counters::of(self);
         let is_due = match counters.current.get() {
             current if verified.generation == current => self.secret_age(now) >= lifetime,
             // The arrival counts, or a request that is held open could pick its moment to catch up.
@@ -160,23 +150,15 @@ impl Record {
     /// The token after the current one, even for a holder who is behind. Were that holder given the
     /// current one, two parties could share it for good; this way one of them ends up below the floor.
     pub(crate) fn offer(&self, verified: &VerifiedToken, policy: &Policy) -> Token {
-        let next = self.counters().current.get().saturating_add(1);
+        let next = Counters::of(self).current.get().saturating_add(1);
         Token::of(verified.family, next, &self.head().nonce, self.realm_of_secrets(policy))
     }
 
     /// The holder's own token, unless that would put an old one back.
     pub(super) fn reissue(&self, verified: &VerifiedToken, policy: &Policy) -> Option<Token> {
         let realm = self.realm_of_secrets(policy);
-        let is_newest = verified.generation >= self.counters().current.get() && !self.is_format_1();
+        let is_newest = verified.generation >= Counters::of(self).current.get() && !self.is_format_1();
         is_newest.then(|| Token::of(verified.family, verified.generation, &self.head().nonce, realm))
-    }
-
-    #[inline(always)]
-    pub(super) fn counters(&self) -> Counters {
-        match self.extra(Extra::Rotation) {
-            [] if self.is_format_1() => Counters { current: legacy::CURRENT.into(), ..Counters::default() },
-            stored => Counters::read_from_bytes(stored).unwrap_or_default(),
-        }
     }
 
     /// The time since the last request, if that one was offered the next token already.

@@ -6,10 +6,7 @@
 use sha2::{Digest, Sha256};
 use zerocopy::IntoBytes;
 
-use super::{
-    Kind, Realm, SessionId,
-    token::{SecretHash, first_half},
-};
+use super::{Kind, Realm, SessionId, first_half, token::SecretHash};
 
 /// It has no `Display`, and its `Debug` shows nothing.
 #[derive(Clone, Copy)]

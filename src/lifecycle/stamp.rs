@@ -4,7 +4,7 @@
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
-use super::{Draft, Extra, Record, token::first_half};
+use super::{Extra, Record, first_half};
 
 /// Goes before the hash, since an empty extra would be none.
 const LEAD: u8 = 1;
@@ -19,54 +19,54 @@ impl Stamp {
         Self([&[LEAD], auth_hash].concat())
     }
 
+    pub(crate) fn of_session(session: &Record) -> Option<Self> {
+        is_stamped(session).then(|| Self(session.extra(Extra::Stamp).to_vec()))
+    }
+
     pub(crate) fn auth_hash(&self) -> &[u8] {
         &self.0[1..]
     }
 }
 
 impl Stamp {
-    /// A session keeps the hash itself, as axum-login needs it. A credential can last for years, and does not.
-    fn as_stored(&self, is_credential: bool) -> Vec<u8> {
-        if !is_credential {
-            return self.0.clone();
-        }
+    /// A session keeps the hash itself, as axum-login needs it.
+    pub(super) fn for_session(&self) -> &[u8] {
+        &self.0
+    }
+
+    /// A credential can last for years, so it keeps only a digest.
+    pub(crate) fn for_credential(&self) -> [u8; 16] {
         let digest = Sha256::new_with_prefix("vigil stamp").chain_update(&self.0).finalize();
-        first_half(digest.into()).to_vec()
+        first_half(digest.into())
+    }
+
+    /// `None` if the record has a stamp already.
+    pub(crate) fn added_to(&self, record: &Record) -> Option<Record> {
+        if is_stamped(record) || record.is_ended() || record.is_format_1() {
+            return None;
+        }
+        Some(record.with_extra(Extra::Stamp, &self.as_kept_in(record)))
+    }
+
+    fn as_kept_in(&self, record: &Record) -> Vec<u8> {
+        if record.is_session() { self.for_session().to_vec() } else { self.for_credential().to_vec() }
     }
 }
 
 opaque_debug!(Stamp);
 
-impl Record {
-    pub(crate) fn is_stamped(&self) -> bool {
-        !self.extra(Extra::Stamp).is_empty()
-    }
-
-    /// The stamp of a session.
-    #[cfg(feature = "axum-login-0_19")]
-    pub(crate) fn stamp(&self) -> Option<Stamp> {
-        self.is_stamped().then(|| Stamp(self.extra(Extra::Stamp).to_vec()))
-    }
-
-    /// Whether the record is good for a user who has this stamp now, or is gone. One without a stamp is
-    /// from where the users were not known, and only needs its user to exist.
-    pub(crate) fn fits(&self, current: Option<&Stamp>) -> bool {
-        let Some(current) = current else {
-            return false;
-        };
-        let expected = current.as_stored(self.kind().is_some());
-        !self.is_stamped() || bool::from(self.extra(Extra::Stamp).ct_eq(&expected))
-    }
-
-    /// `None` if it has a stamp already.
-    pub(crate) fn stamped(&self, stamp: &Stamp) -> Option<Self> {
-        let can_stamp = !self.is_stamped() && !self.is_ended() && !self.is_format_1();
-        can_stamp.then(|| self.edited(|draft| draft.set_stamp(stamp, self.kind().is_some())))
-    }
+pub(crate) fn is_stamped(record: &Record) -> bool {
+    !record.extra(Extra::Stamp).is_empty()
 }
 
-impl Draft<'_> {
-    pub(super) fn set_stamp(&mut self, stamp: &Stamp, is_credential: bool) {
-        self.set_extra(Extra::Stamp, &stamp.as_stored(is_credential));
+/// Whether the record is good for a user who has the `current` stamp, or is gone. One without a stamp is
+/// from where the users were not known, and only needs its user to exist.
+pub(crate) fn fits(record: &Record, current: Option<&Stamp>) -> bool {
+    let Some(current) = current else {
+        return false;
+    };
+    if !is_stamped(record) {
+        return true;
     }
+    record.extra(Extra::Stamp).ct_eq(&current.as_kept_in(record)).into()
 }

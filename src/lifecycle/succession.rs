@@ -1,4 +1,4 @@
-//! New sessions, and what one takes over from the session before it.
+//! What a new session takes over from the session before it.
 //!
 //! The new record is created before the old one ends. A store failure in between then leaves the
 //! browser with a working session, and a revocation that lists the user always finds one of the two.
@@ -6,11 +6,8 @@
 //! would move on, and a copy of the old token could stay in use with nobody left to notice.
 
 use super::{
-    Arrival, Data, Draft, Extra, Family, Field, Millis, NewRecord, Policy, Record, SameBrowser, SessionId,
-    Token, record::PERSISTENT,
+    Data, EndReason, Extra, Field, Millis, Record, SameBrowser, approval::PATIENCE, ending::STRAGGLER_WINDOW,
 };
-
-const MAX_USER_AGENT: usize = 256;
 
 /// How often the new record catches up with parallel writes before the old one ends regardless.
 const CATCH_UP_ROUNDS: usize = 4;
@@ -23,36 +20,6 @@ pub(crate) enum CarryOver {
     Data,
     /// It is the same session under a new ID.
     Everything,
-}
-
-/// A new session, from `base` and the facts of its first request.
-pub(crate) fn begin(
-    base: NewRecord<'_>,
-    arrival: &Arrival<'_>,
-    now: Millis,
-    policy: &Policy,
-) -> (Record, Token) {
-    let agent = user_agent(arrival);
-    let ceiling = policy.ceiling.unwrap_or_default();
-    let origin = NewRecord {
-        idle_timeout: base.idle_timeout.into_iter().chain(ceiling.idle).min(),
-        absolute_timeout: base.absolute_timeout.into_iter().chain(ceiling.absolute).min(),
-        user_agent: &agent,
-        path: arrival.action.unwrap_or_default(),
-        ip: arrival.ip,
-        reason_kept_for: policy.reason_kept_for.try_into().unwrap_or(u32::MAX),
-        ..base
-    };
-    let family = Family::generate(policy, arrival.slot);
-    let first = Record::start(&family, origin, now);
-    let mut draft = first.edit();
-    draft.mark_unpresented(policy);
-    (draft.finish_as_first(), family.token)
-}
-
-pub(super) fn user_agent(arrival: &Arrival<'_>) -> String {
-    let agent = String::from_utf8_lossy(arrival.user_agent);
-    agent[..agent.floor_char_boundary(MAX_USER_AGENT)].into()
 }
 
 pub(crate) fn carry(old: Option<&Record>, user: &str) -> CarryOver {
@@ -77,34 +44,46 @@ pub(crate) fn inheritance<'a>(
     first_click: Option<&'a Record>,
     user: &str,
 ) -> Data<'a> {
-    let own = old.filter(|old| !old.is_ended() && carry(Some(old), user) == CarryOver::Data);
-    own.or(first_click.filter(|first_click| first_click.user_id() == Some(user)))
-        .map(Record::data)
-        .unwrap_or_default()
+    let is_own = |old: &&Record| !old.is_ended() && carry(Some(old), user) == CarryOver::Data;
+    let is_users = |first_click: &&Record| first_click.user_id() == Some(user);
+    let source = old.filter(is_own).or(first_click.filter(is_users));
+    source.map(Record::data).unwrap_or_default()
 }
 
 /// `new`, with what `old` has gained since the copy was made.
-pub(crate) fn catch_up<'a>(new: &'a Record, old: &'a Record, carry: CarryOver) -> Option<Record> {
-    let terms = |record: &Record| (record.idle_timeout(), record.deadline(), record.is_persistent());
-    let has_more = carry == CarryOver::Everything
-        && (terms(new) != terms(old)
-            || new.extra(Extra::Binding) != old.extra(Extra::Binding)
-            || new.role() != old.role()
-            || new.last_active() < old.last_active());
-    let copy = |draft: &mut Draft<'a>| {
-        draft.data = old.data();
-        if has_more {
-            let head = old.head();
-            draft.head.idle_timeout = head.idle_timeout;
-            draft.head.deadline = head.deadline;
-            draft.head.flags |= head.flags & PERSISTENT;
-            draft.set(Field::Role, old.field(Field::Role));
-            draft.set_extra(Extra::Binding, old.extra(Extra::Binding));
-            draft.note_activity(old.last_active(), Some(old.path().unwrap_or_default()));
+pub(crate) fn catch_up(new: &Record, old: &Record, carry: CarryOver) -> Option<Record> {
+    if new.is_ended() || carry == CarryOver::Nothing {
+        return None;
+    }
+    let needs_more_than_data = carry == CarryOver::Everything && lags_behind(new, old);
+    if new.data() == old.data() && !needs_more_than_data {
+        return None;
+    }
+    let mut draft = new.edit();
+    draft.data = old.data();
+    if needs_more_than_data {
+        draft.set_idle_timeout(old.idle_timeout());
+        draft.set_deadline(old.deadline());
+        if old.is_persistent() {
+            draft.make_persistent();
         }
-    };
-    (!new.is_ended() && carry != CarryOver::Nothing && (new.data() != old.data() || has_more))
-        .then(|| new.edited(copy))
+        draft.set(Field::Role, old.field(Field::Role));
+        for extra in [Extra::Binding] {
+            draft.set_extra(extra, old.extra(extra));
+        }
+        draft.note_activity(old.last_active(), Some(old.path().unwrap_or_default()));
+    }
+    Some(draft.finish())
+}
+
+/// Whether a `regenerate` has missed anything of `old` but its data.
+fn lags_behind(new: &Record, old: &Record) -> bool {
+    new.idle_timeout() != old.idle_timeout()
+        || new.deadline() != old.deadline()
+        || new.is_persistent() != old.is_persistent()
+        || new.role() != old.role()
+        || new.last_active() < old.last_active()
+        || [Extra::Binding].iter().any(|extra| new.extra(*extra) != old.extra(*extra))
 }
 
 /// Ends `old` in favour of `new`. In the first rounds it waits for `new` to catch up, so that a
@@ -116,17 +95,31 @@ pub(crate) fn retire(
     round: usize,
     now: Millis,
 ) -> Option<Record> {
-    let waits = old.is_ended() || round < CATCH_UP_ROUNDS && catch_up(new, old, carry).is_some();
-    (!waits).then(|| old.replaced_by(new.id(), now))
+    if old.is_ended() {
+        return None;
+    }
+    if round < CATCH_UP_ROUNDS && catch_up(new, old, carry).is_some() {
+        return None;
+    }
+    Some(old.replaced_by(new.id(), now))
 }
 
-impl Record {
-    #[inline]
-    pub(crate) fn predecessor(&self) -> Option<SessionId> {
-        self.field(Field::Link).try_into().ok().map(SessionId::from_bytes)
-    }
+/// `None` if the session names no predecessor.
+pub(crate) fn without_predecessor(session: &Record) -> Option<Record> {
+    session.predecessor()?;
+    Some(session.edited(|draft| draft.set(Field::Link, &[])))
+}
 
-    pub(crate) fn without_predecessor(&self) -> Option<Self> {
-        self.predecessor().map(|_| self.edited(|draft| draft.set(Field::Link, &[])))
+/// The end of a session whose token never reached the browser. Its data stays for a moment: a
+/// double click cancels the first login, and the second one takes the data from here.
+pub(crate) fn undelivered(session: &Record, now: Millis) -> Option<Record> {
+    if session.is_ended() {
+        return None;
     }
+    let mut draft = session.edit();
+    draft.end(EndReason::Replaced, now);
+    draft.data = session.data();
+    let kept_for = if session.awaited_request().is_some() { PATIENCE } else { STRAGGLER_WINDOW };
+    draft.head.reason_kept_for = (kept_for as u32).into();
+    Some(draft.finish())
 }

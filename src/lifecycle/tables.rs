@@ -1,9 +1,9 @@
 //! Each decision, row by row, with no runtime and no store. Times are in seconds.
 
 use super::{
-    Arrival, CarryOver, Changes, Data, Decision, HandlerResult, IpBinding, LimitPolicy, Login, NewRecord,
-    Plan, Policy, Record, ReusePolicy, SameBrowser, Status, Token, TokenCheck, Upload, UserSessions,
-    VerifiedToken, admission, commit, reason::EndReason::*, succession,
+    Arrival, CarryOver, Changes, Counters, Data, Decision, HandlerResult, IpBinding, LimitPolicy, Login,
+    NewRecord, Plan, Policy, Record, ReusePolicy, SameBrowser, Status, Token, TokenCheck, Upload,
+    UserSessions, VerifiedToken, admission, commit, reason::EndReason::*, succession,
 };
 
 fn at(seconds: u64) -> Arrival<'static> {
@@ -22,7 +22,7 @@ fn session(user: &str, seconds: u64) -> (Record, VerifiedToken) {
         login_order: seconds << 32,
         ..NewRecord::anonymous(data.as_data(), Default::default(), &Policy::default())
     };
-    let (record, token) = succession::begin(origin, &at(seconds), seconds * 1000, &Policy::default());
+    let (record, token) = origin.into_session(&at(seconds), seconds * 1000, &Policy::default());
     (record, VerifiedToken::first(token))
 }
 
@@ -125,7 +125,7 @@ fn what_an_arrival_writes_and_what_its_response_offers() {
     ] {
         let next = admission::accept(&record, &tokens[generation], &arrival, &policy).map(|(next, _)| next);
         let summary = |next: &Record| {
-            [next.counters().current.get(), next.counters().floor.get(), next.last_active() / 1000]
+            [Counters::of(&next).current.get(), Counters::of(&next).floor.get(), next.last_active() / 1000]
         };
         assert_eq!(next.as_ref().map(summary), written);
         let is_due = next.as_ref().unwrap_or(&record).is_offer_due(
@@ -216,7 +216,7 @@ fn what_a_login_starts_with() {
         (Login::new("ann").idle_timeout(std::time::Duration::ZERO), None),
     ] {
         assert_eq!(
-            login.origin(&Policy::default()).ok().map(|new| (new.idle_timeout, new.absolute_timeout)),
+            login.new_record(&Policy::default()).ok().map(|new| (new.idle_timeout, new.absolute_timeout)),
             timeouts
         );
     }
@@ -255,7 +255,7 @@ fn who_gives_way_under_the_limit() {
         let policy = Policy { max_sessions_per_user: Some(2), limit_policy, ..Policy::default() };
         let counted = UserSessions::new(all.to_vec(), &all[2], own, 3_000, &policy);
         assert_eq!(
-            (counted.next(&policy).is_ok(), counted.must_back_out(&all[2], &policy)),
+            (counted.next_login_order(&policy).is_ok(), counted.must_back_out(&all[2], &policy)),
             (admits, backs_out)
         );
         assert_eq!(counted.surplus(&all[2], &policy), evicted);

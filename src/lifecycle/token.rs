@@ -6,7 +6,7 @@ use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-use super::{Policy, Realm, SessionId};
+use super::{Realm, SessionId, first_half};
 
 /// The first byte. The secret of another kind of credential is too long to parse as a token.
 const VERSION_1: u8 = 1;
@@ -27,37 +27,10 @@ pub(crate) struct Token {
 /// What a store holds in place of a secret. All zeros stands for "none".
 #[derive(Clone, Copy, Default, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(transparent)]
-pub(crate) struct SecretHash(pub(super) [u8; 16]);
+pub(crate) struct SecretHash(pub(crate) [u8; 16]);
 
 /// The record's half of the key that secrets are made with. The family is the other half.
 pub(super) type Nonce = [u8; 16];
-
-/// A new family: its first token, and what its record starts from.
-pub(crate) struct Family {
-    pub(crate) token: Token,
-    pub(crate) id: SessionId,
-    pub(super) realm: Realm,
-    /// Whether the app has named the realm itself.
-    pub(super) is_realm_named: bool,
-    pub(super) nonce: Nonce,
-    pub(super) secret: SecretHash,
-}
-
-impl Family {
-    pub(crate) fn generate(policy: &Policy, slot: Option<&str>) -> Self {
-        let realm = policy.realm;
-        let nonce = rand::random();
-        let token = Token::of(rand::random(), 0, &nonce, realm);
-        Self {
-            token,
-            id: token.id(slot),
-            realm,
-            is_realm_named: policy.realm_spellings.is_none(),
-            nonce,
-            secret: token.secret_hash(realm),
-        }
-    }
-}
 
 impl Token {
     /// Both versions are a multiple of three bytes, so their text has no spare bit and one spelling.
@@ -172,10 +145,6 @@ fn concat<const PARTS: usize, const LEN: usize>(parts: [&[u8]; PARTS]) -> [u8; L
         at += part.len();
     }
     out
-}
-
-pub(super) fn first_half(digest: [u8; 32]) -> [u8; 16] {
-    std::array::from_fn(|at| digest[at])
 }
 
 #[cfg(test)]

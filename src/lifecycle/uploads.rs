@@ -19,33 +19,36 @@ struct Rise {
     at: U64,
 }
 
-impl Record {
-    /// Whether a token below the floor went stale at most `grace` ago.
-    pub(super) fn went_stale_within(&self, generation: Generation, now: Millis, grace: Millis) -> bool {
-        let rise = self.rises().iter().rfind(|rise| rise.from.get() <= generation);
-        rise.is_some_and(|rise| rise.age(now) <= grace)
-    }
+/// Whether a token below the floor went stale at most `grace` ago.
+pub(super) fn went_stale_within(
+    session: &Record,
+    generation: Generation,
+    now: Millis,
+    grace: Millis,
+) -> bool {
+    let rise = rises(session).iter().rfind(|rise| rise.from.get() <= generation);
+    rise.is_some_and(|rise| rise.age(now) <= grace)
+}
 
-    pub(super) fn note_rise(
-        &self,
-        draft: &mut Draft<'_>,
-        old_floor: Generation,
-        now: Millis,
-        policy: &Policy,
-    ) {
-        let mut rises = Vec::new();
-        if let Some(grace) = policy.upload_grace {
-            rises.extend(self.rises().iter().skip_while(|rise| rise.age(now) > grace));
-            if rises.last().is_none_or(|last: &Rise| last.age(now) > grace / RESOLUTION) {
-                rises.push(Rise { from: old_floor.into(), at: now.into() });
-            }
+pub(super) fn note_rise(
+    session: &Record,
+    draft: &mut Draft<'_>,
+    old_floor: Generation,
+    now: Millis,
+    policy: &Policy,
+) {
+    let mut kept = Vec::new();
+    if let Some(grace) = policy.upload_grace {
+        kept.extend(rises(session).iter().skip_while(|rise| rise.age(now) > grace));
+        if kept.last().is_none_or(|last: &Rise| last.age(now) > grace / RESOLUTION) {
+            kept.push(Rise { from: old_floor.into(), at: now.into() });
         }
-        draft.set_extra(Extra::Rises, rises.as_bytes());
     }
+    draft.set_extra(Extra::Rises, kept.as_bytes());
+}
 
-    fn rises(&self) -> &[Rise] {
-        <[Rise]>::ref_from_bytes(self.extra(Extra::Rises)).unwrap_or_default()
-    }
+fn rises(session: &Record) -> &[Rise] {
+    <[Rise]>::ref_from_bytes(session.extra(Extra::Rises)).unwrap_or_default()
 }
 
 impl Rise {

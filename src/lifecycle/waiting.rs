@@ -4,7 +4,7 @@ use std::{collections::HashMap, net::IpAddr};
 
 use ipnet::IpNet;
 
-use super::{Extra, Record, SessionId};
+use super::{Extra, Record, SessionId, unheld};
 
 /// The most requests that wait for one user. One password could otherwise fill the store.
 pub(crate) const MOST_WAITING: usize = 100;
@@ -25,7 +25,7 @@ impl Record {
 
     /// Whether `other` asks for the same user from the same client.
     pub(crate) fn is_repeated_by(&self, other: &Self) -> bool {
-        self.owner() == other.owner() && self.has_same_client(other)
+        self.owner() == other.owner() && unheld::are_of_same_client(self, other)
     }
 
     /// The request with all that the `second` click asks for, under its own ID, which the app has been told.
@@ -33,7 +33,7 @@ impl Record {
     /// The code is new. Whoever saw the first one must not approve another browser by typing it.
     pub(crate) fn taken_over_by(&self, second: &Self) -> Self {
         let mut draft = second.edit();
-        draft.succeed(self);
+        draft.take_place_of(self);
         draft.set_extra(Extra::Verdict, self.extra(Extra::Verdict));
         draft.finish()
     }

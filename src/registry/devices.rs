@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use super::{SessionInfo, Sessions};
-use crate::{Error, SessionId, engine::listing::page_of, store::Record};
+use crate::{Error, SessionId, engine::listing::page_of, lifecycle::unheld, store::Record};
 
 impl Sessions {
     /// Up to `limit` of the sessions of `own`'s user, most recently active first, and what the next page
@@ -21,8 +21,9 @@ impl Sessions {
 
         // A double click's first session would pass for a stranger's.
         let is_leftover = |record: &Record| {
-            let mut presented = others.iter().filter(|other| other.was_presented()).chain([own]);
-            !record.was_presented() && presented.any(|other| other.has_same_client(record))
+            let mut presented = others.iter().filter(|other| unheld::was_presented(&other)).chain([own]);
+            !unheld::was_presented(&record)
+                && presented.any(|other| unheld::are_of_same_client(&other, record))
         };
         let shown = others.iter().filter(|record| !is_leftover(record));
         let shown = shown.chain(after.is_none().then_some(own));

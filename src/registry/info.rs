@@ -5,7 +5,12 @@ use std::{
     time::{Duration, SystemTime, UNIX_EPOCH},
 };
 
-use crate::{SessionId, engine::Engine, lifecycle::Millis, store::Record};
+use crate::{
+    SessionId,
+    engine::Engine,
+    lifecycle::{Millis, ceiling},
+    store::Record,
+};
 
 /// A live session as it was when listed. It gives no access to the session's data.
 ///
@@ -101,7 +106,7 @@ impl SessionInfo {
     }
 
     pub(super) fn of_live(record: &Record, engine: &Engine) -> Option<Self> {
-        let (now, record) = (engine.now(), record.under(&engine.config.policy));
+        let (now, record) = (engine.now(), ceiling::applied(&record, &engine.config.policy));
         let is_idle = now.saturating_sub(record.last_active()) >= engine.config.idle_status_after;
         (record.is_live(now) && record.kind().is_none()).then(|| Self {
             record: Record::clone(&record),

@@ -19,8 +19,9 @@ use crate::{
     Error, ErrorKind, SessionId,
     engine::{
         Engine, credentials,
-        listing::{open_records_of, set_role},
+        listing::open_records_of,
         revoke::{revoke, revoke_all, revoke_user},
+        role::set_role,
         to_completion,
         users::Users,
     },
@@ -118,7 +119,7 @@ impl Sessions {
         let Some(listed) = self.engine.store.load(id).await? else {
             return Ok(None);
         };
-        let record = crate::engine::trail::find(&self.engine, listed).await?;
+        let record = crate::engine::follow::find(&self.engine, listed).await?;
         Ok(record.and_then(|record| self.info_of(&record)))
     }
 

@@ -5,7 +5,7 @@ use futures_util::future::try_join_all;
 use super::{Session, state::Dependence};
 use crate::{
     Error,
-    engine::{admit::best_token, revoke},
+    engine::{admit::best_token, logout},
     lifecycle::{Arrival, Token, TokenCheck, admission},
     store::Record,
 };
@@ -105,7 +105,7 @@ impl Session {
                 if let Some((_, record)) =
                     check.filter(|(check, _)| admission::may_end(*check, scope.policy()))
                 {
-                    revoke::log_out(&scope.engine, record, scope.visit.arrived).await?;
+                    logout::log_out(&scope.engine, record, scope.visit.arrived).await?;
                 }
                 scope.state.lock().withdraw(slot);
             }
@@ -118,7 +118,7 @@ impl Session {
     ///
     /// Dead ones are withdrawn only once the browser is at the cap: that can cross a login in their
     /// slot, so it is not risked sooner.
-    pub(super) async fn make_room(&self) -> Result<(), Error> {
+    pub(super) async fn free_account_slots(&self) -> Result<(), Error> {
         let others = &self.0.visit.other_slots;
         if others.len() >= self.0.policy().max_accounts {
             let checks =

@@ -6,7 +6,10 @@ use super::Session;
 use crate::{
     EndReason, Error, ErrorKind, Login, PendingLoginInfo, SessionId,
     engine::{approval, waiting},
-    lifecycle::approval::{RequestState, standing},
+    lifecycle::{
+        approval::{RequestState, standing},
+        stamp,
+    },
     store::Record,
 };
 
@@ -139,7 +142,7 @@ impl Session {
 
     async fn sign_in_or_wait(&self, login: &Login) -> Result<LoginStep, Error> {
         let (engine, arrival) = (&self.0.engine, &self.0.visit.arrival());
-        login.origin(self.0.policy())?;
+        login.new_record(self.0.policy())?;
         if let Some(trust) = self.trust_of(login.user_id()).await? {
             match self.sign_in_by(&trust, login).await {
                 Err(error) if error.kind() == ErrorKind::Ended => {}
@@ -148,7 +151,7 @@ impl Session {
         }
         let turn = waiting::take_turn(engine, login, arrival).await?;
         let steps = async {
-            let former = self.make_way().await?;
+            let former = self.prepare_move().await?;
             let (begun, request) =
                 waiting::begin(engine, login, former, arrival, &|| self.0.check_wanted()).await?;
             self.follow_afresh(begun).await.map(|()| request)
@@ -167,7 +170,7 @@ impl Session {
                 let login = self.stamp(Login::of_request(&request)).await?;
                 // The password may have changed, or the user be gone, since it was checked.
                 let is_checked = self.users().table_for(login.user_id()).is_some();
-                if is_checked && !request.fits(login.stamp.as_ref()) {
+                if is_checked && !stamp::fits(&request, login.stamp.as_ref()) {
                     self.0.engine.end(request, EndReason::Revoked).await?;
                     return Ok(LoginStep::Denied);
                 }
@@ -186,7 +189,7 @@ impl Session {
     }
 
     async fn sign_in_by(&self, precondition: &Record, login: &Login) -> Result<(), Error> {
-        self.sign_in(login, Some(precondition)).await?;
+        self.sign_in(login, Some(&crate::engine::features::Precondition(precondition.clone()))).await?;
         if let Ok(session) = self.signed_in() {
             approval::catch_up(&self.0.engine, session).await;
         }

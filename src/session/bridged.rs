@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::{Session, request};
 use crate::{
     EndReason, Error, ErrorKind, SessionId,
-    engine::revoke,
+    engine::logout,
     lifecycle::{Changes, Data, OwnTimeouts, Status, millis},
     store::Record,
 };
@@ -40,7 +40,7 @@ impl Session {
         match (self.logout().await, self.peek_id()) {
             (Err(error), Some(id)) if error.kind() == ErrorKind::ResponseSent => {
                 if let Some(record) = self.0.engine.store.load(id).await? {
-                    revoke::log_out(&self.0.engine, record, self.0.visit.arrived).await?;
+                    logout::log_out(&self.0.engine, record, self.0.visit.arrived).await?;
                 }
                 self.0.state.lock().set_status(Status::Lost(EndReason::LoggedOut, None));
                 Ok(())

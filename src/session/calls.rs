@@ -3,8 +3,13 @@
 use super::Session;
 use crate::{
     Error, Event, EventKind, Login,
-    engine::{Freshness, approval, limit::take_login_turn, moves, revoke, to_completion},
-    lifecycle::{CarryOver, Changes, Data, Millis, NewRecord, OwnTimeouts, login::check_role, succession},
+    engine::{
+        self, Freshness,
+        features::{self, Precondition},
+        limit::take_login_turn,
+        logout, moves, to_completion,
+    },
+    lifecycle::{CarryOver, Changes, Data, Millis, NewRecord, OwnTimeouts, login, login::check_role},
     store::Record,
 };
 
@@ -75,10 +80,8 @@ impl Session {
     ///
     /// [`ErrorKind::NotSignedIn`], and those of [`regenerate`](Self::regenerate).
     pub async fn confirm_login(&self) -> Result<(), Error> {
-        self.complete(async |session| {
-            session.promote(EventKind::LoginConfirmed, Record::with_login_confirmed).await
-        })
-        .await
+        self.complete(async |session| session.promote(EventKind::LoginConfirmed, login::confirmed).await)
+            .await
     }
 
     /// Gives this session another [role](Login::role), under a new ID. An empty one is none. For all
@@ -98,7 +101,7 @@ impl Session {
         let role = role.into();
         check_role(&role)?;
         self.complete(async move |session| {
-            session.promote(EventKind::RoleChanged, |record, _| record.with_role(&role)).await
+            session.promote(EventKind::RoleChanged, |record, _| login::with_role(&record, &role)).await
         })
         .await
     }
@@ -154,9 +157,9 @@ impl Session {
                 return self.0.state.lock().refresh(Some(ended));
             }
         }
-        self.make_room().await?;
+        self.free_account_slots().await?;
         let origin = NewRecord::anonymous(data, own, self.0.policy());
-        let (record, token) = succession::begin(origin, arrival, engine.now(), self.0.policy());
+        let (record, token) = origin.into_session(arrival, engine.now(), self.0.policy());
         engine.store.create(&record).await?;
         engine.config.emit(Event::new(EventKind::Created, Some(&record)));
         self.0.state.lock().adopt(record, token);
@@ -171,33 +174,42 @@ impl Session {
         Ok(login)
     }
 
-    pub(super) async fn sign_in(&self, login: &Login, precondition: Option<&Record>) -> Result<(), Error> {
-        let (scope, origin) = (&*self.0, login.origin(self.0.policy())?);
-        let turn = take_login_turn(&scope.engine, origin.user).await?;
+    pub(crate) async fn sign_in(
+        &self,
+        login: &Login,
+        precondition: Option<&Precondition>,
+    ) -> Result<(), Error> {
+        let scope = &*self.0;
+        let engine = &scope.engine;
+        let session = login.new_record(engine.policy())?;
+        let turn = take_login_turn(engine, session.user).await?;
         let steps = async {
-            let (former, arrival, wanted) =
-                (self.make_way().await?, scope.visit.arrival(), || scope.check_wanted());
-            self.follow_afresh(
-                moves::login(&scope.engine, origin, precondition, former.clone(), &arrival, &wanted).await?,
-            )
-            .await?;
+            let former = self.prepare_move().await?;
+            let former = former.as_ref();
+            let arrival = scope.visit.arrival();
+            let wanted = || scope.check_wanted();
+            let begun =
+                engine::login::begin(engine, session, precondition, former, &arrival, &wanted).await?;
+            self.follow_afresh(begun).await?;
             scope.state.lock().note_login(login);
-            if precondition.map(Record::id) != former.as_ref().and_then(Record::awaited_request) {
-                approval::withdraw(&scope.engine, former.as_ref()).await;
-            }
+            features::after_login(engine, former, precondition).await;
             Ok(())
         };
-        steps.await.inspect_err(|error| turn.into_iter().for_each(|turn| turn.fail(error)))
+        let result = steps.await;
+        if let (Err(error), Some(turn)) = (&result, turn) {
+            turn.fail(error);
+        }
+        result
     }
 
     /// Returns the record that a new session takes over from.
-    pub(super) async fn make_way(&self) -> Result<Option<Record>, Error> {
+    pub(super) async fn prepare_move(&self) -> Result<Option<Record>, Error> {
         let (former, is_live) = {
             let state = self.0.state.lock();
             (state.status.former().cloned(), state.live().is_some())
         };
         if !is_live {
-            self.make_room().await?;
+            self.free_account_slots().await?;
         }
         Ok(former)
     }
@@ -219,8 +231,8 @@ impl Session {
             return Ok(());
         };
         match moves::regenerate(&self.0.engine, known, self.slot(), &|| self.0.check_wanted()).await? {
-            Ok(begun) => self.follow(begun).await,
-            Err(over) => self.0.state.lock().refresh(over),
+            moves::Regenerated::Begun(begun) => self.follow(begun).await,
+            moves::Regenerated::TooLate(over) => self.0.state.lock().refresh(over),
         }
     }
 
@@ -251,8 +263,8 @@ impl Session {
     pub(super) async fn sign_out(&self) -> Result<(), Error> {
         let held = self.0.state.lock().status.held().cloned();
         if let Some(held) = held {
-            revoke::log_out(&self.0.engine, held.clone(), self.0.visit.arrived).await?;
-            approval::withdraw(&self.0.engine, Some(&held)).await;
+            logout::log_out(&self.0.engine, held.clone(), self.0.visit.arrived).await?;
+            features::after_logout(&self.0.engine, &held).await;
             let _ = self.0.engine.apply(held, |record, _| record.withdrawn()).await;
         }
         self.0.state.lock().log_out();

@@ -24,7 +24,7 @@ impl Session {
 
     /// Stamps a signed-in session that has no stamp yet.
     pub(crate) async fn add_stamp(&self, stamp: &Stamp) -> Result<(), Error> {
-        let done = self.0.engine.apply(self.signed_in()?, |record, _| record.stamped(stamp)).await?;
+        let done = self.0.engine.apply(self.signed_in()?, |record, _| stamp.added_to(record)).await?;
         self.0.state.lock().refresh(done.record)
     }
 

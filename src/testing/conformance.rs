@@ -314,7 +314,7 @@ impl<S: SessionStore> Suite<S> {
             reason_kept_for: KEPT as u32,
             ..NewRecord::default()
         };
-        Record::start(&Family::generate(&Policy::default(), None), origin, self.now)
+        origin.into_record(&Family::generate(&Policy::default(), None), self.now)
     }
 
     async fn add(&self, user: &str, ip: Option<IpAddr>) -> Record {

@@ -20,8 +20,11 @@ use super::{
     view::{Map, View},
 };
 use crate::{
-    Error, Login, SessionLayer, SessionService, Sessions, engine::users::Users,
-    http::response::error_response, lifecycle::Stamp, registry::Requester,
+    Error, Login, SessionLayer, SessionService, Sessions,
+    engine::users::Users,
+    http::response::error_response,
+    lifecycle::{Stamp, stamp},
+    registry::Requester,
 };
 
 type Describe<B> = Arc<dyn Fn(&<B as AuthnBackend>::User, Login) -> Login + Send + Sync>;
@@ -201,7 +204,7 @@ async fn check_own_login(view: &View) -> Result<(), Error> {
     let record = session.signed_in()?;
     let user = record.user_id().unwrap_or_default();
     let users = session.users();
-    if record.is_stamped() || users.table_for(user).is_none() {
+    if stamp::is_stamped(&record) || users.table_for(user).is_none() {
         return Ok(());
     }
     let result = match users.stamp_of(user).await {

@@ -17,7 +17,7 @@ use crate::{
     Error, ErrorKind, Session,
     bridge::view::{Logins, View},
     engine::users::UserTable,
-    lifecycle::Stamp,
+    lifecycle::{Stamp, stamp},
     store::Record,
 };
 
@@ -84,7 +84,7 @@ impl<B: AuthnBackend> Backend<B> {
             },
         };
         // Without a stamp, it is from release 0.1.1 or from a route outside this layer.
-        let stamp = match (record.stamp(), copy) {
+        let stamp = match (Stamp::of_session(record), copy) {
             (Some(stamp), _) => stamp,
             (None, Some(copy)) => Stamp::new(&copy.auth_hash),
             (None, None) => match self.stamp_of(user).await? {
@@ -92,7 +92,7 @@ impl<B: AuthnBackend> Backend<B> {
                 None => return Ok(None),
             },
         };
-        if !record.is_stamped() {
+        if !stamp::is_stamped(&record) {
             // If this fails, the next request does it.
             let _ = session.add_stamp(&stamp).await;
         }
@@ -133,7 +133,7 @@ impl<B: AuthnBackend + 'static> Logins for Backend<B> {
             if let Ok(record) = session.signed_in() {
                 let user = record.user_id().unwrap_or_default();
                 let copy = self.copy_in(&session, user);
-                let is_backends = copy.is_some() || record.is_stamped() || self.can_look_up(user);
+                let is_backends = copy.is_some() || stamp::is_stamped(&record) || self.can_look_up(user);
                 if is_backends {
                     login = self.value_for(&session, &record, copy).await?;
                 }

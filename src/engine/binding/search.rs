@@ -8,7 +8,7 @@ use std::collections::HashSet;
 use crate::{
     EndReason, Error, ErrorKind, SessionId,
     engine::Engine,
-    lifecycle::renewal::Identifier,
+    lifecycle::{ceiling, renewal::Identifier},
     store::{Query, Record},
 };
 
@@ -126,7 +126,7 @@ impl Search<'_> {
             return None;
         }
         self.seen.insert(record.id());
-        if record.under(policy).is_live(self.engine.now()) {
+        if ceiling::is_live(&record, self.engine.now(), policy) {
             return Some(record);
         }
         match record.successor_id() {

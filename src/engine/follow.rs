@@ -2,8 +2,8 @@
 
 use std::collections::HashSet;
 
-use super::Engine;
-use crate::{EndReason, Error, SessionId, store::Record};
+use super::{Engine, retry::MAX_ROUNDS};
+use crate::{EndReason, Error, SessionId, lifecycle::trail, store::Record};
 
 /// A move takes more store calls than following it does, so no session keeps this far ahead for long.
 const MOST_IDS: usize = 100_000;
@@ -45,6 +45,20 @@ pub(crate) async fn find(engine: &Engine, first: Record) -> Result<Option<Record
     Ok(next)
 }
 
+/// Follows a session through its moves, as far as they are of the same user.
+pub(crate) async fn latest(engine: &Engine, mut session: Record) -> Result<Record, Error> {
+    for _ in 0..MAX_ROUNDS {
+        let Some(id) = trail::moved_to(&session) else {
+            return Ok(session);
+        };
+        match engine.store.load(id).await? {
+            Some(successor) if successor.user_id() == session.user_id() => session = successor,
+            _ => return Ok(session),
+        }
+    }
+    Err(Error::contended())
+}
+
 impl Trail {
     fn starting_at(first: &Record) -> Self {
         let user = first.user_id().map(String::from);
@@ -52,7 +66,7 @@ impl Trail {
     }
 
     fn follow(&mut self, record: &Record) {
-        for id in record.other_ids() {
+        for id in trail::other_ids(&record) {
             if self.seen.insert(id) {
                 self.ahead.push(id);
             }

@@ -1,0 +1,134 @@
+//! Stores the session of a login.
+//!
+//! Stores have no transactions across records, so a login creates its record first and checks
+//! afterwards. Of parallel logins, the one that counts last then sees them all. And a revocation either
+//! finds the new session, or is noticed when the login looks at its precondition.
+
+use super::{
+    Engine,
+    features::Precondition,
+    limit,
+    moves::{self, Move, Wanted},
+    retry::{MAX_ROUNDS, pause},
+};
+use crate::{
+    Error, Event, EventKind,
+    lifecycle::{Arrival, NewRecord, SameBrowser, Token, UserSessions, succession},
+    store::Record,
+};
+
+/// One login, until its session is stored for good.
+struct Attempt<'a> {
+    engine: &'a Engine,
+    session: NewRecord<'a>,
+    own: SameBrowser,
+    precondition: Option<&'a Precondition>,
+    arrival: &'a Arrival<'a>,
+    wanted: Wanted<'a>,
+}
+
+/// Returns the browser's move from its `former` session to the signed-in one.
+pub(crate) async fn begin(
+    engine: &Engine,
+    session: NewRecord<'_>,
+    precondition: Option<&Precondition>,
+    former: Option<&Record>,
+    arrival: &Arrival<'_>,
+    wanted: Wanted<'_>,
+) -> Result<Move, Error> {
+    let moves::Before { old, own, first_click } = moves::before(engine, former, arrival).await?;
+    let carry = succession::carry(former, session.user);
+    let data = succession::inheritance(old.as_ref(), first_click.as_ref(), session.user);
+    let session = NewRecord { data, predecessor: own.replaced, ..session };
+    let attempt = Attempt { engine, session, own, precondition, arrival, wanted };
+    let (new, token) = attempt.store().await?;
+    if own.replaced.is_none() {
+        engine.config.emit(Event::new(EventKind::Created, Some(&new)));
+    }
+    engine.config.emit(Event::new(EventKind::Login, Some(&new)));
+    Ok(Move { new, token, carry, old })
+}
+
+impl Attempt<'_> {
+    async fn store(&self) -> Result<(Record, Token), Error> {
+        for round in 1..=MAX_ROUNDS {
+            let (new, token) = self.new_session().await?;
+            match self.create_and_check(&new).await {
+                Ok(true) => return Ok((new, token)),
+                Ok(false) => self.engine.abandon(&new).await,
+                Err(error) => {
+                    // Even a failed `create` may have been applied.
+                    if self.must_clean_up() {
+                        self.engine.abandon(&new).await;
+                    }
+                    return Err(error);
+                }
+            }
+            pause(round).await;
+        }
+        Err(Error::contended())
+    }
+
+    /// Under a limit, it comes after the user's other logins in their order. Fails if the limit refuses it.
+    async fn new_session(&self) -> Result<(Record, Token), Error> {
+        let policy = self.engine.policy();
+        let unordered = self.session.into_session(self.arrival, self.engine.now(), policy);
+        if policy.max_sessions_per_user.is_none() {
+            return Ok(unordered);
+        }
+        let counted = limit::count(self.engine, &unordered.0, self.own).await?;
+        let login_order = counted.next_login_order(policy)?;
+        let ordered = NewRecord { login_order, ..self.session };
+        Ok(ordered.into_session(self.arrival, self.engine.now(), policy))
+    }
+
+    /// Returns whether `new` stays. It can be called off until it has evicted anyone.
+    async fn create_and_check(&self, new: &Record) -> Result<bool, Error> {
+        let mut own = self.own;
+        if self.precondition.is_some_and(Precondition::serves_one_login) {
+            own.sole_successor = Some(new.id());
+        }
+        self.engine.store.create(new).await?;
+        let Some(counted) = self.count_without_unheld(new, own).await? else {
+            return Ok(false);
+        };
+        if let Some(precondition) = self.precondition {
+            precondition.redeem(self.engine).await?;
+        }
+        limit::evict(self.engine, new, own, counted).await?;
+        Ok(true)
+    }
+
+    /// Ends the logins that nobody holds, as far as `new` needs their places. `None` if it has to back out.
+    async fn count_without_unheld(
+        &self,
+        new: &Record,
+        own: SameBrowser,
+    ) -> Result<Option<UserSessions>, Error> {
+        let policy = self.engine.policy();
+        for _ in 0..MAX_ROUNDS {
+            let counted = limit::count(self.engine, new, own).await?;
+            (self.wanted)()?;
+            if counted.must_back_out(new, policy) {
+                return Ok(None);
+            }
+            let unheld = counted.unheld_surplus(new, policy);
+            if unheld.is_empty() {
+                return Ok(Some(counted));
+            }
+            // One of them may be the login that has just used the same precondition up.
+            if let Some(precondition) = self.precondition {
+                precondition.check(self.engine).await?;
+            }
+            limit::end_unheld(self.engine, unheld).await?;
+        }
+        Err(Error::contended())
+    }
+
+    /// Whether a session that is left behind would do harm. If not, a failing store is not waited for twice.
+    fn must_clean_up(&self) -> bool {
+        let takes_a_place = self.engine.policy().max_sessions_per_user.is_some();
+        let is_cancelled = (self.wanted)().is_err();
+        takes_a_place || self.precondition.is_some() || is_cancelled
+    }
+}

@@ -1,0 +1,49 @@
+//! What a layer, its services, its sessions and its `Sessions` share.
+
+use std::sync::Arc;
+
+use super::{
+    backend::{Backend, DynStore},
+    in_flight::InFlight,
+    queue::Queues,
+    task::TaskSlot,
+};
+use crate::{
+    config::Config,
+    lifecycle::{Millis, Policy},
+};
+
+// Every request writes the reference count, so that gets a cache line of its own.
+#[repr(align(128))]
+pub(crate) struct Engine {
+    pub(crate) config: Arc<Config>,
+    pub(crate) store: Backend,
+    pub(crate) in_flight: InFlight,
+    #[cfg(feature = "device-binding")]
+    pub(crate) proof_paths: super::binding::ProofPaths,
+    pub(super) queues: Queues,
+    pub(super) sweeper: TaskSlot,
+}
+
+impl Engine {
+    pub(crate) fn new(store: Box<dyn DynStore>, config: Config) -> Self {
+        let config = Arc::new(config);
+        Self {
+            store: Backend::new(store, config.clone()),
+            config,
+            in_flight: InFlight::new(),
+            #[cfg(feature = "device-binding")]
+            proof_paths: super::binding::ProofPaths::new(),
+            queues: Queues::new(),
+            sweeper: TaskSlot::default(),
+        }
+    }
+
+    pub(crate) fn now(&self) -> Millis {
+        self.config.now()
+    }
+
+    pub(crate) fn policy(&self) -> &Policy {
+        &self.config.policy
+    }
+}

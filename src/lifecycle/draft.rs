@@ -1,0 +1,122 @@
+//! How the next version of a record is made.
+
+use std::{borrow::Cow, mem::offset_of};
+
+use zerocopy::{IntoBytes, little_endian::U64};
+
+use super::{
+    Data, DataBuf, Extra, Field, Millis, Record, frame,
+    record::{FIELDS, FORMAT, Head, PERSISTENT},
+};
+
+/// The next version of a record, while it is being edited.
+pub(crate) struct Draft<'a> {
+    pub(super) head: Head,
+    fields: [&'a [u8]; FIELDS],
+    /// It takes the place of its entry in `fields`.
+    pub(super) extras: Cow<'a, [u8]>,
+    pub(crate) data: Data<'a>,
+}
+
+impl Record {
+    pub(crate) fn edit(&self) -> Draft<'_> {
+        let mut rest = self.tail();
+        let fields = std::array::from_fn(|_| frame::take(&mut rest).unwrap_or_default());
+        Draft { head: *self.head(), fields, extras: fields[Field::Extras as usize].into(), data: Data(rest) }
+    }
+
+    /// The next version, with what `change` does to it.
+    pub(crate) fn edited<'a>(&'a self, change: impl FnOnce(&mut Draft<'a>)) -> Self {
+        let mut draft = self.edit();
+        change(&mut draft);
+        draft.finish()
+    }
+
+    /// The next version, with another value for one extra.
+    pub(crate) fn with_extra(&self, extra: Extra, value: &[u8]) -> Self {
+        self.edited(|draft| draft.set_extra(extra, value))
+    }
+
+    /// The version after `after`, with the data that `fill` makes of the old. It copies less than a [`Draft`].
+    pub(crate) fn with_data(
+        &self,
+        after: u64,
+        growth: usize,
+        fill: impl FnOnce(Data<'_>, &mut DataBuf),
+    ) -> Self {
+        let old = self.data();
+        let mut out = DataBuf::with_capacity(self.0.len() + growth);
+        out.0.extend_from_slice(&self.0[..self.0.len() - old.0.len()]);
+        let version = U64::new(after.wrapping_add(1));
+        out.0[offset_of!(Head, version)..offset_of!(Head, id)].copy_from_slice(version.as_bytes());
+        fill(old, &mut out);
+        Self(out.0.into())
+    }
+}
+
+impl<'a> Draft<'a> {
+    pub(super) fn blank(head: Head, data: Data<'a>) -> Self {
+        Self { head, fields: [&[]; FIELDS], extras: Cow::default(), data }
+    }
+
+    pub(super) fn get(&self, field: Field) -> &[u8] {
+        self.fields[field as usize]
+    }
+
+    pub(super) fn set(&mut self, field: Field, value: &'a [u8]) {
+        self.fields[field as usize] = value;
+    }
+
+    /// An empty value removes the extra. The draft must be of format 2.
+    pub(crate) fn set_extra(&mut self, extra: Extra, value: &[u8]) {
+        let value = Some(value).filter(|value| !value.is_empty());
+        self.extras = Data(&self.extras).with(extra.key(), value).0.into();
+    }
+
+    pub(crate) fn set_idle_timeout(&mut self, timeout: Option<Millis>) {
+        self.head.idle_timeout = timeout.unwrap_or(0).into();
+    }
+
+    pub(crate) fn set_deadline(&mut self, deadline: Millis) {
+        self.head.deadline = deadline.into();
+    }
+
+    /// Has the token outlive the browser.
+    pub(crate) fn make_persistent(&mut self) {
+        self.head.flags |= PERSISTENT;
+    }
+
+    /// The caller sets the nonce and the current hash.
+    pub(super) fn leave_format_1(&mut self) {
+        if self.head.format != FORMAT {
+            self.head.format = FORMAT;
+            self.extras = Cow::default();
+        }
+    }
+
+    /// Makes this the next version of another record.
+    pub(crate) fn take_place_of(&mut self, other: &Record) {
+        self.head.id = other.head().id;
+        self.head.version = other.head().version;
+    }
+
+    /// For a record that has not been stored yet.
+    pub(crate) fn finish_as_first(mut self) -> Record {
+        self.head.version = 0.into();
+        self.finish()
+    }
+
+    pub(crate) fn finish(mut self) -> Record {
+        self.head.version = self.head.version.get().wrapping_add(1).into();
+        let mut fields = self.fields;
+        fields[Field::Extras as usize] = &self.extras;
+        let framed: usize = fields.iter().map(|field| field.len() + 2).sum();
+        let mut bytes = Vec::with_capacity(size_of::<Head>() + framed + self.data.0.len());
+        bytes.extend_from_slice(self.head.as_bytes());
+        for field in fields {
+            frame::put(&mut bytes, field);
+        }
+        bytes.extend_from_slice(self.data.0);
+        Record(bytes.into())
+    }
+}

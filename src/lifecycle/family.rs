@@ -1,0 +1,33 @@
+//! A family is all the tokens of one session ID, through every rotation.
+
+use super::{
+    Policy, Realm, SessionId, Token,
+    token::{Nonce, SecretHash},
+};
+
+/// A new family: its first token, and what its record starts from.
+pub(crate) struct Family {
+    pub(crate) token: Token,
+    pub(crate) id: SessionId,
+    pub(super) realm: Realm,
+    /// Whether the app has named the realm itself.
+    pub(super) is_realm_named: bool,
+    pub(super) nonce: Nonce,
+    pub(crate) secret: SecretHash,
+}
+
+impl Family {
+    pub(crate) fn generate(policy: &Policy, slot: Option<&str>) -> Self {
+        let realm = policy.realm;
+        let nonce = rand::random();
+        let token = Token::of(rand::random(), 0, &nonce, realm);
+        Self {
+            token,
+            id: token.id(slot),
+            realm,
+            is_realm_named: policy.realm_spellings.is_none(),
+            nonce,
+            secret: token.secret_hash(realm),
+        }
+    }
+}

@@ -1,0 +1,132 @@
+//! The first version of a record.
+
+use std::net::IpAddr;
+
+use zerocopy::FromZeros;
+
+use super::{
+    Arrival, Data, Draft, Extra, Family, Field, Millis, OwnTimeouts, Policy, Record, SessionId, Stamp, Token,
+    record::{FORMAT, Head, MAGIC, PERSISTENT, ip_octets},
+    unheld,
+};
+
+const MAX_USER_AGENT: usize = 256;
+
+/// What is known of a record when it starts.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct NewRecord<'a> {
+    pub(crate) user: &'a str,
+    pub(crate) name: &'a str,
+    pub(crate) role: &'a str,
+    pub(crate) user_agent: &'a str,
+    pub(crate) path: &'a str,
+    pub(crate) ip: Option<IpAddr>,
+    pub(crate) login_order: u64,
+    pub(crate) predecessor: Option<SessionId>,
+    pub(crate) idle_timeout: Option<Millis>,
+    pub(crate) absolute_timeout: Option<Millis>,
+    pub(crate) reason_kept_for: u32,
+    pub(crate) persistent: bool,
+    pub(crate) proved_at: Option<Millis>,
+    pub(crate) stamp: Option<&'a Stamp>,
+    pub(crate) data: Data<'a>,
+}
+
+impl<'a> NewRecord<'a> {
+    pub(crate) fn anonymous(data: Data<'a>, own: OwnTimeouts, policy: &Policy) -> Self {
+        let usual_idle = match own.guest_lifetime {
+            Some(_) => None,
+            None => policy.anonymous_idle_timeout.unwrap_or(policy.idle_timeout),
+        };
+        Self {
+            idle_timeout: own.idle_timeout.unwrap_or(usual_idle),
+            absolute_timeout: own.guest_lifetime.or(policy.absolute_timeout),
+            persistent: own.guest_lifetime.is_some(),
+            data,
+            ..Self::default()
+        }
+    }
+
+    /// A session under a new family, with the facts of its first request.
+    pub(crate) fn into_session(self, arrival: &Arrival<'_>, now: Millis, policy: &Policy) -> (Record, Token) {
+        let agent = user_agent(arrival);
+        let ceiling = policy.ceiling.unwrap_or_default();
+        let complete = NewRecord {
+            idle_timeout: self.idle_timeout.into_iter().chain(ceiling.idle).min(),
+            absolute_timeout: self.absolute_timeout.into_iter().chain(ceiling.absolute).min(),
+            user_agent: &agent,
+            path: arrival.action.unwrap_or_default(),
+            ip: arrival.ip,
+            reason_kept_for: policy.reason_kept_for.try_into().unwrap_or(u32::MAX),
+            ..self
+        };
+        let family = Family::generate(policy, arrival.slot);
+        let first = complete.into_record(&family, now);
+        let mut draft = first.edit();
+        unheld::mark_if_it_matters(&mut draft, policy);
+        (draft.finish_as_first(), family.token)
+    }
+
+    pub(crate) fn into_record(self, family: &Family, now: Millis) -> Record {
+        let deadline = self.absolute_timeout.map_or(Millis::MAX, |timeout| now.saturating_add(timeout));
+        let head = Head {
+            magic: MAGIC,
+            format: FORMAT,
+            id: *family.id.as_bytes(),
+            flags: if self.persistent { PERSISTENT } else { 0 },
+            created: now.into(),
+            last_seen: now.into(),
+            last_active: now.into(),
+            idle_timeout: self.idle_timeout.unwrap_or(0).into(),
+            deadline: deadline.into(),
+            reason_kept_for: self.reason_kept_for.into(),
+            login_order: self.login_order.into(),
+            rotated: now.into(),
+            current: family.secret,
+            nonce: family.nonce,
+            ..Head::new_zeroed()
+        };
+        let ip = self.ip.map(ip_octets).unwrap_or_default();
+        let mut draft = Draft::blank(head, self.data);
+        draft.set_realm(family.realm, family.is_realm_named);
+        if let Some(stamp) = self.stamp {
+            draft.set_extra(Extra::Stamp, stamp.for_session());
+        }
+        if let Some(time) = self.proved_at {
+            draft.set_extra(Extra::Confirmed, &time.to_le_bytes());
+        }
+        if let Some(predecessor) = &self.predecessor {
+            draft.set(Field::Link, predecessor.as_bytes());
+        }
+        draft.set(Field::User, self.user.as_bytes());
+        draft.set(Field::Ip, &ip);
+        draft.set(Field::Name, self.name.as_bytes());
+        draft.set(Field::Role, self.role.as_bytes());
+        draft.set(Field::UserAgent, self.user_agent.as_bytes());
+        draft.set(Field::Path, self.path.as_bytes());
+        draft.finish()
+    }
+}
+
+/// The same session under a new family, as the first version of a new record.
+pub(crate) fn regenerated(old: &Record, family: &Family, now: Millis, policy: &Policy) -> Record {
+    let mut draft = old.edit();
+    draft.leave_format_1();
+    draft.head.id = *family.id.as_bytes();
+    draft.head.rotated = now.into();
+    draft.head.current = family.secret;
+    draft.head.nonce = family.nonce;
+    unheld::mark_if_it_matters(&mut draft, policy);
+    for of_old_family in [Extra::Legacy, Extra::Rotation, Extra::Rises, Extra::Moves] {
+        draft.set_extra(of_old_family, &[]);
+    }
+    draft.set_realm(family.realm, family.is_realm_named);
+    draft.set(Field::Link, &old.head().id);
+    draft.finish_as_first()
+}
+
+/// The request's user agent, as a record keeps it.
+pub(crate) fn user_agent(arrival: &Arrival<'_>) -> String {
+    let agent = String::from_utf8_lossy(arrival.user_agent);
+    agent[..agent.floor_char_boundary(MAX_USER_AGENT)].into()
+}
