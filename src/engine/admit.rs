@@ -4,74 +4,13 @@ use std::sync::Arc;
 
 use super::{Engine, Freshness, moves, to_completion};
 use crate::{
-    EndReason, Error, Event, EventKind, SessionId,
+    EndReason, Error, Event, EventKind,
     lifecycle::{Arrival, Decision, Progress, Status, Token, TokenCheck, VerifiedToken, admission},
-    store::{Record, Replaced},
+    store::Record,
 };
 
-/// The ID for [`admit_at_once`], if that may apply. Ask well before: the record is then on its way
-/// into the processor's cache, which is otherwise the longest wait of a request.
-#[inline]
-pub(crate) fn prefetch(engine: &Engine, tokens: &[Token], slot: Option<&str>) -> Option<SessionId> {
-    let (Some(store), [token]) = (&engine.store.memory, tokens) else { return None };
-    Some(token.id(slot)).inspect(|id| store.prefetch(*id))
-}
-
-/// The status of a valid token, if that takes no waiting. Most requests to a memory store are such.
-#[inline]
-pub(crate) fn admit_at_once(
-    engine: &Engine,
-    id: SessionId,
-    token: &Token,
-    arrival: &Arrival<'_>,
-) -> Option<Status> {
-    let Some(record) = engine.store.memory.as_ref()?.get(id) else {
-        return Some(Status::UNKNOWN);
-    };
-    let verified = admission::plain_token(&record, token, arrival, &engine.config.policy)?;
-    match admission::accept(&record, &verified, arrival, &engine.config.policy) {
-        Some((next, progress)) => {
-            engine.swap_at_once(&record, &next).then(|| accepted(engine, next, verified, progress))
-        }
-        None => Some(Status::Live(record, verified)),
-    }
-}
-
-/// Tries the arrival's write in place of the load, on the version that this node saw last. Without a
-/// status, it gives the stored record if it has learnt that.
-async fn write_first(
-    engine: &Engine,
-    tokens: &[Token],
-    arrival: &Arrival<'_>,
-) -> Result<Status, Option<Record>> {
-    let policy = &engine.config.policy;
-    let [token] = tokens else { return Err(None) };
-    let old = engine.store.recent.get(token.id(arrival.slot)).ok_or(None)?;
-    // An upgrade stores the nonce, which has to be durable.
-    let verified =
-        admission::plain_token(&old, token, arrival, policy).filter(|_| !old.is_format_1()).ok_or(None)?;
-    let (next, progress) = admission::accept(&old, &verified, arrival, policy).ok_or(None)?;
-    match engine.store.replace_or_load(&old, &next).await {
-        Ok(Replaced::Yes) => Ok(accepted(engine, next, verified, progress)),
-        Ok(Replaced::No(found)) => found.map_or(Ok(Status::UNKNOWN), |record| Err(Some(record))),
-        // A store that refuses writes may still answer a load.
-        Ok(Replaced::Unsupported) | Err(_) => Err(None),
-    }
-}
-
+/// `found` is the first token's record, if that has just been loaded.
 pub(crate) async fn admit(
-    engine: &Arc<Engine>,
-    tokens: &[Token],
-    arrival: &Arrival<'_>,
-) -> Result<Status, Error> {
-    match write_first(engine, tokens, arrival).await {
-        Ok(status) => Ok(status),
-        // Boxed, so that the short way allocates little.
-        Err(found) => Box::pin(load_first(engine, tokens, found, arrival)).await,
-    }
-}
-
-async fn load_first(
     engine: &Arc<Engine>,
     tokens: &[Token],
     mut found: Option<Record>,
@@ -174,7 +113,12 @@ async fn accept(
     }
 }
 
-fn accepted(engine: &Engine, record: Record, verified: VerifiedToken, progress: Progress) -> Status {
+pub(super) fn accepted(
+    engine: &Engine,
+    record: Record,
+    verified: VerifiedToken,
+    progress: Progress,
+) -> Status {
     for (happened, kind) in [
         (progress.store_lost_writes, EventKind::StoreRollback),
         (progress.rotated, EventKind::Rotated),

@@ -23,6 +23,7 @@ pub(crate) mod retry;
 pub(crate) mod revoke;
 pub(crate) mod role;
 mod shared;
+pub(crate) mod shortcuts;
 pub(crate) mod sweeper;
 mod task;
 pub(crate) mod users;

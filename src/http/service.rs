@@ -17,7 +17,7 @@ use super::{
 };
 use crate::{
     Error, ErrorKind,
-    engine::{Engine, admit::prefetch, sweeper},
+    engine::{Engine, shortcuts::prefetch, sweeper},
     lifecycle::Status,
     session::request::RequestSession,
 };

@@ -1,17 +1,7 @@
 //! The other account slots of the same browser.
 
-use futures_util::future::try_join_all;
-
 use super::{Session, state::Dependence};
-use crate::{
-    Error,
-    engine::{admit::best_token, logout},
-    lifecycle::{Arrival, Token, TokenCheck, admission},
-    store::Record,
-};
-
-/// Enough for all the tokens of one slot.
-const LEAST_ALLOWANCE: usize = 4;
+use crate::{Error, engine::logout, lifecycle::admission, store::Record};
 
 /// A user who is signed in in this browser, for an account switcher.
 #[derive(Clone, Debug)]
@@ -112,57 +102,5 @@ impl Session {
             session.sign_out().await
         };
         self.complete(call).await
-    }
-
-    /// Keeps the number of the client's tokens small before this slot gets a session.
-    ///
-    /// Dead ones are withdrawn only once the browser is at the cap: that can cross a login in their
-    /// slot, so it is not risked sooner.
-    pub(super) async fn free_account_slots(&self) -> Result<(), Error> {
-        let others = &self.0.visit.other_slots;
-        if others.len() >= self.0.policy().max_accounts {
-            let checks =
-                Vec::from_iter(self.check_other_slots().await?.into_iter().map(|found| Some(found?.0)));
-            for at in admission::dead_slots(&checks, self.0.policy())? {
-                self.0.state.lock().withdraw(&others[at].0);
-            }
-        }
-        Ok(())
-    }
-
-    /// What the tokens of each of the other slots are worth. The list ends early where made-up tokens have
-    /// used up their allowance of store calls, which no browser's own do.
-    async fn check_other_slots(&self) -> Result<Vec<Option<(TokenCheck, Record)>>, Error> {
-        let mut allowance = self.0.policy().max_accounts.max(LEAST_ALLOWANCE);
-        let mut slots = self.0.visit.other_slots.iter();
-        let mut checks = Vec::new();
-        loop {
-            let mut lookups = Vec::new();
-            while let Some((slot, tokens)) = slots.as_slice().first() {
-                let Some(rest) = allowance.checked_sub(tokens.as_slice().len()) else { break };
-                allowance = rest;
-                lookups.push(self.check_slot(slot.as_deref(), tokens.as_slice()));
-                slots.next();
-            }
-            if lookups.is_empty() {
-                return Ok(checks);
-            }
-            let found = try_join_all(lookups).await?;
-            // A slot with a genuine token costs nothing, however many tokens it has.
-            let looked_up = &self.0.visit.other_slots[checks.len()..];
-            let genuine = looked_up.iter().zip(&found).filter(|(_, check)| check.is_some());
-            allowance += genuine.map(|((_, tokens), _)| tokens.as_slice().len()).sum::<usize>();
-            checks.extend(found);
-        }
-    }
-
-    async fn check_slot(
-        &self,
-        slot: Option<&str>,
-        tokens: &[Token],
-    ) -> Result<Option<(TokenCheck, Record)>, Error> {
-        let arrival = Arrival { slot, ..self.0.visit.arrival() };
-        let best = best_token(&self.0.engine, tokens, None, &arrival).await?;
-        Ok(best.map(|(check, record, _)| (check, record)))
     }
 }

@@ -62,7 +62,7 @@ impl Session {
     /// Those of [`login_with`](Self::login_with).
     pub async fn request_login(&self, login: Login) -> Result<LoginStep, Error> {
         self.complete(async move |session| {
-            let login = session.stamp(login).await?;
+            let login = session.with_stamp(login).await?;
             session.sign_in_or_wait(&login).await
         })
         .await
@@ -167,7 +167,7 @@ impl Session {
         }
         let standing = match self.standing().await? {
             RequestState::Approved(request) => {
-                let login = self.stamp(Login::of_request(&request)).await?;
+                let login = self.with_stamp(Login::of_request(&request)).await?;
                 // The password may have changed, or the user be gone, since it was checked.
                 let is_checked = self.users().table_for(login.user_id()).is_some();
                 if is_checked && !stamp::fits(&request, login.stamp.as_ref()) {

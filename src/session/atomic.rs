@@ -2,7 +2,10 @@
 
 use serde::{Serialize, de::DeserializeOwned};
 
-use super::{Session, decode, encode};
+use super::{
+    Session,
+    json::{decode, encode},
+};
 use crate::{
     Error, ErrorKind,
     engine::Freshness,

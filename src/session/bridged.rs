@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{Session, request};
+use super::{Session, commit};
 use crate::{
     EndReason, Error, ErrorKind, SessionId,
     engine::logout,
@@ -32,7 +32,7 @@ impl Session {
             scope.begin_call()?;
             return self.start(changes.apply(Data::default()).as_data(), OwnTimeouts::default()).await;
         };
-        request::merge(scope, live, changes, scope.engine.now()).await
+        commit::merge(scope, live, changes, scope.engine.now()).await
     }
 
     /// A logout that works after the response too, though the cookie then stays.

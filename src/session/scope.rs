@@ -14,33 +14,34 @@ pub(crate) struct RequestScope {
     pub(crate) engine: Arc<Engine>,
     pub(crate) visit: Visit,
     /// Never held across an `await`.
-    pub(super) state: Mutex<State>,
+    pub(crate) state: Mutex<State>,
     /// Lets one awaited call of this request run at a time. The response waits for it too.
-    pub(super) calls: tokio::sync::Mutex<()>,
+    pub(crate) calls: tokio::sync::Mutex<()>,
 }
 
 impl RequestScope {
     #[inline]
-    pub(super) fn policy(&self) -> &Policy {
+    pub(crate) fn policy(&self) -> &Policy {
         &self.engine.config.policy
     }
 
     /// The state, for a handler whose response may depend on it.
     #[inline]
-    pub(super) fn read(&self) -> MutexGuard<'_, State> {
+    pub(crate) fn read(&self) -> MutexGuard<'_, State> {
         let mut state = self.state.lock();
         state.dependence = state.dependence.max(Dependence::ThisSlot);
         state
     }
 
-    pub(super) fn write(&self) -> Result<MutexGuard<'_, State>, Error> {
+    pub(crate) fn write(&self) -> Result<MutexGuard<'_, State>, Error> {
         let state = self.read();
         state.status.check()?;
         if state.phase >= Phase::Committing { Err(too_late()) } else { Ok(state) }
     }
 
-    pub(super) fn begin_call(&self) -> Result<(), Error> {
-        self.write().map(|mut state| state.phase = Phase::Calling)
+    pub(crate) fn begin_call(&self) -> Result<(), Error> {
+        self.write()?.phase = Phase::Calling;
+        Ok(())
     }
 
     /// Fails once no token can reach the client any more.

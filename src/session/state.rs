@@ -8,25 +8,26 @@ use crate::{
     store::Record,
 };
 
-pub(super) struct State {
-    pub(super) status: Status,
+pub(crate) struct State {
+    pub(crate) status: Status,
     /// The last reason that the status has had. It outlasts the start of a new session.
-    pub(super) end_reason: Option<EndReason>,
-    pub(super) changes: Changes,
-    pub(super) presented: Presented,
-    pub(super) dependence: Dependence,
-    pub(super) phase: Phase,
+    pub(crate) end_reason: Option<EndReason>,
+    pub(crate) changes: Changes,
+    pub(crate) presented: Presented,
+    pub(crate) dependence: Dependence,
+    pub(crate) phase: Phase,
     /// What the response does about this slot's token.
-    pub(super) token_change: Option<TokenChange>,
+    pub(crate) token_change: Option<TokenChange>,
     /// And about those of other slots.
-    pub(super) others: Vec<(Slot, TokenChange)>,
-    pub(super) side_cookies: Vec<SideCookie>,
-    pub(super) users: Users,
+    pub(crate) others: Vec<(Slot, TokenChange)>,
+    pub(crate) side_cookies: Vec<SideCookie>,
+    pub(crate) users: Users,
     /// The login that this request has made, if it has a table of users.
-    pub(super) login: Option<Box<Login>>,
+    pub(crate) login: Option<Box<Login>>,
 }
 
-/// Another secret that the response gives out or takes back, beside the token.
+/// Another secret that the response gives out or takes back, beside the token. A client without cookies
+/// carries it in a header.
 pub(crate) struct SideCookie {
     /// Its kind, and perhaps a `-` and more.
     pub(crate) name: String,
@@ -36,7 +37,7 @@ pub(crate) struct SideCookie {
 
 /// What the request came with.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Presented {
+pub(crate) enum Presented {
     Nothing,
     DeadToken,
     /// It counts as in flight until the request is over.
@@ -45,7 +46,7 @@ pub(super) enum Presented {
 
 /// How much the handler has looked at, which its response may then depend on.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Dependence {
+pub(crate) enum Dependence {
     Nothing,
     ThisSlot,
     OtherAccounts,
@@ -53,7 +54,7 @@ pub(super) enum Dependence {
 
 /// It only moves forward.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Phase {
+pub(crate) enum Phase {
     Handling,
     /// An awaited call has begun, and may still be running when the handler returns.
     Calling,
@@ -70,7 +71,7 @@ pub(crate) enum TokenChange {
 
 impl State {
     #[inline]
-    pub(super) fn new(status: Status) -> Self {
+    pub(crate) fn new(status: Status) -> Self {
         Self {
             status,
             end_reason: None,
@@ -87,36 +88,36 @@ impl State {
     }
 
     #[inline]
-    pub(super) fn live(&self) -> Option<&Record> {
+    pub(crate) fn live(&self) -> Option<&Record> {
         self.status.live()
     }
 
-    pub(super) fn live_or_ended(&self) -> Result<Record, Error> {
+    pub(crate) fn live_or_ended(&self) -> Result<Record, Error> {
         self.live().cloned().ok_or_else(|| self.ended_error())
     }
 
     /// The session that this request has started, whose token waits for the response.
-    pub(super) fn unsent(&self) -> Option<&Record> {
+    pub(crate) fn unsent(&self) -> Option<&Record> {
         self.live().filter(|record| self.presented != Presented::Session(record.id()))
     }
 
-    pub(super) fn stored(&self) -> Data<'_> {
+    pub(crate) fn stored(&self) -> Data<'_> {
         self.live().map(Record::data).unwrap_or_default()
     }
 
     #[inline]
-    pub(super) fn set_status(&mut self, status: Status) {
+    pub(crate) fn set_status(&mut self, status: Status) {
         self.end_reason = status.reason().or(self.end_reason);
         self.status = status;
     }
 
     /// Takes up a session that this request has started.
-    pub(super) fn adopt(&mut self, record: Record, token: Token) {
+    pub(crate) fn adopt(&mut self, record: Record, token: Token) {
         self.status = Status::Live(record, VerifiedToken::first(token));
         self.token_change = Some(TokenChange::Give(token));
     }
 
-    pub(super) fn note_login(&mut self, login: &Login) {
+    pub(crate) fn note_login(&mut self, login: &Login) {
         if self.users.0.is_some() {
             self.login = Some(Box::new(login.clone()));
         }
@@ -124,7 +125,7 @@ impl State {
 
     /// Takes in a newer version of the live record, and fails if the session turns out to be over.
     #[inline]
-    pub(super) fn refresh(&mut self, newest: Option<Record>) -> Result<(), Error> {
+    pub(crate) fn refresh(&mut self, newest: Option<Record>) -> Result<(), Error> {
         match (newest, &mut self.status) {
             (Some(newest), Status::Live(record, _)) if !newest.is_ended() => *record = newest,
             (over, _) => {
@@ -136,7 +137,7 @@ impl State {
         Ok(())
     }
 
-    pub(super) fn log_out(&mut self) {
+    pub(crate) fn log_out(&mut self) {
         if self.live().is_some() {
             self.end_reason = Some(EndReason::LoggedOut);
         }
@@ -146,17 +147,17 @@ impl State {
         self.changes = Changes::default();
     }
 
-    pub(super) fn withdraw(&mut self, slot: &Slot) {
+    pub(crate) fn withdraw(&mut self, slot: &Slot) {
         if !self.withdraws(slot) {
             self.others.push((slot.clone(), TokenChange::Withdraw));
         }
     }
 
-    pub(super) fn withdraws(&self, slot: &Slot) -> bool {
+    pub(crate) fn withdraws(&self, slot: &Slot) -> bool {
         self.others.iter().any(|(other, _)| other == slot)
     }
 
-    pub(super) fn ended_error(&self) -> Error {
+    pub(crate) fn ended_error(&self) -> Error {
         Error::with_reason(ErrorKind::Ended, self.end_reason.unwrap_or(EndReason::Unknown))
     }
 }

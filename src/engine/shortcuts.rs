@@ -1,0 +1,73 @@
+//! Shorter ways to admit a request with one valid token.
+//!
+//! Each calls the same rules as [`admit`](super::admit), and gives up at anything unusual.
+
+use super::{Engine, admit::accepted};
+use crate::{
+    SessionId,
+    lifecycle::{Arrival, Status, Token, admission},
+    store::{Record, Replaced},
+};
+
+pub(crate) enum WriteFirst {
+    Admitted(Status),
+    /// With the stored record, if the attempt has learnt it.
+    Missed(Option<Record>),
+}
+
+/// The ID for [`admit_at_once`], if that may apply. Ask well before: the record is then on its way
+/// into the processor's cache, which is otherwise the longest wait of a request.
+#[inline]
+pub(crate) fn prefetch(engine: &Engine, tokens: &[Token], slot: Option<&str>) -> Option<SessionId> {
+    let store = engine.store.memory.as_ref()?;
+    let [token] = tokens else { return None };
+    let id = token.id(slot);
+    store.prefetch(id);
+    Some(id)
+}
+
+/// The status of a valid token in a memory store, without a future.
+#[inline]
+pub(crate) fn admit_at_once(
+    engine: &Engine,
+    id: SessionId,
+    token: &Token,
+    arrival: &Arrival<'_>,
+) -> Option<Status> {
+    let store = engine.store.memory.as_ref()?;
+    let Some(record) = store.get(id) else {
+        return Some(Status::UNKNOWN);
+    };
+    let verified = admission::plain_token(&record, token, arrival, engine.policy())?;
+    let Some((next, progress)) = admission::accept(&record, &verified, arrival, engine.policy()) else {
+        return Some(Status::Live(record, verified));
+    };
+    let is_stored = engine.swap_at_once(&record, &next);
+    is_stored.then(|| accepted(engine, next, verified, progress))
+}
+
+/// Tries the arrival's write in place of the load, on the version that this node saw last.
+pub(crate) async fn write_first(engine: &Engine, tokens: &[Token], arrival: &Arrival<'_>) -> WriteFirst {
+    const MISSED: WriteFirst = WriteFirst::Missed(None);
+    let [token] = tokens else { return MISSED };
+    let Some(old) = engine.store.recent.get(token.id(arrival.slot)) else {
+        return MISSED;
+    };
+    // An upgrade stores the nonce, which has to be durable.
+    if old.is_format_1() {
+        return MISSED;
+    }
+    let Some(verified) = admission::plain_token(&old, token, arrival, engine.policy()) else {
+        return MISSED;
+    };
+    let Some((next, progress)) = admission::accept(&old, &verified, arrival, engine.policy()) else {
+        return MISSED;
+    };
+    match engine.store.replace_or_load(&old, &next).await {
+        Ok(Replaced::Yes) => WriteFirst::Admitted(accepted(engine, next, verified, progress)),
+        Ok(Replaced::No(None)) => WriteFirst::Admitted(Status::UNKNOWN),
+        Ok(Replaced::No(found)) => WriteFirst::Missed(found),
+        // A store that refuses writes may still answer a load.
+        Ok(Replaced::Unsupported) | Err(_) => MISSED,
+    }
+}

@@ -1,0 +1,144 @@
+//! What a handler can ask about its session and its request, and the session's own timeouts.
+
+use std::{net::IpAddr, time::Duration};
+
+use super::{Session, state::Presented};
+#[cfg(doc)]
+use crate::ErrorKind;
+use crate::{
+    EndReason, Error, SessionId,
+    lifecycle::{Millis, commit::retimed, login::check_timeouts, millis},
+    store::Record,
+};
+
+/// The session and the request.
+impl Session {
+    /// Fails if the layer could not tell whether there is a session.
+    ///
+    /// The extractors call this for you. If you take the session from the request's extensions,
+    /// call it first, or an outage will look like a sign-out.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Unavailable`], [`ErrorKind::NoClientIp`] or [`ErrorKind::LateUpload`].
+    pub fn check(&self) -> Result<(), Error> {
+        self.0.state.lock().status.check()
+    }
+
+    /// The session's ID, once it is stored.
+    pub fn id(&self) -> Option<SessionId> {
+        self.0.read().live().map(Record::id)
+    }
+
+    /// The signed-in user.
+    pub fn user_id(&self) -> Option<String> {
+        self.0.read().live()?.user_id().map(String::from)
+    }
+
+    /// The [name](crate::Login::display_name) given at login.
+    pub fn display_name(&self) -> Option<String> {
+        self.0.read().live()?.name().map(String::from)
+    }
+
+    /// The [role](crate::Login::role) given at login, or [since](Self::set_role).
+    pub fn role(&self) -> Option<String> {
+        self.0.read().live()?.role().map(String::from)
+    }
+
+    /// The time since the user signed in, or [confirmed](Self::confirm_login) that.
+    /// Rotation and [`regenerate`](Self::regenerate) do not reset it.
+    pub fn login_age(&self) -> Option<Duration> {
+        let login = self.0.read().live()?.login_time()?;
+        Some(Duration::from_millis(self.0.engine.now().saturating_sub(login)))
+    }
+
+    /// Why the presented cookie gave no session, or why the session ended during this request.
+    pub fn end_reason(&self) -> Option<EndReason> {
+        self.0.read().end_reason
+    }
+
+    /// Whether the request came without a live session.
+    pub fn is_new(&self) -> bool {
+        !matches!(self.0.read().presented, Presented::Session(_))
+    }
+
+    /// Whether this request has shown that it comes from the device that the session is bound to. It has
+    /// not without the builder's `device_binding`, in a browser that cannot bind, or just after a login.
+    ///
+    /// ```
+    /// # use http::StatusCode;
+    /// async fn pay(session: tower_vigil::Session) -> StatusCode {
+    ///     if session.is_device_bound() { StatusCode::OK } else { StatusCode::FORBIDDEN }
+    /// }
+    /// ```
+    pub fn is_device_bound(&self) -> bool {
+        let has_pass = self.0.read().live().is_some_and(|record| record.has_pass(&self.0.visit.arrival()));
+        has_pass && self.0.policy().pass_lifetime.is_some()
+    }
+
+    /// Whether the request is a poll, and so does not count as activity.
+    pub fn is_poll(&self) -> bool {
+        self.0.visit.is_poll
+    }
+
+    /// This request's client address: the peer, or what the
+    /// [trusted proxies](crate::SessionLayerBuilder::trusted_proxies) name.
+    pub fn client_ip(&self) -> Option<IpAddr> {
+        self.0.visit.ip
+    }
+
+    /// The time left until the session ends, unless the user acts.
+    pub fn expires_in(&self) -> Option<Duration> {
+        let state = self.0.read();
+        let record = state.live()?;
+        let retimed = retimed(record, &state.changes, &self.0.visit.arrival(), self.0.policy());
+        let expires_at = retimed.as_ref().unwrap_or(record).expires_at();
+        Some(Duration::from_millis(expires_at.saturating_sub(self.0.engine.now())))
+    }
+
+    /// Gives this session its own idle timeout, until the next login. `None` turns it off. The call
+    /// is buffered, like [`insert`](Self::insert).
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::InvalidArgument`] for zero, or if the session would never end.
+    /// [`ErrorKind::ResponseSent`], and those of [`check`](Self::check).
+    pub fn set_idle_timeout(&self, timeout: impl Into<Option<Duration>>) -> Result<(), Error> {
+        let timeout = timeout.into().map(millis);
+        let mut state = self.0.write()?;
+        let absolute = match state.live() {
+            Some(record) => Some(record.deadline()).filter(|deadline| *deadline != Millis::MAX),
+            None => self.0.policy().absolute_timeout,
+        };
+        check_timeouts(timeout, state.changes.timeouts.guest_lifetime.or(absolute))?;
+        state.changes.timeouts.idle_timeout = Some(timeout);
+        Ok(())
+    }
+
+    /// Keeps a visitor's session, such as a cart, for `lifetime` from now, across restarts of the
+    /// browser and without a login. It then has no idle timeout, unless this request sets one. The
+    /// call is buffered, like [`insert`](Self::insert), and does nothing for a signed-in user.
+    ///
+    /// A login takes the data over, under the login's own timeouts.
+    ///
+    /// ```
+    /// # use std::time::Duration;
+    /// # fn demo(session: tower_vigil::Session) -> Result<(), tower_vigil::Error> {
+    /// session.insert("cart", ["tea"])?;
+    /// session.remember_guest_for(Duration::from_secs(14 * 86_400))?;
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::InvalidArgument`] for zero, [`ErrorKind::ResponseSent`], and those of
+    /// [`check`](Self::check).
+    pub fn remember_guest_for(&self, lifetime: Duration) -> Result<(), Error> {
+        check_timeouts(None, Some(millis(lifetime)))?;
+        let mut state = self.0.write()?;
+        if state.live().and_then(Record::user_id).is_none() {
+            state.changes.timeouts.guest_lifetime = Some(millis(lifetime));
+        }
+        Ok(())
+    }
+}

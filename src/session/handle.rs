@@ -1,0 +1,88 @@
+//! The handle itself, and what the rest of the crate asks of it.
+
+use std::{fmt, sync::Arc};
+
+use super::{scope::RequestScope, state::Dependence, visit::Visit};
+use crate::{
+    Error,
+    engine::{Engine, to_completion, users::Users},
+    store::Record,
+};
+
+/// The session of one request. It is an Axum extractor, and is in the request's extensions.
+///
+/// Nothing is stored, and no cookie is set, until something is written or someone logs in.
+///
+/// - **Plain calls** read the session as it was on arrival, with this request's writes on top. Their
+///   writes are buffered by key and merged into the newest record before the response leaves, so
+///   parallel requests keep each other's keys. A 5xx response or a cancelled request discards them.
+/// - **Awaited calls** are atomic and take effect at once, whatever the handler does next.
+///
+/// ```
+/// use tower_vigil::{Error, Session};
+///
+/// async fn visit(session: Session) -> Result<String, Error> {
+///     session.insert("theme", "dark")?;
+///     let visits = session.update("visits", |n: Option<u64>| n.unwrap_or(0) + 1).await?;
+///     Ok(format!("visit {visits}"))
+/// }
+/// ```
+#[derive(Clone)]
+pub struct Session(pub(crate) Arc<RequestScope>);
+
+impl Session {
+    pub(crate) fn engine(&self) -> &Arc<Engine> {
+        &self.0.engine
+    }
+
+    pub(crate) fn visit(&self) -> &Visit {
+        &self.0.visit
+    }
+
+    /// The record of a signed-in session.
+    pub(crate) fn signed_in(&self) -> Result<Record, Error> {
+        let state = self.0.read();
+        state.status.check()?;
+        match state.live() {
+            Some(record) if record.user_id().is_some() => Ok(record.clone()),
+            _ => Err(Error::not_signed_in(state.end_reason)),
+        }
+    }
+
+    /// The ID of a signed-in session, for a caller whose response does not depend on it.
+    #[cfg(feature = "axum")]
+    pub(crate) fn peek_signed_in(&self) -> Option<crate::SessionId> {
+        let state = self.0.state.lock();
+        state.live().filter(|record| record.user_id().is_some()).map(Record::id)
+    }
+
+    pub(crate) fn users(&self) -> Users {
+        self.0.state.lock().users.clone()
+    }
+
+    /// The response depends on another credential than this slot's session.
+    pub(crate) fn note_private(&self) {
+        self.0.state.lock().dependence = Dependence::OtherAccounts;
+    }
+
+    /// Runs an awaited call that starts or ends something, to its end whatever happens to the request.
+    pub(crate) async fn complete<T: Send + 'static, F: Future<Output = Result<T, Error>> + Send>(
+        &self,
+        call: impl FnOnce(Self) -> F + Send + 'static,
+    ) -> Result<T, Error> {
+        self.0.begin_call()?;
+        let session = self.clone();
+        to_completion(async move {
+            let _call = session.0.calls.lock().await;
+            call(session.clone()).await
+        })
+        .await
+    }
+}
+
+impl fmt::Debug for Session {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let id = self.0.state.try_lock().and_then(|state| state.live().map(Record::id));
+        f.debug_struct("Session").field("id", &id).finish_non_exhaustive()
+    }
+}
