@@ -23,6 +23,7 @@ mod app_passwords;
 mod approvals;
 mod device;
 mod devices;
+mod devices_options;
 mod errors;
 mod frame;
 mod json;
@@ -35,5 +36,5 @@ mod time;
 mod waiting;
 mod words;
 
-pub use self::{devices::DevicesPage, overview::AdminPage, waiting::WaitingPage};
+pub use self::{devices_options::DevicesPage, overview::AdminPage, waiting::WaitingPage};
 pub use crate::script::script;

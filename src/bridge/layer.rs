@@ -19,7 +19,7 @@ use super::theirs::{
 use crate::{
     Error, SessionLayer, SessionService,
     bridge::view::{Logins, Map, View},
-    http::{nesting::session_in, response::error_response},
+    http::{error_response::error_response, nesting::session_in},
 };
 
 /// Takes the place of tower-sessions' `SessionManagerLayer`.

@@ -9,7 +9,7 @@ use super::recent::Recent;
 use crate::{
     Error, Event, MemoryStore, SessionCounts, SessionId,
     config::Config,
-    store::{Query, Record, Replaced, SessionStore, StoreError, StoreErrorKind, counts},
+    store::{Query, Record, Replaced, SessionStore, StoreError, StoreErrorKind, contract},
 };
 
 pub(crate) struct Backend {
@@ -41,7 +41,7 @@ macro_rules! dyn_store {
             })*
 
             fn count_sessions(&self, now: u64) -> Call<'_, SessionCounts> {
-                Box::pin(counts::sessions(self, now))
+                Box::pin(contract::count_sessions(self, now))
             }
 
             fn explain_timeout(&self) -> Option<String> {

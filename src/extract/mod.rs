@@ -13,7 +13,7 @@ use http::request::Parts;
 pub use self::rejection::LoginRejection;
 use crate::{
     Caller, Error, ErrorKind, Session, Sessions,
-    http::{authorization, nesting::session_in, response::error_response},
+    http::{authorization, error_response::error_response, nesting::session_in},
     lifecycle::{Kind, Secret},
     registry::Requester,
 };

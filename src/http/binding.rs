@@ -13,7 +13,9 @@ use http::{HeaderMap, HeaderValue, Method, Request, Response, StatusCode, header
 use serde_json::{Value, json};
 
 use self::place::{Offer, Place};
-use super::{client_ip::client_ip, cookies, links::Links, local_path, response::END_REASON, set_cookie};
+use super::{
+    client_ip::client_ip, cookies, error_response::END_REASON, links::Links, local_path, set_cookie,
+};
 use crate::{
     EndReason, Error, Session, SessionId,
     config::Config,

@@ -11,7 +11,10 @@ use http::{Request, Response};
 use pin_project_lite::pin_project;
 use tower_service::Service;
 
-use super::response::{Exchange, body_of, error_response, handler_result};
+use super::{
+    error_response::{body_of, error_response},
+    response::{Exchange, handler_result},
+};
 use crate::Error;
 
 pin_project! {

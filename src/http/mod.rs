@@ -8,6 +8,7 @@ mod cache;
 mod caller;
 mod client_ip;
 mod cookies;
+pub(crate) mod error_response;
 mod future;
 mod layer;
 #[cfg(feature = "axum")]
@@ -16,7 +17,7 @@ mod local_path;
 #[cfg(feature = "axum")]
 pub(crate) mod navigation;
 pub(crate) mod nesting;
-pub(crate) mod response;
+mod response;
 mod service;
 mod set_cookie;
 mod slot;

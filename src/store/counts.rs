@@ -1,17 +1,5 @@
 //! What a store counts.
 
-use super::{SessionStore, StoreError};
-use crate::lifecycle::RESERVED_PREFIX;
-
-/// The live records, less the credentials among them.
-pub(crate) async fn sessions<S: SessionStore + ?Sized>(
-    store: &S,
-    now: u64,
-) -> Result<SessionCounts, StoreError> {
-    let (all, credentials) = (store.count(now).await?, store.count_prefix(RESERVED_PREFIX, now).await?);
-    Ok(SessionCounts { signed_in: all.signed_in.saturating_sub(credentials), ..all })
-}
-
 /// The numbers of live sessions.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct SessionCounts {
@@ -44,6 +32,10 @@ impl SessionCounts {
     /// The sessions that have none.
     pub fn anonymous(&self) -> u64 {
         self.anonymous
+    }
+
+    pub(super) fn without_signed_in(self, count: u64) -> Self {
+        Self { signed_in: self.signed_in.saturating_sub(count), ..self }
     }
 
     /// Both together.

@@ -2,6 +2,7 @@
 
 #[cfg(any(feature = "postgres", feature = "redis"))]
 mod batch;
+pub(crate) mod contract;
 pub(crate) mod counts;
 mod forward;
 pub(crate) mod memory;
@@ -26,136 +27,16 @@ use self::forward::forward_store;
 pub use self::mysql::MySqlStoreBuilder;
 #[cfg(feature = "postgres")]
 pub use self::postgres::PostgresStoreBuilder;
-pub use self::query::Query;
 #[cfg(feature = "redis")]
 pub use self::redis::RedisStoreBuilder;
 #[cfg(feature = "sqlite")]
 pub use self::sqlite::SqliteStoreBuilder;
+pub use self::{
+    contract::{Replaced, SessionStore},
+    query::Query,
+};
+use crate::SessionId;
 pub use crate::lifecycle::{Record, StoreError, StoreErrorKind};
-use crate::{SessionCounts, SessionId};
-
-/// Keeps versioned [`Record`]s. A store knows no policy and reads no clock.
-///
-/// # Contract
-///
-/// - **Absent** is `Ok(None)` or `Ok(false)`. A store that cannot tell returns an error, since
-///   "absent" signs the user out.
-/// - **Expired** is the layer's business. Keep and return a record until its
-///   [`purge_at`](Record::purge_at); later is fine. A store that expires keys by itself uses the
-///   lifetime `purge_at - now`, so that its own clock does not matter.
-/// - **Failed** means that the outcome is unknown, and the layer never repeats such a write. So
-///   `Ok(false)` must mean that the write was *not* applied, even if the client library resends.
-/// - Each write is atomic, and every later call on any node sees it. The layer drops a call's
-///   future when it takes too long; that must leave the store usable.
-/// - Pass on the errors of [`Record::from_bytes`] from `load`. In `list`, skip a
-///   [`Corrupt`](StoreErrorKind::Corrupt) record. Never overwrite or purge one of a
-///   [`NewerFormat`](StoreErrorKind::NewerFormat).
-///
-/// Times are milliseconds since the Unix epoch. Methods that later releases add will have default
-/// bodies. The `testing` feature has a conformance suite, `testing::check_store`.
-pub trait SessionStore: Send + Sync + 'static {
-    /// Stores the record, unless its ID is taken. Returns whether it was stored.
-    ///
-    /// [`list`](Self::list) must find the record as soon as [`load`](Self::load) does.
-    fn create(&self, record: &Record, now: u64) -> impl Future<Output = Result<bool, StoreError>> + Send;
-
-    /// The newest version of the record, open or ended.
-    fn load(&self, id: SessionId) -> impl Future<Output = Result<Option<Record>, StoreError>> + Send;
-
-    /// Stores `new` if the stored record has the version of `old`, and returns whether it did. It
-    /// never creates a record.
-    ///
-    /// Activity is written this way too, so that a timeout and a last-moment click cannot both win.
-    fn replace(
-        &self,
-        old: &Record,
-        new: &Record,
-        now: u64,
-    ) -> impl Future<Output = Result<bool, StoreError>> + Send;
-
-    /// Stores `new` if the stored record is `old` **byte for byte**, and otherwise returns the stored
-    /// record, in one round trip. Both are open, and differ only in activity and rotation.
-    ///
-    /// It lets a node that remembers a record skip the load. The version alone would not do, since
-    /// a failover can give it to two records, and a memory can be hours old. This write need not
-    /// wait for the disk: losing it only ends the session early.
-    ///
-    /// The default does nothing and says so, and the layer then loads first.
-    fn replace_or_load(
-        &self,
-        old: &Record,
-        new: &Record,
-        now: u64,
-    ) -> impl Future<Output = Result<Replaced, StoreError>> + Send {
-        let _ = (old, new, now);
-        async { Ok(Replaced::Unsupported) }
-    }
-
-    /// The open records that match, by user ID (as bytes, anonymous first) and then by session ID.
-    /// It returns fewer than the query's limit only when there are no more.
-    ///
-    /// One user's records are those that were open at a single instant during the call. Any of them
-    /// that has ended since is returned in its ended form, not left out: that is how the layer
-    /// notices a session that is moving to a new ID.
-    fn list(&self, query: &Query) -> impl Future<Output = Result<Vec<Record>, StoreError>> + Send;
-
-    /// Counts the open records with `now < expires_at`.
-    fn count(&self, now: u64) -> impl Future<Output = Result<SessionCounts, StoreError>> + Send;
-
-    /// Counts the open records with `now < expires_at` whose user ID starts with `prefix`, which is
-    /// not empty. That is how the layer keeps app passwords and the like out of its counts of sessions.
-    ///
-    /// The default lists them.
-    fn count_prefix(&self, prefix: &str, now: u64) -> impl Future<Output = Result<u64, StoreError>> + Send {
-        async move {
-            let (mut query, mut count) = (Query::user_prefix(prefix).with_limit(1_000), 0);
-            loop {
-                let records = self.list(&query).await?;
-                count += records.iter().filter(|record| record.is_live(now)).count() as u64;
-                if !query.turn_page(&records) {
-                    return Ok(count);
-                }
-            }
-        }
-    }
-
-    /// The numbers of sessions, for a page that should not wait: [`count`](Self::count), without the user
-    /// IDs that start with `"\u{10ffff}vigil:"`. Where counting would take long, return
-    /// [`SessionCounts::estimated`]. The default counts.
-    fn estimate_count(&self, now: u64) -> impl Future<Output = Result<SessionCounts, StoreError>> + Send {
-        counts::sessions(self, now)
-    }
-
-    /// Up to `limit` open records with `expires_at <= now`, for the layer to end. The layer asks
-    /// again until it gets none.
-    fn overdue(
-        &self,
-        now: u64,
-        limit: usize,
-    ) -> impl Future<Output = Result<Vec<SessionId>, StoreError>> + Send;
-
-    /// Deletes up to `limit` records with `purge_at <= now`, and returns how many. A store whose
-    /// keys expire by themselves returns 0.
-    fn purge(&self, now: u64, limit: usize) -> impl Future<Output = Result<usize, StoreError>> + Send;
-
-    /// A likely cause, for the error of a call that has just passed the layer's time limit. The
-    /// default knows none.
-    fn explain_timeout(&self) -> Option<String> {
-        None
-    }
-}
-
-/// The outcome of [`SessionStore::replace_or_load`].
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Replaced {
-    /// `new` is stored.
-    Yes,
-    /// What [`load`](SessionStore::load) would have returned.
-    No(Option<Record>),
-    /// The store has no such call.
-    Unsupported,
-}
 
 impl<S: SessionStore> SessionStore for Arc<S> {
     forward_store!(|store| **store);

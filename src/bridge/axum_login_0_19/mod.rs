@@ -22,7 +22,7 @@ use super::{
 use crate::{
     Error, Login, SessionLayer, SessionService, Sessions,
     engine::users::Users,
-    http::response::error_response,
+    http::error_response::error_response,
     lifecycle::{Stamp, stamp},
     registry::Requester,
 };

@@ -112,7 +112,7 @@ impl<D: Driver> SessionStore for Table<D> {
         let Some(end) =
             first_row(&self.sql.nth_id, &[Param::int(SAMPLE)]).await?.map(|row| row.id(0)).transpose()?
         else {
-            return super::counts::sessions(self, now).await;
+            return super::contract::count_sessions(self, now).await;
         };
         let (reserved, past_reserved) =
             (RESERVED_PREFIX.as_bytes(), &Query::user_prefix(RESERVED_PREFIX).users_below[..]);
