@@ -68,6 +68,7 @@ pub mod admin;
 pub mod bridge;
 mod clock;
 mod config;
+mod device_binding;
 mod engine;
 mod event;
 #[cfg(feature = "axum")]
@@ -86,7 +87,7 @@ pub mod testing;
 mod texts;
 
 #[cfg(feature = "device-binding")]
-pub use self::config::binding::DeviceBinding;
+pub use self::device_binding::options::DeviceBinding;
 #[cfg(feature = "axum")]
 pub use self::extract::{LoginRejection, RecentLogin, SignedIn};
 #[cfg(feature = "mysql")]

@@ -8,6 +8,7 @@ use http::{
 use super::{
     AccountSelector, Config,
     error::{ConfigError, refuse},
+    path::is_encoded_path,
 };
 use crate::lifecycle::{Millis, Policy, ending::STRAGGLER_WINDOW};
 
@@ -16,19 +17,14 @@ impl Config {
         let Policy { idle_timeout: idle, absolute_timeout: absolute, .. } = self.policy;
         let policy = &self.policy;
         let is_url = |url: &str| !url.is_empty() && url.bytes().all(|b| b.is_ascii_graphic() && b != b'#');
-        let is_segment = |text: &str| {
-            !["", ".", ".."].contains(&text)
-                && text.bytes().all(|b| b.is_ascii_alphanumeric() || b"-._~%@:+=,".contains(&b))
-        };
         let is_taken = |name: &HeaderName| {
             let selector = self.account_selector.as_ref().and_then(AccountSelector::header_name);
             [&COOKIE, &SET_COOKIE, &AUTHORIZATION, &self.poll_header].contains(&name)
                 || selector == Some(name)
         };
-        let mut segments = self.base_path.split('/');
         refuse(&[
             (
-                segments.next() != Some("") || !segments.all(is_segment),
+                !self.base_path.is_empty() && !is_encoded_path(&self.base_path),
                 "`base_path` must be a percent-encoded path, such as `/app`",
             ),
             (
@@ -61,23 +57,6 @@ impl Config {
                 self.token_header.as_ref().is_some_and(is_taken),
                 "`token_header` needs a header of its own, such as `x-session-token`",
             ),
-            (
-                policy.pass_lifetime.is_some_and(|lifetime| !(2_000..=86_400_000).contains(&lifetime)),
-                "`DeviceBinding::lifetime` must be from 2 seconds to a day",
-            ),
-            (
-                self.proof_path.as_ref().is_some_and(|path| {
-                    !path
-                        .strip_prefix('/')
-                        .is_some_and(|path| path.is_empty() || path.split('/').all(is_segment))
-                }),
-                "`DeviceBinding::path` must be a percent-encoded path, such as `/session-binding`",
-            ),
-            (
-                policy.pass_lifetime.is_some()
-                    && (self.cookie.insecure || self.cookie.partitioned || self.cookie.domain.is_some()),
-                "`device_binding` works over HTTPS on one host; drop `insecure_cookie`, `cookie_partitioned` and `cookie_domain`",
-            ),
             (policy.upload_grace == Some(0), "`upload_grace` must be above zero"),
             (self.store_timeout == 0, "`store_timeout` must be above zero"),
             (self.end_check_interval == 0, "`end_check_interval` must be above zero"),
@@ -99,6 +78,7 @@ impl Config {
                 "`IpBinding::subnet` takes at most 32 bits for IPv4 and 128 for IPv6",
             ),
         ])?;
+        self.features.check(policy, &self.cookie)?;
         self.account_selector.as_ref().map_or(Ok(()), AccountSelector::check)?;
         self.cookie.check()
     }

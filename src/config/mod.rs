@@ -1,10 +1,10 @@
 //! Settings as plain data: their defaults, and their validation.
 
-#[cfg(feature = "device-binding")]
-pub(crate) mod binding;
 mod check;
 mod cookie;
 pub(crate) mod error;
+pub(crate) mod features;
+pub(crate) mod path;
 pub(crate) mod proxies;
 pub(crate) mod selector;
 
@@ -55,8 +55,7 @@ pub(crate) struct Config {
     /// Empty, or with a `/` at its start and none at its end.
     pub(crate) base_path: String,
     pub(crate) login_url: Option<String>,
-    /// Where browsers send their proofs, if not to the path of the login.
-    pub(crate) proof_path: Option<String>,
+    pub(crate) features: features::FeatureSettings,
     pub(crate) clock: Arc<dyn Clock>,
     pub(crate) on_event: Option<EventCallback>,
 }
@@ -79,7 +78,7 @@ impl Default for Config {
             proxies: Proxies::default(),
             base_path: String::new(),
             login_url: None,
-            proof_path: None,
+            features: features::FeatureSettings::default(),
             clock: Arc::new(SystemClock),
             on_event: None,
         }

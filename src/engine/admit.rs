@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Engine, Freshness, moves, to_completion};
 use crate::{
     EndReason, Error, Event, EventKind,
-    lifecycle::{Arrival, Decision, Progress, Status, Token, TokenCheck, VerifiedToken, admission},
+    lifecycle::{Arrival, Decision, Status, Token, TokenCheck, VerifiedToken, admission},
     store::Record,
 };
 
@@ -23,12 +23,7 @@ pub(crate) async fn admit(
         if let Some(kind) = alarm(check) {
             engine.config.emit(Event::new(kind, Some(&record)).with_ip(arrival.ip));
         }
-        #[cfg(feature = "device-binding")]
-        if let Some(name) = (check == TokenCheck::Unproven).then(|| record.presented_pass(arrival)).flatten()
-        {
-            return Ok(Status::StalePass(name));
-        }
-        let reason = match admission::decide(check, arrival, &engine.config.policy) {
+        let reason = match admission::decide(check, &record, arrival, &engine.config.policy) {
             Decision::Accept => return Ok(accept(engine, record, verified, arrival).await),
             Decision::Refuse(status) => return Ok(status),
             Decision::EndForReuse => Some(EndReason::TokenReused),
@@ -99,17 +94,20 @@ async fn accept(
     if !record.is_ended() && !admission::needs_write(&record, &verified, arrival, policy) {
         return Status::Live(record, verified);
     }
-    let mut progress = Progress::default();
+    let mut events = Vec::new();
     let rule = |record: &Record| {
-        let (next, made) = admission::accept(record, &verified, arrival, policy).unzip();
-        progress = made.unwrap_or_default();
-        next
+        events.clear();
+        let (next, its_events) = admission::accept(record, &verified, arrival, policy)?;
+        events = its_events;
+        Some(next)
     };
-    match engine.modify(record.clone(), arrival.now, Freshness::Known, rule).await.map(|done| done.record) {
-        Ok(None) => Status::UNKNOWN,
-        Ok(Some(ended)) if ended.is_ended() => Status::Ended(ended),
-        Ok(Some(newest)) => accepted(engine, newest, verified, progress),
-        Err(_) => Status::Live(record, verified),
+    let Ok(done) = engine.modify(record.clone(), arrival.now, Freshness::Known, rule).await else {
+        return Status::Live(record, verified);
+    };
+    match done.record {
+        None => Status::UNKNOWN,
+        Some(ended) if ended.is_ended() => Status::Ended(ended),
+        Some(newest) => accepted(engine, newest, verified, events),
     }
 }
 
@@ -117,17 +115,10 @@ pub(super) fn accepted(
     engine: &Engine,
     record: Record,
     verified: VerifiedToken,
-    progress: Progress,
+    events: Vec<EventKind>,
 ) -> Status {
-    for (happened, kind) in [
-        (progress.store_lost_writes, EventKind::StoreRollback),
-        (progress.rotated, EventKind::Rotated),
-        (progress.binding_rests, EventKind::BindingUnconfirmed),
-        (progress.offers_ignored, EventKind::OffersIgnored),
-    ] {
-        if happened {
-            engine.config.emit(Event::new(kind, Some(&record)));
-        }
+    for kind in events {
+        engine.config.emit(Event::new(kind, Some(&record)));
     }
     Status::Live(record, verified)
 }

@@ -3,8 +3,6 @@
 pub(crate) mod admit;
 pub(crate) mod approval;
 mod backend;
-#[cfg(feature = "device-binding")]
-pub(crate) mod binding;
 mod completion;
 pub(crate) mod credentials;
 pub(crate) mod features;

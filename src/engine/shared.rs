@@ -19,8 +19,6 @@ pub(crate) struct Engine {
     pub(crate) config: Arc<Config>,
     pub(crate) store: Backend,
     pub(crate) in_flight: InFlight,
-    #[cfg(feature = "device-binding")]
-    pub(crate) proof_paths: super::binding::ProofPaths,
     pub(super) queues: Queues,
     pub(super) sweeper: TaskSlot,
 }
@@ -32,8 +30,6 @@ impl Engine {
             store: Backend::new(store, config.clone()),
             config,
             in_flight: InFlight::new(),
-            #[cfg(feature = "device-binding")]
-            proof_paths: super::binding::ProofPaths::new(),
             queues: Queues::new(),
             sweeper: TaskSlot::default(),
         }

@@ -39,11 +39,11 @@ pub(crate) fn admit_at_once(
         return Some(Status::UNKNOWN);
     };
     let verified = admission::plain_token(&record, token, arrival, engine.policy())?;
-    let Some((next, progress)) = admission::accept(&record, &verified, arrival, engine.policy()) else {
+    let Some((next, events)) = admission::accept(&record, &verified, arrival, engine.policy()) else {
         return Some(Status::Live(record, verified));
     };
     let is_stored = engine.swap_at_once(&record, &next);
-    is_stored.then(|| accepted(engine, next, verified, progress))
+    is_stored.then(|| accepted(engine, next, verified, events))
 }
 
 /// Tries the arrival's write in place of the load, on the version that this node saw last.
@@ -60,11 +60,11 @@ pub(crate) async fn write_first(engine: &Engine, tokens: &[Token], arrival: &Arr
     let Some(verified) = admission::plain_token(&old, token, arrival, engine.policy()) else {
         return MISSED;
     };
-    let Some((next, progress)) = admission::accept(&old, &verified, arrival, engine.policy()) else {
+    let Some((next, events)) = admission::accept(&old, &verified, arrival, engine.policy()) else {
         return MISSED;
     };
     match engine.store.replace_or_load(&old, &next).await {
-        Ok(Replaced::Yes) => WriteFirst::Admitted(accepted(engine, next, verified, progress)),
+        Ok(Replaced::Yes) => WriteFirst::Admitted(accepted(engine, next, verified, events)),
         Ok(Replaced::No(None)) => WriteFirst::Admitted(Status::UNKNOWN),
         Ok(Replaced::No(found)) => WriteFirst::Missed(found),
         // A store that refuses writes may still answer a load.

@@ -33,7 +33,7 @@ use crate::{
 #[must_use = "a builder does nothing until `build` is called"]
 pub struct SessionLayerBuilder {
     store: Box<dyn DynStore>,
-    config: Config,
+    pub(crate) config: Config,
     rotation_grace: Option<Millis>,
     realm: Option<String>,
     /// The first setting that did not parse.
@@ -341,13 +341,6 @@ impl SessionLayerBuilder {
     /// Serves a session only to the address or subnet that it started from. Default: no binding.
     pub fn ip_binding(mut self, binding: IpBinding) -> Self {
         self.config.policy.ip_binding = Some(binding);
-        self
-    }
-
-    /// Binds sessions to their devices, in browsers that can do that. Default: off.
-    #[cfg(feature = "device-binding")]
-    pub fn device_binding(mut self, binding: crate::DeviceBinding) -> Self {
-        (self.config.policy.pass_lifetime, self.config.proof_path) = (Some(binding.lifetime), binding.path);
         self
     }
 }

@@ -12,7 +12,7 @@ use crate::config::proxies::Proxies;
 /// A proxy that names nobody is itself the client, unless `is_bound`: all its users would then
 /// share one address, and the binding would protect nothing.
 #[inline]
-pub(super) fn client_ip(
+pub(crate) fn client_ip(
     proxies: &Proxies,
     headers: &HeaderMap,
     extensions: &Extensions,

@@ -69,7 +69,7 @@ fn value_after_name(rest: &[u8]) -> Option<&[u8]> {
 }
 
 /// The tokens of the browser's other account slots, for at most twice as many slots as it may hold.
-pub(super) fn other_slots(
+pub(crate) fn other_slots(
     config: &Config,
     headers: &HeaderMap,
     own: Option<&str>,

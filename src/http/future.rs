@@ -13,6 +13,7 @@ use tower_service::Service;
 
 use super::{
     error_response::{body_of, error_response},
+    features,
     response::{Exchange, handler_result},
 };
 use crate::Error;
@@ -32,7 +33,6 @@ pin_project! {
 pin_project! {
     // Routers move this future several times, so the stages that most requests skip are boxed.
     #[project = Projection]
-    #[cfg_attr(not(feature = "device-binding"), allow(dead_code))]
     pub(super) enum Stage<S, B>
     where
         S: Service<Request<B>>,
@@ -70,11 +70,8 @@ where
                 Projection::Loading { load, next } => {
                     ready!(load.as_mut().poll(cx));
                     let (mut inner, request) = *next.take().expect(DONE);
-                    #[cfg(feature = "device-binding")]
-                    if let Some(detour) = this
-                        .exchange
-                        .as_ref()
-                        .and_then(|own| super::binding::detour(&own.request_session.session, &request))
+                    if let Some(exchange) = this.exchange
+                        && let Some(detour) = features::detour(&exchange.request_session.session, &request)
                     {
                         break (Ok(detour.map(body_of)), Ok(()));
                     }

@@ -1,14 +1,13 @@
 //! The Tower middleware, and everything that reads or writes headers.
 
 pub(crate) mod authorization;
-#[cfg(feature = "device-binding")]
-mod binding;
 mod builder;
 mod cache;
 mod caller;
-mod client_ip;
-mod cookies;
+pub(crate) mod client_ip;
+pub(crate) mod cookies;
 pub(crate) mod error_response;
+pub(crate) mod features;
 mod future;
 mod layer;
 #[cfg(feature = "axum")]
@@ -19,7 +18,7 @@ pub(crate) mod navigation;
 pub(crate) mod nesting;
 mod response;
 mod service;
-mod set_cookie;
+pub(crate) mod set_cookie;
 mod slot;
 mod token_header;
 pub(crate) mod upload_hold;

@@ -3,8 +3,11 @@
 use cookie::Cookie;
 use http::{Extensions, HeaderMap, HeaderName, HeaderValue, Response, header};
 
-use super::{cache, error_response::END_REASON, set_cookie, token_header};
-use crate::{lifecycle::HandlerResult, session::request::RequestSession};
+use super::{cache, error_response::END_REASON, features, set_cookie, token_header};
+use crate::{
+    lifecycle::HandlerResult,
+    session::request::{Outcome, RequestSession},
+};
 
 static EXPIRES_IN: HeaderName = HeaderName::from_static("x-session-expires-in");
 
@@ -27,61 +30,60 @@ impl Exchange {
 
     pub(super) fn finish<B: Default + 'static>(mut self, response: Option<&mut Response<B>>) {
         let mut headers = response.map(Response::headers_mut);
-        let Some(outcome) =
-            (headers.is_some() || self.has_jar()).then(|| self.request_session.finish()).flatten()
-        else {
+        if headers.is_none() && !self.has_jar() {
+            return;
+        }
+        let Some(mut outcome) = self.request_session.finish() else {
             return;
         };
-        let config = &self.request_session.session.0.engine.config;
-        #[cfg(feature = "device-binding")]
-        let outcome = match config.policy.pass_lifetime {
-            Some(_) => {
-                super::binding::conclude::<B>(&self.request_session.session, outcome, headers.as_deref_mut())
-            }
-            None => outcome,
-        };
+        let session = &self.request_session.session;
+        features::add_to_response::<B>(session, &mut outcome.side_cookies, headers.as_deref_mut());
         if let Some(headers) = &mut headers {
-            if outcome.depends_on_token {
-                cache::vary(headers, const { HeaderValue::from_static("Cookie") });
-                let selector = config.account_selector.as_ref().and_then(|selector| selector.header_name());
-                for name in selector.into_iter().chain(&config.token_header) {
-                    cache::vary(headers, name.clone().into());
-                }
-            }
-            let changes_secrets = !outcome.token_changes.is_empty() || !outcome.side_cookies.is_empty();
-            if changes_secrets && self.token_header().is_some() {
-                cache::keep_from_all_caches(headers);
-            } else if changes_secrets {
-                cache::keep_from_shared_caches(headers, config.cache_policy);
-            } else if outcome.is_private {
-                cache::apply_default(headers, config.cache_policy);
-            }
+            self.control_caches(&outcome, headers);
             match outcome.poll {
                 Some(Ok(left)) => headers.insert(&EXPIRES_IN, (left / 1000).into()),
                 Some(Err(reason)) => headers.insert(&END_REASON, HeaderValue::from_static(reason.as_str())),
                 None => None,
             };
         }
-        for (slot, token_change) in outcome.token_changes {
-            match (self.token_header(), headers.as_deref_mut()) {
-                (Some(name), Some(headers)) => token_header::write(name, token_change, headers),
-                (Some(_), None) => {}
-                (None, headers) => {
-                    self.set_cookie(
-                        set_cookie::of(&config.cookie, slot.as_deref(), token_change, outcome.keep_for),
-                        headers,
-                    );
-                }
+        if !outcome.changes_secrets() {
+            return;
+        }
+        match (self.token_header(), headers) {
+            (None, headers) => self.write_cookies(outcome, headers),
+            (Some(name), Some(headers)) => write_token_headers(name, outcome, headers),
+            (Some(_), None) => {}
+        }
+    }
+
+    #[inline]
+    fn control_caches(&self, outcome: &Outcome, headers: &mut HeaderMap) {
+        let config = &self.request_session.session.engine().config;
+        if outcome.depends_on_token {
+            cache::vary(headers, const { HeaderValue::from_static("Cookie") });
+            let selector = config.account_selector.as_ref().and_then(|selector| selector.header_name());
+            for name in selector.into_iter().chain(&config.token_header) {
+                cache::vary(headers, name.clone().into());
             }
         }
+        if outcome.changes_secrets() && self.token_header().is_some() {
+            cache::keep_from_all_caches(headers);
+        } else if outcome.changes_secrets() {
+            cache::keep_from_shared_caches(headers, config.cache_policy);
+        } else if outcome.is_private {
+            cache::apply_default(headers, config.cache_policy);
+        }
+    }
+
+    fn write_cookies(&self, outcome: Outcome, mut headers: Option<&mut HeaderMap>) {
+        let config = &self.request_session.session.engine().config.cookie;
+        for (slot, change) in outcome.token_changes {
+            let cookie = set_cookie::of(config, slot.as_deref(), change, outcome.keep_for);
+            self.set_cookie(cookie, headers.as_deref_mut());
+        }
         for side_cookie in outcome.side_cookies {
-            match (self.token_header(), headers.as_deref_mut()) {
-                (Some(name), Some(headers)) => token_header::write_side_cookie(name, side_cookie, headers),
-                (Some(_), None) => {}
-                (None, headers) => {
-                    self.set_cookie(set_cookie::of_side_cookie(&config.cookie, side_cookie), headers)
-                }
-            }
+            let cookie = set_cookie::of_side_cookie(config, side_cookie);
+            self.set_cookie(cookie, headers.as_deref_mut());
         }
     }
 
@@ -108,6 +110,15 @@ impl Exchange {
             value.set_sensitive(true);
             headers.append(header::SET_COOKIE, value);
         }
+    }
+}
+
+fn write_token_headers(name: &HeaderName, outcome: Outcome, headers: &mut HeaderMap) {
+    for (_, change) in outcome.token_changes {
+        token_header::write(name, change, headers);
+    }
+    for side_cookie in outcome.side_cookies {
+        token_header::write_side_cookie(name, side_cookie, headers);
     }
 }
 

@@ -10,6 +10,7 @@ use http::{Request, Response};
 use tower_service::Service;
 
 use super::{
+    features,
     future::{ResponseFuture, Stage},
     nesting,
     response::Exchange,
@@ -48,12 +49,10 @@ where
     }
 
     fn call(&mut self, mut request: Request<ReqBody>) -> Self::Future {
-        let (engine, config) = (&self.engine, &self.engine.config);
+        let engine = &self.engine;
+        let config = &engine.config;
         sweeper::keep_running(engine);
-        #[cfg(feature = "device-binding")]
-        if let Some(answer) =
-            config.policy.pass_lifetime.and_then(|_| super::binding::endpoint(engine, &request))
-        {
+        if let Some(answer) = features::own_endpoint(engine, &request) {
             return ResponseFuture { stage: Stage::Answering { answer }, exchange: None };
         }
         let mut hints = Hints::default();

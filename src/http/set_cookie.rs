@@ -25,7 +25,7 @@ pub(super) fn of(
     build(config, slot.map_or_else(|| base.into(), |slot| format!("{base}_{slot}")), value)
 }
 
-pub(super) fn of_side_cookie(
+pub(crate) fn of_side_cookie(
     config: &CookieConfig,
     SideCookie { name, value }: SideCookie,
 ) -> Cookie<'static> {

@@ -5,7 +5,7 @@ use http::{Method, Request, Uri, header, request::Parts, uri::PathAndQuery};
 use super::{
     client_ip::client_ip,
     cookies::{self, Found},
-    slot, token_header, upload_hold,
+    features, slot, token_header, upload_hold,
 };
 use crate::{
     Error,
@@ -76,7 +76,7 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
                 is_poll = true
             }
             "x-session-no-rotate" => declines_offers |= is_on(text()),
-            "secure-session-skipped" => has_skipped_proof = true,
+            features::PROOF_SKIPPED => has_skipped_proof = true,
             // The script reports activity on behalf of its page, which lists should show in place of it.
             "x-session-page" if request.method() == Method::HEAD => {
                 (page, is_page_load) = (PathAndQuery::try_from(text()).ok(), false);

@@ -1,25 +1,19 @@
 //! What a token is worth when its request arrives, and what the arrival changes in the record.
 
 use super::{
-    Arrival, EndReason, Error, ErrorKind, Generation, Policy, Progress, Record, ReusePolicy, Status, Token,
-    VerifiedToken, ceiling, legacy, unheld, uploads,
+    Arrival, EndReason, Error, ErrorKind, EventKind, Generation, Policy, Record, ReusePolicy, Status, Token,
+    VerifiedToken, ceiling, features, legacy, unheld, uploads,
 };
 
 const LATE_UPLOAD: &str = "the session's token went stale while this upload was on its way; you are still \
                            signed in, so send it again. The app can accept such uploads with `upload_grace`";
-
-const PROOF_SKIPPED: &str =
-    "this browser could not prove its device just now; you are still signed in, so try again shortly";
-
-/// Carries the word of a skipped proof past a redirect, after which Chromium does not repeat it.
-pub(crate) const SKIPPED: &str = "skipped";
 
 /// What a genuine token is worth, from worst to best.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum TokenCheck {
     Over,
     WrongAddress,
-    /// The session is bound to a device, and the request has no valid pass.
+    /// The session needs a proof beside its token, and the request has none.
     Unproven,
     /// Below the floor: someone else has moved the session on.
     Reused,
@@ -59,12 +53,12 @@ pub(crate) fn check_token(
         arrival.upload.is_expected
             && uploads::went_stale_within(&record, verified.generation, arrival.now, grace)
     };
-    // The address and the device come before the floor: a stranger with a stale copy must not end the session.
+    // The address and the proof come before the floor: a stranger with a stale copy must not end the session.
     let check = if !ceiling::is_live(&record, arrival.now, policy) {
         TokenCheck::Over
     } else if policy.ip_binding.is_some_and(|binding| !binding.allows(record.ip(), arrival.ip)) {
         TokenCheck::WrongAddress
-    } else if policy.pass_lifetime.is_some() && record.lacks_pass(arrival, policy) {
+    } else if features::lacks_proof(record, arrival, policy) {
         TokenCheck::Unproven
     } else if !record.is_below_floor(&verified) || policy.upload_grace.is_some_and(is_excused) {
         TokenCheck::Valid(verified.generation)
@@ -91,8 +85,13 @@ pub(crate) fn plain_token(
 }
 
 #[inline]
-pub(crate) fn decide(check: TokenCheck, arrival: &Arrival<'_>, policy: &Policy) -> Decision {
-    Decision::Refuse(match check {
+pub(crate) fn decide(
+    check: TokenCheck,
+    session: &Record,
+    arrival: &Arrival<'_>,
+    policy: &Policy,
+) -> Decision {
+    let refusal = match check {
         TokenCheck::Valid(_) => return Decision::Accept,
         TokenCheck::Over => return Decision::EndForTimeout,
         TokenCheck::Reused if policy.reuse_policy == ReusePolicy::EndSession => return Decision::EndForReuse,
@@ -103,16 +102,9 @@ pub(crate) fn decide(check: TokenCheck, arrival: &Arrival<'_>, policy: &Policy) 
         // token. A page has to be able to start a session, or no login form could work.
         TokenCheck::WrongAddress if arrival.is_poll() => Status::Lost(EndReason::ClientChanged, None),
         TokenCheck::WrongAddress => Status::Vacant(Some(EndReason::ClientChanged)),
-        // It will prove its key soon. A login page could replace the token meanwhile.
-        TokenCheck::Unproven if arrival.has_skipped_proof || arrival.has_side_cookie(SKIPPED) => {
-            Status::Failed(Error::new(ErrorKind::Unavailable, PROOF_SKIPPED).because(EndReason::ProofMissing))
-        }
-        // As with the address. A browser that has lost its key needs the login form.
-        TokenCheck::Unproven if arrival.is_poll() || arrival.is_background => {
-            Status::Lost(EndReason::ProofMissing, None)
-        }
-        TokenCheck::Unproven => Status::Vacant(Some(EndReason::ProofMissing)),
-    })
+        TokenCheck::Unproven => features::status_without_proof(session, arrival),
+    };
+    Decision::Refuse(refusal)
 }
 
 /// Whether "sign out of all accounts" ends the session of another slot. A stale token is enough
@@ -142,33 +134,33 @@ pub(crate) fn needs_write(
     arrival: &Arrival<'_>,
     policy: &Policy,
 ) -> bool {
-    !record.is_ended()
-        && (record.is_activity_due(arrival.now, arrival.action, policy.activity_write_interval)
-            || record.is_moved_on_by(verified, arrival, policy)
-            || record.is_format_1()
-            || unheld::is_marked(&record)
-            || policy.pass_lifetime.is_some() && record.settled_binding(arrival).is_some()
-            || ceiling::lowered(&record, policy).is_some())
+    if record.is_ended() {
+        return false;
+    }
+    record.is_activity_due(arrival.now, arrival.action, policy.activity_write_interval)
+        || record.is_moved_on_by(verified, arrival, policy)
+        || record.is_format_1()
+        || unheld::is_marked(record)
+        || features::needs_write(record, arrival, policy)
+        || ceiling::lowered(record, policy).is_some()
 }
 
-/// The record after the arrival of a valid token, unless that is not worth a write.
+/// The record after the arrival of a valid token, and the events for that. `None` if it is not worth a write.
 #[inline]
 pub(crate) fn accept(
     record: &Record,
     verified: &VerifiedToken,
     arrival: &Arrival<'_>,
     policy: &Policy,
-) -> Option<(Record, Progress)> {
-    needs_write(record, verified, arrival, policy).then(|| {
-        let mut draft = legacy::edit_upgraded(&record, policy.realm);
-        record.complete_realm(&mut draft, policy);
-        unheld::unmark(&mut draft);
-        draft.note_activity(arrival.now, arrival.action);
-        let mut progress = record.note_rotation(&mut draft, verified, arrival, policy);
-        if let Some(binding) = policy.pass_lifetime.and_then(|_| record.settled_binding(arrival)) {
-            draft.set_binding(&binding, record.device_key());
-            progress.binding_rests = binding.is_confirmed == 0;
-        }
-        (draft.finish(), progress)
-    })
+) -> Option<(Record, Vec<EventKind>)> {
+    if !needs_write(record, verified, arrival, policy) {
+        return None;
+    }
+    let mut draft = legacy::edit_upgraded(record, policy.realm);
+    record.complete_realm(&mut draft, policy);
+    unheld::unmark(&mut draft);
+    draft.note_activity(arrival.now, arrival.action);
+    let mut events = record.note_rotation(&mut draft, verified, arrival, policy);
+    events.extend(features::note_arrival(record, &mut draft, arrival, policy));
+    Some((draft.finish(), events))
 }

@@ -17,6 +17,9 @@ const LIFETIME: Millis = 600_000;
 /// A waiting session outlasts its request, so that it can still be told the outcome.
 pub(super) const PATIENCE: Millis = LIFETIME + 60_000;
 
+const VERDICT: Extra = Extra::new("v");
+const AWAITED: Extra = Extra::new("w");
+const NOTICES: Extra = Extra::new("n");
 const TRIES: u8 = 3;
 
 /// For how long after its login a session can deny a request for good. An older one may be a thief's,
@@ -94,7 +97,7 @@ pub(crate) fn waiting_session(
     draft.set_idle_timeout(terms.idle_timeout().map(|idle| idle.max(PATIENCE)));
     draft.head.deadline = terms.deadline().max(now + PATIENCE).into();
     draft.head.flags = (terms.head().flags & PERSISTENT) | UNPRESENTED;
-    draft.set_extra(Extra::Awaited, request.id().as_bytes());
+    draft.set_extra(AWAITED, request.id().as_bytes());
     (draft.finish_as_first(), token)
 }
 
@@ -183,18 +186,18 @@ impl Record {
     }
 
     fn verdict(&self) -> Verdict {
-        Verdict::read_from_bytes(self.extra(Extra::Verdict)).unwrap_or_default()
+        Verdict::read_from_bytes(self.extra(VERDICT)).unwrap_or_default()
     }
 
     fn with_verdict(&self, verdict: Verdict) -> Self {
-        self.edited(|draft| draft.set_extra(Extra::Verdict, verdict.as_bytes()))
+        self.edited(|draft| draft.set_extra(VERDICT, verdict.as_bytes()))
     }
 }
 
 /// A session.
 impl Record {
     pub(crate) fn awaited_request(&self) -> Option<SessionId> {
-        self.extra(Extra::Awaited).try_into().ok().map(SessionId::from_bytes)
+        self.extra(AWAITED).try_into().ok().map(SessionId::from_bytes)
     }
 
     /// The requests that it has been told of, newest first.
@@ -211,17 +214,16 @@ impl Record {
         (is_change && !self.is_ended() && !self.is_format_1()).then(|| {
             let others = self.live_notices(now).filter(|notice| notice.request != own.request);
             let notices = Vec::from_iter(is_due.then_some(own).into_iter().chain(others).take(SHOWN));
-            self.edited(|draft| draft.set_extra(Extra::Notices, notices.as_bytes()))
+            self.edited(|draft| draft.set_extra(NOTICES, notices.as_bytes()))
         })
     }
 
     pub(crate) fn without_notices(&self) -> Option<Self> {
-        (!self.extra(Extra::Notices).is_empty())
-            .then(|| self.edited(|draft| draft.set_extra(Extra::Notices, &[])))
+        (!self.extra(NOTICES).is_empty()).then(|| self.edited(|draft| draft.set_extra(NOTICES, &[])))
     }
 
     fn live_notices(&self, now: Millis) -> impl Iterator<Item = Notice> {
-        let all = <[Notice]>::ref_from_bytes(self.extra(Extra::Notices)).unwrap_or_default();
+        let all = <[Notice]>::ref_from_bytes(self.extra(NOTICES)).unwrap_or_default();
         all.iter().copied().filter(move |notice| now < notice.until.get())
     }
 }

@@ -17,7 +17,7 @@ pub(crate) struct Arrival<'a> {
     pub(crate) declines_offers: bool,
     /// The client says that this is no page load, but an image, a `fetch` or a form.
     pub(crate) is_background: bool,
-    /// The browser says that it could not prove its key just now.
+    /// The browser says that it could not get its proof just now.
     pub(crate) has_skipped_proof: bool,
     /// The names and values of the other secrets that the client holds.
     pub(crate) side_cookies: &'a [(Box<str>, Box<str>)],

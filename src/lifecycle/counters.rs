@@ -22,7 +22,7 @@ pub(super) struct Counters {
 impl Counters {
     #[inline(always)]
     pub(super) fn of(session: &Record) -> Self {
-        match session.extra(Extra::Rotation) {
+        match session.extra(Extra::ROTATION) {
             [] if session.is_format_1() => Self { current: CURRENT_OF_FORMAT_1.into(), ..Self::default() },
             stored => Self::read_from_bytes(stored).unwrap_or_default(),
         }

@@ -14,6 +14,8 @@ pub(crate) const RESERVED_PREFIX: &str = "\u{10ffff}vigil:";
 /// A shelf's name stays within the 512 bytes of a user ID. Owners who share one are told apart by the record.
 const OWNER_BYTES: usize = 480;
 
+const USED: Extra = Extra::new("u");
+
 const USE_WRITE_INTERVAL: Millis = 600_000;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -58,17 +60,17 @@ impl Record {
         let first =
             NewRecord { user: &reserved_id, ip: None, reason_kept_for, ..origin }.into_record(&family, now);
         let mut draft = first.edit();
-        draft.set_extra(Extra::Kind, &[&[secret.kind.letter()], origin.user.as_bytes()].concat());
+        draft.set_extra(Extra::KIND, &[&[secret.kind.letter()], origin.user.as_bytes()].concat());
         if let Some(stamp) = origin.stamp {
-            draft.set_extra(Extra::Stamp, &stamp.for_credential());
+            draft.set_extra(Extra::STAMP, &stamp.for_credential());
         }
-        draft.set_extra(Extra::Address, &origin.ip.map(ip_octets).unwrap_or_default());
+        draft.set_extra(Extra::ADDRESS, &origin.ip.map(ip_octets).unwrap_or_default());
         draft.finish_as_first()
     }
 
     /// `None` for a session.
     pub(crate) fn kind(&self) -> Option<Kind> {
-        Kind::of(*self.extra(Extra::Kind).first()?)
+        Kind::of(*self.extra(Extra::KIND).first()?)
     }
 
     pub(crate) fn is_proved_by(&self, secret: &Secret, policy: &Policy) -> bool {
@@ -77,7 +79,7 @@ impl Record {
     }
 
     pub(crate) fn last_used(&self) -> Option<Millis> {
-        (!self.extra(Extra::Used).is_empty()).then(|| self.last_seen())
+        (!self.extra(USED).is_empty()).then(|| self.last_seen())
     }
 
     /// The record after a use, unless that is not worth a write.
@@ -87,8 +89,8 @@ impl Record {
             self.edited(|draft| {
                 self.complete_realm(draft, policy);
                 draft.note_activity(now, None);
-                draft.set_extra(Extra::Used, &[1]);
-                draft.set_extra(Extra::Address, &ip.map(ip_octets).unwrap_or_default());
+                draft.set_extra(USED, &[1]);
+                draft.set_extra(Extra::ADDRESS, &ip.map(ip_octets).unwrap_or_default());
             })
         })
     }

@@ -88,7 +88,7 @@ impl Draft<'_> {
         self.head.idle_timeout = 0.into();
         // The nonce stays, so that only a genuine token learns the reason or follows the link.
         if self.head.format == FORMAT {
-            for extra in [Extra::Rises, Extra::Address, Extra::Stamp] {
+            for extra in [Extra::RISES, Extra::ADDRESS, Extra::STAMP] {
                 self.set_extra(extra, &[]);
             }
         } else {

@@ -5,75 +5,49 @@
 //! write, unless it starts with a capital: that marks a part which must not be ignored, such as
 //! another kind of credential, and the record then counts as one of a newer format.
 
-use super::{Data, Kind};
+use super::Data;
 
+/// The key of one extra. A feature defines its own, and `docs/stores.md` lists them all.
 #[derive(Clone, Copy)]
-pub(crate) enum Extra {
-    /// The hashes of the tokens that format 1 issued.
-    Legacy,
-    /// For a credential other than a session: its kind, and its owner.
-    Kind,
-    /// Where a credential was last seen.
-    Address,
-    /// That a credential has been used.
-    Used,
-    /// A login request's wrong codes, and whether it is approved.
-    Verdict,
-    /// The login request that an anonymous session waits for.
-    Awaited,
-    /// The session that waits for a login request.
-    Waiter,
-    /// The login requests that a signed-in session could approve.
-    Notices,
-    /// The browser's key, and the passes that it has earned.
-    Binding,
-    /// The forms of the pages that a session has sent.
-    #[cfg(feature = "admin")]
-    Forms,
-    /// What the user's auth hash was when the record was made.
-    Stamp,
-    /// The generation and the floor, once the session has rotated.
-    Rotation,
-    /// When the user last confirmed the login.
-    Confirmed,
-    /// The start of the realm's hash, for rules that have no token to go by.
-    RealmTag,
-    /// The rest of that hash.
-    RealmRest,
-    /// The new IDs that a session has begun to move to.
-    Moves,
-    /// When the floor rose, for late uploads.
-    Rises,
-}
+pub(crate) struct Extra(&'static str);
+
+/// The first bytes of [`Extra::KIND`] that this release knows.
+pub(crate) const KNOWN_KINDS: &[u8] = b"alt";
 
 impl Extra {
+    /// The hashes of the tokens that format 1 issued.
+    pub(super) const LEGACY: Self = Extra::new("1");
+    /// For a credential other than a session: its kind, and its owner.
+    pub(crate) const KIND: Self = Extra::new("K");
+    /// Where a credential was last seen.
+    pub(crate) const ADDRESS: Self = Extra::new("a");
+    /// The generation and the floor, once the session has rotated.
+    pub(super) const ROTATION: Self = Extra::new("g");
+    /// What the user's auth hash was when the record was made.
+    pub(crate) const STAMP: Self = Extra::new("h");
+    /// When the user last confirmed the login.
+    pub(super) const CONFIRMED: Self = Extra::new("l");
+    /// The start of the realm's hash, for rules that have no token to go by.
+    pub(super) const REALM_TAG: Self = Extra::new("m");
+    /// The rest of that hash.
+    pub(super) const REALM_REST: Self = Extra::new("o");
+    /// When the floor rose, for late uploads.
+    pub(super) const RISES: Self = Extra::new("r");
+    /// The new IDs that a session has begun to move to.
+    pub(super) const MOVES: Self = Extra::new("s");
+
+    pub(crate) const fn new(key: &'static str) -> Self {
+        Self(key)
+    }
+
     pub(super) fn key(self) -> &'static str {
-        match self {
-            Self::Legacy => "1",
-            Self::Kind => "K",
-            Self::Address => "a",
-            Self::Binding => "b",
-            Self::Used => "u",
-            Self::Verdict => "v",
-            Self::Awaited => "w",
-            Self::Waiter => "t",
-            Self::Notices => "n",
-            #[cfg(feature = "admin")]
-            Self::Forms => "f",
-            Self::Rotation => "g",
-            Self::Stamp => "h",
-            Self::Confirmed => "l",
-            Self::RealmTag => "m",
-            Self::RealmRest => "o",
-            Self::Rises => "r",
-            Self::Moves => "s",
-        }
+        self.0
     }
 }
 
 pub(super) fn are_understood(extras: Data<'_>) -> bool {
     extras.entries().all(|entry| match entry {
-        (b"K", [letter, ..]) => Kind::of(*letter).is_some(),
+        (b"K", [letter, ..]) => KNOWN_KINDS.contains(letter),
         (key, _) => !key.first().is_some_and(u8::is_ascii_uppercase),
     })
 }

@@ -2,6 +2,9 @@
 
 use super::{Extra, Millis, Record};
 
+/// The forms of the pages that a session has sent.
+const FORMS: Extra = Extra::new("f");
+
 /// As many as a user can hold app passwords by default.
 const REMEMBERED: usize = 50;
 
@@ -14,11 +17,11 @@ impl Record {
     /// The session once it has sent the form; `None` if it has before, or the form is not its own.
     pub(crate) fn with_form_sent(&self, form: &str) -> Option<Self> {
         let (login, number) = form.split_once('.')?;
-        let (number, sent) = (number.parse::<u32>().ok()?.to_le_bytes(), self.extra(Extra::Forms));
+        let (number, sent) = (number.parse::<u32>().ok()?.to_le_bytes(), self.extra(FORMS));
         let is_new =
             login.parse::<Millis>() == Ok(self.created()) && !sent.chunks(4).any(|each| each == number);
         let all = [&number, &sent[..sent.len().min(4 * (REMEMBERED - 1))]].concat();
         (is_new && !self.is_ended() && !self.is_format_1())
-            .then(|| self.edited(|draft| draft.set_extra(Extra::Forms, &all)))
+            .then(|| self.edited(|draft| draft.set_extra(FORMS, &all)))
     }
 }

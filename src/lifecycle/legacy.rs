@@ -28,7 +28,7 @@ pub(super) fn generation(session: &Record, token: &Token, realm: Realm) -> Optio
     let legacy = if session.is_format_1() {
         Legacy::of_format_1(session, realm)
     } else {
-        Legacy::read_from_bytes(session.extra(Extra::Legacy)).ok()?
+        Legacy::read_from_bytes(session.extra(Extra::LEGACY)).ok()?
     };
     if legacy.realm != realm {
         return None;
@@ -45,8 +45,8 @@ pub(super) fn edit_upgraded(session: &Record, realm: Realm) -> Draft<'_> {
         draft.leave_format_1();
         draft.head.nonce = rand::random();
         draft.head.current = SecretHash::default();
-        draft.set_extra(Extra::Legacy, Legacy::of_format_1(session, realm).as_bytes());
-        draft.set_extra(Extra::Rotation, Counters::of(session).as_bytes());
+        draft.set_extra(Extra::LEGACY, Legacy::of_format_1(session, realm).as_bytes());
+        draft.set_extra(Extra::ROTATION, Counters::of(session).as_bytes());
     }
     draft
 }

@@ -129,7 +129,7 @@ pub(crate) fn confirmed(session: &Record, now: Millis) -> Option<Record> {
     if session.is_ended() {
         return None;
     }
-    Some(session.with_extra(Extra::Confirmed, &now.to_le_bytes()))
+    Some(session.with_extra(Extra::CONFIRMED, &now.to_le_bytes()))
 }
 
 /// `None` if the record has that role already, or has ended.

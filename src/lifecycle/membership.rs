@@ -21,7 +21,7 @@ impl Reach {
 impl Record {
     /// A session from format 1 that nobody has used since names no realm, and so is of any.
     pub(crate) fn is_of_realm(&self, policy: &Policy) -> bool {
-        self.extra(Extra::RealmTag).is_empty()
+        self.extra(Extra::REALM_TAG).is_empty()
             || self.names(policy.realm)
             || self.other_spelling(policy).is_some()
     }
@@ -33,7 +33,7 @@ impl Record {
 
     /// The record's realm, if that is the layer's under another prefix of the cookie.
     pub(super) fn other_spelling(&self, policy: &Policy) -> Option<Realm> {
-        let is_named = self.extra(Extra::RealmRest).get(size_of::<Realm>() - TAG) == Some(&NAMED);
+        let is_named = self.extra(Extra::REALM_REST).get(size_of::<Realm>() - TAG) == Some(&NAMED);
         if is_named || self.names(policy.realm) {
             return None;
         }
@@ -42,15 +42,15 @@ impl Record {
 
     /// Adds the rest of the hash to a record that has only the tag. Its secret must have been checked.
     pub(crate) fn complete_realm(&self, draft: &mut Draft<'_>, policy: &Policy) {
-        if self.extra(Extra::RealmRest).is_empty() {
+        if self.extra(Extra::REALM_REST).is_empty() {
             draft.set_realm(self.realm_of_secrets(policy), policy.realm_spellings.is_none());
         }
     }
 
     fn names(&self, realm: Realm) -> bool {
-        let rest = self.extra(Extra::RealmRest);
+        let rest = self.extra(Extra::REALM_REST);
         let has_rest = rest.is_empty() || rest.starts_with(&realm.0[TAG..]);
-        self.extra(Extra::RealmTag) == realm.tag() && has_rest
+        self.extra(Extra::REALM_TAG) == realm.tag() && has_rest
     }
 }
 
@@ -60,7 +60,7 @@ impl Draft<'_> {
         if is_named {
             rest.push(NAMED);
         }
-        self.set_extra(Extra::RealmTag, realm.tag());
-        self.set_extra(Extra::RealmRest, &rest);
+        self.set_extra(Extra::REALM_TAG, realm.tag());
+        self.set_extra(Extra::REALM_REST, &rest);
     }
 }

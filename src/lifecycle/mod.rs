@@ -6,7 +6,6 @@ pub(crate) mod admission;
 mod app_password;
 pub(crate) mod approval;
 mod arrival;
-mod binding;
 pub(crate) mod ceiling;
 mod changes;
 pub(crate) mod commit;
@@ -18,8 +17,9 @@ pub(crate) mod ending;
 mod error;
 mod event_kind;
 pub(crate) mod expiry;
-mod extras;
+pub(crate) mod extras;
 mod family;
+pub(crate) mod features;
 #[cfg(feature = "admin")]
 mod forms;
 mod frame;
@@ -31,13 +31,9 @@ pub(crate) mod login;
 mod membership;
 pub(crate) mod new_record;
 mod policy;
-#[cfg(feature = "device-binding")]
-pub(crate) mod proof;
 mod realm;
 mod reason;
 pub(crate) mod record;
-#[cfg(feature = "device-binding")]
-pub(crate) mod renewal;
 mod rotation;
 mod secret;
 pub(crate) mod stamp;
@@ -73,7 +69,7 @@ pub(crate) use self::{
     new_record::NewRecord,
     policy::Policy,
     realm::Realm,
-    rotation::{Progress, VerifiedToken},
+    rotation::VerifiedToken,
     secret::Secret,
     stamp::Stamp,
     status::Status,

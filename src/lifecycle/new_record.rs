@@ -90,10 +90,10 @@ impl<'a> NewRecord<'a> {
         let mut draft = Draft::blank(head, self.data);
         draft.set_realm(family.realm, family.is_realm_named);
         if let Some(stamp) = self.stamp {
-            draft.set_extra(Extra::Stamp, stamp.for_session());
+            draft.set_extra(Extra::STAMP, stamp.for_session());
         }
         if let Some(time) = self.proved_at {
-            draft.set_extra(Extra::Confirmed, &time.to_le_bytes());
+            draft.set_extra(Extra::CONFIRMED, &time.to_le_bytes());
         }
         if let Some(predecessor) = &self.predecessor {
             draft.set(Field::Link, predecessor.as_bytes());
@@ -117,7 +117,7 @@ pub(crate) fn regenerated(old: &Record, family: &Family, now: Millis, policy: &P
     draft.head.current = family.secret;
     draft.head.nonce = family.nonce;
     unheld::mark_if_it_matters(&mut draft, policy);
-    for of_old_family in [Extra::Legacy, Extra::Rotation, Extra::Rises, Extra::Moves] {
+    for of_old_family in [Extra::LEGACY, Extra::ROTATION, Extra::RISES, Extra::MOVES] {
         draft.set_extra(of_old_family, &[]);
     }
     draft.set_realm(family.realm, family.is_realm_named);

@@ -126,8 +126,8 @@ pub(crate) struct Policy {
     pub(crate) max_accounts: usize,
     pub(crate) max_app_passwords: usize,
     pub(crate) ip_binding: Option<IpBinding>,
-    /// `None` unless sessions are bound to devices.
-    pub(crate) pass_lifetime: Option<Millis>,
+    /// Whether a feature may ask for a proof beside the token.
+    pub(crate) needs_proof: bool,
 }
 
 impl Default for Policy {
@@ -151,7 +151,7 @@ impl Default for Policy {
             max_accounts: 8,
             max_app_passwords: 50,
             ip_binding: None,
-            pass_lifetime: None,
+            needs_proof: false,
         }
     }
 }

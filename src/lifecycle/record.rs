@@ -187,7 +187,7 @@ impl Record {
     /// When the user last proved who they are.
     pub(crate) fn login_time(&self) -> Option<Millis> {
         self.user_id()?;
-        let confirmed = self.extra(Extra::Confirmed).try_into().map(Millis::from_le_bytes);
+        let confirmed = self.extra(Extra::CONFIRMED).try_into().map(Millis::from_le_bytes);
         Some(confirmed.unwrap_or(self.created()))
     }
 
@@ -215,12 +215,12 @@ impl Record {
 
     /// Whether it is a session, and no other kind of credential.
     pub(crate) fn is_session(&self) -> bool {
-        self.extra(Extra::Kind).is_empty()
+        self.extra(Extra::KIND).is_empty()
     }
 
     /// The user of a session or of a credential.
     pub(crate) fn owner(&self) -> Option<&str> {
-        match self.extra(Extra::Kind) {
+        match self.extra(Extra::KIND) {
             [] => self.user_id(),
             [_kind, owner @ ..] => str::from_utf8(owner).ok(),
         }
@@ -228,7 +228,7 @@ impl Record {
 
     /// Where a session started, or where a credential was last seen.
     pub(crate) fn address(&self) -> Option<IpAddr> {
-        self.ip().or_else(|| ip_from_octets(self.extra(Extra::Address)))
+        self.ip().or_else(|| ip_from_octets(self.extra(Extra::ADDRESS)))
     }
 
     /// Random bytes that only the store has, and that stay the same in every version.

@@ -7,7 +7,8 @@
 use zerocopy::IntoBytes;
 
 use super::{
-    Arrival, Counters, Draft, Extra, Generation, Millis, Policy, Realm, Record, Token, legacy, uploads,
+    Arrival, Counters, Draft, EventKind, Extra, Generation, Millis, Policy, Realm, Record, Token, legacy,
+    uploads,
 };
 
 /// Ignored offers are counted in thousandths of an ID lifetime, and reported at ten lifetimes.
@@ -22,15 +23,6 @@ const LONGEST_PAUSE: u16 = 5 * LIFETIME;
 pub(crate) struct VerifiedToken {
     pub(super) family: [u8; 16],
     pub(super) generation: Generation,
-}
-
-/// What a request has changed about the rotation and the binding, for events.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Progress {
-    pub(crate) rotated: bool,
-    pub(crate) store_lost_writes: bool,
-    pub(crate) offers_ignored: bool,
-    pub(crate) binding_rests: bool,
 }
 
 impl VerifiedToken {
@@ -83,30 +75,37 @@ impl Record {
                 && raises_floor(self.secret_age(arrival.now), arrival, policy)
     }
 
-    /// Puts into `draft` what the request shows of the rotation.
+    /// Puts into `draft` what the request shows of the rotation, and returns the events for that.
     pub(super) fn note_rotation(
         &self,
         draft: &mut Draft<'_>,
         verified: &VerifiedToken,
         arrival: &Arrival<'_>,
         policy: &Policy,
-    ) -> Progress {
-        let (old, mut progress) = (Counters::of(self), Progress::default());
+    ) -> Vec<EventKind> {
+        let mut events = Vec::new();
+        let old = Counters::of(self);
         let Some(ahead) = verified.generation.checked_sub(old.current.get()) else {
-            return progress;
+            return events;
         };
         let mut new = old;
         if ahead > 0 {
-            (new.current, new.ignored) = (verified.generation.into(), 0.into());
+            new.current = verified.generation.into();
+            new.ignored = 0.into();
             draft.head.rotated = arrival.now.into();
             let realm = self.realm_of_secrets(policy);
             let token = Token::of(verified.family, verified.generation, &draft.head.nonce, realm);
             draft.head.current = token.secret_hash(realm);
             // An offer is never more than one ahead of what the store had at the time.
-            (progress.rotated, progress.store_lost_writes) = (true, ahead > 1);
+            if ahead > 1 {
+                events.push(EventKind::StoreRollback);
+            }
+            events.push(EventKind::Rotated);
         } else if old.ignored < IGNORED_TOO_LONG {
             new.ignored += self.time_ignored(arrival, policy);
-            progress.offers_ignored = new.ignored >= IGNORED_TOO_LONG;
+            if new.ignored >= IGNORED_TOO_LONG {
+                events.push(EventKind::OffersIgnored);
+            }
         }
         let age = arrival.now.saturating_sub(draft.head.rotated.get());
         if new.floor < new.current && raises_floor(age, arrival, policy) {
@@ -114,9 +113,9 @@ impl Record {
             uploads::note_rise(self, draft, old.floor.get(), arrival.now, policy);
         }
         if new != old {
-            draft.set_extra(Extra::Rotation, new.as_bytes());
+            draft.set_extra(Extra::ROTATION, new.as_bytes());
         }
-        progress
+        events
     }
 
     /// Whether a response that leaves at `now` offers the holder a newer token.

@@ -20,7 +20,7 @@ impl Stamp {
     }
 
     pub(crate) fn of_session(session: &Record) -> Option<Self> {
-        is_stamped(session).then(|| Self(session.extra(Extra::Stamp).to_vec()))
+        is_stamped(session).then(|| Self(session.extra(Extra::STAMP).to_vec()))
     }
 
     pub(crate) fn auth_hash(&self) -> &[u8] {
@@ -45,7 +45,7 @@ impl Stamp {
         if is_stamped(record) || record.is_ended() || record.is_format_1() {
             return None;
         }
-        Some(record.with_extra(Extra::Stamp, &self.as_kept_in(record)))
+        Some(record.with_extra(Extra::STAMP, &self.as_kept_in(record)))
     }
 
     fn as_kept_in(&self, record: &Record) -> Vec<u8> {
@@ -56,7 +56,7 @@ impl Stamp {
 opaque_debug!(Stamp);
 
 pub(crate) fn is_stamped(record: &Record) -> bool {
-    !record.extra(Extra::Stamp).is_empty()
+    !record.extra(Extra::STAMP).is_empty()
 }
 
 /// Whether the record is good for a user who has the `current` stamp, or is gone. One without a stamp is
@@ -68,5 +68,5 @@ pub(crate) fn fits(record: &Record, current: Option<&Stamp>) -> bool {
     if !is_stamped(record) {
         return true;
     }
-    record.extra(Extra::Stamp).ct_eq(&current.as_kept_in(record)).into()
+    record.extra(Extra::STAMP).ct_eq(&current.as_kept_in(record)).into()
 }

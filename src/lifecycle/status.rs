@@ -14,9 +14,9 @@ pub(crate) enum Status {
     /// The session ended while the request ran, or is another party's. Only a login starts a new
     /// one, because any other new token might overwrite a good one.
     Lost(EndReason, Option<Record>),
-    /// The browser has to drop the pass of this name, and ask again. No handler runs.
-    #[cfg(feature = "device-binding")]
-    StalePass(String),
+    /// The browser has to drop the side cookie of this name, get a new proof and ask again. No handler runs.
+    #[cfg_attr(not(feature = "device-binding"), expect(dead_code))]
+    StaleProof(String),
     /// The session can be neither used nor taken for absent.
     Failed(Error),
 }
@@ -73,8 +73,7 @@ impl Status {
             Self::Vacant(reason) => *reason,
             Self::Ended(record) => record.end_reason(),
             Self::Lost(reason, _) => Some(*reason),
-            #[cfg(feature = "device-binding")]
-            Self::StalePass(_) => Some(EndReason::ProofMissing),
+            Self::StaleProof(_) => Some(EndReason::ProofMissing),
             Self::Failed(error) => error.end_reason(),
         }
     }

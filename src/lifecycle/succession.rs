@@ -6,7 +6,8 @@
 //! would move on, and a copy of the old token could stay in use with nobody left to notice.
 
 use super::{
-    Data, EndReason, Extra, Field, Millis, Record, SameBrowser, approval::PATIENCE, ending::STRAGGLER_WINDOW,
+    Data, EndReason, Field, Millis, Record, SameBrowser, approval::PATIENCE, ending::STRAGGLER_WINDOW,
+    features,
 };
 
 /// How often the new record catches up with parallel writes before the old one ends regardless.
@@ -68,7 +69,7 @@ pub(crate) fn catch_up(new: &Record, old: &Record, carry: CarryOver) -> Option<R
             draft.make_persistent();
         }
         draft.set(Field::Role, old.field(Field::Role));
-        for extra in [Extra::Binding] {
+        for extra in features::KEPT_THROUGH_A_MOVE {
             draft.set_extra(extra, old.extra(extra));
         }
         draft.note_activity(old.last_active(), Some(old.path().unwrap_or_default()));
@@ -83,7 +84,7 @@ fn lags_behind(new: &Record, old: &Record) -> bool {
         || new.is_persistent() != old.is_persistent()
         || new.role() != old.role()
         || new.last_active() < old.last_active()
-        || [Extra::Binding].iter().any(|extra| new.extra(*extra) != old.extra(*extra))
+        || features::KEPT_THROUGH_A_MOVE.iter().any(|extra| new.extra(*extra) != old.extra(*extra))
 }
 
 /// Ends `old` in favour of `new`. In the first rounds it waits for `new` to catch up, so that a

@@ -96,7 +96,10 @@ fn what_is_done_about_a_token() {
         ),
     ] {
         let policy = Policy { reuse_policy, ..Policy::default() };
-        assert_eq!(format!("{:?}", admission::decide(check, &arrival, &policy)), format!("{decision:?}"));
+        assert_eq!(
+            format!("{:?}", admission::decide(check, &session("ann", 0).0, &arrival, &policy)),
+            format!("{decision:?}")
+        );
         assert_eq!(admission::may_end(check, &policy), ends_with_all, "{check:?}");
     }
     let (policy, live) = (Policy { max_accounts: 2, ..Policy::default() }, Some(TokenCheck::Reused));

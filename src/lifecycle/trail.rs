@@ -20,7 +20,7 @@ pub(crate) fn with_move_begun(session: &Record, new: SessionId) -> Option<Record
 
 /// The IDs that the session has begun to move to, newest first.
 pub(crate) fn moves(session: &Record) -> impl Iterator<Item = SessionId> {
-    let ids = <[[u8; 16]]>::ref_from_bytes(session.extra(Extra::Moves)).unwrap_or_default();
+    let ids = <[[u8; 16]]>::ref_from_bytes(session.extra(Extra::MOVES)).unwrap_or_default();
     ids.iter().copied().map(SessionId::from_bytes)
 }
 
@@ -54,5 +54,5 @@ fn note_move(session: &Record, draft: &mut Draft<'_>, new: SessionId) {
     let earlier = moves(session).filter(|id| *id != new);
     let ids = [new].into_iter().chain(earlier).take(MOST_MOVES);
     let bytes: Vec<[u8; 16]> = ids.map(|id| *id.as_bytes()).collect();
-    draft.set_extra(Extra::Moves, bytes.as_bytes());
+    draft.set_extra(Extra::MOVES, bytes.as_bytes());
 }

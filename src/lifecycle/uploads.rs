@@ -44,11 +44,11 @@ pub(super) fn note_rise(
             kept.push(Rise { from: old_floor.into(), at: now.into() });
         }
     }
-    draft.set_extra(Extra::Rises, kept.as_bytes());
+    draft.set_extra(Extra::RISES, kept.as_bytes());
 }
 
 fn rises(session: &Record) -> &[Rise] {
-    <[Rise]>::ref_from_bytes(session.extra(Extra::Rises)).unwrap_or_default()
+    <[Rise]>::ref_from_bytes(session.extra(Extra::RISES)).unwrap_or_default()
 }
 
 impl Rise {

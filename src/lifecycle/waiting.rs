@@ -9,17 +9,20 @@ use super::{Extra, Record, SessionId, unheld};
 /// The most requests that wait for one user. One password could otherwise fill the store.
 pub(crate) const MOST_WAITING: usize = 100;
 
+const WAITER: Extra = Extra::new("t");
+const VERDICT: Extra = Extra::new("v");
+
 /// A login request.
 impl Record {
     /// The session that waits for it. Release 0.1.1 does not say.
     pub(crate) fn waiter(&self) -> Option<SessionId> {
-        self.extra(Extra::Waiter).try_into().ok().map(SessionId::from_bytes)
+        self.extra(WAITER).try_into().ok().map(SessionId::from_bytes)
     }
 
     /// For a request that has not been stored yet.
     pub(crate) fn with_waiter(&self, session: SessionId) -> Self {
         let mut draft = self.edit();
-        draft.set_extra(Extra::Waiter, session.as_bytes());
+        draft.set_extra(WAITER, session.as_bytes());
         draft.finish_as_first()
     }
 
@@ -34,7 +37,7 @@ impl Record {
     pub(crate) fn taken_over_by(&self, second: &Self) -> Self {
         let mut draft = second.edit();
         draft.take_place_of(self);
-        draft.set_extra(Extra::Verdict, self.extra(Extra::Verdict));
+        draft.set_extra(VERDICT, self.extra(VERDICT));
         draft.finish()
     }
 }

@@ -17,10 +17,11 @@ use crate::{
 /// The name, user agent and path come from outside: escape them before you show them.
 #[derive(Clone)]
 pub struct SessionInfo {
-    record: Record,
+    pub(crate) record: Record,
     status: SessionStatus,
     requests_in_flight: usize,
-    is_device_bound: bool,
+    /// As in the layer's policy.
+    pub(crate) needs_proof: bool,
 }
 
 /// Whether the user is at the keyboard.
@@ -100,11 +101,6 @@ impl SessionInfo {
         self.requests_in_flight
     }
 
-    /// Whether its browser has bound it to a device, so that a copy of its cookie opens nothing.
-    pub fn is_device_bound(&self) -> bool {
-        self.is_device_bound
-    }
-
     pub(super) fn of_live(record: &Record, engine: &Engine) -> Option<Self> {
         let (now, record) = (engine.now(), ceiling::applied(&record, &engine.config.policy));
         let is_idle = now.saturating_sub(record.last_active()) >= engine.config.idle_status_after;
@@ -112,7 +108,7 @@ impl SessionInfo {
             record: Record::clone(&record),
             status: if is_idle { SessionStatus::Idle } else { SessionStatus::Active },
             requests_in_flight: engine.in_flight.get(record.id()),
-            is_device_bound: engine.config.policy.pass_lifetime.is_some() && record.is_device_bound(),
+            needs_proof: engine.policy().needs_proof,
         })
     }
 }

@@ -62,20 +62,6 @@ impl Session {
         !matches!(self.0.read().presented, Presented::Session(_))
     }
 
-    /// Whether this request has shown that it comes from the device that the session is bound to. It has
-    /// not without the builder's `device_binding`, in a browser that cannot bind, or just after a login.
-    ///
-    /// ```
-    /// # use http::StatusCode;
-    /// async fn pay(session: tower_vigil::Session) -> StatusCode {
-    ///     if session.is_device_bound() { StatusCode::OK } else { StatusCode::FORBIDDEN }
-    /// }
-    /// ```
-    pub fn is_device_bound(&self) -> bool {
-        let has_pass = self.0.read().live().is_some_and(|record| record.has_pass(&self.0.visit.arrival()));
-        has_pass && self.0.policy().pass_lifetime.is_some()
-    }
-
     /// Whether the request is a poll, and so does not count as activity.
     pub fn is_poll(&self) -> bool {
         self.0.visit.is_poll

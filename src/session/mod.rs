@@ -15,8 +15,6 @@ mod logout;
 
 mod accounts;
 mod approval;
-#[cfg(feature = "device-binding")]
-mod binding;
 #[cfg(any(feature = "tower-sessions-0_14", feature = "tower-sessions-0_15"))]
 mod bridged;
 pub(crate) mod commit;

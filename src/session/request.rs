@@ -42,6 +42,13 @@ pub(crate) struct Outcome {
     pub(crate) poll: Option<Result<Millis, EndReason>>,
 }
 
+impl Outcome {
+    #[inline]
+    pub(crate) fn changes_secrets(&self) -> bool {
+        !self.token_changes.is_empty() || !self.side_cookies.is_empty()
+    }
+}
+
 impl RequestSession {
     /// `status` is what is known before any token is looked at.
     #[inline]

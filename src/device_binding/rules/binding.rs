@@ -9,15 +9,17 @@ use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned, little_endian::U64};
 
-use super::{Arrival, Draft, Extra, Millis, Policy, Record, first_half};
+use crate::lifecycle::{Arrival, Draft, Extra, Millis, Record, first_half};
+
+/// A [`Binding`], and then the browser's key.
+pub(crate) const BINDING: Extra = Extra::new("b");
 
 /// For how long after a registration requests may arrive that were sent before it.
 pub(super) const IN_FLIGHT: Millis = 10_000;
 
-/// The browser's key follows it.
 #[derive(Clone, Copy, PartialEq, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]
-pub(super) struct Binding {
+pub(crate) struct Binding {
     /// The ID that the session had when it was bound. The browser knows it by that.
     pub(super) first_id: [u8; 16],
     pub(super) registered: U64,
@@ -32,14 +34,33 @@ pub(super) struct Binding {
 
 #[derive(Clone, Copy, PartialEq, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]
-pub(super) struct Pass {
+pub(crate) struct Pass {
     pub(super) hash: [u8; 16],
     pub(super) until: U64,
 }
 
 impl Binding {
+    pub(in crate::device_binding) fn of(session: &Record) -> Option<Self> {
+        let (binding, _key) = Self::read_from_prefix(session.extra(BINDING)).ok()?;
+        Some(binding)
+    }
+
+    pub(super) fn write(&self, key: &[u8], draft: &mut Draft<'_>) {
+        draft.set_extra(BINDING, &[self.as_bytes(), key].concat());
+    }
+
+    /// `false` while it rests.
+    pub(in crate::device_binding) fn holds(&self) -> bool {
+        self.holds_from.get() != Millis::MAX
+    }
+
+    /// The name of its pass, if the request has one under that, good or not.
+    pub(in crate::device_binding) fn presented_pass(&self, arrival: &Arrival<'_>) -> Option<String> {
+        self.presented(arrival).next().map(|_| self.pass_name())
+    }
+
     /// Each binding has a name of its own, since a browser goes on renewing one whose token it has lost.
-    pub(super) fn pass_name(&self) -> String {
+    pub(in crate::device_binding) fn pass_name(&self) -> String {
         format!("bound-{:08x}", self.tag())
     }
 
@@ -47,7 +68,7 @@ impl Binding {
         Self { is_confirmed: 1, holds_from: self.registered.get().saturating_add(IN_FLIGHT).into(), ..self }
     }
 
-    pub(super) fn presented<'a>(&self, arrival: &Arrival<'a>) -> impl Iterator<Item = &'a str> {
+    fn presented<'a>(&self, arrival: &Arrival<'a>) -> impl Iterator<Item = &'a str> {
         let tag = self.tag();
         let is_ours = move |name: &str| {
             name.strip_prefix("bound-")
@@ -57,7 +78,7 @@ impl Binding {
     }
 
     /// Whether the request has a pass that was good at that time.
-    fn has_pass(&self, arrival: &Arrival<'_>, at: Millis) -> bool {
+    pub(in crate::device_binding) fn has_pass(&self, arrival: &Arrival<'_>, at: Millis) -> bool {
         self.presented(arrival).map(hash).any(|hash| {
             self.passes.iter().any(|pass| at < pass.until.get() && bool::from(pass.hash.ct_eq(&hash)))
         })
@@ -68,54 +89,9 @@ impl Binding {
     }
 }
 
-impl Record {
-    pub(crate) fn is_device_bound(&self) -> bool {
-        self.binding().is_some_and(|binding| binding.holds_from.get() != Millis::MAX)
-    }
-
-    pub(crate) fn has_pass(&self, arrival: &Arrival<'_>) -> bool {
-        self.binding().is_some_and(|binding| binding.has_pass(arrival, arrival.now))
-    }
-
-    /// The name of this session's pass, if the request has one under it, good or not.
-    #[cfg_attr(not(feature = "device-binding"), expect(dead_code))]
-    pub(crate) fn presented_pass(&self, arrival: &Arrival<'_>) -> Option<String> {
-        self.binding().filter(|binding| binding.presented(arrival).next().is_some()).map(Binding::pass_name)
-    }
-
-    pub(super) fn lacks_pass(&self, arrival: &Arrival<'_>, policy: &Policy) -> bool {
-        let held_back = policy.upload_grace.filter(|_| arrival.upload.is_expected).unwrap_or(0);
-        let sent = arrival.now.saturating_sub(held_back);
-        self.binding().is_some_and(|binding| {
-            arrival.now >= binding.holds_from.get() && !binding.has_pass(arrival, sent)
-        })
-    }
-
-    /// The binding, if an accepted request shows whether its browser knows of it.
-    pub(super) fn settled_binding(&self, arrival: &Arrival<'_>) -> Option<Binding> {
-        let binding = *self.binding().filter(|binding| binding.is_confirmed == 0)?;
-        if binding.has_pass(arrival, arrival.now) {
-            return Some(binding.confirmed());
-        }
-        let is_telling =
-            arrival.now >= binding.registered.get().saturating_add(IN_FLIGHT) && arrival.ip == self.ip();
-        (is_telling && self.is_device_bound())
-            .then_some(Binding { holds_from: Millis::MAX.into(), ..binding })
-    }
-
-    pub(super) fn binding(&self) -> Option<&Binding> {
-        Some(Binding::ref_from_prefix(self.extra(Extra::Binding)).ok()?.0)
-    }
-
-    pub(crate) fn device_key(&self) -> &[u8] {
-        self.extra(Extra::Binding).get(size_of::<Binding>()..).unwrap_or_default()
-    }
-}
-
-impl Draft<'_> {
-    pub(super) fn set_binding(&mut self, binding: &Binding, key: &[u8]) {
-        self.set_extra(Extra::Binding, &[binding.as_bytes(), key].concat());
-    }
+/// The browser's key, in its stored form.
+pub(in crate::device_binding) fn key_of(session: &Record) -> &[u8] {
+    session.extra(BINDING).get(size_of::<Binding>()..).unwrap_or_default()
 }
 
 pub(super) fn hash(pass: &str) -> [u8; 16] {

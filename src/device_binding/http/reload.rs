@@ -8,8 +8,18 @@
 use base64_simd::URL_SAFE_NO_PAD as BASE64;
 use http::{HeaderValue, Method, Request, Response, StatusCode, header};
 
-use super::{END_REASON, local_path, place, plain, put, set_cookie};
-use crate::{EndReason, Session, config::Config, lifecycle::Millis, session::state::SideCookie};
+use super::{
+    place,
+    responses::{plain, put},
+};
+use crate::{
+    EndReason, Session,
+    config::Config,
+    http::{error_response::END_REASON, set_cookie},
+    lifecycle::{Millis, Status},
+    local_path,
+    session::state::SideCookie,
+};
 
 /// The cookie that names the path at which the browser renews.
 const RENEWS_AT: &str = "renews";
@@ -33,7 +43,9 @@ pub(super) fn page<B>(session: &Session, request: &Request<B>) -> Option<Respons
     let visit = &session.0.visit;
     let config = &session.0.engine.config;
     let (_, encoded) = visit.side_cookies.iter().find(|(name, _)| **name == *RENEWS_AT)?;
-    if request.method() != Method::GET || !session.is_page_without_pass() {
+    let is_page_without_pass =
+        matches!(session.0.state.lock().status, Status::Vacant(Some(EndReason::ProofMissing)));
+    if request.method() != Method::GET || !is_page_without_pass {
         return None;
     }
     let renews_at = String::from_utf8(BASE64.decode_to_vec(encoded.as_bytes()).ok()?).ok()?;
@@ -55,7 +67,7 @@ pub(super) fn page<B>(session: &Session, request: &Request<B>) -> Option<Respons
     );
     headers.insert(&END_REASON, HeaderValue::from_static(EndReason::ProofMissing.as_str()));
     // It has to be gone when the next pass runs out.
-    let keep_for = TRIED_LIFETIME.min(config.policy.pass_lifetime.unwrap_or_default() / 2);
+    let keep_for = TRIED_LIFETIME.min(config.features.device_binding.options.lifetime / 2);
     put(headers, "set-cookie", cookie(config, TRIED, "1".into(), keep_for));
     Some(response)
 }

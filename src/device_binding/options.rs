@@ -2,7 +2,12 @@
 
 use std::time::Duration;
 
-use crate::lifecycle::{Millis, millis};
+use super::paths::ProofPaths;
+use crate::{
+    ConfigError,
+    config::{CookieConfig, error::refuse, path::is_encoded_path},
+    lifecycle::{Millis, millis},
+};
 
 /// Ties each login to a key that its browser cannot export, by the W3C's Device Bound Session Credentials.
 ///
@@ -18,8 +23,8 @@ use crate::lifecycle::{Millis, millis};
 #[derive(Clone, Debug)]
 #[must_use = "pass it to `SessionLayerBuilder::device_binding`"]
 pub struct DeviceBinding {
-    pub(crate) lifetime: Millis,
-    pub(crate) path: Option<String>,
+    pub(super) lifetime: Millis,
+    pub(super) path: Option<String>,
 }
 
 impl DeviceBinding {
@@ -48,5 +53,32 @@ impl DeviceBinding {
 impl Default for DeviceBinding {
     fn default() -> Self {
         Self::new()
+    }
+}
+
+/// What a layer keeps for binding.
+#[derive(Default)]
+pub(crate) struct Settings {
+    pub(super) options: DeviceBinding,
+    pub(super) paths: ProofPaths,
+}
+
+impl Settings {
+    pub(crate) fn check(&self, cookie: &CookieConfig) -> Result<(), ConfigError> {
+        let DeviceBinding { lifetime, path } = &self.options;
+        refuse(&[
+            (
+                !(2_000..=86_400_000).contains(lifetime),
+                "`DeviceBinding::lifetime` must be from 2 seconds to a day",
+            ),
+            (
+                path.as_deref().is_some_and(|path| path != "/" && !is_encoded_path(path)),
+                "`DeviceBinding::path` must be a percent-encoded path, such as `/session-binding`",
+            ),
+            (
+                cookie.insecure || cookie.partitioned || cookie.domain.is_some(),
+                "`device_binding` works over HTTPS on one host; drop `insecure_cookie`, `cookie_partitioned` and `cookie_domain`",
+            ),
+        ])
     }
 }

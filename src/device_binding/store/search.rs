@@ -7,8 +7,9 @@ use std::collections::HashSet;
 
 use crate::{
     EndReason, Error, ErrorKind, SessionId,
+    device_binding::rules::renewal::Identifier,
     engine::Engine,
-    lifecycle::{ceiling, renewal::Identifier},
+    lifecycle::ceiling,
     store::{Query, Record},
 };
 
@@ -35,7 +36,7 @@ pub(super) async fn find(
     if let Some(session) = search.follow_successors().await? {
         return Ok(Some(session));
     }
-    // An end in the list proves less: it may be that of a twin whose token no browser ever had.
+    // An end in the list proves less: it may be that of a copy whose token no browser ever had.
     let has_ended = search.met_end;
 
     let listed = list(engine, identifier).await?;
@@ -54,7 +55,7 @@ pub(super) async fn find(
 }
 
 /// The other open records with the binding of `session` whose token the browser may hold.
-pub(super) async fn twins(
+pub(super) async fn copies(
     engine: &Engine,
     identifier: &Identifier,
     hints: &[SessionId],
@@ -63,16 +64,16 @@ pub(super) async fn twins(
     if hints.contains(&session.id()) {
         return Ok(Vec::new());
     }
-    let is_twin =
+    let is_copy =
         |record: &Record| identifier.names(record) && !record.is_ended() && record.id() != session.id();
     for id in hints {
-        if let Some(twin) = engine.store.load(*id).await?.filter(is_twin) {
-            return Ok(vec![twin]);
+        if let Some(copy) = engine.store.load(*id).await?.filter(is_copy) {
+            return Ok(vec![copy]);
         }
     }
-    // A twin that this misses takes the new pass for a stale one. Its detour renews again, with the cookie.
+    // A copy that this misses takes the new pass for a stale one. Its detour renews again, with the cookie.
     let mut listed = list(engine, identifier).await?;
-    listed.retain(is_twin);
+    listed.retain(is_copy);
     Ok(listed)
 }
 

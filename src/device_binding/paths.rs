@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 const MAX_PATHS: usize = 64;
 
 /// Forgetting costs nothing but a second offer in the next invitation.
-pub(crate) struct ProofPaths {
+pub(super) struct ProofPaths {
     /// The newest last.
     reached: Mutex<VecDeque<Reached>>,
     warning: Once,
@@ -19,13 +19,15 @@ struct Reached {
     path: String,
 }
 
-impl ProofPaths {
-    pub(crate) fn new() -> Self {
+impl Default for ProofPaths {
+    fn default() -> Self {
         Self { reached: Mutex::default(), warning: Once::new() }
     }
+}
 
+impl ProofPaths {
     /// For a path at which a good proof has arrived.
-    pub(crate) fn note(&self, host: &str, path: &str) {
+    pub(super) fn note(&self, host: &str, path: &str) {
         let mut reached = self.reached.lock();
         if reached.iter().any(|known| known.host == host && known.path == path) {
             return;
@@ -36,16 +38,16 @@ impl ProofPaths {
         reached.push_back(Reached { host: host.into(), path: path.into() });
     }
 
-    pub(crate) fn is_reached(&self, path: &str) -> bool {
+    pub(super) fn is_reached(&self, path: &str) -> bool {
         self.reached.lock().iter().any(|known| known.path == path)
     }
 
     /// One layer may stand in the routers of several hosts.
-    pub(crate) fn is_reached_on(&self, host: &str, path: &str) -> bool {
+    pub(super) fn is_reached_on(&self, host: &str, path: &str) -> bool {
         self.reached.lock().iter().any(|known| known.host == host && known.path == path)
     }
 
-    pub(crate) fn warn_once(&self, warn: impl FnOnce()) {
+    pub(super) fn warn_once(&self, warn: impl FnOnce()) {
         self.warning.call_once(warn);
     }
 }

@@ -8,7 +8,7 @@
 use axum::extract::OriginalUri;
 use http::{HeaderMap, Request, Uri, header};
 
-use crate::{config::Config, engine::Engine};
+use crate::{config::Config, device_binding::paths::ProofPaths, engine::Engine};
 
 const DEDICATED: &str = "/session-binding";
 
@@ -25,15 +25,15 @@ pub(super) struct Offer {
 /// What the response to a login offers, the best first.
 pub(super) fn offers(engine: &Engine, login_path: &str, response: &HeaderMap, challenge: &str) -> Vec<Offer> {
     let config = &engine.config;
-    let path = config.proof_path.as_deref().unwrap_or(login_path);
+    let path = config.features.device_binding.options.path.as_deref().unwrap_or(login_path);
     let is_in_use = covers_the_app(config, path) || redirects_under(config, path, response);
     let offer = |path: &str| Offer { path: path.into(), challenge: challenge.into() };
-    if config.proof_path.is_some() && !is_in_use {
+    if config.features.device_binding.options.path.is_some() && !is_in_use {
         return vec![offer(path)];
     }
     let dedicated = dedicated_under(path);
     // Each offer costs the browser one of its few signatures.
-    if engine.proof_paths.is_reached(&dedicated) {
+    if paths(engine).is_reached(&dedicated) {
         return vec![offer(&dedicated)];
     }
     let mut fallback = offer(path);
@@ -60,7 +60,8 @@ impl Place {
         let host_header = request.headers().get(header::HOST).and_then(|host| host.to_str().ok());
         let host = uri.authority().map(|authority| authority.as_str()).or(host_header);
         let path = uri.path();
-        let is_fallback = !is_dedicated(path) && config.proof_path.as_deref() != Some(path);
+        let is_fallback =
+            !is_dedicated(path) && config.features.device_binding.options.path.as_deref() != Some(path);
         // A nested router sees its own prefix as `/`.
         let is_root = covers_the_app(config, path) || is_fallback && request.uri().path() == "/";
         Self { host: host.unwrap_or_default().into(), path: path.into(), is_fallback, is_root }
@@ -69,17 +70,17 @@ impl Place {
     /// The path for the next renewal of a browser whose proof was good.
     pub(super) fn next_path(&self, engine: &Engine) -> String {
         if is_dedicated(&self.path) {
-            engine.proof_paths.note(&self.host, &self.path);
+            paths(engine).note(&self.host, &self.path);
             return self.path.clone();
         }
         // A browser gives its key up at a 404, so it moves only to where another has been answered.
         let dedicated = dedicated_under(&self.path);
-        if engine.proof_paths.is_reached_on(&self.host, &dedicated) { dedicated } else { self.path.clone() }
+        if paths(engine).is_reached_on(&self.host, &dedicated) { dedicated } else { self.path.clone() }
     }
 
     pub(super) fn warn_of_no_binding(&self, engine: &Engine) {
         let route = dedicated_under(&self.path);
-        engine.proof_paths.warn_once(|| {
+        paths(engine).warn_once(|| {
             tracing::warn!(
                 target: "tower_vigil",
                 route,
@@ -88,6 +89,10 @@ impl Place {
             );
         });
     }
+}
+
+fn paths(engine: &Engine) -> &ProofPaths {
+    &engine.config.features.device_binding.paths
 }
 
 pub(super) fn original_uri<B>(request: &Request<B>) -> &Uri {

@@ -1,0 +1,52 @@
+//! Where features take part in requests and responses.
+#![cfg_attr(
+    not(feature = "device-binding"),
+    allow(unused_variables, clippy::ptr_arg, clippy::extra_unused_type_parameters)
+)]
+
+use std::sync::Arc;
+
+use futures_util::future::BoxFuture;
+use http::{HeaderMap, Request, Response};
+
+#[cfg(feature = "device-binding")]
+use crate::device_binding::http as binding;
+use crate::{Session, engine::Engine, session::state::SideCookie};
+
+/// The header with which a browser says that it could not get its proof.
+pub(super) const PROOF_SKIPPED: &str = "secure-session-skipped";
+
+/// The answer to a request that is for a feature, and not for the app.
+#[inline]
+pub(super) fn own_endpoint<B>(
+    engine: &Arc<Engine>,
+    request: &Request<B>,
+) -> Option<BoxFuture<'static, Response<String>>> {
+    #[cfg(feature = "device-binding")]
+    if engine.policy().needs_proof {
+        return binding::endpoints::answer(engine, request);
+    }
+    None
+}
+
+/// An answer in place of the handler's, once the request's tokens have been looked at.
+pub(super) fn detour<B>(session: &Session, request: &Request<B>) -> Option<Response<String>> {
+    #[cfg(feature = "device-binding")]
+    if session.engine().policy().needs_proof {
+        return binding::detour::answer(session, request);
+    }
+    None
+}
+
+/// Adds side cookies and headers to a response with a body of type `B`.
+#[inline]
+pub(super) fn add_to_response<B: Default + 'static>(
+    session: &Session,
+    side_cookies: &mut Vec<SideCookie>,
+    headers: Option<&mut HeaderMap>,
+) {
+    #[cfg(feature = "device-binding")]
+    if session.engine().policy().needs_proof {
+        binding::invitation::add_to_response::<B>(session, side_cookies, headers);
+    }
+}
