@@ -68,6 +68,7 @@ pub mod admin;
 pub mod bridge;
 mod clock;
 mod config;
+mod credential;
 mod device_binding;
 mod engine;
 mod event;

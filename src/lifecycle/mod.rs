@@ -75,7 +75,7 @@ pub(crate) use self::{
     status::Status,
     succession::CarryOver,
     time::{LONGEST, Millis, millis},
-    token::{Token, Tokens},
+    token::{SecretHash, Token, Tokens},
 };
 pub use self::{
     app_password::AppPassword,
