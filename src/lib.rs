@@ -64,6 +64,7 @@ macro_rules! opaque_debug {
 
 #[cfg(feature = "admin")]
 pub mod admin;
+mod app_password;
 #[cfg(any(feature = "tower-sessions-0_14", feature = "tower-sessions-0_15"))]
 pub mod bridge;
 mod clock;
@@ -100,17 +101,18 @@ pub use self::store::redis::RedisStore;
 #[cfg(feature = "sqlite")]
 pub use self::store::sqlite::SqliteStore;
 pub use self::{
+    app_password::{AppPassword, AppPasswordInfo, Caller, NewAppPassword},
     clock::Clock,
     config::{AccountSelector, CachePolicy, ConfigError, SameSite},
     event::Event,
-    http::{Caller, ResponseFuture, SessionLayer, SessionLayerBuilder, SessionService, local_path},
+    http::{ResponseFuture, SessionLayer, SessionLayerBuilder, SessionService, local_path},
     lifecycle::{
-        AppPassword, Ceiling, EndReason, Error, ErrorKind, EventKind, IpBinding, LimitPolicy, Login,
-        ParseError, ReusePolicy, SessionId,
+        Ceiling, EndReason, Error, ErrorKind, EventKind, IpBinding, LimitPolicy, Login, ParseError,
+        ReusePolicy, SessionId,
     },
     registry::{
-        AppPasswordInfo, Cursor, NewAppPassword, PendingLoginInfo, SessionFilter, SessionInfo, SessionList,
-        SessionStatus, Sessions, TrustedBrowserInfo,
+        Cursor, PendingLoginInfo, SessionFilter, SessionInfo, SessionList, SessionStatus, Sessions,
+        TrustedBrowserInfo,
     },
     session::{Account, LoginStep, PendingLogin, ProgressBody, Session},
     store::{counts::SessionCounts, memory::MemoryStore},

@@ -52,12 +52,12 @@ pub(super) async fn search_passwords(
         return Ok(None);
     }
     let (prefix, after) = (page.param("q").unwrap_or_default().trim(), cursor(page, "app_passwords_after")?);
-    Ok(Some(page.sessions.page_of_app_passwords(prefix, after.as_ref(), PAGE_SIZE).await?))
+    Ok(Some(crate::app_password::pages::list(&page.sessions, prefix, after.as_ref(), PAGE_SIZE).await?))
 }
 
 /// The pages of an app that uses none do not speak of them.
 pub(super) async fn has_passwords(page: &Page) -> Result<bool, Refusal> {
-    let (first, next) = page.sessions.page_of_app_passwords("", None, 1).await?;
+    let (first, next) = crate::app_password::pages::list(&page.sessions, "", None, 1).await?;
     Ok(!first.is_empty() || next.is_some())
 }
 

@@ -15,7 +15,7 @@ use super::{
     page::{Page, Refusal},
     question::ask_to_revoke,
 };
-use crate::{AppPassword, AppPasswordInfo, ErrorKind};
+use crate::{AppPassword, AppPasswordInfo, ErrorKind, app_password::pages};
 
 /// The lifetimes on offer, in days. Zero is none.
 const DAYS: [u64; 5] = [7, 30, 90, 365, 0];
@@ -93,10 +93,9 @@ pub(super) async fn create(
 pub(super) async fn chosen(page: &Page, owner: Option<&str>) -> Result<Option<AppPasswordInfo>, Refusal> {
     let found = match page.param("app_password").map(str::parse) {
         None => return Ok(None),
-        Some(Ok(id)) => page.sessions.app_password(id).await?,
+        Some(Ok(id)) => pages::find(&page.sessions, id, owner).await?,
         Some(Err(_)) => None,
     };
-    let found = found.filter(|info| owner.is_none_or(|owner| owner == info.user_id()));
     found.map(Some).ok_or_else(|| page.refuse(StatusCode::NOT_FOUND, "error.no_credential"))
 }
 

@@ -1,12 +1,22 @@
 //! Where features keep their settings.
 
 use super::{ConfigError, CookieConfig};
-use crate::lifecycle::Policy;
+use crate::{app_password, lifecycle::Policy};
 
-#[derive(Default)]
 pub(crate) struct FeatureSettings {
+    pub(crate) max_app_passwords: usize,
     #[cfg(feature = "device-binding")]
     pub(crate) device_binding: crate::device_binding::options::Settings,
+}
+
+impl Default for FeatureSettings {
+    fn default() -> Self {
+        Self {
+            max_app_passwords: app_password::DEFAULT_LIMIT,
+            #[cfg(feature = "device-binding")]
+            device_binding: Default::default(),
+        }
+    }
 }
 
 impl FeatureSettings {

@@ -2,14 +2,9 @@
 
 use std::net::IpAddr;
 
-use super::{
-    Engine, follow,
-    parallel::end_each,
-    retry::{MAX_ROUNDS, pause},
-    users::Users,
-};
+use super::{Engine, follow, parallel::end_each, users::Users};
 use crate::{
-    AppPassword, EndReason, Error, ErrorKind, Event, EventKind, SessionId,
+    EndReason, Error, ErrorKind, SessionId,
     lifecycle::{Kind, Reach, Secret, Stamp, stamp},
     store::{Query, Record},
 };
@@ -59,47 +54,6 @@ pub(crate) async fn check(
         Some(newest) => newest.end_reason().map_or(Ok(newest), Err),
         None => Err(EndReason::Unknown),
     })
-}
-
-/// Stores it and then counts, as a login under a limit does.
-pub(crate) async fn create_app_password(
-    engine: &Engine,
-    users: &Users,
-    user: &str,
-    options: &AppPassword,
-    requester: Option<SessionId>,
-) -> Result<(Record, Secret), Error> {
-    let limit = engine.config.policy.max_app_passwords;
-    let _turn = engine.take_turn_for(&Kind::AppPassword.reserved_id(user)).await?;
-    let stamp = users.stamp_of(user).await?;
-    let held = async || {
-        let live = live_of(engine, Kind::AppPassword, user, Reach::Realm).await?;
-        Ok::<_, Error>(users.check_all(engine, live).await?.len())
-    };
-    for round in 1..=MAX_ROUNDS {
-        if held().await? >= limit {
-            let message =
-                format!("this user already has the most app passwords allowed ({limit}); revoke one first");
-            return Err(Error::new(ErrorKind::TooManyAppPasswords, message));
-        }
-        let (record, secret) = options.issue(user, stamp.as_ref(), engine.now(), &engine.config.policy);
-        let fits = async {
-            create(engine, &record, stamp.as_ref(), requester).await?;
-            Ok::<_, Error>(held().await? <= limit)
-        };
-        match fits.await {
-            Ok(true) => {
-                engine.config.emit(Event::new(EventKind::AppPasswordCreated, Some(&record)));
-                return Ok((record, secret));
-            }
-            outcome => {
-                engine.abandon(&record).await;
-                outcome?;
-            }
-        }
-        pause(round).await;
-    }
-    Err(Error::contended())
 }
 
 /// Fails if the session that asked for it has been taken from its holder meanwhile. A revocation ends

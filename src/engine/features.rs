@@ -71,7 +71,7 @@ pub(super) async fn after_revocation(
 ) -> Result<(), Error> {
     match kept {
         Some(id) => approval::drop_notices(engine, id).await,
-        None => drop(credentials::clear(engine, Kind::AppPassword, user, reach).await?),
+        None => crate::app_password::store::revoke_those_of(engine, user, reach).await?,
     }
     Ok(())
 }

@@ -12,9 +12,8 @@ use http::request::Parts;
 
 pub use self::rejection::LoginRejection;
 use crate::{
-    Caller, Error, ErrorKind, Session, Sessions,
-    http::{authorization, error_response::error_response, nesting::session_in},
-    lifecycle::{Kind, Secret},
+    Error, Session, Sessions,
+    http::{error_response::error_response, features, nesting::session_in},
     registry::Requester,
 };
 
@@ -99,12 +98,8 @@ impl<S: Sync> FromRequestParts<S> for Sessions {
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Error> {
         let session = session_in(&parts.extensions)?;
-        let is_program = || {
-            authorization::password(&parts.headers)
-                .is_some_and(|text| Secret::parse(Kind::AppPassword, &text).is_some())
-        };
         let requester = match session.peek_signed_in() {
-            _ if is_program() => Requester::Program,
+            _ if features::is_program(&parts.headers) => Requester::Program,
             Some(id) => Requester::User(id),
             None => Requester::App,
         };
@@ -143,31 +138,6 @@ impl<S: Sync, const SECONDS: u64> FromRequestParts<S> for RecentLogin<SECONDS> {
     }
 }
 
-impl<S: Sync> FromRequestParts<S> for Caller {
-    type Rejection = LoginRejection;
-
-    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, LoginRejection> {
-        match Self::from_parts(parts).await {
-            Err(error) if error.kind() == ErrorKind::NotSignedIn => {
-                Err(LoginRejection::anonymous(error, &session(parts)?, parts))
-            }
-            other => Ok(other?),
-        }
-    }
-}
-
-/// `None` without any credential. A wrong app password is still refused.
-impl<S: Sync> OptionalFromRequestParts<S> for Caller {
-    type Rejection = Error;
-
-    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Option<Self>, Error> {
-        match Self::from_parts(parts).await {
-            Err(error) if error.kind() == ErrorKind::NotSignedIn => Ok(None),
-            other => other.map(Some),
-        }
-    }
-}
-
 impl IntoResponse for Error {
     fn into_response(self) -> Response {
         // The source is left out: it may quote a stored value.
@@ -179,7 +149,7 @@ impl IntoResponse for Error {
 }
 
 #[inline]
-fn session(parts: &Parts) -> Result<Session, Error> {
+pub(crate) fn session(parts: &Parts) -> Result<Session, Error> {
     let session = session_in(&parts.extensions)?;
     session.check()?;
     Ok(session.clone())

@@ -27,7 +27,7 @@ impl LoginRejection {
         &self.error
     }
 
-    pub(super) fn anonymous(error: Error, session: &Session, parts: &Parts) -> Self {
+    pub(crate) fn anonymous(error: Error, session: &Session, parts: &Parts) -> Self {
         let reason = error.end_reason().map(EndReason::as_str);
         Self::new(error, reason, session, parts)
     }

@@ -309,12 +309,6 @@ impl SessionLayerBuilder {
         self
     }
 
-    /// The most [app passwords](crate::Sessions::create_app_password) that one user can hold. Default: 50.
-    pub fn max_app_passwords(mut self, limit: usize) -> Self {
-        self.config.policy.max_app_passwords = limit;
-        self
-    }
-
     /// The proxies whose forwarding header is believed, as addresses or CIDR ranges. `"unix"` stands for
     /// a peer that has no IP address, as on a Unix socket. Default: none, so the client is the peer.
     ///

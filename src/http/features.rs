@@ -50,3 +50,9 @@ pub(super) fn add_to_response<B: Default + 'static>(
         binding::invitation::add_to_response::<B>(session, side_cookies, headers);
     }
 }
+
+/// Whether the request comes with a program's credential, on whose word no other is given out.
+#[cfg(feature = "axum")]
+pub(crate) fn is_program(headers: &HeaderMap) -> bool {
+    crate::app_password::authorization::has_app_password(headers)
+}

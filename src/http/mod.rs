@@ -1,9 +1,7 @@
 //! The Tower middleware, and everything that reads or writes headers.
 
-pub(crate) mod authorization;
 mod builder;
 mod cache;
-mod caller;
 pub(crate) mod client_ip;
 pub(crate) mod cookies;
 pub(crate) mod error_response;
@@ -25,6 +23,6 @@ pub(crate) mod upload_hold;
 mod visit;
 
 pub use self::{
-    builder::SessionLayerBuilder, caller::Caller, future::ResponseFuture, layer::SessionLayer,
-    local_path::local_path, service::SessionService,
+    builder::SessionLayerBuilder, future::ResponseFuture, layer::SessionLayer, local_path::local_path,
+    service::SessionService,
 };

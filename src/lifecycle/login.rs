@@ -140,7 +140,7 @@ pub(crate) fn with_role(record: &Record, role: &str) -> Option<Record> {
     Some(record.edited(|draft| draft.set(Field::Role, role.as_bytes())))
 }
 
-pub(super) fn check_user(user: &str) -> Result<(), Error> {
+pub(crate) fn check_user(user: &str) -> Result<(), Error> {
     let problem = match user.len() {
         1..=MAX_TEXT if user.starts_with(RESERVED_PREFIX) => {
             "user IDs that start with U+10FFFF and `vigil:` are reserved"

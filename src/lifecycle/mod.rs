@@ -3,7 +3,6 @@
 //! Nothing here does I/O, and nothing here imports another module of the crate.
 
 pub(crate) mod admission;
-mod app_password;
 pub(crate) mod approval;
 mod arrival;
 pub(crate) mod ceiling;
@@ -77,8 +76,8 @@ pub(crate) use self::{
     time::{LONGEST, Millis, millis},
     token::{SecretHash, Token, Tokens},
 };
+use self::{counters::Counters, record::Field, token::Generation};
 pub use self::{
-    app_password::AppPassword,
     error::{Error, ErrorKind},
     event_kind::EventKind,
     id::{ParseError, SessionId},
@@ -88,7 +87,6 @@ pub use self::{
     record::Record,
     store_error::{StoreError, StoreErrorKind},
 };
-use self::{counters::Counters, record::Field, token::Generation};
 
 #[cfg(test)]
 pub(crate) fn seeded() -> proptest::test_runner::Config {

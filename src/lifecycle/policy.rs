@@ -124,7 +124,6 @@ pub(crate) struct Policy {
     pub(crate) max_sessions_per_user: Option<usize>,
     pub(crate) limit_policy: LimitPolicy,
     pub(crate) max_accounts: usize,
-    pub(crate) max_app_passwords: usize,
     pub(crate) ip_binding: Option<IpBinding>,
     /// Whether a feature may ask for a proof beside the token.
     pub(crate) needs_proof: bool,
@@ -149,7 +148,6 @@ impl Default for Policy {
             max_sessions_per_user: None,
             limit_policy: LimitPolicy::default(),
             max_accounts: 8,
-            max_app_passwords: 50,
             ip_binding: None,
             needs_proof: false,
         }

@@ -2,7 +2,7 @@
 
 use std::{net::IpAddr, time::SystemTime};
 
-use super::{Sessions, info::time};
+use super::{Sessions, system_time};
 use crate::{
     Error, SessionId,
     engine::{approval, to_completion},
@@ -37,7 +37,7 @@ impl Sessions {
     ///
     /// When the store is unavailable, or this handle was extracted from a request with an app password.
     pub async fn approve_login(&self, id: SessionId) -> Result<bool, Error> {
-        self.requester.session()?;
+        self.requester.vouching_session()?;
         let engine = self.engine.clone();
         to_completion(async move { approval::approve(&engine, id).await }).await
     }
@@ -75,12 +75,12 @@ impl PendingLoginInfo {
 
     /// When it began.
     pub fn created_at(&self) -> SystemTime {
-        time(self.0.created())
+        system_time(self.0.created())
     }
 
     /// When it ends.
     pub fn expires_at(&self) -> SystemTime {
-        time(self.0.deadline())
+        system_time(self.0.deadline())
     }
 }
 
@@ -92,7 +92,7 @@ impl TrustedBrowserInfo {
 
     /// When it was last presented, to within 10 minutes.
     pub fn last_used(&self) -> Option<SystemTime> {
-        self.0.last_used().map(time)
+        self.0.last_used().map(system_time)
     }
 
     /// The browser's `User-Agent`, cut to 256 bytes. It comes from outside: escape it before you show it.
@@ -107,11 +107,11 @@ impl TrustedBrowserInfo {
 
     /// When it began.
     pub fn created_at(&self) -> SystemTime {
-        time(self.0.created())
+        system_time(self.0.created())
     }
 
     /// When it ends.
     pub fn expires_at(&self) -> SystemTime {
-        time(self.0.deadline())
+        system_time(self.0.deadline())
     }
 }

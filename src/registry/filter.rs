@@ -57,7 +57,7 @@ impl SessionFilter {
         Self { ip: Some(ip.to_canonical()), ..self }
     }
 
-    pub(super) fn query(&self, after: Option<&Cursor>) -> Query {
+    pub(crate) fn query(&self, after: Option<&Cursor>) -> Query {
         let mut query = Query { ip: self.ip, ..Query::user_prefix(&self.user_prefix) };
         if self.signed_in {
             query.skip_to(b"", SessionId::MAX);
@@ -91,7 +91,7 @@ impl SessionList {
 
 #[cfg(feature = "admin")]
 impl Cursor {
-    pub(super) fn at(record: &crate::store::Record) -> Self {
+    pub(crate) fn at(record: &crate::store::Record) -> Self {
         Self { user: record.user_id().unwrap_or_default().into(), id: record.id() }
     }
 }

@@ -67,17 +67,17 @@ impl SessionInfo {
 
     /// The time of creation or login.
     pub fn created_at(&self) -> SystemTime {
-        time(self.record.created())
+        system_time(self.record.created())
     }
 
     /// The last request of any kind, polls too, to within the activity write interval.
     pub fn last_seen(&self) -> SystemTime {
-        time(self.record.last_seen())
+        system_time(self.record.last_seen())
     }
 
     /// The last user activity, to within the activity write interval.
     pub fn last_active(&self) -> SystemTime {
-        time(self.record.last_active())
+        system_time(self.record.last_active())
     }
 
     /// The path of that activity, without its query and cut to 512 bytes. The client chose it, so
@@ -88,7 +88,7 @@ impl SessionInfo {
 
     /// When the session ends unless the user acts.
     pub fn expires_at(&self) -> SystemTime {
-        time(self.record.expires_at())
+        system_time(self.record.expires_at())
     }
 
     /// Active or idle.
@@ -133,6 +133,6 @@ impl SessionStatus {
     }
 }
 
-pub(super) fn time(at: Millis) -> SystemTime {
+pub(crate) fn system_time(at: Millis) -> SystemTime {
     UNIX_EPOCH.checked_add(Duration::from_millis(at)).unwrap_or(UNIX_EPOCH)
 }

@@ -1,6 +1,5 @@
 //! Listing and ending sessions, from outside their requests.
 
-mod app_passwords;
 mod approval;
 #[cfg(feature = "admin")]
 mod devices;
@@ -9,8 +8,8 @@ mod info;
 
 use std::sync::Arc;
 
+pub(crate) use self::info::system_time;
 pub use self::{
-    app_passwords::{AppPasswordInfo, NewAppPassword},
     approval::{PendingLoginInfo, TrustedBrowserInfo},
     filter::{Cursor, SessionFilter, SessionList},
     info::{SessionInfo, SessionStatus},
@@ -51,9 +50,9 @@ const MAX_PAGE: usize = 1_000;
 #[derive(Clone)]
 pub struct Sessions {
     pub(crate) engine: Arc<Engine>,
-    requester: Requester,
-    reach: Reach,
-    users: Users,
+    pub(crate) requester: Requester,
+    pub(crate) reach: Reach,
+    pub(crate) users: Users,
 }
 
 /// Whose request this handle was extracted from.
@@ -66,8 +65,8 @@ pub(crate) enum Requester {
 }
 
 impl Requester {
-    /// The session on whose word a credential is given out. An app password's word is not enough.
-    fn session(self) -> Result<Option<SessionId>, Error> {
+    /// The session on whose word a credential is given out. A program's word is not enough.
+    pub(crate) fn vouching_session(self) -> Result<Option<SessionId>, Error> {
         match self {
             Self::App => Ok(None),
             Self::User(session) => Ok(Some(session)),

@@ -241,7 +241,7 @@ impl<S: SessionStore> Suite<S> {
         }
         let (ended, lasting) = (
             self.add(&reserved_id, None).await,
-            AppPassword::new("a").issue("bob", None, self.now, &Policy::default()).0,
+            AppPassword::new("a").issue("bob", None, self.now, &Policy::default()).0.into_record(),
         );
         assert!(self.replace(&ended, &ended.ended(EndReason::Revoked, self.now)).await);
         assert!(

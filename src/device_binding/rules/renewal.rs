@@ -6,7 +6,7 @@ use base64_simd::URL_SAFE_NO_PAD as BASE64;
 use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 use subtle::ConstantTimeEq;
-use zerocopy::{FromZeros, IntoBytes};
+use zerocopy::FromZeros;
 
 use super::binding::{Binding, IN_FLIGHT, Pass, hash, key_of};
 use crate::lifecycle::{Millis, RESERVED_PREFIX, Record, SessionId, first_half};

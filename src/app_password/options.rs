@@ -2,10 +2,16 @@
 
 use std::{collections::BTreeSet, time::Duration};
 
-use super::{
-    DataBuf, Error, ErrorKind, Kind, LONGEST, Millis, NewRecord, Policy, Record, Secret, Stamp,
-    login::check_user, millis,
+use super::stored::{PasswordKind, StoredPassword};
+use crate::{
+    credential::Secret,
+    lifecycle::{
+        DataBuf, Error, ErrorKind, LONGEST, Millis, NewRecord, Policy, Stamp, login::check_user, millis,
+    },
 };
+
+/// How many app passwords one user can hold, unless the app says otherwise.
+pub(crate) const DEFAULT_LIMIT: usize = 50;
 
 const MAX_NAME: usize = 512;
 const MAX_SCOPE: usize = 256;
@@ -60,17 +66,18 @@ impl AppPassword {
         Err(Error::new(ErrorKind::InvalidArgument, problem))
     }
 
-    /// The scopes are the keys of the record's data.
     pub(crate) fn issue(
         &self,
         user: &str,
         stamp: Option<&Stamp>,
         now: Millis,
         policy: &Policy,
-    ) -> (Record, Secret) {
-        let (secret, mut scopes) = (Secret::generate(Kind::AppPassword), DataBuf::default());
-        self.scopes.iter().for_each(|scope| scopes.push(scope.as_bytes(), &[]));
-        let origin = NewRecord {
+    ) -> (StoredPassword, Secret<PasswordKind>) {
+        let mut scopes = DataBuf::default();
+        for scope in &self.scopes {
+            scopes.push(scope.as_bytes(), &[]);
+        }
+        let new = NewRecord {
             user,
             stamp,
             name: &self.name,
@@ -78,13 +85,6 @@ impl AppPassword {
             data: scopes.as_data(),
             ..NewRecord::default()
         };
-        (Record::credential(&secret, origin, now, policy), secret)
-    }
-}
-
-impl Record {
-    /// `None` for an app password that never expires.
-    pub(crate) fn chosen_deadline(&self) -> Option<Millis> {
-        Some(self.deadline()).filter(|deadline| deadline.saturating_sub(self.created()) < LONGEST)
+        StoredPassword::issue(new, now, policy)
     }
 }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use http::request::Parts;
 
-use super::{authorization, nesting::session_in};
-use crate::{AppPasswordInfo, Error, Session, Sessions, registry::Requester};
+use super::{AppPasswordInfo, authorization, store};
+use crate::{Error, Session, http::nesting::session_in};
 
 /// A signed-in user, or a program with one of that user's app passwords. It is an extractor and a guard.
 ///
@@ -65,9 +65,11 @@ impl Caller {
         {
             return Ok(caller.clone());
         }
-        let sessions = Sessions::new(session.0.engine.clone(), Requester::App, session.users());
-        let info = (sessions.check_app_password(&password, session.client_ip()).await?)
-            .map_err(|reason| authorization::refused(reason, &parts.headers))?;
+        let users = session.users();
+        let info = match store::verify(session.engine(), &users, &password, session.client_ip()).await? {
+            Ok(password) => AppPasswordInfo(password),
+            Err(reason) => return Err(authorization::refused(reason, &parts.headers)),
+        };
         session.note_private();
         let caller = Self { user_id: info.user_id().into(), session, app_password: Some(info) };
         parts.extensions.insert(Checked(caller.clone()));

@@ -1,0 +1,65 @@
+//! The calls of `Sessions` that make, list and check app passwords.
+
+use super::{AppPassword, AppPasswordInfo, NewAppPassword, store};
+use crate::{Error, Sessions, credential::stamps, engine::to_completion};
+
+/// App passwords: long-lived credentials that a user makes for one program each, and can revoke alone.
+/// Routes accept them through [`Caller`](crate::Caller).
+impl Sessions {
+    /// Makes an app password for a user. Ask for a recent login first.
+    ///
+    /// If this handle was extracted from a request, the call fails where that request's session has
+    /// been revoked meanwhile, or where it came with an app password in place of a session.
+    ///
+    /// ```
+    /// # use tower_vigil::{AppPassword, SessionLayer};
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() -> Result<(), tower_vigil::Error> {
+    /// # let sessions = SessionLayer::default().sessions();
+    /// let new = sessions.create_app_password("ann", AppPassword::new("Backup").scope("read")).await?;
+    /// assert!(sessions.verify_app_password(new.secret()).await?.is_some());
+    ///
+    /// sessions.revoke(new.id()).await?;
+    /// assert!(sessions.list_app_passwords("ann").await?.is_empty());
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`TooManyAppPasswords`](crate::ErrorKind::TooManyAppPasswords), an option out of range, the two cases
+    /// above, and when the store is unavailable.
+    pub async fn create_app_password(
+        &self,
+        user_id: &str,
+        options: AppPassword,
+    ) -> Result<NewAppPassword, Error> {
+        options.check(user_id)?;
+        let requester = self.requester.vouching_session()?;
+        let engine = self.engine.clone();
+        let users = self.users.clone();
+        let user = user_id.to_owned();
+        let create = async move { store::create(&engine, &users, &user, &options, requester).await };
+        let (password, secret) = to_completion(create).await?;
+        Ok(NewAppPassword { secret: secret.encode(), id: password.id() })
+    }
+
+    /// A user's live app passwords, newest first.
+    ///
+    /// # Errors
+    ///
+    /// When the store is unavailable.
+    pub async fn list_app_passwords(&self, user_id: &str) -> Result<Vec<AppPasswordInfo>, Error> {
+        let valid = stamps::valid_of(&self.engine, &self.users, user_id, self.reach).await?;
+        Ok(valid.into_iter().map(AppPasswordInfo).collect())
+    }
+
+    /// The app password that `secret` belongs to, if it is live, for protocols other than HTTP. It
+    /// counts as a use. White space around the secret is ignored.
+    ///
+    /// # Errors
+    ///
+    /// When the store is unavailable.
+    pub async fn verify_app_password(&self, secret: &str) -> Result<Option<AppPasswordInfo>, Error> {
+        let verdict = store::verify(&self.engine, &self.users, secret, None).await?;
+        Ok(verdict.ok().map(AppPasswordInfo))
+    }
+}

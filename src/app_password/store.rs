@@ -1,0 +1,75 @@
+//! The store calls for app passwords.
+
+use std::net::IpAddr;
+
+use super::{
+    AppPassword,
+    stored::{PasswordKind, StoredPassword},
+};
+use crate::{
+    EndReason, Error, ErrorKind, Event, EventKind, SessionId,
+    credential::{self, Kind, Secret, stamps, store},
+    engine::{
+        Engine,
+        retry::{MAX_ROUNDS, pause},
+        users::Users,
+    },
+    lifecycle::Reach,
+};
+
+/// Stores it and then counts, as a login under a limit does.
+pub(super) async fn create(
+    engine: &Engine,
+    users: &Users,
+    user: &str,
+    options: &AppPassword,
+    requester: Option<SessionId>,
+) -> Result<(StoredPassword, Secret<PasswordKind>), Error> {
+    let limit = engine.config.features.max_app_passwords;
+    let _turn = engine.take_turn_for(&Kind::AppPassword.reserved_id(user)).await?;
+    let stamp = users.stamp_of(user).await?;
+    for round in 1..=MAX_ROUNDS {
+        if count(engine, users, user).await? >= limit {
+            let message =
+                format!("this user already has the most app passwords allowed ({limit}); revoke one first");
+            return Err(Error::new(ErrorKind::TooManyAppPasswords, message));
+        }
+        let (password, secret) = options.issue(user, stamp.as_ref(), engine.now(), engine.policy());
+        let store_and_count = async {
+            store::create(engine, &password, stamp.as_ref(), requester).await?;
+            count(engine, users, user).await
+        };
+        let held = store_and_count.await;
+        if held.as_ref().is_ok_and(|held| *held <= limit) {
+            engine.config.emit(Event::new(EventKind::AppPasswordCreated, Some(&password)));
+            return Ok((password, secret));
+        }
+        engine.abandon(&password).await;
+        held?;
+        pause(round).await;
+    }
+    Err(Error::contended())
+}
+
+async fn count(engine: &Engine, users: &Users, user: &str) -> Result<usize, Error> {
+    let valid = stamps::valid_of::<PasswordKind>(engine, users, user, Reach::Realm).await?;
+    Ok(valid.len())
+}
+
+/// The app password that `text` is the secret of, or why it is no good.
+pub(super) async fn verify(
+    engine: &Engine,
+    users: &Users,
+    text: &str,
+    ip: Option<IpAddr>,
+) -> Result<Result<StoredPassword, EndReason>, Error> {
+    match Secret::parse(text) {
+        Some(secret) => credential::verify(engine, users, &secret, ip).await,
+        None => Ok(Err(EndReason::Unknown)),
+    }
+}
+
+pub(crate) async fn revoke_those_of(engine: &Engine, user: &str, reach: Reach) -> Result<(), Error> {
+    store::revoke_those_of::<PasswordKind>(engine, user, reach, |_| true).await?;
+    Ok(())
+}
