@@ -6,7 +6,6 @@ use tracing::{Level, field};
 
 use crate::{
     EndReason, EventKind, SessionId,
-    lifecycle::Kind,
     store::{Record, StoreError},
 };
 
@@ -83,19 +82,8 @@ impl<'a> Event<'a> {
     }
 
     /// For the write that has made `ended` of `open`.
-    pub(crate) fn end(open: &'a Record, ended: &'a Record) -> Option<Self> {
-        let kind = match ended.kind() {
-            None => EventKind::Ended,
-            Some(Kind::AppPassword) => EventKind::AppPasswordEnded,
-            Some(Kind::TrustedBrowser) => EventKind::TrustEnded,
-            Some(Kind::LoginRequest) => match ended.end_reason()? {
-                EndReason::Revoked => EventKind::LoginDenied,
-                EndReason::AbsoluteTimeout => EventKind::LoginExpired,
-                // It was used, or its browser has moved on.
-                _ => return None,
-            },
-        };
-        Some(Self { end_reason: ended.end_reason(), ..Self::new(kind, Some(open)) })
+    pub(crate) fn end(kind: EventKind, open: &'a Record, ended: &'a Record) -> Self {
+        Self { end_reason: ended.end_reason(), ..Self::new(kind, Some(open)) }
     }
 
     pub(crate) fn failure(session_id: Option<SessionId>, error: &'a StoreError) -> Self {

@@ -65,6 +65,7 @@ macro_rules! opaque_debug {
 #[cfg(feature = "admin")]
 pub mod admin;
 mod app_password;
+mod approval;
 #[cfg(any(feature = "tower-sessions-0_14", feature = "tower-sessions-0_15"))]
 pub mod bridge;
 mod clock;
@@ -102,6 +103,7 @@ pub use self::store::redis::RedisStore;
 pub use self::store::sqlite::SqliteStore;
 pub use self::{
     app_password::{AppPassword, AppPasswordInfo, Caller, NewAppPassword},
+    approval::{LoginStep, PendingLogin, PendingLoginInfo, TrustedBrowserInfo},
     clock::Clock,
     config::{AccountSelector, CachePolicy, ConfigError, SameSite},
     event::Event,
@@ -110,11 +112,8 @@ pub use self::{
         Ceiling, EndReason, Error, ErrorKind, EventKind, IpBinding, LimitPolicy, Login, ParseError,
         ReusePolicy, SessionId,
     },
-    registry::{
-        Cursor, PendingLoginInfo, SessionFilter, SessionInfo, SessionList, SessionStatus, Sessions,
-        TrustedBrowserInfo,
-    },
-    session::{Account, LoginStep, PendingLogin, ProgressBody, Session},
+    registry::{Cursor, SessionFilter, SessionInfo, SessionList, SessionStatus, Sessions},
+    session::{Account, ProgressBody, Session},
     store::{counts::SessionCounts, memory::MemoryStore},
 };
 #[cfg(feature = "script")]

@@ -7,7 +7,7 @@ use super::{
     page::{Page, Refusal},
     question::ask_to_revoke,
 };
-use crate::{SessionId, TrustedBrowserInfo, lifecycle::approval::typed_code};
+use crate::{SessionId, TrustedBrowserInfo, approval::rules::request::typed_code};
 
 /// It needs no recent login: the owner of a long-lived session is the very one who has to do it.
 pub(super) async fn approve(page: Page, body: Bytes) -> Result<Response, Refusal> {

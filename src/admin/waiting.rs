@@ -16,7 +16,11 @@ use super::{
     frame::private,
     page::{Home, Page, Refusal},
 };
-use crate::{ErrorKind, LoginStep, PendingLogin, lifecycle::approval::RequestState, local_path};
+use crate::{
+    ErrorKind, LoginStep, PendingLogin,
+    approval::{self, rules::request::RequestState},
+    local_path,
+};
 
 /// Where to send a browser after [`request_login`](crate::Session::request_login) has said that it has to wait.
 ///
@@ -88,9 +92,9 @@ async fn show(State(settings): State<WaitingPage>, mut parts: Parts) -> Result<R
     if !page.user_id().is_empty() {
         return Ok(onward(&page));
     }
-    let (state, pending) = match page.session().standing().await? {
+    let (state, pending) = match approval::state_of(page.session()).await? {
         RequestState::Waiting(request) => {
-            let pending = page.session().describe(request).await?;
+            let pending = approval::describe(page.session(), request).await?;
             (if pending.is_denied() { "denied" } else { "waiting" }, Some(pending))
         }
         RequestState::Approved(_) => ("approved", None),
@@ -128,10 +132,10 @@ async fn resume(
 /// A page that has said that nobody can approve also goes on when somebody can.
 async fn status(mut parts: Parts) -> Result<Response, Refusal> {
     let page = Page::of_anyone(&mut parts).await?;
-    let is_waiting = match page.session().standing().await? {
+    let is_waiting = match approval::state_of(page.session()).await? {
         RequestState::Waiting(request) if request.is_denied_by_device() => false,
         RequestState::Waiting(request) if page.param("alone").is_some() => {
-            page.session().describe(request).await?.approvers() == 0
+            approval::describe(page.session(), request).await?.approvers() == 0
         }
         other => matches!(other, RequestState::Waiting(_)),
     };

@@ -2,67 +2,99 @@
 
 use futures_util::future::try_join;
 
-use super::{Engine, approval, credentials};
+use super::Engine;
 use crate::{
-    EndReason, Error, SessionId,
-    lifecycle::{Kind, Reach, login::with_role},
+    EndReason, Error, ErrorKind, SessionId, app_password,
+    approval::{
+        rules::{request::LoginRequest, trust::Trust, waiting_session::awaited_request},
+        store::{notices, requests, trust},
+    },
+    credential::Whose,
+    lifecycle::Reach,
     store::Record,
 };
 
-/// What a login rests on, besides the app's word.
-pub(crate) struct Precondition(pub(crate) Record);
+/// What a login rests on, besides the app's word. It is looked at again once the new session is stored.
+pub(crate) enum Precondition {
+    Approval(LoginRequest),
+    Trust(Trust),
+}
 
 impl Precondition {
     pub(super) fn serves_one_login(&self) -> bool {
-        self.0.kind() == Some(Kind::LoginRequest)
+        matches!(self, Self::Approval(_))
     }
 
+    /// Fails if it no longer holds.
     pub(super) async fn check(&self, engine: &Engine) -> Result<(), Error> {
-        approval::check_live(engine, &self.0).await
+        let id = match self {
+            Self::Approval(request) => request.id(),
+            Self::Trust(trust) => trust.id(),
+        };
+        match engine.current(id).await? {
+            Some(newest) if !newest.is_ended() => Ok(()),
+            _ => Err(lapsed()),
+        }
     }
 
+    /// The last look, which also uses it up if it serves one login.
     pub(super) async fn redeem(&self, engine: &Engine) -> Result<(), Error> {
-        approval::redeem(engine, &self.0).await
+        match self {
+            Self::Approval(request) if requests::use_up(engine, request).await? => Ok(()),
+            Self::Approval(_) => Err(lapsed()),
+            Self::Trust(_) => self.check(engine).await,
+        }
     }
 }
 
+fn lapsed() -> Error {
+    Error::with_reason(ErrorKind::Ended, EndReason::Revoked)
+}
+
+/// A login has taken the place of the browser's `former` session.
 pub(crate) async fn after_login(
     engine: &Engine,
     former: Option<&Record>,
     precondition: Option<&Precondition>,
 ) {
-    if precondition.map(|own| own.0.id()) != former.and_then(Record::awaited_request) {
-        approval::withdraw(engine, former).await;
+    let Some(former) = former else { return };
+    let has_used_its_request = matches!(
+        precondition,
+        Some(Precondition::Approval(request)) if awaited_request(former) == Some(request.id())
+    );
+    if !has_used_its_request {
+        requests::cancel_awaited(engine, former).await;
     }
 }
 
 pub(crate) async fn after_logout(engine: &Engine, session: &Record) {
-    approval::withdraw(engine, Some(session)).await;
+    requests::cancel_awaited(engine, session).await;
 }
 
+/// Ends what would bring the user's old role back. A login that gets in first is among the sessions, which
+/// the caller lists next.
 pub(super) async fn before_role_change(engine: &Engine, user: &str, role: &str) -> Result<(), Error> {
-    for request in credentials::live_of(engine, Kind::LoginRequest, user, Reach::Realm).await? {
-        if with_role(&request, role).is_some() {
-            approval::cancel(engine, request, EndReason::Replaced).await?;
-        }
-    }
-    Ok(())
+    requests::cancel_other_roles(engine, user, role).await
 }
 
-pub(super) async fn revoke_credential(engine: &Engine, credential: Record) -> Result<bool, Error> {
-    match credential.kind() {
-        Some(Kind::LoginRequest) => approval::cancel(engine, credential, EndReason::Revoked).await,
-        _ => engine.end(credential, EndReason::Revoked).await,
+/// Revokes a record of any realm that is no session, and returns whether it was live.
+pub(super) async fn revoke_credential(engine: &Engine, record: Record) -> Result<bool, Error> {
+    let whose = Whose::anyone().within(Reach::Store);
+    match LoginRequest::check(record.clone(), whose, engine.policy()) {
+        Some(request) => requests::cancel(engine, &request, EndReason::Revoked).await,
+        None => engine.end(record, EndReason::Revoked).await,
     }
 }
 
+/// Revokes all that could be a [`Precondition`] for this user, and returns how many were good for a login.
 pub(super) async fn revoke_ways_to_log_in(engine: &Engine, user: &str, reach: Reach) -> Result<usize, Error> {
-    let requests = credentials::clear(engine, Kind::LoginRequest, user, reach);
-    let trusts = credentials::clear(engine, Kind::TrustedBrowser, user, reach);
-    let (requests, trusts) = try_join(requests, trusts).await?;
-    Ok(requests + trusts)
+    let requests = requests::revoke_those_of(engine, user, reach);
+    let trusts = trust::revoke_those_of(engine, user, reach);
+    let (approved, trusted) = try_join(requests, trusts).await?;
+    Ok(approved + trusted)
 }
 
+/// The user's sessions have been revoked, all of them or all but the one that is `kept`.
 pub(super) async fn after_revocation(
     engine: &Engine,
     user: &str,
@@ -70,8 +102,9 @@ pub(super) async fn after_revocation(
     reach: Reach,
 ) -> Result<(), Error> {
     match kept {
-        Some(id) => approval::drop_notices(engine, id).await,
-        None => crate::app_password::store::revoke_those_of(engine, user, reach).await?,
+        // The app passwords stay, so that a change of password does not stop a backup in silence.
+        Some(session) => notices::clear(engine, session).await,
+        None => app_password::store::revoke_those_of(engine, user, reach).await?,
     }
     Ok(())
 }

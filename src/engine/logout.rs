@@ -3,7 +3,7 @@
 use super::Engine;
 use crate::{
     EndReason, Error,
-    lifecycle::{Millis, trail},
+    lifecycle::{Millis, features, trail},
     store::Record,
 };
 
@@ -37,7 +37,7 @@ async fn successor_of(engine: &Engine, session: &Record, arrived: Millis) -> Res
         return Ok(None);
     };
     let is_same_user = successor.user_id() == session.user_id();
-    let is_same_visitor = is_same_user && successor.awaited_request() == session.awaited_request();
+    let is_same_visitor = is_same_user && features::logout_reaches(session, &successor);
     Ok(is_same_visitor.then_some(successor))
 }
 

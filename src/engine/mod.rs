@@ -1,10 +1,8 @@
 //! Applies the lifecycle rules to a store. It knows nothing of HTTP.
 
 pub(crate) mod admit;
-pub(crate) mod approval;
 mod backend;
 mod completion;
-pub(crate) mod credentials;
 pub(crate) mod features;
 pub(crate) mod follow;
 pub(crate) mod in_flight;
@@ -25,7 +23,6 @@ pub(crate) mod shortcuts;
 pub(crate) mod sweeper;
 mod task;
 pub(crate) mod users;
-pub(crate) mod waiting;
 
 pub(crate) use self::{
     backend::DynStore, completion::to_completion, modify::Freshness, queue::Turn, shared::Engine,

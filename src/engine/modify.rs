@@ -5,7 +5,7 @@ use sha2::{Digest, Sha256};
 use super::{Engine, queue::Turn};
 use crate::{
     EndReason, Error, Event, SessionId,
-    lifecycle::{Millis, ceiling, first_half},
+    lifecycle::{Millis, ceiling, features, first_half},
     store::Record,
 };
 
@@ -151,9 +151,9 @@ impl Engine {
     fn report_any_end(&self, before: &Record, after: &Record) {
         if after.is_ended()
             && !before.is_ended()
-            && let Some(event) = Event::end(before, after)
+            && let Some(kind) = features::end_event(after)
         {
-            self.config.emit(event);
+            self.config.emit(Event::end(kind, before, after));
         }
     }
 }

@@ -16,6 +16,9 @@ use crate::{Session, engine::Engine, session::state::SideCookie};
 /// The header with which a browser says that it could not get its proof.
 pub(super) const PROOF_SKIPPED: &str = "secure-session-skipped";
 
+/// The side cookie that a client without cookies carries in a header, whose name ends in it.
+pub(super) const SIDE_HEADER: &str = crate::approval::rules::trust::TRUST;
+
 /// The answer to a request that is for a feature, and not for the app.
 #[inline]
 pub(super) fn own_endpoint<B>(

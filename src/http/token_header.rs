@@ -2,15 +2,14 @@
 
 use http::{HeaderMap, HeaderName, HeaderValue};
 
-use super::cookies::Found;
+use super::{cookies::Found, features::SIDE_HEADER};
 use crate::{
     config::Config,
     lifecycle::Token,
-    session::{
-        state::{SideCookie, TokenChange},
-        trust::TRUST,
-    },
+    session::state::{SideCookie, TokenChange},
 };
+
+const MAX_SIDE_VALUES: usize = 4;
 
 /// The header's name, if this request uses it.
 #[inline]
@@ -18,19 +17,24 @@ pub(super) fn in_use<'a>(config: &'a Config, headers: &HeaderMap) -> Option<&'a 
     config.token_header.as_ref().filter(|name| headers.contains_key(*name))
 }
 
-/// An empty header is that of a client which has no session yet. Trust has a header of its own, such
-/// as `x-session-token-trust`.
+/// An empty header is that of a client which has no session yet. A side cookie has a header of its own,
+/// whose name starts with this one's.
 pub(super) fn read(name: &HeaderName, headers: &HeaderMap) -> Found {
     let mut found = Found::default();
     for value in values(name, headers) {
         let tokens = found.tokens.get_or_insert_default();
-        Token::parse(value).into_iter().for_each(|token| tokens.push(token));
+        if let Some(token) = Token::parse(value) {
+            tokens.push(token);
+        }
     }
-    let is_trust = |other: &&HeaderName| {
-        other.as_str().strip_prefix(name.as_str()).and_then(|rest| rest.strip_prefix('-')) == Some(TRUST)
+    let is_side_header = |other: &&HeaderName| {
+        let rest = other.as_str().strip_prefix(name.as_str());
+        rest.and_then(|rest| rest.strip_prefix('-')) == Some(SIDE_HEADER)
     };
-    let trusts = headers.keys().filter(is_trust).flat_map(|name| values(name, headers)).take(4);
-    found.side_cookies.extend(trusts.map(|value| (TRUST.into(), String::from_utf8_lossy(value).into())));
+    let side_values = headers.keys().filter(is_side_header).flat_map(|name| values(name, headers));
+    for value in side_values.take(MAX_SIDE_VALUES) {
+        found.side_cookies.push((SIDE_HEADER.into(), String::from_utf8_lossy(value).into()));
+    }
     found
 }
 

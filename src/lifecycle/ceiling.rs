@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{Ceiling, Millis, Policy, Record};
+use super::{Ceiling, Millis, Policy, Record, features};
 
 /// The next version of an open session whose timeouts pass the ceiling of its own realm.
 #[inline(always)]
@@ -26,7 +26,7 @@ fn lowered_to(record: &Record, ceiling: Ceiling, policy: &Policy) -> Option<Reco
     if record.is_ended() || !record.is_session() || !record.is_of_realm(policy) {
         return None;
     }
-    if record.awaited_request().is_some() {
+    if features::is_exempt_from_ceiling(record) {
         return None;
     }
     let idle_timeout = record.idle_timeout().into_iter().chain(ceiling.idle).min();

@@ -1,7 +1,11 @@
 //! Where features take part in the rules.
 
-use super::{Arrival, Draft, EventKind, Extra, Policy, Record, Status};
-use crate::device_binding::rules::{admission as binding_rules, binding::BINDING};
+use super::{Arrival, Draft, EventKind, Extra, Millis, Policy, Record, Status};
+use crate::{
+    approval::rules::waiting_session::{LEAST_LIFETIME, awaited_request},
+    credential::Kind,
+    device_binding::rules::{admission as binding_rules, binding::BINDING},
+};
 
 /// The extras that a parallel request may change while the session moves to a new ID.
 pub(super) const KEPT_THROUGH_A_MOVE: [Extra; 1] = [BINDING];
@@ -34,4 +38,29 @@ pub(super) fn note_arrival(
         return None;
     }
     binding_rules::note_arrival(session, draft, arrival)
+}
+
+/// A browser that waits for approval has to last as long as its request.
+pub(super) fn is_exempt_from_ceiling(session: &Record) -> bool {
+    awaited_request(session).is_some()
+}
+
+/// For how long a session whose token was never delivered has to be kept, if longer than usual. That of a
+/// waiting browser shows that its request is free for a second click.
+pub(super) fn keep_undelivered_for(session: &Record) -> Option<Millis> {
+    awaited_request(session).map(|_| LEAST_LIFETIME)
+}
+
+/// Whether a logout with the token of `session` also ends the same user's `successor`. A login that waits
+/// is no more a guest's to end than one that has succeeded.
+pub(crate) fn logout_reaches(session: &Record, successor: &Record) -> bool {
+    awaited_request(session) == awaited_request(successor)
+}
+
+/// The event for the end of a session or a credential, if it has one.
+pub(crate) fn end_event(ended: &Record) -> Option<EventKind> {
+    match Kind::of(ended) {
+        None => Some(EventKind::Ended),
+        Some(kind) => kind.end_event(ended.end_reason()?),
+    }
 }

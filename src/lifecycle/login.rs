@@ -2,10 +2,11 @@
 
 use std::time::Duration;
 
-use super::{
-    DataBuf, Error, ErrorKind, Extra, Field, Millis, NewRecord, Policy, RESERVED_PREFIX, Record, Stamp,
-    millis,
-};
+use super::{Error, ErrorKind, Extra, Field, Millis, NewRecord, Policy, Record, Stamp, millis};
+
+/// The start of the user IDs that no login may have. Credentials other than sessions are filed under them.
+/// Its first code point is one that Unicode keeps out of all text.
+pub(crate) const RESERVED_PREFIX: &str = "\u{10ffff}vigil:";
 
 const MAX_TEXT: usize = 512;
 
@@ -25,13 +26,13 @@ const MAX_TEXT: usize = 512;
 #[derive(Clone, Debug)]
 #[must_use = "pass it to `Session::login_with`"]
 pub struct Login {
-    user_id: String,
-    display_name: String,
-    role: String,
-    remember_for: Option<Duration>,
-    idle_timeout: Option<Option<Duration>>,
+    pub(crate) user_id: String,
+    pub(crate) display_name: String,
+    pub(crate) role: String,
+    pub(crate) remember_for: Option<Duration>,
+    pub(crate) idle_timeout: Option<Option<Duration>>,
     /// When the password was checked, if the login has waited since.
-    proved_at: Option<Millis>,
+    pub(crate) proved_at: Option<Millis>,
     pub(crate) stamp: Option<Stamp>,
 }
 
@@ -73,33 +74,6 @@ impl Login {
 
     pub(crate) fn user_id(&self) -> &str {
         &self.user_id
-    }
-
-    /// The options that a record has no field for, so that they survive a wait for approval.
-    pub(super) fn timeouts(&self) -> DataBuf {
-        let mut data = DataBuf::default();
-        for (key, time) in
-            [("idle", self.idle_timeout.map(Option::unwrap_or_default)), ("remember", self.remember_for)]
-        {
-            time.inspect(|time| data.push(key.as_bytes(), &millis(*time).to_le_bytes()));
-        }
-        data
-    }
-
-    /// The login that a request was made for.
-    pub(crate) fn of_request(request: &Record) -> Self {
-        let time = |key| {
-            Some(Duration::from_millis(Millis::from_le_bytes(request.data().get(key)?.try_into().ok()?)))
-        };
-        Self {
-            user_id: request.owner().unwrap_or_default().into(),
-            display_name: request.name().unwrap_or_default().into(),
-            role: request.role().unwrap_or_default().into(),
-            remember_for: time("remember"),
-            idle_timeout: time("idle").map(|idle| Some(idle).filter(|idle| !idle.is_zero())),
-            proved_at: Some(request.created()),
-            stamp: None,
-        }
     }
 
     /// What the new session starts from, unless an option is out of range.

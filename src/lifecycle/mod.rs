@@ -3,13 +3,11 @@
 //! Nothing here does I/O, and nothing here imports another module of the crate.
 
 pub(crate) mod admission;
-pub(crate) mod approval;
 mod arrival;
 pub(crate) mod ceiling;
 mod changes;
 pub(crate) mod commit;
 mod counters;
-mod credential;
 mod data;
 mod draft;
 pub(crate) mod ending;
@@ -34,7 +32,6 @@ mod realm;
 mod reason;
 pub(crate) mod record;
 mod rotation;
-mod secret;
 pub(crate) mod stamp;
 mod status;
 mod store_error;
@@ -48,7 +45,6 @@ mod token;
 pub(crate) mod trail;
 pub(crate) mod unheld;
 mod uploads;
-pub(crate) mod waiting;
 
 #[cfg(feature = "script")]
 pub(crate) use self::ticket::Ticket;
@@ -57,19 +53,18 @@ pub(crate) use self::{
     arrival::{Arrival, Upload},
     changes::{Changes, OwnTimeouts},
     commit::{HandlerResult, Plan},
-    credential::{Kind, RESERVED_PREFIX},
     data::{Data, DataBuf},
     draft::Draft,
     extras::Extra,
     family::Family,
     hash::first_half,
     limit::{SameBrowser, UserSessions},
+    login::RESERVED_PREFIX,
     membership::Reach,
     new_record::NewRecord,
     policy::Policy,
     realm::Realm,
     rotation::VerifiedToken,
-    secret::Secret,
     stamp::Stamp,
     status::Status,
     succession::CarryOver,

@@ -5,10 +5,7 @@
 //! Until the old one has ended, the new one names it as its *predecessor*. Otherwise the browser
 //! would move on, and a copy of the old token could stay in use with nobody left to notice.
 
-use super::{
-    Data, EndReason, Field, Millis, Record, SameBrowser, approval::PATIENCE, ending::STRAGGLER_WINDOW,
-    features,
-};
+use super::{Data, EndReason, Field, Millis, Record, SameBrowser, ending::STRAGGLER_WINDOW, features};
 
 /// How often the new record catches up with parallel writes before the old one ends regardless.
 const CATCH_UP_ROUNDS: usize = 4;
@@ -120,7 +117,7 @@ pub(crate) fn undelivered(session: &Record, now: Millis) -> Option<Record> {
     let mut draft = session.edit();
     draft.end(EndReason::Replaced, now);
     draft.data = session.data();
-    let kept_for = if session.awaited_request().is_some() { PATIENCE } else { STRAGGLER_WINDOW };
+    let kept_for = features::keep_undelivered_for(session).unwrap_or(STRAGGLER_WINDOW);
     draft.head.reason_kept_for = (kept_for as u32).into();
     Some(draft.finish())
 }

@@ -104,7 +104,7 @@ impl SessionInfo {
     pub(super) fn of_live(record: &Record, engine: &Engine) -> Option<Self> {
         let (now, record) = (engine.now(), ceiling::applied(&record, &engine.config.policy));
         let is_idle = now.saturating_sub(record.last_active()) >= engine.config.idle_status_after;
-        (record.is_live(now) && record.kind().is_none()).then(|| Self {
+        (record.is_live(now) && record.is_session()).then(|| Self {
             record: Record::clone(&record),
             status: if is_idle { SessionStatus::Idle } else { SessionStatus::Active },
             requests_in_flight: engine.in_flight.get(record.id()),

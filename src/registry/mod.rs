@@ -1,6 +1,5 @@
 //! Listing and ending sessions, from outside their requests.
 
-mod approval;
 #[cfg(feature = "admin")]
 mod devices;
 mod filter;
@@ -10,21 +9,20 @@ use std::sync::Arc;
 
 pub(crate) use self::info::system_time;
 pub use self::{
-    approval::{PendingLoginInfo, TrustedBrowserInfo},
     filter::{Cursor, SessionFilter, SessionList},
     info::{SessionInfo, SessionStatus},
 };
 use crate::{
     Error, ErrorKind, SessionId,
     engine::{
-        Engine, credentials,
+        Engine,
         listing::open_records_of,
         revoke::{revoke, revoke_all, revoke_user},
         role::set_role,
         to_completion,
         users::Users,
     },
-    lifecycle::{Kind, RESERVED_PREFIX, Reach, login::check_role},
+    lifecycle::{RESERVED_PREFIX, Reach, login::check_role},
     store::{Record, counts::SessionCounts},
 };
 
@@ -90,12 +88,6 @@ impl Sessions {
 
     fn covers(&self, record: &Record) -> bool {
         self.reach.covers(record, &self.engine.config.policy)
-    }
-
-    /// A user's live credentials of one kind, newest first.
-    async fn credentials_of(&self, kind: Kind, user: &str) -> Result<Vec<Record>, Error> {
-        let live = credentials::live_of(&self.engine, kind, user, self.reach).await?;
-        self.users.check_all(&self.engine, live).await
     }
 
     fn info_of(&self, record: &Record) -> Option<SessionInfo> {
@@ -175,7 +167,7 @@ impl Sessions {
             match records.last() {
                 Some(last) if records.len() == query.limit() && infos.len() <= limit => {
                     query.skip_past(last);
-                    if last.kind().is_some() {
+                    if !last.is_session() {
                         query.skip_to(format!("{RESERVED_PREFIX}~").as_bytes(), SessionId::MIN);
                     }
                     // Sessions that have timed out and are not swept yet take longer strides.

@@ -6,7 +6,7 @@ use http::HeaderMap;
 use serde_json::json;
 use sha2::{Digest, Sha256};
 
-use crate::{EndReason, Error, Session, lifecycle::Ticket};
+use crate::{EndReason, Error, Session, approval::rules::notice, lifecycle::Ticket};
 
 /// How many moves to a new ID are followed from a ticket.
 const MAX_SUCCESSORS: usize = 4;
@@ -25,7 +25,7 @@ pub(super) async fn answer(session: &Session, headers: &HeaderMap) -> Result<Res
         "left": record.expires_at().saturating_sub(session.0.engine.now()),
         "span": record.idle_timeout().unwrap_or(record.deadline().saturating_sub(record.created())),
         "isFinal": record.timeout_reason() == EndReason::AbsoluteTimeout,
-        "waiting": record.notices(session.0.engine.now()).next(),
+        "waiting": notice::requests_in(&record, session.0.engine.now()).next(),
         "ticket": record.ticket().encode(),
     });
     // Hashed, since a user ID need not fit in a header.

@@ -14,7 +14,6 @@ mod regenerate;
 mod logout;
 
 mod accounts;
-mod approval;
 #[cfg(any(feature = "tower-sessions-0_14", feature = "tower-sessions-0_15"))]
 mod bridged;
 pub(crate) mod commit;
@@ -26,15 +25,9 @@ pub(crate) mod request;
 mod scope;
 mod start;
 pub(crate) mod state;
-pub(crate) mod trust;
 #[cfg(feature = "axum-login-0_19")]
 mod users;
 pub(crate) mod visit;
 mod watch;
 
-pub use self::{
-    accounts::Account,
-    approval::{LoginStep, PendingLogin},
-    handle::Session,
-    progress::ProgressBody,
-};
+pub use self::{accounts::Account, handle::Session, progress::ProgressBody};

@@ -7,7 +7,8 @@ use futures_util::future::join_all;
 use super::ManualClock;
 use crate::{
     AppPassword, Clock, EndReason, SessionCounts, SessionId,
-    lifecycle::{Data, Family, Kind, NewRecord, Policy, RESERVED_PREFIX},
+    credential::Kind,
+    lifecycle::{Data, Family, NewRecord, Policy, RESERVED_PREFIX},
     store::{Query, Record, Replaced, SessionStore},
 };
 

@@ -1,0 +1,87 @@
+//! The calls about trusted browsers.
+
+use std::time::Duration;
+
+use super::info::TrustedBrowserInfo;
+use crate::{
+    Error, ErrorKind, Session, Sessions,
+    approval::{rules, store},
+    credential::stamps,
+    lifecycle::{Millis, millis},
+    session::state::SideCookie,
+};
+
+/// Trusted browsers.
+impl Session {
+    /// Spares this user's later [`request_login`](Self::request_login) calls in this browser the wait, for
+    /// `lifetime`. Offer it as a choice, since a shared computer should not be trusted.
+    ///
+    /// The trust is a cookie of its own. It survives a logout, and signs nobody in without the password.
+    ///
+    /// ```
+    /// # async fn demo(session: tower_vigil::Session) -> Result<(), tower_vigil::Error> {
+    /// session.trust_browser(std::time::Duration::from_secs(30 * 86_400)).await?;
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::NotSignedIn`], [`ErrorKind::InvalidArgument`] for zero, [`ErrorKind::Ended`],
+    /// [`ErrorKind::ResponseSent`], and when the store is unavailable.
+    pub async fn trust_browser(&self, lifetime: Duration) -> Result<(), Error> {
+        if lifetime.is_zero() {
+            return Err(Error::new(
+                ErrorKind::InvalidArgument,
+                "a browser must be trusted for longer than zero",
+            ));
+        }
+        self.complete(async move |session| add_trust(&session, millis(lifetime)).await).await
+    }
+
+    /// Whether `user_id` has [trusted](Self::trust_browser) this browser. An app that wants no approval can
+    /// use it to send an e-mail about each login from a new one.
+    ///
+    /// # Errors
+    ///
+    /// When the store is unavailable.
+    pub async fn is_trusted_by(&self, user_id: &str) -> Result<bool, Error> {
+        self.note_private();
+        let arrival = self.visit().arrival();
+        let trust = store::trust::presented(self.engine(), &self.users(), user_id, &arrival).await?;
+        Ok(trust.is_some())
+    }
+}
+
+/// Trusted browsers.
+impl Sessions {
+    /// A user's trusted browsers, newest first. [`revoke`](Self::revoke) ends the trust in one.
+    ///
+    /// # Errors
+    ///
+    /// When the store is unavailable.
+    pub async fn list_trusted_browsers(&self, user_id: &str) -> Result<Vec<TrustedBrowserInfo>, Error> {
+        let valid = stamps::valid_of(&self.engine, &self.users, user_id, self.reach).await?;
+        Ok(valid.into_iter().map(TrustedBrowserInfo).collect())
+    }
+}
+
+async fn add_trust(session: &Session, lifetime: Millis) -> Result<(), Error> {
+    let engine = session.engine();
+    let arrival = session.visit().arrival();
+    let own = session.signed_in()?;
+    let user = own.user_id().unwrap_or_default();
+    let users = session.users();
+    let stamp = users.stamp_of(user).await?;
+    let (new, secret) =
+        rules::trust::issue(user, stamp.as_ref(), lifetime, &arrival, engine.now(), engine.policy());
+    let former = store::trust::presented(engine, &users, user, &arrival).await?;
+    store::trust::create(engine, &new, stamp.as_ref(), former, own.id()).await?;
+
+    let side_cookies = &mut session.0.state.lock().side_cookies;
+    for name in rules::trust::surplus_cookies(user, &arrival) {
+        side_cookies.push(SideCookie { name, value: None });
+    }
+    let name = rules::trust::cookie_name(user);
+    side_cookies.push(SideCookie { name, value: Some((secret.encode(), lifetime)) });
+    Ok(())
+}

@@ -1,0 +1,37 @@
+//! Login approval: a browser that the user has not trusted waits until the user confirms it from a
+//! signed-in one, so that a stolen password alone opens nothing.
+//!
+//! # The records
+//!
+//! | Record | Is | Rules |
+//! |---|---|---|
+//! | Login request | A credential with the login's options and its verdict. It lasts ten minutes | `rules/request.rs` |
+//! | Waiting session | The anonymous session of the new browser. It names the request, and the request names it | `rules/waiting_session.rs` |
+//! | Notice | A request's ID in a signed-in session of the user, so that the script learns of it | `rules/notice.rs` |
+//! | Trust | A credential whose secret is a side cookie. It spares one user the wait in one browser | `rules/trust.rs` |
+//!
+//! # One login
+//!
+//! 1. The app checks the password and calls `request_login` (`api/waiting.rs`). With a trust, that signs the
+//!    user in. Otherwise `store/ask.rs` stores a request, and moves the browser to a waiting session.
+//! 2. The waiting browser shows the request's code. The user types it on a signed-in device, or the app
+//!    approves after a factor of its own (`api/answering.rs`). Either is one compare-and-swap of the request
+//!    (`store/requests.rs`), so of two verdicts that race, one wins.
+//! 3. The waiting browser calls `resume_login`. That is an ordinary login whose
+//!    [`Precondition`](crate::engine::features::Precondition) is the approved request. The core stores the
+//!    session, and then ends the request. If it has ended already, the session is taken back.
+//!
+//! The request has no secret that anyone holds. Only the cookie of its waiting session leads to it.
+//!
+//! # The core's part
+//!
+//! `features.rs` in `engine/` cancels requests at a logout, a change of role or a revocation. The one in
+//! `lifecycle/` has the exceptions for a waiting session, and the one in `http/` names the header of a trust.
+
+mod api;
+pub(crate) mod rules;
+pub(crate) mod store;
+
+pub use self::api::info::{LoginStep, PendingLogin, PendingLoginInfo, TrustedBrowserInfo};
+#[cfg(feature = "admin")]
+pub(crate) use self::api::waiting::{describe, state_of};

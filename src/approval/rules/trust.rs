@@ -1,0 +1,68 @@
+//! A user's trust in a browser, and the side cookies that carry its secret.
+
+use sha2::{Digest, Sha256};
+
+use crate::{
+    credential::{Credential, Kind, OfKind, Secret},
+    lifecycle::{Arrival, Millis, NewRecord, Policy, Stamp, new_record::user_agent},
+};
+
+/// The start of a side cookie's name. In a header, which holds one user's trust, it is the whole name.
+pub(crate) const TRUST: &str = "trust";
+
+/// For how many users a shared browser keeps its trust, so that its `Cookie` header stays small.
+const MOST_USERS: usize = 16;
+
+/// The most secrets under one name that are looked up.
+const MOST_PER_NAME: usize = 4;
+
+pub(crate) enum TrustKind {}
+
+impl OfKind for TrustKind {
+    const KIND: Kind = Kind::TrustedBrowser;
+}
+
+pub(crate) type Trust = Credential<TrustKind>;
+
+pub(crate) fn issue(
+    user: &str,
+    stamp: Option<&Stamp>,
+    lifetime: Millis,
+    arrival: &Arrival<'_>,
+    now: Millis,
+    policy: &Policy,
+) -> (Trust, Secret<TrustKind>) {
+    let new = NewRecord {
+        user,
+        stamp,
+        user_agent: &user_agent(arrival),
+        ip: arrival.ip,
+        absolute_timeout: Some(lifetime),
+        ..NewRecord::default()
+    };
+    Trust::issue(new, now, policy)
+}
+
+/// Each user's trust has a side cookie of its own.
+pub(crate) fn cookie_name(user: &str) -> String {
+    let digest = Sha256::new_with_prefix("vigil trust").chain_update(user).finalize();
+    let tag = u32::from_be_bytes(std::array::from_fn(|at| digest[at]));
+    format!("{TRUST}-{tag:08x}")
+}
+
+/// The secrets that the request presents for `user`. Whose they are, only the store can say.
+pub(crate) fn presented_secrets(user: &str, arrival: &Arrival<'_>) -> Vec<Secret<TrustKind>> {
+    let own_name = cookie_name(user);
+    let named = arrival.side_cookies.iter().filter(|(name, _)| **name == *own_name || **name == *TRUST);
+    named.filter_map(|(_, text)| Secret::parse(text)).take(MOST_PER_NAME).collect()
+}
+
+/// The names of other users' cookies that a browser has to drop, when it gets one for `user`.
+pub(crate) fn surplus_cookies(user: &str, arrival: &Arrival<'_>) -> Vec<String> {
+    let own_name = cookie_name(user);
+    let prefix = format!("{TRUST}-");
+    // Browsers send their oldest cookies first.
+    let newest_first = arrival.side_cookies.iter().rev().map(|(name, _)| &**name);
+    let others = newest_first.filter(|name| name.starts_with(&prefix) && *name != own_name);
+    others.skip(MOST_USERS - 1).map(String::from).collect()
+}

@@ -1,0 +1,47 @@
+//! The anonymous session in which a browser waits for its login request.
+
+use super::request::{LIFETIME, LoginRequest};
+use crate::lifecycle::{
+    Arrival, Data, Extra, Millis, NewRecord, OwnTimeouts, Policy, Record, SessionId, Token, unheld,
+};
+
+/// A waiting session outlasts its request, so that it can still be told the outcome.
+pub(crate) const LEAST_LIFETIME: Millis = LIFETIME + 60_000;
+
+/// The ID of the request that the session waits for.
+const AWAITED: Extra = Extra::new("w");
+
+/// The session that takes the place of the browser's `replaced` one.
+///
+/// It takes its data and its timeouts from a `guest` session, if there is one. It never inherits from a
+/// user's, whose data could make an app take the browser for that user.
+pub(crate) fn start(
+    request: &LoginRequest,
+    replaced: Option<SessionId>,
+    guest: Option<&Record>,
+    arrival: &Arrival<'_>,
+    now: Millis,
+    policy: &Policy,
+) -> (Record, Token) {
+    let data = guest.map_or(Data::default(), Record::data);
+    let mut new = NewRecord::anonymous(data, OwnTimeouts::default(), policy);
+    new.predecessor = replaced;
+    let (usual, token) = new.into_session(arrival, now, policy);
+
+    let timed_like = guest.filter(|guest| !guest.is_ended()).unwrap_or(&usual);
+    let mut draft = usual.edit();
+    draft.set_idle_timeout(timed_like.idle_timeout().map(|idle| idle.max(LEAST_LIFETIME)));
+    draft.set_deadline(timed_like.deadline().max(now + LEAST_LIFETIME));
+    if timed_like.is_persistent() {
+        draft.make_persistent();
+    }
+    // A second click can take the request over only while no browser has presented this session.
+    unheld::mark(&mut draft);
+    draft.set_extra(AWAITED, request.id().as_bytes());
+    (draft.finish_as_first(), token)
+}
+
+/// `None` for any other session.
+pub(crate) fn awaited_request(session: &Record) -> Option<SessionId> {
+    session.extra(AWAITED).try_into().ok().map(SessionId::from_bytes)
+}

@@ -1,0 +1,57 @@
+//! Finds, stores and ends a user's trust in browsers.
+
+use crate::{
+    EndReason, Error, Event, EventKind, SessionId,
+    approval::rules::trust::{self, Trust, TrustKind},
+    credential::{self, store},
+    engine::{Engine, parallel::end_each, users::Users},
+    lifecycle::{Arrival, Reach, Stamp},
+};
+
+/// Beyond this, a user's oldest trusted browser gives way.
+const MOST_TRUSTED: usize = 50;
+
+/// The live trust of `user` whose secret the request presents.
+pub(crate) async fn presented(
+    engine: &Engine,
+    users: &Users,
+    user: &str,
+    arrival: &Arrival<'_>,
+) -> Result<Option<Trust>, Error> {
+    for secret in trust::presented_secrets(user, arrival) {
+        let verdict = credential::verify(engine, users, &secret, arrival.ip).await?;
+        if let Some(trust) = verdict.ok().filter(|trust| trust.user() == user) {
+            return Ok(Some(trust));
+        }
+    }
+    Ok(None)
+}
+
+/// Stores a new trust in place of the browser's `former` one, on the word of the `requester`'s session.
+pub(crate) async fn create(
+    engine: &Engine,
+    new: &Trust,
+    stamp: Option<&Stamp>,
+    former: Option<Trust>,
+    requester: SessionId,
+) -> Result<(), Error> {
+    if let Err(error) = store::create(engine, new, stamp, Some(requester)).await {
+        engine.abandon(new).await;
+        return Err(error);
+    }
+    engine.config.emit(Event::new(EventKind::BrowserTrusted, Some(new)));
+
+    // Of parallel calls, the last to list sees them all. The browser has to get the new one even if this fails.
+    let listed = store::live_of(engine, new.user(), Reach::Realm, usize::MAX).await;
+    let mut others: Vec<Trust> = listed.unwrap_or_default();
+    let former_id = former.as_ref().map(|former| former.id());
+    others.retain(|other| other.id() != new.id() && Some(other.id()) != former_id);
+    let surplus = others.into_iter().skip(MOST_TRUSTED - 1).chain(former);
+    let _ = end_each(engine, surplus.map(Trust::into_record).collect(), EndReason::Replaced).await;
+    Ok(())
+}
+
+/// Returns how many there were.
+pub(crate) async fn revoke_those_of(engine: &Engine, user: &str, reach: Reach) -> Result<usize, Error> {
+    store::revoke_those_of::<TrustKind>(engine, user, reach, |_| true).await
+}
