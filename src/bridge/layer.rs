@@ -4,6 +4,7 @@ use std::{
     mem,
     sync::{Arc, Weak},
     task::{Context, Poll},
+    time::Duration,
 };
 
 use futures_util::future::BoxFuture;
@@ -74,7 +75,9 @@ where
     }
 
     fn call(&mut self, mut request: Request<ReqBody>) -> Self::Future {
-        let (clone, logins) = (self.inner.clone(), self.logins.clone());
+        let logins = self.logins.clone();
+        // The future takes the service that was found ready.
+        let clone = self.inner.clone();
         let mut inner = mem::replace(&mut self.inner, clone);
         Box::pin(async move {
             let view = match view_of(request.extensions(), logins.clone()).await {
@@ -82,9 +85,11 @@ where
                 Err(error) => return Ok(error_response(error)),
             };
             // In an outage there has to be an ID, or the session would pass for empty without a load.
-            let id = id_of(&view).or_else(|| view.session.check().err().map(|_| Id::default()));
+            let is_outage = view.session.check().is_err();
+            let id = id_of(&view).or_else(|| is_outage.then(Id::default));
             let session = Arc::new_cyclic(|owner| {
-                theirs::Session::new(id, Arc::new(Store { view: view.clone(), owner: owner.clone() }), None)
+                let store = Store { view: view.clone(), owner: owner.clone() };
+                theirs::Session::new(id, Arc::new(store), None)
             });
             request.extensions_mut().insert(theirs::Session::clone(&session));
             if logins.is_some() {
@@ -94,7 +99,10 @@ where
             if response.status().is_server_error() || !session.is_modified() || view.is_abandoned() {
                 return Ok(response);
             }
-            Ok(write_back(&session, &view).await.map_or_else(error_response, |()| response))
+            match write_back(&session, &view).await {
+                Ok(()) => Ok(response),
+                Err(error) => Ok(error_response(error)),
+            }
         })
     }
 }
@@ -109,22 +117,33 @@ async fn view_of(request: &Extensions, logins: Option<Arc<dyn Logins>>) -> Resul
 }
 
 async fn write_back(session: &theirs::Session, view: &View) -> Result<(), Error> {
+    let mut expiry = session.expiry();
     // A poll must not put the end off, whatever a middleware sets on every request.
-    let expiry = session.expiry().filter(|expiry| *expiry != Expiry::OnSessionEnd && !view.session.is_poll());
-    let time = expiry.map(|expiry| match expiry {
-        Expiry::OnInactivity(time) => time.try_into().unwrap_or_default(),
-        _ => session.expiry_age().unsigned_abs(),
-    });
-    let (is_empty, is_over) = (session.is_empty().await, time.is_some_and(|time| time.is_zero()));
-    if view.session.peek_id().is_none() && (is_empty || is_over) {
+    if view.session.is_poll() {
+        expiry = None;
+    }
+    let time_left: Option<Duration> = match expiry {
+        None | Some(Expiry::OnSessionEnd) => None,
+        Some(Expiry::OnInactivity(time)) => Some(time.try_into().unwrap_or_default()),
+        Some(Expiry::AtDateTime(_)) => Some(session.expiry_age().unsigned_abs()),
+    };
+    let is_over = time_left == Some(Duration::ZERO);
+    let is_empty = session.is_empty().await;
+    let has_session = view.session.peek_id().is_some();
+    if !has_session && (is_empty || is_over) {
         return Ok(());
     }
-    if is_over || is_empty && view.is_of_live_session() {
+    if is_over || (is_empty && view.is_of_live_session()) {
         return view.end(Map::new()).await;
     }
     view.session.check()?;
-    view.write_back(view.intercept(session.save()).await).await?;
-    time.map_or(Ok(()), |time| view.session.last_for(time, matches!(expiry, Some(Expiry::OnInactivity(_)))))
+    let map = view.intercept(session.save()).await;
+    view.write_back(map).await?;
+    if let Some(time) = time_left {
+        let slides = matches!(expiry, Some(Expiry::OnInactivity(_)));
+        view.session.last_for(time, slides)?;
+    }
+    Ok(())
 }
 
 #[async_trait::async_trait]
@@ -142,7 +161,8 @@ impl theirs::SessionStore for Store {
     async fn load(&self, id: &Id) -> session_store::Result<Option<Record>> {
         // Their session never reads it.
         let expiry_date = std::time::UNIX_EPOCH.into();
-        Ok(self.view.load().await.map_err(backend)?.map(|data| Record { id: *id, data, expiry_date }))
+        let data = self.view.load().await.map_err(backend)?;
+        Ok(data.map(|data| Record { id: *id, data, expiry_date }))
     }
 
     async fn delete(&self, _: &Id) -> session_store::Result<()> {

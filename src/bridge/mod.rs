@@ -9,6 +9,7 @@
 
 #[cfg(feature = "axum-login-0_19")]
 pub mod axum_login_0_19;
+mod session_calls;
 #[cfg(feature = "tower-sessions-0_14")]
 pub mod tower_sessions_0_14;
 #[cfg(feature = "tower-sessions-0_15")]

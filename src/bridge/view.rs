@@ -46,8 +46,10 @@ struct State {
 impl View {
     pub(super) fn new(session: Session, login_key: Option<&'static str>) -> Self {
         let id = session.peek_id();
-        let handed_out = (session.check().is_ok() && id.is_none()).then(Map::new);
-        Self { session, login_key, state: Mutex::new(State { handed_out, id, ..State::default() }) }
+        let is_known_to_be_empty = session.check().is_ok() && id.is_none();
+        let handed_out = is_known_to_be_empty.then(Map::new);
+        let state = Mutex::new(State { handed_out, id, ..State::default() });
+        Self { session, login_key, state }
     }
 
     #[cfg(feature = "axum-login-0_19")]
@@ -62,14 +64,22 @@ impl View {
         if self.state.lock().handed_out.is_some() {
             session.reload().await?;
         }
-        let value = |key: String| session.get(&key).ok().flatten().map(|value: Value| (key, value));
-        let mut map = Map::from_iter(session.keys().into_iter().filter_map(value));
-        if let Some(key) = self.login_key {
-            map.remove(key);
-            let login = self.state.lock().login.clone().filter(|_| session.user_id().is_some());
-            map.extend(login.map(|login| (key.to_owned(), login)));
+        let mut map = Map::new();
+        for key in session.keys() {
+            if let Ok(Some(value)) = session.get(&key) {
+                map.insert(key, value);
+            }
         }
-        if session.user_id().is_some() {
+        let is_signed_in = session.user_id().is_some();
+        if let Some(key) = self.login_key {
+            // The session's own user counts, and not the copy in its data.
+            map.remove(key);
+            let login = self.state.lock().login.clone();
+            if is_signed_in && let Some(login) = login {
+                map.insert(key.to_owned(), login);
+            }
+        }
+        if is_signed_in {
             map.insert(PLACEHOLDER.into(), Value::Null);
         }
         self.state.lock().handed_out = Some(map.clone());
@@ -99,7 +109,8 @@ impl View {
         }
         self.session.save(&changes).await?;
         let mut state = self.state.lock();
-        (state.handed_out, state.id) = (Some(map.clone()), self.session.peek_id());
+        state.handed_out = Some(map.clone());
+        state.id = self.session.peek_id();
         Ok(())
     }
 
@@ -133,7 +144,10 @@ impl View {
             self.session.clear()?;
         }
         for (key, value) in self.differences(&map) {
-            value.map_or_else(|| self.session.remove(&key), |value| self.session.insert(&key, value))?;
+            match value {
+                Some(value) => self.session.insert(&key, value)?,
+                None => self.session.remove(&key)?,
+            }
         }
         self.state.lock().handed_out = Some(map);
         Ok(())
@@ -173,12 +187,21 @@ impl View {
 
     async fn renew_id(&self) -> Result<(), Error> {
         let is_wanted = mem::take(&mut self.state.lock().wants_new_id);
-        if is_wanted { self.session.regenerate().await.inspect_err(|_| self.want_new_id()) } else { Ok(()) }
+        if !is_wanted {
+            return Ok(());
+        }
+        let result = self.session.regenerate().await;
+        if result.is_err() {
+            // The next save tries again.
+            self.want_new_id();
+        }
+        result
     }
 
     /// Removals come first, and so make room under the size limit.
     fn differences<'a>(&self, new: &'a Map) -> Vec<(String, Option<&'a Value>)> {
-        let (state, none) = (self.state.lock(), Map::new());
+        let state = self.state.lock();
+        let none = Map::new();
         let old = state.handed_out.as_ref().unwrap_or(&none);
         let removed = old.keys().filter(|key| !new.contains_key(*key)).map(|key| (key.clone(), None));
         let set = new.iter().filter(|(key, value)| old.get(*key) != Some(value));

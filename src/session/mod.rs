@@ -14,8 +14,6 @@ mod regenerate;
 mod logout;
 
 mod accounts;
-#[cfg(any(feature = "tower-sessions-0_14", feature = "tower-sessions-0_15"))]
-mod bridged;
 pub(crate) mod commit;
 mod handle;
 mod json;
@@ -25,8 +23,6 @@ pub(crate) mod request;
 mod scope;
 mod start;
 pub(crate) mod state;
-#[cfg(feature = "axum-login-0_19")]
-mod users;
 pub(crate) mod visit;
 mod watch;
 

@@ -1,5 +1,6 @@
 //! For apps that use axum-login 0.19.
 
+mod session_calls;
 mod users;
 
 use std::{
@@ -131,8 +132,11 @@ where
     }
 
     fn call(&mut self, request: Request<ReqBody>) -> Self::Future {
-        let (clone, describe, found) = (self.inner.clone(), self.describe.clone(), request.extensions());
+        let describe = self.describe.clone();
+        // The future takes the service that was found ready.
+        let clone = self.inner.clone();
         let mut inner = mem::replace(&mut self.inner, clone);
+        let found = request.extensions();
         let (Some(view), Some(session), Some(auth)) = (
             found.get::<Arc<View>>().cloned(),
             found.get::<tower_sessions::Session>().cloned(),
@@ -155,21 +159,43 @@ where
             }
             let value = session.get_value(KEY).await.ok().flatten();
             let user = auth.user().await;
-            let followed = match (value != view.handed_out(KEY), value.zip(user)) {
-                (true, Some((value, user))) => sign_in::<B>(&view, &user, &describe, value).await,
-                _ if view.session.own_login().is_some() => check_own_login(&view).await,
-                (true, None) => view.end(Map::new()).await,
-                // The data was cleared through our API, or that of another version.
-                (false, Some(_))
-                    if had_copy && view.is_of_live_session() && !view.session.contains_key(KEY) =>
-                {
-                    view.end(view.all_handed_out()).await
+            match follow_handler::<B>(&view, value, user, &describe, had_copy).await {
+                Ok(()) => Ok(response),
+                Err(error) => {
+                    view.abandon();
+                    Ok(error_response(error))
                 }
-                (false, _) => Ok(()),
-            };
-            Ok(followed.inspect_err(|_| view.abandon()).map_or_else(error_response, |()| response))
+            }
         })
     }
+}
+
+/// Brings our session into line with what the handler has done. `value` and `user` are what axum-login has
+/// now, and `had_copy` is whether our data held a copy of that value before.
+async fn follow_handler<B: AuthnBackend>(
+    view: &View,
+    value: Option<serde_json::Value>,
+    user: Option<B::User>,
+    describe: &Describe<B>,
+    had_copy: bool,
+) -> Result<(), Error> {
+    let has_changed = value != view.handed_out(KEY);
+    let login = value.zip(user);
+    if has_changed && let Some((value, user)) = &login {
+        return sign_in::<B>(view, user, describe, value.clone()).await;
+    }
+    if view.session.own_login().is_some() {
+        return check_own_login(view).await;
+    }
+    if has_changed {
+        return view.end(Map::new()).await;
+    }
+    // The data was cleared through our API, or that of another version.
+    let has_lost_copy = had_copy && view.is_of_live_session() && !view.session.contains_key(KEY);
+    if login.is_some() && has_lost_copy {
+        return view.end(view.all_handed_out()).await;
+    }
+    Ok(())
 }
 
 /// Follows a call of `AuthSession::login`, which has written `value`.
