@@ -11,7 +11,7 @@ use axum::{
 use http::{StatusCode, request::Parts};
 
 use super::{
-    DevicesPage,
+    DevicesPage, forms,
     page::{Page, Refusal},
     question::ask_to_revoke,
 };
@@ -71,13 +71,8 @@ pub(super) async fn create(
             .into_response());
     };
     let session = page.session().signed_in()?;
-    if !page
-        .sessions
-        .engine
-        .apply(session, |session, _| session.with_form_sent(&entry.form))
-        .await?
-        .is_written
-    {
+    let note_sent = |session: &_, _| forms::with_form_sent(session, &entry.form);
+    if !page.sessions.engine.apply(session, note_sent).await?.is_written {
         return Err(page.refuse(StatusCode::CONFLICT, "passwords.sent_before"));
     }
     match page.sessions.create_app_password(page.user_id(), options).await {
@@ -110,7 +105,7 @@ pub(super) fn confirm(page: &Page, info: &AppPasswordInfo) -> Response {
 }
 
 fn show(page: &Page, settings: &DevicesPage, mut entry: Entry, problem: Option<&str>) -> Response {
-    entry.form = page.session().signed_in().map(|session| session.new_form()).unwrap_or_default();
+    entry.form = page.session().signed_in().map(|session| forms::new_form(&session)).unwrap_or_default();
     page.render(&Form { page, offered: settings.scopes(), entry, problem })
 }
 

@@ -25,6 +25,7 @@ mod device;
 mod devices;
 mod devices_options;
 mod errors;
+mod forms;
 mod frame;
 mod json;
 mod overview;

@@ -17,8 +17,6 @@ pub(crate) mod expiry;
 pub(crate) mod extras;
 mod family;
 pub(crate) mod features;
-#[cfg(feature = "admin")]
-mod forms;
 mod frame;
 mod hash;
 mod id;
@@ -38,16 +36,12 @@ mod store_error;
 pub(crate) mod succession;
 #[cfg(test)]
 mod tables;
-#[cfg(feature = "script")]
-mod ticket;
 mod time;
 mod token;
 pub(crate) mod trail;
 pub(crate) mod unheld;
 mod uploads;
 
-#[cfg(feature = "script")]
-pub(crate) use self::ticket::Ticket;
 pub(crate) use self::{
     admission::{Decision, TokenCheck},
     arrival::{Arrival, Upload},

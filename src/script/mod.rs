@@ -2,6 +2,7 @@
 
 pub(crate) mod source;
 mod status;
+mod ticket;
 
 use axum::{
     extract::Request,

@@ -6,7 +6,8 @@ use http::HeaderMap;
 use serde_json::json;
 use sha2::{Digest, Sha256};
 
-use crate::{EndReason, Error, Session, approval::rules::notice, lifecycle::Ticket};
+use super::ticket::Ticket;
+use crate::{EndReason, Error, Session, approval::rules::notice};
 
 /// How many moves to a new ID are followed from a ticket.
 const MAX_SUCCESSORS: usize = 4;
@@ -26,7 +27,7 @@ pub(super) async fn answer(session: &Session, headers: &HeaderMap) -> Result<Res
         "span": record.idle_timeout().unwrap_or(record.deadline().saturating_sub(record.created())),
         "isFinal": record.timeout_reason() == EndReason::AbsoluteTimeout,
         "waiting": notice::requests_in(&record, session.0.engine.now()).next(),
-        "ticket": record.ticket().encode(),
+        "ticket": Ticket::of(&record).encode(),
     });
     // Hashed, since a user ID need not fit in a header.
     let owner = URL_SAFE_NO_PAD.encode_to_string(Sha256::digest(record.user_id().unwrap_or_default()));
@@ -36,7 +37,7 @@ pub(super) async fn answer(session: &Session, headers: &HeaderMap) -> Result<Res
 /// It goes on through other users' logins, since their logout too means that the page is to be gone.
 async fn reason_for(session: &Session, ticket: Ticket) -> Result<Option<EndReason>, Error> {
     let store = &session.0.engine.store;
-    let mut record = store.load(ticket.id()).await?.filter(|record| record.ticket().matches(&ticket));
+    let mut record = store.load(ticket.id()).await?.filter(|record| Ticket::of(record).matches(&ticket));
     for _ in 0..MAX_SUCCESSORS {
         let replaced = record.as_ref().filter(|record| record.end_reason() == Some(EndReason::Replaced));
         let Some(successor) = replaced.and_then(|record| record.successor_id()) else { break };
