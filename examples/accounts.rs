@@ -21,7 +21,11 @@ async fn login(session: Session, Path((_slot, user)): Path<(String, String)>) ->
 async fn accounts(session: Session) -> Result<String, Error> {
     let line = |account: &Account| {
         let mark = if account.is_current() { '*' } else { ' ' };
-        format!("{mark} {} in {}\n", account.user_id(), account.slot().unwrap_or("no slot"))
+        format!(
+            "{mark} {} in {}\n",
+            account.user_id(),
+            account.slot().unwrap_or("no slot")
+        )
     };
     Ok(session.accounts().await?.iter().map(line).collect())
 }
@@ -32,6 +36,10 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let app = Router::new()
         .route("/u/{slot}/login/{user}", post(login))
         .route("/u/{slot}/accounts", get(accounts))
-        .layer(SessionLayer::builder(MemoryStore::new()).account_selector(selector).build()?);
+        .layer(
+            SessionLayer::builder(MemoryStore::new())
+                .account_selector(selector)
+                .build()?,
+        );
     Ok(axum::serve(tokio::net::TcpListener::bind("127.0.0.1:3000").await?, app).await?)
 }

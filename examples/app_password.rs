@@ -16,7 +16,10 @@ async fn reports(caller: Caller) -> Result<String, Error> {
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let layer = SessionLayer::default();
     // In a real app, users make their own: see `DevicesPage::app_passwords`.
-    let new = layer.sessions().create_app_password("ann", AppPassword::new("Backup").scope("read")).await?;
+    let new = layer
+        .sessions()
+        .create_app_password("ann", AppPassword::new("Backup").scope("read"))
+        .await?;
     println!("export APP_PASSWORD={}", new.secret());
 
     let app = Router::new().route("/reports", get(reports)).layer(layer);

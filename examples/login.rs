@@ -32,8 +32,14 @@ async fn login(session: Session, Form(form): Form<Credentials>) -> Result<Status
 async fn main() -> std::io::Result<()> {
     let app = Router::new()
         .route("/login", post(login))
-        .route("/me", get(async |user: SignedIn| format!("{}\n", user.user_id())))
-        .route("/logout", post(async |session: Session| session.logout().await))
+        .route(
+            "/me",
+            get(async |user: SignedIn| format!("{}\n", user.user_id())),
+        )
+        .route(
+            "/logout",
+            post(async |session: Session| session.logout().await),
+        )
         .layer(SessionLayer::default());
     axum::serve(tokio::net::TcpListener::bind("127.0.0.1:3000").await?, app).await
 }

@@ -51,7 +51,10 @@ async fn start(
 ) -> Result<Redirect, Error> {
     let [state, verifier] = [(); 2].map(|()| URL_SAFE_NO_PAD.encode(rand::random::<[u8; 32]>()));
     // A key for each attempt, so that two tabs do not spoil each other's.
-    session.insert(&format!("oauth {state}"), (&verifier, local_path(&given.next).unwrap_or("/")))?;
+    session.insert(
+        &format!("oauth {state}"),
+        (&verifier, local_path(&given.next).unwrap_or("/")),
+    )?;
     let pairs = [
         ("response_type", "code"),
         ("response_mode", &provider.response_mode),
@@ -59,7 +62,10 @@ async fn start(
         ("client_id", &provider.client_id),
         ("redirect_uri", &provider.callback),
         ("state", &state),
-        ("code_challenge", &URL_SAFE_NO_PAD.encode(Sha256::digest(&verifier))),
+        (
+            "code_challenge",
+            &URL_SAFE_NO_PAD.encode(Sha256::digest(&verifier)),
+        ),
         ("code_challenge_method", "S256"),
     ];
     Ok(redirect(&provider.endpoints.authorization_endpoint, &pairs))
@@ -69,7 +75,10 @@ async fn start(
 /// session, whose cookie would replace the browser's real one. So this leaves the session alone, and
 /// turns the request into a `GET`, which does bring the cookie.
 async fn bounce(Form(given): Form<Parameters>) -> Redirect {
-    redirect("/callback", &[("state", &given.state), ("code", &given.code)])
+    redirect(
+        "/callback",
+        &[("state", &given.state), ("code", &given.code)],
+    )
 }
 
 async fn finish(
@@ -78,15 +87,24 @@ async fn finish(
     Query(given): Query<Parameters>,
 ) -> Result<Response, Error> {
     // `take` gives it to one caller only, and only in the browser that began this attempt.
-    let Some((verifier, next)) = session.take::<(String, String)>(&format!("oauth {}", given.state)).await?
+    let Some((verifier, next)) = session
+        .take::<(String, String)>(&format!("oauth {}", given.state))
+        .await?
     else {
-        return Ok(
-            (StatusCode::BAD_REQUEST, "This sign-in was not started here, or took too long.").into_response()
-        );
+        return Ok((
+            StatusCode::BAD_REQUEST,
+            "This sign-in was not started here, or took too long.",
+        )
+            .into_response());
     };
-    let Ok(Ok(user)) = tokio::task::spawn_blocking(move || provider.user(&given.code, &verifier)).await
+    let Ok(Ok(user)) =
+        tokio::task::spawn_blocking(move || provider.user(&given.code, &verifier)).await
     else {
-        return Ok((StatusCode::UNAUTHORIZED, "The provider did not confirm the sign-in.").into_response());
+        return Ok((
+            StatusCode::UNAUTHORIZED,
+            "The provider did not confirm the sign-in.",
+        )
+            .into_response());
     };
     session.login(user).await?;
     Ok(Redirect::to(&next).into_response())
@@ -102,9 +120,14 @@ impl Provider {
             ("client_id", &self.client_id),
             ("client_secret", &self.client_secret),
         ];
-        let tokens: Value =
-            ureq::post(&self.endpoints.token_endpoint).send_form(form)?.body_mut().read_json()?;
-        let bearer = format!("Bearer {}", tokens["access_token"].as_str().ok_or("no access token")?);
+        let tokens: Value = ureq::post(&self.endpoints.token_endpoint)
+            .send_form(form)?
+            .body_mut()
+            .read_json()?;
+        let bearer = format!(
+            "Bearer {}",
+            tokens["access_token"].as_str().ok_or("no access token")?
+        );
         let request = ureq::get(&self.endpoints.userinfo_endpoint).header("authorization", bearer);
         let info: Value = request.call()?.body_mut().read_json()?;
         Ok(info["sub"].as_str().ok_or("no subject")?.into())
@@ -112,18 +135,27 @@ impl Provider {
 }
 
 fn redirect(url: &str, pairs: &[(&str, &str)]) -> Redirect {
-    let query = form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish();
-    Redirect::to(&format!("{url}{}{query}", if url.contains('?') { '&' } else { '?' }))
+    let query = form_urlencoded::Serializer::new(String::new())
+        .extend_pairs(pairs)
+        .finish();
+    Redirect::to(&format!(
+        "{url}{}{query}",
+        if url.contains('?') { '&' } else { '?' }
+    ))
 }
 
 #[tokio::main]
 async fn main() -> Result<(), Failure> {
-    let setting =
-        |name: &str| env::var(name).map_err(|_| format!("set {name}; see the top of examples/oauth.rs"));
+    let setting = |name: &str| {
+        env::var(name).map_err(|_| format!("set {name}; see the top of examples/oauth.rs"))
+    };
     let port = env::var("PORT").map_or(Ok(3000), |port| port.parse())?;
     let listener = tokio::net::TcpListener::bind(("127.0.0.1", port)).await?;
     let origin = format!("http://localhost:{}", listener.local_addr()?.port());
-    let discovery = format!("{}/.well-known/openid-configuration", setting("ISSUER")?.trim_end_matches('/'));
+    let discovery = format!(
+        "{}/.well-known/openid-configuration",
+        setting("ISSUER")?.trim_end_matches('/')
+    );
     let provider = Provider {
         endpoints: ureq::get(discovery).call()?.body_mut().read_json()?,
         client_id: setting("CLIENT_ID")?,
@@ -136,7 +168,10 @@ async fn main() -> Result<(), Failure> {
         .anonymous_idle_timeout(Duration::from_secs(1800))
         .login_url("/login");
     let app = Router::new()
-        .route("/", get(async |user: SignedIn| format!("Hello, {}", user.user_id())))
+        .route(
+            "/",
+            get(async |user: SignedIn| format!("Hello, {}", user.user_id())),
+        )
         .route("/login", get(start))
         .route("/callback", get(finish).post(bounce))
         .layer(layer.build()?)

@@ -15,9 +15,14 @@ setInterval(async () => {
 
 #[tokio::main]
 async fn main() -> Result<(), Box<dyn Error>> {
-    let layer = SessionLayer::builder(MemoryStore::new()).idle_timeout(Duration::from_secs(20)).build()?;
+    let layer = SessionLayer::builder(MemoryStore::new())
+        .idle_timeout(Duration::from_secs(20))
+        .build()?;
     let app = Router::new()
-        .route("/", get(async |session: Session| session.login("ann").await.map(|()| Html(PAGE))))
+        .route(
+            "/",
+            get(async |session: Session| session.login("ann").await.map(|()| Html(PAGE))),
+        )
         .route("/news", get(async |_: SignedIn| "nothing new"))
         .layer(layer);
     Ok(axum::serve(tokio::net::TcpListener::bind("127.0.0.1:3000").await?, app).await?)

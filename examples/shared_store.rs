@@ -10,13 +10,20 @@ use axum::{Router, routing::get};
 use tower_vigil::{Error, RedisStore, Session, SessionLayer};
 
 async fn count(session: Session) -> Result<String, Error> {
-    Ok(format!("{}\n", session.update("visits", |n: Option<u64>| n.unwrap_or(0) + 1).await?))
+    Ok(format!(
+        "{}\n",
+        session
+            .update("visits", |n: Option<u64>| n.unwrap_or(0) + 1)
+            .await?
+    ))
 }
 
 #[tokio::main]
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let (url, port) =
-        std::env::args().nth(1).zip(std::env::args().nth(2)).ok_or("pass a Redis URL and a port")?;
+    let (url, port) = std::env::args()
+        .nth(1)
+        .zip(std::env::args().nth(2))
+        .ok_or("pass a Redis URL and a port")?;
     let layer = SessionLayer::builder(RedisStore::connect(url).await?).build()?;
     let app = Router::new().route("/", get(count)).layer(layer);
     let listener = tokio::net::TcpListener::bind(("127.0.0.1", port.parse::<u16>()?)).await?;

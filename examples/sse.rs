@@ -20,8 +20,16 @@ async fn events(user: SignedIn) -> Sse<impl Stream<Item = Result<Event, Infallib
         tokio::time::sleep(Duration::from_secs(1)).await;
         Event::default().data(n.to_string())
     });
-    let goodbye = user.session().ended().map(|reason| Event::default().event("ended").data(reason.as_str()));
-    Sse::new(ticks.take_until(user.session().ended()).chain(goodbye.into_stream()).map(Ok))
+    let goodbye = user
+        .session()
+        .ended()
+        .map(|reason| Event::default().event("ended").data(reason.as_str()));
+    Sse::new(
+        ticks
+            .take_until(user.session().ended())
+            .chain(goodbye.into_stream())
+            .map(Ok),
+    )
 }
 
 #[tokio::main]
@@ -32,7 +40,10 @@ async fn main() -> Result<(), Box<dyn Error>> {
         .poll_when(|request| request.uri.path() == "/events")
         .build()?;
     let app = Router::new()
-        .route("/login", post(async |session: Session| session.login("ann").await))
+        .route(
+            "/login",
+            post(async |session: Session| session.login("ann").await),
+        )
         .route("/events", get(events))
         .layer(layer);
     Ok(axum::serve(tokio::net::TcpListener::bind("127.0.0.1:3000").await?, app).await?)

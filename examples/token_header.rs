@@ -24,11 +24,21 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
         .allow_origin(front_end.parse::<HeaderValue>()?)
         .allow_methods([Method::GET, Method::POST])
         .allow_headers(
-            ["content-type", "x-session-token", "x-session-poll", "x-session-no-rotate"]
-                .map(HeaderName::from_static),
+            [
+                "content-type",
+                "x-session-token",
+                "x-session-poll",
+                "x-session-no-rotate",
+            ]
+            .map(HeaderName::from_static),
         )
         .expose_headers(
-            ["x-session-token", "x-session-expires-in", "x-session-end-reason"].map(HeaderName::from_static),
+            [
+                "x-session-token",
+                "x-session-expires-in",
+                "x-session-end-reason",
+            ]
+            .map(HeaderName::from_static),
         );
     let id_lifetime = std::env::var("ID_LIFETIME").map_or(Ok(60), |seconds| seconds.parse())?;
     let sessions = SessionLayer::builder(MemoryStore::new())
@@ -37,11 +47,20 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
         .build()?;
     let app = Router::new()
         // A real app checks a password first. It must not redirect, since `fetch` would drop the header.
-        .route("/login", post(async |session: Session| session.login("ann").await))
+        .route(
+            "/login",
+            post(async |session: Session| session.login("ann").await),
+        )
         .route("/me", get(async |user: SignedIn| user.user_id().to_owned()))
-        .route("/logout", post(async |session: Session| session.logout().await))
+        .route(
+            "/logout",
+            post(async |session: Session| session.logout().await),
+        )
         // The client may cache these. The layer forbids that only where it adds a token.
-        .route("/prices", get(async || ([("cache-control", "private, max-age=3600")], "1, 2, 3")))
+        .route(
+            "/prices",
+            get(async || ([("cache-control", "private, max-age=3600")], "1, 2, 3")),
+        )
         .route("/news", get(news))
         .layer(sessions)
         .layer(cors);
@@ -54,7 +73,10 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
 async fn news(request: HeaderMap) -> Response {
     const VERSION: &str = "\"1\"";
     let headers = [("cache-control", "private, no-cache"), ("etag", VERSION)];
-    if request.get("if-none-match").is_some_and(|known| known == VERSION) {
+    if request
+        .get("if-none-match")
+        .is_some_and(|known| known == VERSION)
+    {
         return (StatusCode::NOT_MODIFIED, headers).into_response();
     }
     (headers, "Nothing new").into_response()

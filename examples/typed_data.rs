@@ -25,7 +25,10 @@ impl<S: Sync> FromRequestParts<S> for Cart {
     type Rejection = Error;
 
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Error> {
-        Ok(Session::from_request_parts(parts, state).await?.get("cart")?.unwrap_or_default())
+        Ok(Session::from_request_parts(parts, state)
+            .await?
+            .get("cart")?
+            .unwrap_or_default())
     }
 }
 

@@ -11,9 +11,14 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     use axum::{Router, routing::get};
     use tower_vigil::{MemoryStore, Session, SessionLayer};
 
-    let layer = SessionLayer::builder(MemoryStore::new()).trusted_proxies(["unix"]).build()?;
+    let layer = SessionLayer::builder(MemoryStore::new())
+        .trusted_proxies(["unix"])
+        .build()?;
     let app = Router::new()
-        .route("/", get(async |session: Session| format!("{:?}\n", session.client_ip())))
+        .route(
+            "/",
+            get(async |session: Session| format!("{:?}\n", session.client_ip())),
+        )
         .layer(layer);
     let path = std::env::var("SOCKET").unwrap_or("/tmp/app.sock".into());
     let listener = tokio::net::UnixListener::bind(&path)?;

@@ -36,7 +36,10 @@ async fn echo(mut socket: WebSocket, session: Session) {
             },
         }
     };
-    let frame = CloseFrame { code: close_code::POLICY, reason: reason.as_str().into() };
+    let frame = CloseFrame {
+        code: close_code::POLICY,
+        reason: reason.as_str().into(),
+    };
     let _ = socket.send(Message::Close(Some(frame))).await;
 }
 
@@ -48,7 +51,10 @@ async fn main() -> Result<(), Box<dyn Error>> {
         .poll_when(|request| request.uri.path() == "/socket")
         .build()?;
     let app = Router::new()
-        .route("/", get(async |session: Session| session.login("ann").await.map(|()| Html(PAGE))))
+        .route(
+            "/",
+            get(async |session: Session| session.login("ann").await.map(|()| Html(PAGE))),
+        )
         .route("/socket", get(connect))
         .layer(layer);
     Ok(axum::serve(tokio::net::TcpListener::bind("127.0.0.1:3000").await?, app).await?)

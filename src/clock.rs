@@ -14,7 +14,9 @@ pub(crate) struct SystemClock;
 
 impl Clock for SystemClock {
     fn now_millis(&self) -> u64 {
-        let since_epoch = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+        let since_epoch = SystemTime::now()
+            .duration_since(UNIX_EPOCH)
+            .unwrap_or_default();
         since_epoch.as_secs() * 1000 + u64::from(since_epoch.subsec_millis())
     }
 }

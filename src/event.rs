@@ -83,11 +83,18 @@ impl<'a> Event<'a> {
 
     /// For the write that has made `ended` of `open`.
     pub(crate) fn end(kind: EventKind, open: &'a Record, ended: &'a Record) -> Self {
-        Self { end_reason: ended.end_reason(), ..Self::new(kind, Some(open)) }
+        Self {
+            end_reason: ended.end_reason(),
+            ..Self::new(kind, Some(open))
+        }
     }
 
     pub(crate) fn failure(session_id: Option<SessionId>, error: &'a StoreError) -> Self {
-        Self { session_id, error: Some(error), ..Self::new(EventKind::StoreFailure, None) }
+        Self {
+            session_id,
+            error: Some(error),
+            ..Self::new(EventKind::StoreFailure, None)
+        }
     }
 
     pub(crate) fn with_ip(self, ip: Option<IpAddr>) -> Self {

@@ -59,7 +59,9 @@ impl Contender {
     pub fn vigil_on(self, builder: SessionLayerBuilder) -> Router {
         let builder = match self {
             Self::VigilExact => builder.activity_write_interval(Duration::ZERO),
-            Self::VigilForgetful => builder.activity_write_interval(Duration::ZERO).remembered_bytes(0),
+            Self::VigilForgetful => builder
+                .activity_write_interval(Duration::ZERO)
+                .remembered_bytes(0),
             _ => builder,
         };
         vigil(builder.build().unwrap())
@@ -104,36 +106,55 @@ fn bare() -> Router {
     Router::new()
         .route("/seed/{n}", get(async || ""))
         .route("/read", get(async || "found"))
-        .route("/write", get(async || if black_box(next()) > 0 { "found" } else { "" }))
+        .route(
+            "/write",
+            get(async || if black_box(next()) > 0 { "found" } else { "" }),
+        )
         .route("/plain", get(async || ""))
 }
 
 pub fn vigil(layer: SessionLayer) -> Router {
     let seed = async |session: Session, Path(n): Path<u64>| {
         session.login(format!("user-{n:07}")).await?;
-        DATA.iter().try_for_each(|(key, value)| session.insert(key, value))
+        DATA.iter()
+            .try_for_each(|(key, value)| session.insert(key, value))
     };
     let slow = async |session: Session, Path(key): Path<String>| {
         sleep(SLOW).await;
         session.insert(&key, "x")
     };
-    let count =
-        async |session: Session| session.update("n", |n: Option<u64>| n.unwrap_or(0) + 1).await.map(drop);
+    let count = async |session: Session| {
+        session
+            .update("n", |n: Option<u64>| n.unwrap_or(0) + 1)
+            .await
+            .map(drop)
+    };
     Router::new()
         .route("/seed/{n}", get(seed))
-        .route("/read", get(async |session: Session| session.get("theme").map(found)))
-        .route("/write", get(async |session: Session| session.insert("visits", next()).map(|()| "found")))
+        .route(
+            "/read",
+            get(async |session: Session| session.get("theme").map(found)),
+        )
+        .route(
+            "/write",
+            get(async |session: Session| session.insert("visits", next()).map(|()| "found")),
+        )
         .route("/plain", get(async || ""))
         .route("/slow/{key}", get(slow))
         .route(
             "/has/{key}",
             get(async |session: Session, Path(key): Path<String>| session.get(&key).map(found)),
         )
-        .route("/logout", get(async |session: Session| session.logout().await))
+        .route(
+            "/logout",
+            get(async |session: Session| session.logout().await),
+        )
         .route("/count", get(count))
         .route(
             "/add",
-            get(async |session: Session| -> Result<(), Error> { session.insert(&next().to_string(), 1) }),
+            get(async |session: Session| -> Result<(), Error> {
+                session.insert(&next().to_string(), 1)
+            }),
         )
         .layer(layer)
 }
@@ -152,22 +173,38 @@ pub fn tower_sessions(store: impl tower_sessions::SessionStore + Clone, kind: Co
     };
     let mut layer = SessionManagerLayer::new(store);
     if kind == Contender::Sliding {
-        layer = layer.with_expiry(Expiry::OnInactivity(time::Duration::minutes(5))).with_always_save(true);
+        layer = layer
+            .with_expiry(Expiry::OnInactivity(time::Duration::minutes(5)))
+            .with_always_save(true);
     }
     Router::new()
         .route("/seed/{n}", get(seed))
-        .route("/read", get(async |session: Session| found(session.get("theme").await.unwrap())))
+        .route(
+            "/read",
+            get(async |session: Session| found(session.get("theme").await.unwrap())),
+        )
         .route(
             "/write",
-            get(async |session: Session| session.insert("visits", next()).await.map(|()| "found").unwrap()),
+            get(async |session: Session| {
+                session
+                    .insert("visits", next())
+                    .await
+                    .map(|()| "found")
+                    .unwrap()
+            }),
         )
         .route("/plain", get(async || ""))
         .route("/slow/{key}", get(slow))
         .route(
             "/has/{key}",
-            get(async |session: Session, Path(key): Path<String>| found(session.get(&key).await.unwrap())),
+            get(async |session: Session, Path(key): Path<String>| {
+                found(session.get(&key).await.unwrap())
+            }),
         )
-        .route("/logout", get(async |session: Session| session.flush().await.unwrap()))
+        .route(
+            "/logout",
+            get(async |session: Session| session.flush().await.unwrap()),
+        )
         .layer(layer)
 }
 
@@ -175,7 +212,9 @@ pub fn tower_sessions(store: impl tower_sessions::SessionStore + Clone, kind: Co
 async fn axum_session() -> Router {
     type Session = SessionNullSession;
     let config = SessionConfig::default().with_mode(SessionMode::OptIn);
-    let store = axum_session::SessionStore::<SessionNullPool>::new(None, config).await.unwrap();
+    let store = axum_session::SessionStore::<SessionNullPool>::new(None, config)
+        .await
+        .unwrap();
     let seed = async |session: Session| {
         session.set_store(true);
         DATA.iter().for_each(|(key, value)| session.set(key, value));
@@ -190,11 +229,17 @@ async fn axum_session() -> Router {
     };
     Router::new()
         .route("/seed/{n}", get(seed))
-        .route("/read", get(async |session: Session| found(session.get("theme"))))
+        .route(
+            "/read",
+            get(async |session: Session| found(session.get("theme"))),
+        )
         .route("/write", get(write))
         .route("/plain", get(async || ""))
         .route("/slow/{key}", get(slow))
-        .route("/has/{key}", get(async |session: Session, Path(key): Path<String>| found(session.get(&key))))
+        .route(
+            "/has/{key}",
+            get(async |session: Session, Path(key): Path<String>| found(session.get(&key))),
+        )
         .route("/logout", get(async |session: Session| session.destroy()))
         .layer(axum_session::SessionLayer::new(store))
 }

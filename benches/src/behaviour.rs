@@ -36,10 +36,18 @@ pub fn run() {
             let holds = !call("/read".into(), &cookies[1]).await;
 
             let latin =
-                HeaderValue::from_bytes(&[b"name=Andr\xe9; ", cookies[2].as_bytes()].concat()).unwrap();
+                HeaderValue::from_bytes(&[b"name=Andr\xe9; ", cookies[2].as_bytes()].concat())
+                    .unwrap();
             let word = |yes| String::from(if yes { "yes" } else { "no" });
             let count = kept.into_iter().filter(|kept| *kept).count();
-            row(contender.name(), [count.to_string(), word(holds), word(call("/read".into(), &latin).await)]);
+            row(
+                contender.name(),
+                [
+                    count.to_string(),
+                    word(holds),
+                    word(call("/read".into(), &latin).await),
+                ],
+            );
         });
     }
 }

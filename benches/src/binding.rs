@@ -24,8 +24,11 @@ const SESSIONS: u32 = 10_000;
 const ROUNDS: usize = 33;
 
 /// The name, whether binding is on, and whether the browsers register.
-const CASES: [(&str, bool, bool); 3] =
-    [("Off", false, false), ("On, unbound", true, false), ("On, bound", true, true)];
+const CASES: [(&str, bool, bool); 3] = [
+    ("Off", false, false),
+    ("On, unbound", true, false),
+    ("On, bound", true, true),
+];
 
 pub fn run() {
     let mut times = [const { Vec::new() }; CASES.len()];
@@ -48,16 +51,32 @@ pub fn run() {
             }
         }
     });
-    heading("Device binding", &[&[""][..], &CASES.map(|case| case.0)].concat());
-    row("A whole request, in ns", times.map(|times| format!("{:.0}", median(times))));
+    heading(
+        "Device binding",
+        &[&[""][..], &CASES.map(|case| case.0)].concat(),
+    );
+    row(
+        "A whole request, in ns",
+        times.map(|times| format!("{:.0}", median(times))),
+    );
 }
 
 fn app(is_on: bool, clock: &ManualClock) -> Router {
     let builder = SessionLayer::builder(MemoryStore::new()).clock(clock.clone());
-    let builder = if is_on { builder.device_binding(DeviceBinding::new()) } else { builder };
+    let builder = if is_on {
+        builder.device_binding(DeviceBinding::new())
+    } else {
+        builder
+    };
     Router::new()
-        .route("/seed/{n}", get(async |session: Session| session.login("ann").await))
-        .route("/read", get(async |session: Session| session.user_id().map_or("", |_| "found")))
+        .route(
+            "/seed/{n}",
+            get(async |session: Session| session.login("ann").await),
+        )
+        .route(
+            "/read",
+            get(async |session: Session| session.user_id().map_or("", |_| "found")),
+        )
         .layer(builder.build().unwrap())
         .with_state(())
 }
@@ -65,10 +84,18 @@ fn app(is_on: bool, clock: &ManualClock) -> Router {
 async fn sign_in(app: &Router, n: u32, registers: bool) -> HeaderValue {
     let mut login = start_session(app, n).await;
     if registers {
-        let invitation =
-            Vec::from_iter(login.headers()["secure-session-registration"].to_str().unwrap().split('"'));
-        let request = Request::post(invitation[1]).header("secure-session-response", proof(invitation[3]));
-        let pass = send(app, request.body(Body::empty()).unwrap()).await.headers()["set-cookie"].clone();
+        let invitation = Vec::from_iter(
+            login.headers()["secure-session-registration"]
+                .to_str()
+                .unwrap()
+                .split('"'),
+        );
+        let request =
+            Request::post(invitation[1]).header("secure-session-response", proof(invitation[3]));
+        let pass = send(app, request.body(Body::empty()).unwrap())
+            .await
+            .headers()["set-cookie"]
+            .clone();
         login.headers_mut().append("set-cookie", pass);
     }
     cookie_from(&login)
@@ -82,6 +109,11 @@ fn proof(challenge: &str) -> String {
     let header = format!(
         r#"{{"alg":"ES256","typ":"dbsc+jwt","jwk":{{"kty":"EC","crv":"P-256","x":"{x}","y":"{y}"}}}}"#
     );
-    let message = [header, format!(r#"{{"jti":"{challenge}"}}"#)].map(|part| BASE64.encode(part)).join(".");
-    format!("{message}.{}", BASE64.encode(pair.sign(&random, message.as_bytes()).unwrap()))
+    let message = [header, format!(r#"{{"jti":"{challenge}"}}"#)]
+        .map(|part| BASE64.encode(part))
+        .join(".");
+    format!(
+        "{message}.{}",
+        BASE64.encode(pair.sign(&random, message.as_bytes()).unwrap())
+    )
 }

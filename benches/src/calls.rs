@@ -30,18 +30,39 @@ pub struct Tally(Arc<[AtomicU64; 2]>);
 pub struct Counted<S>(pub S, pub Tally);
 
 pub fn run() {
-    heading("An hour at a person's pace (600 requests)", &["", "Loads", "Writes", "Round trips to Redis"]);
+    heading(
+        "An hour at a person's pace (600 requests)",
+        &["", "Loads", "Writes", "Round trips to Redis"],
+    );
     on_one_thread(async {
         let (clock, tally) = (ManualClock::new(), Tally::default());
-        for (label, nodes) in [("tower-vigil, one node", 1), ("tower-vigil, two nodes in turn", 2)] {
-            let store = Counted(RedisStore::connect(server_url("REDIS_URL")).await.unwrap(), tally.clone());
-            let node =
-                |_| apps::vigil(SessionLayer::builder(store.clone()).clock(clock.clone()).build().unwrap());
+        for (label, nodes) in [
+            ("tower-vigil, one node", 1),
+            ("tower-vigil, two nodes in turn", 2),
+        ] {
+            let store = Counted(
+                RedisStore::connect(server_url("REDIS_URL")).await.unwrap(),
+                tally.clone(),
+            );
+            let node = |_| {
+                apps::vigil(
+                    SessionLayer::builder(store.clone())
+                        .clock(clock.clone())
+                        .build()
+                        .unwrap(),
+                )
+            };
             an_hour(label, &Vec::from_iter((0..nodes).map(node)), &clock, &tally).await;
         }
         for contender in [Contender::Sliding, Contender::TowerDefault] {
             let store = Counted(apps::their_redis(1).await, tally.clone());
-            an_hour(contender.name(), &[apps::tower_sessions(store, contender)], &clock, &tally).await;
+            an_hour(
+                contender.name(),
+                &[apps::tower_sessions(store, contender)],
+                &clock,
+                &tally,
+            )
+            .await;
         }
     });
 }
@@ -58,7 +79,9 @@ async fn an_hour(label: &str, nodes: &[Router], clock: &ManualClock, tally: &Tal
         let due = [(second % 15 == 0, "0"), (second % 10 == 3, "1")];
         for (_, marker) in due.into_iter().filter(|(is_due, _)| *is_due) {
             let mut request = request("/read".parse().unwrap(), Some(&cookie), 1);
-            request.headers_mut().insert("x-session-poll", HeaderValue::from_static(marker));
+            request
+                .headers_mut()
+                .insert("x-session-poll", HeaderValue::from_static(marker));
             let response = send(nodes.next().unwrap(), request).await;
             assert!(is_found(&response));
             if response.headers().contains_key("set-cookie") {
@@ -66,8 +89,14 @@ async fn an_hour(label: &str, nodes: &[Router], clock: &ManualClock, tally: &Tal
             }
         }
     }
-    let ([loads, writes], reads) = (tally.take(), redis.get::<u64>("total_reads_processed").await);
-    row(label, [loads, writes, reads - reads_before].map(|count| count.to_string()));
+    let ([loads, writes], reads) = (
+        tally.take(),
+        redis.get::<u64>("total_reads_processed").await,
+    );
+    row(
+        label,
+        [loads, writes, reads - reads_before].map(|count| count.to_string()),
+    );
 }
 
 impl Tally {
@@ -101,7 +130,12 @@ impl<S: SessionStore> SessionStore for Counted<S> {
         self.writing().replace(old, new, now).await
     }
 
-    async fn replace_or_load(&self, old: &Record, new: &Record, now: u64) -> Result<Replaced, StoreError> {
+    async fn replace_or_load(
+        &self,
+        old: &Record,
+        new: &Record,
+        now: u64,
+    ) -> Result<Replaced, StoreError> {
         self.writing().replace_or_load(old, new, now).await
     }
 

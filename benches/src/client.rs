@@ -18,11 +18,19 @@ pub const AGENT: &str = "Mozilla/5.0 (Windows NT 10.0; Win64; x64) AppleWebKit/5
 pub fn request(uri: Uri, cookie: Option<&HeaderValue>, peer: u32) -> Request<Body> {
     let mut request = Request::new(Body::empty());
     *request.uri_mut() = uri;
-    request.headers_mut().insert(header::USER_AGENT, const { HeaderValue::from_static(AGENT) });
+    request.headers_mut().insert(
+        header::USER_AGENT,
+        const { HeaderValue::from_static(AGENT) },
+    );
     if let Some(cookie) = cookie {
         request.headers_mut().insert(header::COOKIE, cookie.clone());
     }
-    request.extensions_mut().insert(ConnectInfo(SocketAddr::from(((10 << 24 | peer).to_be_bytes(), 50_000))));
+    request
+        .extensions_mut()
+        .insert(ConnectInfo(SocketAddr::from((
+            (10 << 24 | peer).to_be_bytes(),
+            50_000,
+        ))));
     request
 }
 
@@ -44,8 +52,9 @@ pub fn is_found(response: &Response) -> bool {
 /// The `Cookie` header that follows from a response, among four neighbours.
 pub fn cookie_from(response: &Response) -> HeaderValue {
     let set = response.headers().get_all(header::SET_COOKIE).iter();
-    let own: String =
-        set.map(|cookie| format!("{}; ", cookie.to_str().unwrap().split(';').next().unwrap())).collect();
+    let own: String = set
+        .map(|cookie| format!("{}; ", cookie.to_str().unwrap().split(';').next().unwrap()))
+        .collect();
     format!("_ga=GA1.2.1234567890.1700000000; consent=yes; {own}theme=dark; _gid=GA1.2.987654321.1700000000")
         .parse()
         .unwrap()
@@ -61,7 +70,10 @@ pub async fn seed(app: &Router, count: u32) -> Vec<HeaderValue> {
     let mut cookies: Vec<_> = starts.buffer_unordered(8).collect().await;
     cookies.shuffle(&mut StdRng::seed_from_u64(1));
     // Copied in their new order, so that reading them costs the client no cache misses.
-    cookies.iter().map(|cookie| HeaderValue::from_bytes(cookie.as_bytes()).unwrap()).collect()
+    cookies
+        .iter()
+        .map(|cookie| HeaderValue::from_bytes(cookie.as_bytes()).unwrap())
+        .collect()
 }
 
 /// Nanoseconds for a request, over one request for each cookie.

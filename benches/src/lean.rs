@@ -41,13 +41,24 @@ pub fn run() {
         }
     });
     let added = |at: usize, case: usize| {
-        median(times[at][case].iter().zip(&times[0][case]).map(|(own, bare)| own - bare))
+        median(
+            times[at][case]
+                .iter()
+                .zip(&times[0][case])
+                .map(|(own, bare)| own - bare),
+        )
     };
-    heading("Added to a lean request, in ns", &["", "Read one key", "Write one key"]);
+    heading(
+        "Added to a lean request, in ns",
+        &["", "Read one key", "Write one key"],
+    );
     for (at, name) in [(1, "tower-vigil"), (2, "tower-sessions, sliding")] {
         row(name, [0, 1].map(|case| format!("{:.0}", added(at, case))));
     }
-    row("sliding ÷ tower-vigil", [0, 1].map(|case| format!("{:.1}×", added(2, case) / added(1, case))));
+    row(
+        "sliding ÷ tower-vigil",
+        [0, 1].map(|case| format!("{:.1}×", added(2, case) / added(1, case))),
+    );
 }
 
 async fn seed_lean(app: &Router) -> Vec<HeaderValue> {
@@ -56,8 +67,13 @@ async fn seed_lean(app: &Router) -> Vec<HeaderValue> {
         request.extensions_mut().clear();
         request
     };
-    seed(&Router::new().fallback_service(app.clone()).layer(axum::middleware::map_request(strip)), 10_000)
-        .await
+    seed(
+        &Router::new()
+            .fallback_service(app.clone())
+            .layer(axum::middleware::map_request(strip)),
+        10_000,
+    )
+    .await
 }
 
 async fn time_each(app: &mut Router, path: &'static str, cookies: &[HeaderValue]) -> f64 {
@@ -84,14 +100,22 @@ fn bare() -> Router {
 
 fn ours() -> Router {
     use tower_vigil::Session;
-    let layer = SessionLayer::builder(MemoryStore::new()).idle_timeout(LIFETIME).id_lifetime(LIFETIME);
+    let layer = SessionLayer::builder(MemoryStore::new())
+        .idle_timeout(LIFETIME)
+        .id_lifetime(LIFETIME);
     Router::new()
         .route(
             "/seed/{n}",
             get(async |session: Session| KEYS.iter().try_for_each(|key| session.insert(key, 1))),
         )
-        .route("/read", get(async |session: Session| found(session.get("c").unwrap())))
-        .route("/write", get(async |session: Session| session.insert("c", next()).map(|()| "found").unwrap()))
+        .route(
+            "/read",
+            get(async |session: Session| found(session.get("c").unwrap())),
+        )
+        .route(
+            "/write",
+            get(async |session: Session| session.insert("c", next()).map(|()| "found").unwrap()),
+        )
         .layer(layer.build().unwrap())
 }
 
@@ -105,10 +129,19 @@ fn theirs() -> Router {
     let layer = SessionManagerLayer::new(tower_sessions::MemoryStore::default());
     Router::new()
         .route("/seed/{n}", get(seed))
-        .route("/read", get(async |session: Session| found(session.get("c").await.unwrap())))
+        .route(
+            "/read",
+            get(async |session: Session| found(session.get("c").await.unwrap())),
+        )
         .route(
             "/write",
-            get(async |session: Session| session.insert("c", next()).await.map(|()| "found").unwrap()),
+            get(async |session: Session| {
+                session.insert("c", next()).await.map(|()| "found").unwrap()
+            }),
         )
-        .layer(layer.with_expiry(Expiry::OnInactivity(LIFETIME.try_into().unwrap())).with_always_save(true))
+        .layer(
+            layer
+                .with_expiry(Expiry::OnInactivity(LIFETIME.try_into().unwrap()))
+                .with_always_save(true),
+        )
 }

@@ -42,14 +42,20 @@ fn main() -> ExitCode {
         ["--capped"] => flood::child(),
         ["--soak-app", url, port] => soak::child(url, port.parse().unwrap()),
         ["--profile", path] => overhead::profile(path),
-        _ if args.iter().all(|arg| SECTIONS.iter().any(|(name, _)| name == arg)) => {
+        _ if args
+            .iter()
+            .all(|arg| SECTIONS.iter().any(|(name, _)| name == arg)) =>
+        {
             SECTIONS
                 .iter()
                 .filter(|(name, _)| args.is_empty() || args.contains(name))
                 .for_each(|(_, run)| run());
         }
         _ => {
-            eprintln!("the sections are: {}", SECTIONS.map(|(name, _)| name).join(" "));
+            eprintln!(
+                "the sections are: {}",
+                SECTIONS.map(|(name, _)| name).join(" ")
+            );
             return ExitCode::FAILURE;
         }
     }

@@ -19,11 +19,18 @@ use crate::{
 };
 
 pub fn run() {
-    heading("With a million sessions, in ms", &["", "Administrator's page", "Exact count"]);
+    heading(
+        "With a million sessions, in ms",
+        &["", "Administrator's page", "Exact count"],
+    );
     on_all_cores(async {
         let folder = tempfile::tempdir().unwrap();
         let url = format!("sqlite://{}", folder.path().join("s.db").display());
-        let store = SqliteStore::builder().table("million").connect(&url).await.unwrap();
+        let store = SqliteStore::builder()
+            .table("million")
+            .connect(&url)
+            .await
+            .unwrap();
         let pool = SqlitePool::connect(&url).await.unwrap();
         let fill = sqlx::raw_sql(copies(
             "PRAGMA cache_size = -1000000;",
@@ -31,16 +38,28 @@ pub fn run() {
             "CAST('z' || n AS BLOB)",
             "",
         ));
-        measure("SQLite", SessionLayer::builder(store), async { _ = fill.execute(&pool).await.unwrap() })
-            .await;
+        measure("SQLite", SessionLayer::builder(store), async {
+            _ = fill.execute(&pool).await.unwrap()
+        })
+        .await;
 
         let url = server_url("POSTGRES_URL");
-        let store = PostgresStore::builder().table("million").connect(&url).await.unwrap();
+        let store = PostgresStore::builder()
+            .table("million")
+            .connect(&url)
+            .await
+            .unwrap();
         let pool = PgPool::connect(&url).await.unwrap();
-        let fill =
-            sqlx::raw_sql(copies("", "decode(md5(n::text), 'hex')", "('z' || n)::bytea", "ANALYZE million"));
-        measure("PostgreSQL", SessionLayer::builder(store), async { _ = fill.execute(&pool).await.unwrap() })
-            .await;
+        let fill = sqlx::raw_sql(copies(
+            "",
+            "decode(md5(n::text), 'hex')",
+            "('z' || n)::bytea",
+            "ANALYZE million",
+        ));
+        measure("PostgreSQL", SessionLayer::builder(store), async {
+            _ = fill.execute(&pool).await.unwrap()
+        })
+        .await;
     });
 }
 
@@ -53,12 +72,19 @@ fn copies(before: &str, id: &str, user: &str, after: &str) -> AssertSqlSafe<Stri
 }
 
 async fn measure(name: &str, builder: SessionLayerBuilder, fill: impl Future<Output = ()>) {
-    let layer = builder.clock(ManualClock::new()).store_timeout(Duration::from_secs(60)).build().unwrap();
+    let layer = builder
+        .clock(ManualClock::new())
+        .store_timeout(Duration::from_secs(60))
+        .build()
+        .unwrap();
     seed(&apps::vigil(layer.clone()), 999).await;
     let cookie = login_cookie(&layer, Login::new("admin")).await;
     fill.await;
-    let admin: Router = AdminPage::new(async |_| true).into_router().layer(layer.clone());
+    let admin: Router = AdminPage::new(async |_| true)
+        .into_router()
+        .layer(layer.clone());
     let page = time(async || drop(get(&admin, "/", Some(&cookie)).await)).await;
-    let count = time(async || assert_eq!(layer.sessions().count().await.unwrap().total(), 1_000_000)).await;
+    let count =
+        time(async || assert_eq!(layer.sessions().count().await.unwrap().total(), 1_000_000)).await;
     row(name, [page, count]);
 }

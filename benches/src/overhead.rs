@@ -11,10 +11,23 @@ const BLOCKS: usize = 3;
 
 /// Few enough to end before the cookies are due to rotate, since this client would not follow.
 const ROUNDS: usize = 11;
-const CONTENDERS: [Contender; 7] = [Bare, EmptyLayer, Vigil, VigilExact, Sliding, TowerDefault, AxumSession];
+const CONTENDERS: [Contender; 7] = [
+    Bare,
+    EmptyLayer,
+    Vigil,
+    VigilExact,
+    Sliding,
+    TowerDefault,
+    AxumSession,
+];
 
 /// The path, and whether the request has cookies.
-const CASES: [(&str, bool); 4] = [("/read", true), ("/write", true), ("/plain", false), ("/read", false)];
+const CASES: [(&str, bool); 4] = [
+    ("/read", true),
+    ("/write", true),
+    ("/plain", false),
+    ("/read", false),
+];
 
 pub fn run() {
     let mut times = vec![[const { Vec::new() }; CASES.len()]; CONTENDERS.len()];
@@ -24,15 +37,32 @@ pub fn run() {
 
     let cases = || 0..CASES.len();
     let added = |at: usize, case: usize| {
-        median(times[at][case].iter().zip(&times[0][case]).map(|(own, bare)| own - bare))
+        median(
+            times[at][case]
+                .iter()
+                .zip(&times[0][case])
+                .map(|(own, bare)| own - bare),
+        )
     };
     heading(
         "Added time, in ns",
-        &["", "Read one key", "Write one key", "No cookie", "No cookie, handler reads"],
+        &[
+            "",
+            "Read one key",
+            "Write one key",
+            "No cookie",
+            "No cookie, handler reads",
+        ],
     );
-    row("bare route (its whole time)", cases().map(|case| format!("{:.0}", median(times[0][case].clone()))));
+    row(
+        "bare route (its whole time)",
+        cases().map(|case| format!("{:.0}", median(times[0][case].clone()))),
+    );
     for (at, contender) in CONTENDERS.iter().enumerate().skip(1) {
-        row(contender.name(), cases().map(|case| format!("{:.0}", added(at, case))));
+        row(
+            contender.name(),
+            cases().map(|case| format!("{:.0}", added(at, case))),
+        );
     }
     let [ours, theirs] =
         [Vigil, Sliding].map(|wanted| CONTENDERS.iter().position(|each| *each == wanted).unwrap());
@@ -55,7 +85,12 @@ async fn block(times: &mut [[Vec<f64>; CASES.len()]]) {
             time_each(app, "/read", cookies.iter().map(Some)).await;
             for ((path, has_cookie), times) in CASES.into_iter().zip(times) {
                 times.push(
-                    time_each(app, path, cookies.iter().map(|cookie| has_cookie.then_some(cookie))).await,
+                    time_each(
+                        app,
+                        path,
+                        cookies.iter().map(|cookie| has_cookie.then_some(cookie)),
+                    )
+                    .await,
                 );
             }
         }
@@ -68,8 +103,14 @@ pub fn profile(path: &str) {
         let mut app = Vigil.in_memory().await.with_state(());
         let cookies = seed(&app, SESSIONS).await;
         for _ in 0..100 {
-            time_each(&mut app, path, cookies.iter().map(|cookie| (path != "/plain").then_some(cookie)))
-                .await;
+            time_each(
+                &mut app,
+                path,
+                cookies
+                    .iter()
+                    .map(|cookie| (path != "/plain").then_some(cookie)),
+            )
+            .await;
         }
     });
 }

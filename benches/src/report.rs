@@ -3,7 +3,11 @@
 use tokio::runtime::Builder;
 
 pub fn heading(title: &str, columns: &[&str]) {
-    println!("\n### {title}\n\n| {} |\n|{}", columns.join(" | "), "---|".repeat(columns.len()));
+    println!(
+        "\n### {title}\n\n| {} |\n|{}",
+        columns.join(" | "),
+        "---|".repeat(columns.len())
+    );
 }
 
 pub fn row(label: &str, cells: impl IntoIterator<Item = String>) {
@@ -21,7 +25,10 @@ pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
 
 pub fn resident_bytes() -> f64 {
     let status = std::fs::read_to_string("/proc/self/status").expect("Linux");
-    let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:")).unwrap();
+    let line = status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmRSS:"))
+        .unwrap();
     line.trim().trim_end_matches(" kB").parse::<f64>().unwrap() * 1024.0
 }
 
@@ -30,11 +37,19 @@ pub fn server_url(name: &str) -> String {
 }
 
 pub fn on_one_thread<T>(work: impl Future<Output = T>) -> T {
-    Builder::new_current_thread().enable_all().build().unwrap().block_on(work)
+    Builder::new_current_thread()
+        .enable_all()
+        .build()
+        .unwrap()
+        .block_on(work)
 }
 
 pub fn on_all_cores<T>(work: impl Future<Output = T>) -> T {
-    Builder::new_multi_thread().enable_all().build().unwrap().block_on(work)
+    Builder::new_multi_thread()
+        .enable_all()
+        .build()
+        .unwrap()
+        .block_on(work)
 }
 
 /// The figures that the Redis server keeps.
@@ -47,6 +62,11 @@ impl RedisInfo {
     }
 
     pub async fn get<T: redis::FromRedisValue>(&mut self, name: &str) -> T {
-        redis::cmd("INFO").query_async::<redis::InfoDict>(&mut self.0).await.unwrap().get(name).unwrap()
+        redis::cmd("INFO")
+            .query_async::<redis::InfoDict>(&mut self.0)
+            .await
+            .unwrap()
+            .get(name)
+            .unwrap()
     }
 }

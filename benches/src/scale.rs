@@ -9,7 +9,9 @@ use tower_vigil::{MemoryStore, PostgresStore, RedisStore, SessionLayer, testing:
 use crate::{
     apps::{self, Contender},
     client::{get, seed, start_session, time_each},
-    report::{heading, median, on_all_cores, on_one_thread, quantile, resident_bytes, row, server_url},
+    report::{
+        heading, median, on_all_cores, on_one_thread, quantile, resident_bytes, row, server_url,
+    },
 };
 
 const MILLION: u32 = 1_000_000;
@@ -33,15 +35,27 @@ fn per_request(app: &Router, path: &str, cookies: &[HeaderValue], threads: usize
     };
     std::thread::scope(|scope| {
         let parts = cookies.chunks(cookies.len() / threads);
-        let running: Vec<_> = parts.map(|own| scope.spawn(move || work(own, app.clone()))).collect();
-        median(running.into_iter().flat_map(|thread| thread.join().unwrap()))
+        let running: Vec<_> = parts
+            .map(|own| scope.spawn(move || work(own, app.clone())))
+            .collect();
+        median(
+            running
+                .into_iter()
+                .flat_map(|thread| thread.join().unwrap()),
+        )
     })
 }
 
 fn sessions_and_threads() {
     heading(
         "Whole time of a request, in ns",
-        &["", "Read, 1 thread", "Read, 2 threads", "Write, 1 thread", "Write, 2 threads"],
+        &[
+            "",
+            "Read, 1 thread",
+            "Read, 2 threads",
+            "Write, 1 thread",
+            "Write, 2 threads",
+        ],
     );
     for (contender, count) in [
         (Contender::Bare, 10_000),
@@ -51,13 +65,16 @@ fn sessions_and_threads() {
     ] {
         // The clock stands still, or only the million would be due for activity writes.
         let app = match contender {
-            Contender::Vigil => apps::vigil(apps::roomy().clock(ManualClock::new()).build().unwrap()),
+            Contender::Vigil => {
+                apps::vigil(apps::roomy().clock(ManualClock::new()).build().unwrap())
+            }
             other => on_one_thread(other.in_memory()),
         };
         let app = app.with_state(());
         let cookies = on_one_thread(seed(&app, count));
         let cases = [("/read", 1), ("/read", 2), ("/write", 1), ("/write", 2)];
-        let times = cases.map(|(path, threads)| format!("{:.0}", per_request(&app, path, &cookies, threads)));
+        let times = cases
+            .map(|(path, threads)| format!("{:.0}", per_request(&app, path, &cookies, threads)));
         row(&format!("{}, {count} sessions", contender.name()), times);
     }
 }
@@ -65,8 +82,13 @@ fn sessions_and_threads() {
 /// Requests share one thread with the sweeper, so whatever it does without a pause delays them.
 async fn sweeping() {
     let (clock, store) = (ManualClock::new(), MemoryStore::with_max_bytes(1 << 30));
-    let app = apps::vigil(SessionLayer::builder(store.clone()).clock(clock.clone()).build().unwrap())
-        .with_state(());
+    let app = apps::vigil(
+        SessionLayer::builder(store.clone())
+            .clock(clock.clone())
+            .build()
+            .unwrap(),
+    )
+    .with_state(());
     let fill = async || {
         for n in 0..MILLION {
             start_session(&app, n).await;
@@ -77,7 +99,12 @@ async fn sweeping() {
     clock.advance(Duration::from_secs(2 * 3600));
     let before = format!("{store:?}");
     let cookie = seed(&app, 1).await.remove(0);
-    let used = |debug: &str| debug.split([' ', ',']).find_map(|word| word.parse::<usize>().ok()).unwrap();
+    let used = |debug: &str| {
+        debug
+            .split([' ', ','])
+            .find_map(|word| word.parse::<usize>().ok())
+            .unwrap()
+    };
     let one_session = used(&format!("{store:?}")) - used(&before);
 
     heading(
@@ -86,7 +113,9 @@ async fn sweeping() {
     );
     for label in ["before the sweep", "during the sweep"] {
         let (mut times, start) = (Vec::new(), Instant::now());
-        while start.elapsed() < Duration::from_secs(if label.starts_with("before") { 1 } else { 60 }) {
+        while start.elapsed()
+            < Duration::from_secs(if label.starts_with("before") { 1 } else { 60 })
+        {
             let sent = Instant::now();
             tokio::task::yield_now().await;
             get(&app, "/read", Some(&cookie)).await;
@@ -95,8 +124,14 @@ async fn sweeping() {
                 break;
             }
         }
-        let cells = [0.5, 0.99, 0.999, 1.0].map(|fraction| format!("{:.0}", quantile(&mut times, fraction)));
-        row(label, cells.into_iter().chain([format!("{:.1} s", start.elapsed().as_secs_f64())]));
+        let cells = [0.5, 0.99, 0.999, 1.0]
+            .map(|fraction| format!("{:.0}", quantile(&mut times, fraction)));
+        row(
+            label,
+            cells
+                .into_iter()
+                .chain([format!("{:.1} s", start.elapsed().as_secs_f64())]),
+        );
         tokio::time::pause();
         tokio::time::advance(Duration::from_secs(30)).await;
         tokio::time::resume();
@@ -110,14 +145,27 @@ async fn sweeping() {
 async fn writers() {
     heading(
         "Parallel writers on one session, µs each",
-        &["", "50 updates", "500 updates", "50 new keys", "500 new keys"],
+        &[
+            "",
+            "50 updates",
+            "500 updates",
+            "50 new keys",
+            "500 new keys",
+        ],
     );
     for (name, builder) in [
         ("memory", apps::roomy()),
-        ("Redis", SessionLayer::builder(RedisStore::connect(server_url("REDIS_URL")).await.unwrap())),
+        (
+            "Redis",
+            SessionLayer::builder(RedisStore::connect(server_url("REDIS_URL")).await.unwrap()),
+        ),
         (
             "PostgreSQL",
-            SessionLayer::builder(PostgresStore::connect(server_url("POSTGRES_URL")).await.unwrap()),
+            SessionLayer::builder(
+                PostgresStore::connect(server_url("POSTGRES_URL"))
+                    .await
+                    .unwrap(),
+            ),
         ),
     ] {
         let app = apps::vigil(builder.build().unwrap()).with_state(());
@@ -125,8 +173,9 @@ async fn writers() {
         for (path, count) in [("/count", 50), ("/count", 500), ("/add", 50), ("/add", 500)] {
             let mut times = Vec::new();
             for cookie in seed(&app, 9).await {
-                let writer =
-                    async |app: Router, cookie: HeaderValue| drop(get(&app, path, Some(&cookie)).await);
+                let writer = async |app: Router, cookie: HeaderValue| {
+                    drop(get(&app, path, Some(&cookie)).await)
+                };
                 let start = Instant::now();
                 let writers = (0..count).map(|_| tokio::spawn(writer(app.clone(), cookie.clone())));
                 join_all(writers).await.into_iter().for_each(Result::unwrap);

@@ -28,11 +28,23 @@ enum Fault {
 }
 
 pub fn run() {
-    let columns = ["", "Writes", "Signed out", "Writes lost", "Sessions revived", "Seconds without service"];
+    let columns = [
+        "",
+        "Writes",
+        "Signed out",
+        "Writes lost",
+        "Sessions revived",
+        "Seconds without service",
+    ];
     heading("Soak", &columns);
     on_all_cores(async {
         let folder = tempfile::tempdir().unwrap();
-        soak("SQLite", &format!("sqlite://{}", folder.path().join("s.db").display()), None).await;
+        soak(
+            "SQLite",
+            &format!("sqlite://{}", folder.path().join("s.db").display()),
+            None,
+        )
+        .await;
         for (name, url, primary, helpers) in [
             ("PostgreSQL", "POSTGRES_URL", "postgres", "standby"),
             ("Redis with Sentinel", "SENTINEL_URLS", "redis", "sentinels"),
@@ -54,7 +66,10 @@ async fn soak(name: &str, url: &str, primary: Option<&str>) {
         ("frozen", Fault::Frozen, 10),
         ("failed over", Fault::FailedOver, 18),
     ];
-    for (label, fault, seconds) in faults.into_iter().take(if primary.is_some() { 3 } else { 2 }) {
+    for (label, fault, seconds) in faults
+        .into_iter()
+        .take(if primary.is_some() { 3 } else { 2 })
+    {
         let end = Instant::now() + Duration::from_secs(seconds);
         let harm = join_all(users.iter_mut().map(|user| user.work_until(end)));
         let strike = async {
@@ -64,11 +79,17 @@ async fn soak(name: &str, url: &str, primary: Option<&str>) {
                 None => strike_apps(&mut apps, url, fault).await,
             }
         };
-        let harm = tokio::join!(harm, strike).0.into_iter().fold(Harm::default(), Harm::merge);
-        let counts = [harm.writes, harm.signed_out, harm.lost, harm.revived].map(|count| count.to_string());
+        let harm = tokio::join!(harm, strike)
+            .0
+            .into_iter()
+            .fold(Harm::default(), Harm::merge);
+        let counts =
+            [harm.writes, harm.signed_out, harm.lost, harm.revived].map(|count| count.to_string());
         row(
             &format!("{name}, {label}"),
-            counts.into_iter().chain([format!("{:.1}", harm.longest_gap.as_secs_f64())]),
+            counts
+                .into_iter()
+                .chain([format!("{:.1}", harm.longest_gap.as_secs_f64())]),
         );
     }
 }
@@ -87,20 +108,46 @@ async fn strike_server(primary: &str, fault: Fault) {
 
 async fn strike_apps(apps: &mut [App; 2], url: &str, fault: Fault) {
     let signal = async |name: &str, apps: &[App; 2]| {
-        let ids = apps.each_ref().map(|app| app.process.id().unwrap().to_string());
-        assert!(Command::new("kill").arg(name).args(ids).status().await.unwrap().success());
+        let ids = apps
+            .each_ref()
+            .map(|app| app.process.id().unwrap().to_string());
+        assert!(
+            Command::new("kill")
+                .arg(name)
+                .args(ids)
+                .status()
+                .await
+                .unwrap()
+                .success()
+        );
     };
-    signal(if let Fault::Killed = fault { "-KILL" } else { "-STOP" }, apps).await;
+    signal(
+        if let Fault::Killed = fault {
+            "-KILL"
+        } else {
+            "-STOP"
+        },
+        apps,
+    )
+    .await;
     sleep(OUTAGE).await;
     match fault {
-        Fault::Killed => *apps = [App::start(url, apps[0].port).await, App::start(url, apps[1].port).await],
+        Fault::Killed => {
+            *apps = [
+                App::start(url, apps[0].port).await,
+                App::start(url, apps[1].port).await,
+            ]
+        }
         _ => signal("-CONT", apps).await,
     }
 }
 
 async fn servers(arguments: &[&str]) {
     let mut command = Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../.ci/servers"));
-    assert!(command.args(arguments).status().await.unwrap().success(), "{arguments:?}");
+    assert!(
+        command.args(arguments).status().await.unwrap().success(),
+        "{arguments:?}"
+    );
 }
 
 struct App {
@@ -111,9 +158,19 @@ struct App {
 impl App {
     async fn start(url: &str, port: u16) -> Self {
         let mut command = Command::new(std::env::current_exe().unwrap());
-        command.args(["--soak-app", url, &port.to_string()]).stdout(Stdio::piped()).kill_on_drop(true);
+        command
+            .args(["--soak-app", url, &port.to_string()])
+            .stdout(Stdio::piped())
+            .kill_on_drop(true);
         let mut process = command.spawn().unwrap();
-        let line = BufReader::new(process.stdout.take().unwrap()).lines().next_line().await.unwrap();
-        Self { port: line.expect("the app starts").parse().unwrap(), process }
+        let line = BufReader::new(process.stdout.take().unwrap())
+            .lines()
+            .next_line()
+            .await
+            .unwrap();
+        Self {
+            port: line.expect("the app starts").parse().unwrap(),
+            process,
+        }
     }
 }

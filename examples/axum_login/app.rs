@@ -51,8 +51,16 @@ impl AuthUser for User {
 
 impl Backend {
     pub(crate) fn new() -> Self {
-        let users =
-            [(1, "ann"), (2, "bob")].map(|(id, name)| (id, User { id, name, password: "demo".into() }));
+        let users = [(1, "ann"), (2, "bob")].map(|(id, name)| {
+            (
+                id,
+                User {
+                    id,
+                    name,
+                    password: "demo".into(),
+                },
+            )
+        });
         Self(Arc::new(Mutex::new(users.into())))
     }
 
@@ -83,7 +91,9 @@ impl AuthzBackend for Backend {
     type Permission = &'static str;
 
     async fn get_user_permissions(&self, user: &User) -> Result<HashSet<&'static str>, Infallible> {
-        Ok(HashSet::from_iter((user.name == "ann").then_some("reports")))
+        Ok(HashSet::from_iter(
+            (user.name == "ann").then_some("reports"),
+        ))
     }
 }
 
@@ -115,7 +125,11 @@ async fn login(
     Form(given): Form<Credentials>,
 ) -> Result<Redirect, StatusCode> {
     let remember = given.remember.is_some();
-    let user = auth.authenticate(given).await.map_err(failed)?.ok_or(StatusCode::UNAUTHORIZED)?;
+    let user = auth
+        .authenticate(given)
+        .await
+        .map_err(failed)?
+        .ok_or(StatusCode::UNAUTHORIZED)?;
     auth.login(&user).await.map_err(failed)?;
     if remember {
         session.set_expiry(Some(Expiry::OnInactivity(Duration::days(30))));
@@ -129,14 +143,25 @@ async fn logout(auth: AuthSession) -> Result<Redirect, StatusCode> {
 }
 
 /// Signs the user out everywhere else, since the auth hash changes.
-async fn change_password(auth: AuthSession, Form(given): Form<Credentials>) -> Result<(), StatusCode> {
-    let user = User { password: given.password, ..auth.user().await.ok_or(StatusCode::UNAUTHORIZED)? };
+async fn change_password(
+    auth: AuthSession,
+    Form(given): Form<Credentials>,
+) -> Result<(), StatusCode> {
+    let user = User {
+        password: given.password,
+        ..auth.user().await.ok_or(StatusCode::UNAUTHORIZED)?
+    };
     auth.backend().users().insert(user.id, user.clone());
     auth.login(&user).await.map_err(failed)
 }
 
 async fn visit(session: Session) -> Result<String, StatusCode> {
-    let visits = session.get::<u64>("visits").await.map_err(failed)?.unwrap_or(0) + 1;
+    let visits = session
+        .get::<u64>("visits")
+        .await
+        .map_err(failed)?
+        .unwrap_or(0)
+        + 1;
     session.insert("visits", visits).await.map_err(failed)?;
     Ok(visits.to_string())
 }

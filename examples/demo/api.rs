@@ -14,7 +14,9 @@ pub(crate) const SCOPES: [&str; 2] = ["read", "write"];
 type Mottos = Arc<Mutex<HashMap<String, String>>>;
 
 pub(crate) fn routes() -> Router {
-    Router::new().route("/api/motto", get(read).put(write)).with_state(Mottos::default())
+    Router::new()
+        .route("/api/motto", get(read).put(write))
+        .with_state(Mottos::default())
 }
 
 async fn read(State(mottos): State<Mottos>, caller: Caller) -> Result<String, Error> {
@@ -23,12 +25,17 @@ async fn read(State(mottos): State<Mottos>, caller: Caller) -> Result<String, Er
     Ok(format!(
         "{}: {}\n",
         caller.user_id(),
-        mottos.get(caller.user_id()).map_or("no motto yet", String::as_str)
+        mottos
+            .get(caller.user_id())
+            .map_or("no motto yet", String::as_str)
     ))
 }
 
 async fn write(State(mottos): State<Mottos>, caller: Caller, motto: String) -> Result<(), Error> {
     caller.require("write")?;
-    mottos.lock().unwrap_or_else(PoisonError::into_inner).insert(caller.user_id().into(), motto);
+    mottos
+        .lock()
+        .unwrap_or_else(PoisonError::into_inner)
+        .insert(caller.user_id().into(), motto);
     Ok(())
 }

@@ -64,13 +64,18 @@ pub(crate) fn routes(rotations: Rotations) -> Router {
         .route("/count", post(count))
         .route("/note", post(note))
         .route("/upload", post(upload))
-        .route("/status", get(async |State(rotations), user| status(&rotations, &user).map(Json)))
+        .route(
+            "/status",
+            get(async |State(rotations), user| status(&rotations, &user).map(Json)),
+        )
         .with_state(rotations)
 }
 
 /// These go outside the session layer, where loading them is nobody's activity.
 pub(crate) fn files() -> Router {
-    let file = |kind: &'static str, text: &'static str| get(async move || ([("content-type", kind)], text));
+    let file = |kind: &'static str, text: &'static str| {
+        get(async move || ([("content-type", kind)], text))
+    };
     Router::new()
         .route("/demo.css", file("text/css", include_str!("demo.css")))
         .route("/demo.js", file("text/javascript", include_str!("demo.js")))
@@ -85,7 +90,10 @@ async fn console(State(rotations): State<Rotations>, user: SignedIn) -> Result<R
         name: session.display_name().unwrap_or_default(),
         is_admin: session.role().as_deref() == Some("admin"),
         status: status(&rotations, &user)?,
-        free_slot: (2..).map(|n: u32| n.to_string()).find(is_free).unwrap_or_default(),
+        free_slot: (2..)
+            .map(|n: u32| n.to_string())
+            .find(is_free)
+            .unwrap_or_default(),
         uploaded: session.take("uploaded").await?,
         note: session.get("note")?.unwrap_or_default(),
         accounts,
@@ -101,22 +109,35 @@ async fn streamed(session: Session) -> Body {
 }
 
 async fn count(user: SignedIn) -> Result<Redirect, Error> {
-    user.session().update("count", |count: Option<u64>| count.unwrap_or(0) + 1).await?;
+    user.session()
+        .update("count", |count: Option<u64>| count.unwrap_or(0) + 1)
+        .await?;
     Ok(back(&user))
 }
 
-async fn note(user: SignedIn, Form(form): Form<HashMap<String, String>>) -> Result<Redirect, Error> {
-    user.session().insert("note", form.get("note").map_or("", String::as_str))?;
+async fn note(
+    user: SignedIn,
+    Form(form): Form<HashMap<String, String>>,
+) -> Result<Redirect, Error> {
+    user.session()
+        .insert("note", form.get("note").map_or("", String::as_str))?;
     Ok(back(&user))
 }
 
 fn back(user: &SignedIn) -> Redirect {
-    Redirect::to(&format!("{}/{}", crate::base(), slot_query(user.session().slot())))
+    Redirect::to(&format!(
+        "{}/{}",
+        crate::base(),
+        slot_query(user.session().slot())
+    ))
 }
 
 /// Counts the form's bytes, and keeps none.
 async fn upload(user: SignedIn, body: Body) -> Result<Response, Error> {
-    let Ok(bytes) = body.into_data_stream().try_fold(0, async |sum, chunk| Ok(sum + chunk.len())).await
+    let Ok(bytes) = body
+        .into_data_stream()
+        .try_fold(0, async |sum, chunk| Ok(sum + chunk.len()))
+        .await
     else {
         return Ok((StatusCode::BAD_REQUEST, "The upload broke off.").into_response());
     };
@@ -128,16 +149,30 @@ fn status(rotations: &Rotations, user: &SignedIn) -> Result<Status, Error> {
     Ok(Status {
         user: user.user_id().into(),
         count: user.session().get("count")?.unwrap_or(0),
-        rotations: user.session().id().and_then(|id| rotations.lock().get(&id).copied()).unwrap_or(0),
+        rotations: user
+            .session()
+            .id()
+            .and_then(|id| rotations.lock().get(&id).copied())
+            .unwrap_or(0),
     })
 }
 
 /// What keeps a link in its account. A slot's name needs no escaping.
 pub(crate) fn slot_query(slot: Option<&str>) -> String {
-    slot.map(|slot| format!("?account={slot}")).unwrap_or_default()
+    slot.map(|slot| format!("?account={slot}"))
+        .unwrap_or_default()
 }
 
 pub(crate) fn render(page: &impl Template) -> Response {
-    let policy = [("content-security-policy", "default-src 'self'; img-src data:; frame-ancestors 'none'")];
-    (policy, page.render().map(Html).map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)).into_response()
+    let policy = [(
+        "content-security-policy",
+        "default-src 'self'; img-src data:; frame-ancestors 'none'",
+    )];
+    (
+        policy,
+        page.render()
+            .map(Html)
+            .map_err(|_| StatusCode::INTERNAL_SERVER_ERROR),
+    )
+        .into_response()
 }

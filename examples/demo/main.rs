@@ -27,7 +27,9 @@ fn base() -> &'static str {
 
 #[tokio::main]
 async fn main() -> ExitCode {
-    tracing_subscriber::fmt().with_writer(std::io::stderr).init();
+    tracing_subscriber::fmt()
+        .with_writer(std::io::stderr)
+        .init();
     match run().await {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
@@ -64,13 +66,19 @@ async fn run() -> Result<(), Box<dyn Error>> {
     }
     if options.upload_grace {
         // The script holds rotation back during an upload. This covers clients that do not run it.
-        builder = builder.upload_grace(Duration::from_secs(1800), |request| request.uri.path() == "/upload");
+        builder = builder.upload_grace(Duration::from_secs(1800), |request| {
+            request.uri.path() == "/upload"
+        });
     }
     builder = match options.bind {
         #[cfg(feature = "device-binding")]
-        Some(lifetime) => builder.device_binding(tower_vigil::DeviceBinding::new().lifetime(lifetime)),
+        Some(lifetime) => {
+            builder.device_binding(tower_vigil::DeviceBinding::new().lifetime(lifetime))
+        }
         #[cfg(not(feature = "device-binding"))]
-        Some(_) => return Err("--bind needs its feature: `--features admin,device-binding`".into()),
+        Some(_) => {
+            return Err("--bind needs its feature: `--features admin,device-binding`".into());
+        }
         None => builder,
     };
     let layer = builder.build()?;
@@ -83,14 +91,17 @@ async fn run() -> Result<(), Box<dyn Error>> {
         .merge(second_factor::routes())
         .layer(CsrfLayer::new())
         .nest("/admin/sessions", AdminPage::new(is_admin).into_router())
-        .nest("/account/sessions", DevicesPage::new().app_passwords(api::SCOPES).into_router())
+        .nest(
+            "/account/sessions",
+            DevicesPage::new().app_passwords(api::SCOPES).into_router(),
+        )
         .route("/session.js", get(tower_vigil::script))
         .layer(layer)
         .merge(console::files());
 
     let listener = TcpListener::bind(("127.0.0.1", options.port)).await;
-    let listener =
-        listener.map_err(|error| format!("port {}: {error}; choose another with --port", options.port))?;
+    let listener = listener
+        .map_err(|error| format!("port {}: {error}; choose another with --port", options.port))?;
     println!(
         "Open http://{} and sign in as admin, user1 or user2 with the password demo.",
         listener.local_addr()?

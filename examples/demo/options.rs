@@ -43,9 +43,15 @@ impl Options {
         }
         let options = Self {
             port: args.opt_value_from_str("--port")?.unwrap_or(3000),
-            idle: args.opt_value_from_fn("--idle", time)?.unwrap_or(Duration::from_secs(300)),
-            absolute: args.opt_value_from_fn("--absolute", time)?.unwrap_or(Duration::from_secs(12 * 3600)),
-            id_lifetime: args.opt_value_from_fn("--id-lifetime", time)?.unwrap_or(Duration::from_secs(60)),
+            idle: args
+                .opt_value_from_fn("--idle", time)?
+                .unwrap_or(Duration::from_secs(300)),
+            absolute: args
+                .opt_value_from_fn("--absolute", time)?
+                .unwrap_or(Duration::from_secs(12 * 3600)),
+            id_lifetime: args
+                .opt_value_from_fn("--id-lifetime", time)?
+                .unwrap_or(Duration::from_secs(60)),
             insecure_cookie: args.contains("--insecure-cookie"),
             max_sessions: args.opt_value_from_str("--max-sessions")?,
             refuse_logins: args.contains("--refuse-logins"),
@@ -53,7 +59,9 @@ impl Options {
             bind: args.opt_value_from_fn("--bind", time)?,
             upload_grace: !args.contains("--no-upload-grace"),
             base_path: args.opt_value_from_str("--base-path")?.unwrap_or_default(),
-            store: args.opt_value_from_str("--store")?.unwrap_or("memory".into()),
+            store: args
+                .opt_value_from_str("--store")?
+                .unwrap_or("memory".into()),
         };
         // The argument is not quoted, since it may be a URL with a password.
         if !args.finish().is_empty() {
@@ -83,7 +91,13 @@ impl Options {
 }
 
 fn time(text: &str) -> Result<Duration, &'static str> {
-    let text = if text.parse::<f64>().is_ok() { format!("{text}s") } else { text.into() };
-    let parsed = text.parse::<jiff::SignedDuration>().and_then(Duration::try_from);
+    let text = if text.parse::<f64>().is_ok() {
+        format!("{text}s")
+    } else {
+        text.into()
+    };
+    let parsed = text
+        .parse::<jiff::SignedDuration>()
+        .and_then(Duration::try_from);
     parsed.map_err(|_| "a time looks like 90, 90s or 5m")
 }

@@ -13,7 +13,9 @@ use hmac::{Hmac, KeyInit, Mac};
 use serde::Deserialize;
 use sha2::Sha256;
 use subtle::ConstantTimeEq;
-use tower_vigil::{Error, Event, EventKind, LoginStep, Session, SessionId, Sessions, admin::WaitingPage};
+use tower_vigil::{
+    Error, Event, EventKind, LoginStep, Session, SessionId, Sessions, admin::WaitingPage,
+};
 
 use crate::{
     base,
@@ -38,9 +40,12 @@ struct Fields {
 }
 
 pub(crate) fn routes() -> Router {
-    let waiting =
-        WaitingPage::new().other_factor("/login/code").offer_trust(Duration::from_secs(30 * 86_400));
-    Router::new().route("/login/code", get(ask).post(check)).nest("/login/waiting", waiting.into_router())
+    let waiting = WaitingPage::new()
+        .other_factor("/login/code")
+        .offer_trust(Duration::from_secs(30 * 86_400));
+    Router::new()
+        .route("/login/code", get(ask).post(check))
+        .nest("/login/waiting", waiting.into_router())
 }
 
 /// The event comes once for each request, also after a double click.
@@ -49,7 +54,9 @@ pub(crate) fn send_code(event: &Event<'_>) {
         (event.kind(), event.session_id(), event.user_id())
     {
         let code = code_for(id);
-        println!("E-mail to {user}: a new browser has your password. If that is you, its code is {code}");
+        println!(
+            "E-mail to {user}: a new browser has your password. If that is you, its code is {code}"
+        );
     }
 }
 
@@ -64,21 +71,37 @@ fn code_for(request: SessionId) -> String {
 
 pub(crate) fn to_waiting_page(session: &Session, next: &str) -> Redirect {
     let mut query = form_urlencoded::Serializer::new(String::new());
-    query.append_pair("next", next).extend_pairs(session.slot().map(|slot| ("account", slot)));
+    query
+        .append_pair("next", next)
+        .extend_pairs(session.slot().map(|slot| ("account", slot)));
     Redirect::to(&format!("{}/login/waiting?{}", base(), query.finish()))
 }
 
 async fn ask(session: Session, Query(fields): Query<Fields>) -> Response {
-    render(&CodePage { slot: slot_query(session.slot()), next: fields.next, is_wrong: false })
+    render(&CodePage {
+        slot: slot_query(session.slot()),
+        next: fields.next,
+        is_wrong: false,
+    })
 }
 
-async fn check(session: Session, sessions: Sessions, Form(fields): Form<Fields>) -> Result<Response, Error> {
+async fn check(
+    session: Session,
+    sessions: Sessions,
+    Form(fields): Form<Fields>,
+) -> Result<Response, Error> {
     if let LoginStep::Waiting(pending) = session.resume_login().await? {
         // `update` is atomic, so parallel guesses count too.
         let tries = session
-            .update(&format!("tries {}", pending.id()), |tries: Option<u32>| tries.unwrap_or(0) + 1)
+            .update(&format!("tries {}", pending.id()), |tries: Option<u32>| {
+                tries.unwrap_or(0) + 1
+            })
             .await?;
-        let is_right = bool::from(code_for(pending.id()).as_bytes().ct_eq(fields.code.trim().as_bytes()));
+        let is_right = bool::from(
+            code_for(pending.id())
+                .as_bytes()
+                .ct_eq(fields.code.trim().as_bytes()),
+        );
         if is_right && tries <= TRIES {
             sessions.approve_login(pending.id()).await?;
         } else if tries >= TRIES {

@@ -19,8 +19,11 @@ use crate::{
 };
 
 /// User ID, name and role. A real app checks a password hash, and limits the attempts.
-const USERS: [(&str, &str, &str); 3] =
-    [("admin", "Administrator", "admin"), ("user1", "User One", "member"), ("user2", "User Two", "member")];
+const USERS: [(&str, &str, &str); 3] = [
+    ("admin", "Administrator", "admin"),
+    ("user1", "User One", "member"),
+    ("user2", "User Two", "member"),
+];
 
 #[derive(Template)]
 #[template(path = "login.html")]
@@ -58,7 +61,9 @@ pub(crate) fn routes(needs_approval: bool) -> Router {
 }
 
 async fn login_page(session: Session, Query(arrival): Query<Arrival>) -> Response {
-    let reason = session.end_reason().map_or(&*arrival.reason, |reason| reason.as_str());
+    let reason = session
+        .end_reason()
+        .map_or(&*arrival.reason, |reason| reason.as_str());
     let user = session.user_id().unwrap_or_default();
     render(&LoginPage {
         slot: slot_query(session.slot()),
@@ -74,11 +79,16 @@ async fn login(
     Form(form): Form<Credentials>,
 ) -> Result<Response, Error> {
     let slot = slot_query(session.slot());
-    let Some((user, name, role)) =
-        USERS.into_iter().find(|(user, ..)| *user == form.user && form.password == "demo")
+    let Some((user, name, role)) = USERS
+        .into_iter()
+        .find(|(user, ..)| *user == form.user && form.password == "demo")
     else {
-        let page =
-            LoginPage { slot, message: Some("Wrong user or password."), user: &form.user, next: &form.next };
+        let page = LoginPage {
+            slot,
+            message: Some("Wrong user or password."),
+            user: &form.user,
+            next: &form.next,
+        };
         return Ok((StatusCode::UNAUTHORIZED, render(&page)).into_response());
     };
     let mut login = Login::new(user).display_name(name).role(role);
@@ -94,13 +104,22 @@ async fn login(
     } else if let LoginStep::Waiting(_) = session.request_login(login).await? {
         return Ok(second_factor::to_waiting_page(&session, &form.next).into_response());
     }
-    Ok(Redirect::to(local_path(&form.next).unwrap_or(&format!("{}/{slot}", base()))).into_response())
+    Ok(
+        Redirect::to(local_path(&form.next).unwrap_or(&format!("{}/{slot}", base())))
+            .into_response(),
+    )
 }
 
 async fn logout(session: Session) -> Result<Redirect, Error> {
     session.logout().await?;
-    let slot = session.slot().map(|slot| format!("&account={slot}")).unwrap_or_default();
-    Ok(Redirect::to(&format!("{}/login?reason=logged_out{slot}", base())))
+    let slot = session
+        .slot()
+        .map(|slot| format!("&account={slot}"))
+        .unwrap_or_default();
+    Ok(Redirect::to(&format!(
+        "{}/login?reason=logged_out{slot}",
+        base()
+    )))
 }
 
 async fn logout_all(session: Session) -> Result<Redirect, Error> {

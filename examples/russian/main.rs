@@ -11,7 +11,9 @@ use tower_vigil::{
 
 /// A real app checks a password first.
 async fn login(session: Session) -> Result<Redirect, Error> {
-    session.login_with(Login::new("anna").display_name("Анна")).await?;
+    session
+        .login_with(Login::new("anna").display_name("Анна"))
+        .await?;
     Ok(Redirect::to("/admin"))
 }
 

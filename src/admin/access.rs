@@ -40,7 +40,10 @@ pub(super) async fn search(page: &Page) -> Result<(SessionList, Option<SessionCo
     if page.param("anonymous") != Some("true") {
         filter = filter.signed_in();
     }
-    let list = page.sessions.list(&filter, cursor(page, "after")?.as_ref(), PAGE_SIZE).await?;
+    let list = page
+        .sessions
+        .list(&filter, cursor(page, "after")?.as_ref(), PAGE_SIZE)
+        .await?;
     Ok((list, page.totals().await))
 }
 
@@ -51,8 +54,13 @@ pub(super) async fn search_passwords(
     if page.param("app_passwords") != Some("true") {
         return Ok(None);
     }
-    let (prefix, after) = (page.param("q").unwrap_or_default().trim(), cursor(page, "app_passwords_after")?);
-    Ok(Some(crate::app_password::pages::list(&page.sessions, prefix, after.as_ref(), PAGE_SIZE).await?))
+    let (prefix, after) = (
+        page.param("q").unwrap_or_default().trim(),
+        cursor(page, "app_passwords_after")?,
+    );
+    Ok(Some(
+        crate::app_password::pages::list(&page.sessions, prefix, after.as_ref(), PAGE_SIZE).await?,
+    ))
 }
 
 /// The pages of an app that uses none do not speak of them.

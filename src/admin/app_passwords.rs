@@ -53,7 +53,15 @@ pub(super) async fn form(
     parts: Parts,
 ) -> Result<Response, Refusal> {
     settings.check_login(&page, &parts)?;
-    Ok(show(&page, &settings, Entry { days: Some(USUAL_DAYS), ..Entry::default() }, None))
+    Ok(show(
+        &page,
+        &settings,
+        Entry {
+            days: Some(USUAL_DAYS),
+            ..Entry::default()
+        },
+        None,
+    ))
 }
 
 pub(super) async fn create(
@@ -64,19 +72,37 @@ pub(super) async fn create(
 ) -> Result<Response, Refusal> {
     settings.check_login(&page, &parts)?;
     let entry = Entry::parse(&body);
-    let Some(options) =
-        entry.options(settings.scopes()).filter(|options| options.check(page.user_id()).is_ok())
+    let Some(options) = entry
+        .options(settings.scopes())
+        .filter(|options| options.check(page.user_id()).is_ok())
     else {
-        return Ok((StatusCode::BAD_REQUEST, show(&page, &settings, entry, Some("passwords.incomplete")))
+        return Ok((
+            StatusCode::BAD_REQUEST,
+            show(&page, &settings, entry, Some("passwords.incomplete")),
+        )
             .into_response());
     };
     let session = page.session().signed_in()?;
     let note_sent = |session: &_, _| forms::with_form_sent(session, &entry.form);
-    if !page.sessions.engine.apply(session, note_sent).await?.is_written {
+    if !page
+        .sessions
+        .engine
+        .apply(session, note_sent)
+        .await?
+        .is_written
+    {
         return Err(page.refuse(StatusCode::CONFLICT, "passwords.sent_before"));
     }
-    match page.sessions.create_app_password(page.user_id(), options).await {
-        Ok(new) => Ok(page.render(&Created { page: &page, name: &entry.name, secret: new.secret() })),
+    match page
+        .sessions
+        .create_app_password(page.user_id(), options)
+        .await
+    {
+        Ok(new) => Ok(page.render(&Created {
+            page: &page,
+            name: &entry.name,
+            secret: new.secret(),
+        })),
         Err(error) if error.kind() == ErrorKind::TooManyAppPasswords => {
             Err(page.refuse(error.status(), "passwords.too_many"))
         }
@@ -85,17 +111,24 @@ pub(super) async fn create(
 }
 
 /// The app password that the query names, if it names one. With an `owner`, only that user's are found.
-pub(super) async fn chosen(page: &Page, owner: Option<&str>) -> Result<Option<AppPasswordInfo>, Refusal> {
+pub(super) async fn chosen(
+    page: &Page,
+    owner: Option<&str>,
+) -> Result<Option<AppPasswordInfo>, Refusal> {
     let found = match page.param("app_password").map(str::parse) {
         None => return Ok(None),
         Some(Ok(id)) => pages::find(&page.sessions, id, owner).await?,
         Some(Err(_)) => None,
     };
-    found.map(Some).ok_or_else(|| page.refuse(StatusCode::NOT_FOUND, "error.no_credential"))
+    found
+        .map(Some)
+        .ok_or_else(|| page.refuse(StatusCode::NOT_FOUND, "error.no_credential"))
 }
 
 pub(super) fn confirm(page: &Page, info: &AppPasswordInfo) -> Response {
-    let question = page.words.with_two("passwords.confirm", ("name", info.name()), info.user_id());
+    let question = page
+        .words
+        .with_two("passwords.confirm", ("name", info.name()), info.user_id());
     ask_to_revoke(
         page,
         question,
@@ -105,8 +138,17 @@ pub(super) fn confirm(page: &Page, info: &AppPasswordInfo) -> Response {
 }
 
 fn show(page: &Page, settings: &DevicesPage, mut entry: Entry, problem: Option<&str>) -> Response {
-    entry.form = page.session().signed_in().map(|session| forms::new_form(&session)).unwrap_or_default();
-    page.render(&Form { page, offered: settings.scopes(), entry, problem })
+    entry.form = page
+        .session()
+        .signed_in()
+        .map(|session| forms::new_form(&session))
+        .unwrap_or_default();
+    page.render(&Form {
+        page,
+        offered: settings.scopes(),
+        entry,
+        problem,
+    })
 }
 
 impl Entry {
@@ -131,7 +173,10 @@ impl Entry {
         {
             return None;
         }
-        let options = self.scopes.iter().fold(AppPassword::new(&self.name), AppPassword::scope);
+        let options = self
+            .scopes
+            .iter()
+            .fold(AppPassword::new(&self.name), AppPassword::scope);
         Some(match self.days? {
             0 => options,
             days => options.expires_in(Duration::from_secs(days * 86_400)),

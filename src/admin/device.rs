@@ -8,8 +8,10 @@ const UNKNOWN: &str = "UNKNOWN";
 
 /// Outlines on a grid of 24.
 const COMPUTER: &str = "M4 5h16v11H4zM2 19h20";
-const PHONE: &str = "M8 2h8a1 1 0 0 1 1 1v18a1 1 0 0 1-1 1H8a1 1 0 0 1-1-1V3a1 1 0 0 1 1-1zM11 18.5h2";
-const TABLET: &str = "M5 3h14a1 1 0 0 1 1 1v16a1 1 0 0 1-1 1H5a1 1 0 0 1-1-1V4a1 1 0 0 1 1-1zM11 17.5h2";
+const PHONE: &str =
+    "M8 2h8a1 1 0 0 1 1 1v18a1 1 0 0 1-1 1H8a1 1 0 0 1-1-1V3a1 1 0 0 1 1-1zM11 18.5h2";
+const TABLET: &str =
+    "M5 3h14a1 1 0 0 1 1 1v16a1 1 0 0 1-1 1H5a1 1 0 0 1-1-1V4a1 1 0 0 1 1-1zM11 17.5h2";
 const PROGRAM: &str = "M3 4h18v16H3zM7 9l3 3-3 3M13 15h4";
 const OTHER: &str = "M3 12a9 9 0 0 0 18 0 9 9 0 0 0-18 0h18M12 3c-5 5-5 13 0 18 5-5 5-13 0-18";
 
@@ -24,7 +26,10 @@ impl Device {
     pub(super) fn of(user_agent: &str, words: &Words) -> Self {
         let unknown = words.get("session.no_browser");
         let Some(found) = Parser::new().parse(user_agent) else {
-            return Self { name: unknown.into(), icon: OTHER };
+            return Self {
+                name: unknown.into(),
+                icon: OTHER,
+            };
         };
         let browser = match found.name {
             UNKNOWN => unknown,
@@ -32,7 +37,11 @@ impl Device {
             "HTTP Library" => found.version,
             name => name,
         };
-        let on = |system| words.with_two("session.device", ("browser", browser), system).plain();
+        let on = |system| {
+            words
+                .with_two("session.device", ("browser", browser), system)
+                .plain()
+        };
         let name = match found.os {
             UNKNOWN => browser.into(),
             "Mac OSX" => on("macOS"),

@@ -46,7 +46,10 @@ impl DevicesPage {
             .route("/approve", post(approvals::approve))
             .route("/deny", post(approvals::deny));
         if self.scopes.is_some() {
-            routes = routes.route("/app-password", get(app_passwords::form).post(app_passwords::create));
+            routes = routes.route(
+                "/app-password",
+                get(app_passwords::form).post(app_passwords::create),
+            );
         }
         self.home.clone().serve(routes.with_state(self))
     }
@@ -76,7 +79,11 @@ async fn devices(State(settings): State<DevicesPage>, page: Page) -> Result<Resp
     }))
 }
 
-async fn confirm(State(settings): State<DevicesPage>, page: Page, parts: Parts) -> Result<Response, Refusal> {
+async fn confirm(
+    State(settings): State<DevicesPage>,
+    page: Page,
+    parts: Parts,
+) -> Result<Response, Refusal> {
     settings.check_login(&page, &parts)?;
     if let Some(info) = app_passwords::chosen(&page, Some(page.user_id())).await? {
         return Ok(app_passwords::confirm(&page, &info));
@@ -84,13 +91,23 @@ async fn confirm(State(settings): State<DevicesPage>, page: Page, parts: Parts) 
     if let Some(info) = approvals::chosen_trust(&page).await? {
         return Ok(approvals::confirm(&page, &info));
     }
-    let has_passwords =
-        settings.scopes.is_some() || !page.sessions.list_app_passwords(page.user_id()).await?.is_empty();
+    let has_passwords = settings.scopes.is_some()
+        || !page
+            .sessions
+            .list_app_passwords(page.user_id())
+            .await?
+            .is_empty();
     let mut notes = Vec::from_iter(has_passwords.then_some("confirm.passwords_stay"));
     Ok(match chosen(&page).await? {
         Some(info) => {
             let action = page.link("end", [("id", &*info.id().to_string())]);
-            ask(&page, Phrase::of(page.text("confirm.device")), &[info], notes, action)
+            ask(
+                &page,
+                Phrase::of(page.text("confirm.device")),
+                &[info],
+                notes,
+                action,
+            )
         }
         None => {
             notes.extend(approvals::note(&page, page.user_id()).await?);
@@ -107,9 +124,15 @@ async fn confirm(State(settings): State<DevicesPage>, page: Page, parts: Parts) 
     })
 }
 
-async fn end(State(settings): State<DevicesPage>, page: Page, parts: Parts) -> Result<Response, Refusal> {
+async fn end(
+    State(settings): State<DevicesPage>,
+    page: Page,
+    parts: Parts,
+) -> Result<Response, Refusal> {
     settings.check_login(&page, &parts)?;
-    let password = app_passwords::chosen(&page, Some(page.user_id())).await?.map(|info| info.id());
+    let password = app_passwords::chosen(&page, Some(page.user_id()))
+        .await?
+        .map(|info| info.id());
     if let Some(id) = password.or(approvals::chosen_trust(&page).await?.map(|info| info.id())) {
         page.sessions.revoke(id).await?;
         return Ok(page.back_when("revoked"));
@@ -117,7 +140,11 @@ async fn end(State(settings): State<DevicesPage>, page: Page, parts: Parts) -> R
     let ended = match (chosen(&page).await?, page.session().id()) {
         (Some(info), own) if own == Some(info.id()) => page.session().logout().await.map(|()| 1)?,
         (Some(info), _) => page.sessions.revoke(info.id()).await?.into(),
-        (None, Some(own)) => page.sessions.revoke_user_except(page.user_id(), own).await?,
+        (None, Some(own)) => {
+            page.sessions
+                .revoke_user_except(page.user_id(), own)
+                .await?
+        }
         (None, None) => 0,
     };
     Ok(page.back_after(ended))

@@ -31,19 +31,29 @@ pub struct DevicesPage {
 impl DevicesPage {
     /// The page with its defaults.
     pub fn new() -> Self {
-        Self { recent_login: Some(Duration::from_secs(10 * 60)), home: Home::root(), scopes: None }
+        Self {
+            recent_login: Some(Duration::from_secs(10 * 60)),
+            home: Home::root(),
+            scopes: None,
+        }
     }
 
     /// Ending a session, or making or revoking an app password, needs a login younger than this, so
     /// that a stolen cookie cannot throw the owner out. Others are rejected as by [`RecentLogin`](crate::RecentLogin). Default: 10 minutes.
     /// `None` turns it off.
     pub fn recent_login(self, max_age: impl Into<Option<Duration>>) -> Self {
-        Self { recent_login: max_age.into(), ..self }
+        Self {
+            recent_login: max_age.into(),
+            ..self
+        }
     }
 
     /// Where the link back to the app leads. `{account}` stands for the account slot. Default: `/`.
     pub fn home(self, url: impl Into<String>) -> Self {
-        Self { home: Home(url.into().into()), ..self }
+        Self {
+            home: Home(url.into().into()),
+            ..self
+        }
     }
 
     /// Lets users make [app passwords](crate::Sessions::create_app_password), with any of these scopes.
@@ -53,7 +63,10 @@ impl DevicesPage {
     /// let page = tower_vigil::admin::DevicesPage::new().app_passwords(["read", "write"]);
     /// ```
     pub fn app_passwords(self, scopes: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { scopes: Some(scopes.into_iter().map(Into::into).collect()), ..self }
+        Self {
+            scopes: Some(scopes.into_iter().map(Into::into).collect()),
+            ..self
+        }
     }
 
     pub(super) fn scopes(&self) -> &[String] {
@@ -61,15 +74,24 @@ impl DevicesPage {
     }
 
     pub(super) fn check_login(&self, page: &Page, parts: &Parts) -> Result<(), Refusal> {
-        if self.recent_login.is_none_or(|max_age| page.session().login_age().is_some_and(|age| age < max_age))
+        if self
+            .recent_login
+            .is_none_or(|max_age| page.session().login_age().is_some_and(|age| age < max_age))
         {
             return Ok(());
         }
-        Err(match page.links().login(Some("login_too_old"), Some(&page.front())) {
-            // The login grew old while the form was open.
-            Some(location) if parts.method == Method::POST => Refusal::of(Redirect::to(&location)),
-            _ => LoginRejection::login_too_old(page.session(), parts).into(),
-        })
+        Err(
+            match page
+                .links()
+                .login(Some("login_too_old"), Some(&page.front()))
+            {
+                // The login grew old while the form was open.
+                Some(location) if parts.method == Method::POST => {
+                    Refusal::of(Redirect::to(&location))
+                }
+                _ => LoginRejection::login_too_old(page.session(), parts).into(),
+            },
+        )
     }
 }
 

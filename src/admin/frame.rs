@@ -28,7 +28,11 @@ static HASHES: LazyLock<[String; 2]> = LazyLock::new(|| [hash(STYLE), hash(&SCRI
 
 impl Page {
     pub(super) fn script_arguments(&self) -> String {
-        let settings = settings(self.session(), &self.words.0, Some(self.link("session.js", [])));
+        let settings = settings(
+            self.session(),
+            &self.words.0,
+            Some(self.link("session.js", [])),
+        );
         json!([settings, { self.sessions.engine.config.poll_header.as_str(): "1" }]).to_string()
     }
 
@@ -68,5 +72,8 @@ pub(super) fn private(response: impl IntoResponse) -> Response {
 
 /// As browsers take it: a checkout may have turned the line breaks into CRLF, which they undo.
 fn hash(source: &str) -> String {
-    format!("'sha256-{}'", STANDARD.encode_to_string(Sha256::digest(source.replace("\r\n", "\n"))))
+    format!(
+        "'sha256-{}'",
+        STANDARD.encode_to_string(Sha256::digest(source.replace("\r\n", "\n")))
+    )
 }

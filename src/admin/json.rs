@@ -30,16 +30,23 @@ pub(super) async fn list(Allowed(page): Allowed) -> Result<Response, Refusal> {
     Ok(private(Json(answer)))
 }
 
-pub(super) async fn end(Allowed(page): Allowed, Json(target): Json<Target>) -> Result<Response, Refusal> {
+pub(super) async fn end(
+    Allowed(page): Allowed,
+    Json(target): Json<Target>,
+) -> Result<Response, Refusal> {
     if matches!(&target, Target::Ids(ids) if ids.len() > MAX_IDS) {
-        return Err(Refusal::of((StatusCode::BAD_REQUEST, format!("`ids` takes at most {MAX_IDS} IDs"))));
+        return Err(Refusal::of((
+            StatusCode::BAD_REQUEST,
+            format!("`ids` takes at most {MAX_IDS} IDs"),
+        )));
     }
-    Ok(private(Json(json!({ "ended": target.end(&page.sessions).await? }))))
+    Ok(private(Json(
+        json!({ "ended": target.end(&page.sessions).await? }),
+    )))
 }
 
 fn totals(counts: SessionCounts) -> Value {
-    let mut totals =
-        json!({ "total": counts.total(), "signed_in": counts.signed_in(), "anonymous": counts.anonymous() });
+    let mut totals = json!({ "total": counts.total(), "signed_in": counts.signed_in(), "anonymous": counts.anonymous() });
     if counts.is_estimate() {
         totals["is_estimate"] = true.into();
     }

@@ -61,7 +61,11 @@ struct Passwords<'a> {
 
 impl Overview<'_> {
     fn checked(&self) -> &str {
-        if self.page.param("select") == Some("all") { " checked" } else { "" }
+        if self.page.param("select") == Some("all") {
+            " checked"
+        } else {
+            ""
+        }
     }
 }
 
@@ -72,12 +76,18 @@ impl AdminPage {
     where
         F: Future<Output = bool> + Send + 'static,
     {
-        Self { is_allowed: Arc::new(move |user| is_allowed(user).boxed()), home: Home::root() }
+        Self {
+            is_allowed: Arc::new(move |user| is_allowed(user).boxed()),
+            home: Home::root(),
+        }
     }
 
     /// Where the link back to the app leads. `{account}` stands for the account slot. Default: `/`.
     pub fn home(self, url: impl Into<String>) -> Self {
-        Self { home: Home(url.into().into()), ..self }
+        Self {
+            home: Home(url.into().into()),
+            ..self
+        }
     }
 
     /// The routes, to nest at any path.
@@ -96,20 +106,38 @@ opaque_debug!(AdminPage);
 
 async fn overview(Allowed(page): Allowed) -> Result<Response, Refusal> {
     if let Some((passwords, next)) = search_passwords(&page).await? {
-        let kept = [("app_passwords", "true"), ("q", page.param("q").unwrap_or_default())];
-        let next = next
-            .map(|next| page.link("", kept.into_iter().chain([("app_passwords_after", &*next.to_string())])));
-        return Ok(page.render(&Passwords { page: &page, passwords, next }));
+        let kept = [
+            ("app_passwords", "true"),
+            ("q", page.param("q").unwrap_or_default()),
+        ];
+        let next = next.map(|next| {
+            page.link(
+                "",
+                kept.into_iter()
+                    .chain([("app_passwords_after", &*next.to_string())]),
+            )
+        });
+        return Ok(page.render(&Passwords {
+            page: &page,
+            passwords,
+            next,
+        }));
     }
     let (list, counts) = search(&page).await?;
     let total = |read: fn(&SessionCounts) -> u64| match counts
         .map(|counts| (page.words.number(read(&counts)), counts))
     {
-        Some((number, counts)) if counts.is_estimate() => page.words.with("number.estimate", number).plain(),
+        Some((number, counts)) if counts.is_estimate() => {
+            page.words.with("number.estimate", number).plain()
+        }
         Some((number, _)) => number,
         None => "?".into(),
     };
-    let kept = || ["q", "anonymous"].into_iter().filter_map(|name| Some((name, page.param(name)?)));
+    let kept = || {
+        ["q", "anonymous"]
+            .into_iter()
+            .filter_map(|name| Some((name, page.param(name)?)))
+    };
     let rows = Row::all(&page, list.sessions());
     Ok(page.render(&Overview {
         page: &page,
@@ -118,7 +146,9 @@ async fn overview(Allowed(page): Allowed) -> Result<Response, Refusal> {
             ("admin.signed_in", total(SessionCounts::signed_in)),
             ("admin.anonymous", total(SessionCounts::anonymous)),
         ],
-        groups: rows.chunk_by(|a, b| a.info.user_id() == b.info.user_id()).collect(),
+        groups: rows
+            .chunk_by(|a, b| a.info.user_id() == b.info.user_id())
+            .collect(),
         select_all: page.link(
             "",
             [("select", "all")]
@@ -129,7 +159,12 @@ async fn overview(Allowed(page): Allowed) -> Result<Response, Refusal> {
         has_passwords: has_passwords(&page).await?,
         first: page.param("after").map(|_| page.link("", kept())),
         next: list.next().map(|next| {
-            page.link("", Vec::from_iter(kept()).into_iter().chain([("after", &*next.to_string())]))
+            page.link(
+                "",
+                Vec::from_iter(kept())
+                    .into_iter()
+                    .chain([("after", &*next.to_string())]),
+            )
         }),
     }))
 }
@@ -145,7 +180,8 @@ async fn end(Allowed(page): Allowed) -> Result<Response, Refusal> {
     if let Some(info) = app_passwords::chosen(&page, None).await? {
         page.sessions.revoke(info.id()).await?;
         return Ok(
-            Redirect::to(&page.link("", [("app_passwords", "true"), ("done", "revoked")])).into_response()
+            Redirect::to(&page.link("", [("app_passwords", "true"), ("done", "revoked")]))
+                .into_response(),
         );
     }
     Ok(page.back_after(Target::of(&page)?.end(&page.sessions).await?))

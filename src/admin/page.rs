@@ -18,12 +18,18 @@ use super::{
     words::{Phrase, Words},
 };
 use crate::{
-    Error, LoginRejection, Session, SessionCounts, Sessions, SignedIn, Texts, http::links::Links, local_path,
+    Error, LoginRejection, Session, SessionCounts, Sessions, SignedIn, Texts, http::links::Links,
+    local_path,
 };
 
 /// The texts that `?done=` can name.
-const DONE: [&str; 5] =
-    ["done.revoked", "done.approved", "done.denied", "done.wrong_code", "done.not_waiting"];
+const DONE: [&str; 5] = [
+    "done.revoked",
+    "done.approved",
+    "done.denied",
+    "done.wrong_code",
+    "done.not_waiting",
+];
 
 /// A request to one of the pages. As an extractor, it takes only a signed-in user's, and keeps to their realm.
 pub(super) struct Page {
@@ -75,7 +81,10 @@ impl<S: Send + Sync> FromRequestParts<S> for Page {
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Refusal> {
         SignedIn::from_request_parts(parts, state).await?;
         let page = Self::of_anyone(parts).await?;
-        Ok(Self { sessions: page.sessions.within_realm(), ..page })
+        Ok(Self {
+            sessions: page.sessions.within_realm(),
+            ..page
+        })
     }
 }
 
@@ -90,8 +99,18 @@ impl Page {
         }
         // The nested path is a pattern, so its parameters are taken from the request.
         let nested = NestedPath::from_request_parts(parts, state).await.ok();
-        let depth = nested.as_ref().map_or(0, |path| path.as_str().trim_end_matches('/').split('/').count());
-        let mut root = session.0.visit.target.path().split('/').take(depth).collect::<Vec<_>>().join("/");
+        let depth = nested.as_ref().map_or(0, |path| {
+            path.as_str().trim_end_matches('/').split('/').count()
+        });
+        let mut root = session
+            .0
+            .visit
+            .target
+            .path()
+            .split('/')
+            .take(depth)
+            .collect::<Vec<_>>()
+            .join("/");
         if nested.is_none_or(|path| path.as_str().ends_with('/')) {
             root.push('/');
         }
@@ -161,7 +180,8 @@ impl Page {
     }
 
     pub(super) fn home(&self) -> String {
-        self.links().link(&self.links().configured(&self.home.0), [])
+        self.links()
+            .link(&self.links().configured(&self.home.0), [])
     }
 
     /// A page is of use without them, so a failure is no error.
@@ -174,16 +194,25 @@ impl Page {
     }
 
     pub(super) fn viewer(&self) -> Option<Phrase> {
-        Some(self.words.with("page.viewer", self.session.display_name().or(self.user_id.clone())?))
+        Some(self.words.with(
+            "page.viewer",
+            self.session.display_name().or(self.user_id.clone())?,
+        ))
     }
 
     pub(super) fn is_notice_good(&self) -> bool {
-        !matches!(self.param("done"), Some("denied" | "wrong_code" | "not_waiting"))
+        !matches!(
+            self.param("done"),
+            Some("denied" | "wrong_code" | "not_waiting")
+        )
     }
 
     /// What the last action did, as [`Self::back_after`] has noted it.
     pub(super) fn notice(&self) -> Option<String> {
-        if let Some(done) = DONE.into_iter().find(|key| key.strip_prefix("done.") == self.param("done")) {
+        if let Some(done) = DONE
+            .into_iter()
+            .find(|key| key.strip_prefix("done.") == self.param("done"))
+        {
             return Some(self.text(done).into());
         }
         Some(match self.param("ended")?.parse().ok()? {
@@ -210,7 +239,15 @@ impl Page {
             _ => "error.bad_request",
         });
         let has_way_back = status != StatusCode::FORBIDDEN;
-        Refusal::of((status, self.render(&Message { page: self, title, text: self.text(key), has_way_back })))
+        Refusal::of((
+            status,
+            self.render(&Message {
+                page: self,
+                title,
+                text: self.text(key),
+                has_way_back,
+            }),
+        ))
     }
 }
 

@@ -15,6 +15,16 @@ struct Question<'a> {
 }
 
 /// `effect` is the key of a text.
-pub(super) fn ask_to_revoke(page: &Page, question: Phrase, effect: &str, action: String) -> Response {
-    page.render(&Question { page, question, effect: page.text(effect), action })
+pub(super) fn ask_to_revoke(
+    page: &Page,
+    question: Phrase,
+    effect: &str,
+    action: String,
+) -> Response {
+    page.render(&Question {
+        page,
+        question,
+        effect: page.text(effect),
+        action,
+    })
 }

@@ -13,7 +13,14 @@ pub(super) struct Row<'a> {
 
 impl<'a> Row<'a> {
     pub(super) fn all(page: &'a Page, infos: &'a [SessionInfo]) -> Vec<Self> {
-        infos.iter().map(|info| Self { info, device: page.device(info.user_agent()), page }).collect()
+        infos
+            .iter()
+            .map(|info| Self {
+                info,
+                device: page.device(info.user_agent()),
+                page,
+            })
+            .collect()
     }
 
     pub(super) fn is_current(&self) -> bool {
@@ -21,7 +28,10 @@ impl<'a> Row<'a> {
     }
 
     pub(super) fn name(&self) -> &str {
-        self.info.display_name().or(self.info.user_id()).unwrap_or(self.page.text("session.anonymous"))
+        self.info
+            .display_name()
+            .or(self.info.user_id())
+            .unwrap_or(self.page.text("session.anonymous"))
     }
 
     pub(super) fn short_id(&self) -> String {
@@ -41,11 +51,12 @@ impl<'a> Row<'a> {
     }
 
     pub(super) fn status(&self) -> &str {
-        self.page.text(if self.info.status() == SessionStatus::Active {
-            "session.active"
-        } else {
-            "session.idle"
-        })
+        self.page
+            .text(if self.info.status() == SessionStatus::Active {
+                "session.active"
+            } else {
+                "session.idle"
+            })
     }
 
     pub(super) fn path(&self) -> String {
@@ -57,7 +68,15 @@ impl<'a> Row<'a> {
 
     /// The client chose the path, so it becomes a link only if it cannot leave the site.
     pub(super) fn path_link(&self) -> Option<String> {
-        Some(self.page.links().link(&self.page.links().public(local_path(self.info.last_path()?)?), []))
+        Some(
+            self.page.links().link(
+                &self
+                    .page
+                    .links()
+                    .public(local_path(self.info.last_path()?)?),
+                [],
+            ),
+        )
     }
 
     pub(super) fn confirm_link(&self) -> String {
@@ -69,7 +88,12 @@ impl<'a> Row<'a> {
     }
 
     pub(super) fn idle_for(&self) -> String {
-        self.page.words.span(self.page.now().duration_since(self.info.last_active()).unwrap_or_default())
+        self.page.words.span(
+            self.page
+                .now()
+                .duration_since(self.info.last_active())
+                .unwrap_or_default(),
+        )
     }
 }
 

@@ -45,7 +45,11 @@ struct Confirmation<'a> {
 impl Target {
     /// Targets travel in the query, because a form would change the line breaks in a user ID.
     pub(super) fn of(page: &Page) -> Result<Self, Refusal> {
-        let ids = page.params("id").iter().map(|id| id.parse()).collect::<Result<Vec<_>, _>>();
+        let ids = page
+            .params("id")
+            .iter()
+            .map(|id| id.parse())
+            .collect::<Result<Vec<_>, _>>();
         let problem = match (ids, page.params("user"), page.param("everyone")) {
             (Ok(ids), [], None) if (1..=MAX_IDS).contains(&ids.len()) => return Ok(Self::Ids(ids)),
             (Ok(ids), [user], None) if ids.is_empty() => return Ok(Self::User(user.clone())),
@@ -66,19 +70,31 @@ impl Target {
         let (infos, action) = match self {
             Self::Ids(ids) => {
                 let ids = std::collections::BTreeSet::from_iter(ids);
-                let infos = try_join_all(ids.into_iter().map(|id| page.sessions.get_listed(*id))).await?;
-                let action = page.link("end", page.params("id").iter().map(|id| ("id", id.as_str())));
+                let infos =
+                    try_join_all(ids.into_iter().map(|id| page.sessions.get_listed(*id))).await?;
+                let action = page.link(
+                    "end",
+                    page.params("id").iter().map(|id| ("id", id.as_str())),
+                );
                 (infos.into_iter().flatten().collect(), action)
             }
             Self::User(user) => {
                 notes.extend(approvals::note(page, user).await?);
-                (page.sessions.list_user(user).await?, page.link("end", [("user", user.as_str())]))
+                (
+                    page.sessions.list_user(user).await?,
+                    page.link("end", [("user", user.as_str())]),
+                )
             }
             Self::Everyone(_) => {
-                let count =
-                    page.totals().await.filter(|counts| !counts.is_estimate()).map(|counts| counts.total());
-                let (question, action) =
-                    (Phrase::of(page.text("confirm.everyone")), page.link("end", [("everyone", "true")]));
+                let count = page
+                    .totals()
+                    .await
+                    .filter(|counts| !counts.is_estimate())
+                    .map(|counts| counts.total());
+                let (question, action) = (
+                    Phrase::of(page.text("confirm.everyone")),
+                    page.link("end", [("everyone", "true")]),
+                );
                 return Ok(page.render(&Confirmation {
                     page,
                     question,
@@ -90,14 +106,18 @@ impl Target {
                 }));
             }
         };
-        let is_one_user = infos.iter().all(|info| info.user_id() == infos[0].user_id());
+        let is_one_user = infos
+            .iter()
+            .all(|info| info.user_id() == infos[0].user_id());
         let key = match self {
             Self::User(_) => "confirm.user",
             _ if infos.len() == 1 => "confirm.session",
             _ if is_one_user => "confirm.sessions_of",
             _ => "confirm.sessions",
         };
-        let user = Row::all(page, infos.get(..1).unwrap_or_default()).first().map(Row::full_name);
+        let user = Row::all(page, infos.get(..1).unwrap_or_default())
+            .first()
+            .map(Row::full_name);
         let user = user.or(page.param("user").map(String::from));
         let question = page.words.with(key, user.unwrap_or_default());
         Ok(ask(page, question, &infos, notes, action))
@@ -107,8 +127,14 @@ impl Target {
         match self {
             Self::Ids(ids) => {
                 let sessions = sessions.clone();
-                let all = async move { try_join_all(ids.into_iter().map(|id| sessions.revoke(id))).await };
-                Ok(to_completion(all).await?.into_iter().filter(|was_live| *was_live).count())
+                let all = async move {
+                    try_join_all(ids.into_iter().map(|id| sessions.revoke(id))).await
+                };
+                Ok(to_completion(all)
+                    .await?
+                    .into_iter()
+                    .filter(|was_live| *was_live)
+                    .count())
             }
             Self::User(user) => sessions.revoke_user(&user).await,
             Self::Everyone(true) => sessions.revoke_all().await,
@@ -127,7 +153,9 @@ pub(super) fn ask(
     if infos.is_empty() && notes.iter().all(|note| *note == "confirm.passwords_stay") {
         return page.back_after(0);
     }
-    let includes_own = infos.iter().any(|info| Some(info.id()) == page.session().id());
+    let includes_own = infos
+        .iter()
+        .any(|info| Some(info.id()) == page.session().id());
     let rows = Row::all(page, &infos[..infos.len().min(MAX_SHOWN)]);
     page.render(&Confirmation {
         page,

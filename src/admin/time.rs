@@ -16,7 +16,8 @@ impl Page {
         let left = time.duration_since(self.now()).unwrap_or_default();
         // So that 30 days are not 29 a moment later.
         let slack = Duration::from_secs(if left.as_secs() > 172_800 { 43_200 } else { 0 });
-        self.words.with_time(key, &self.words.span(left + slack), &exact(*time))
+        self.words
+            .with_time(key, &self.words.span(left + slack), &exact(*time))
     }
 
     pub(super) fn when(&self, time: SystemTime) -> Phrase {

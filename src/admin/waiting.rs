@@ -54,28 +54,43 @@ struct Waiting<'a> {
 impl WaitingPage {
     /// The page with its defaults.
     pub fn new() -> Self {
-        Self { other_factor: None, trust_for: None, home: Home::root() }
+        Self {
+            other_factor: None,
+            trust_for: None,
+            home: Home::root(),
+        }
     }
 
     /// Links to the app's own second factor, with `next`. `{account}` stands for the account slot.
     /// Default: none, and a user who is signed in nowhere then has no way in.
     pub fn other_factor(self, url: impl Into<String>) -> Self {
-        Self { other_factor: Some(url.into()), ..self }
+        Self {
+            other_factor: Some(url.into()),
+            ..self
+        }
     }
 
     /// Adds a box with which the user [trusts this browser](crate::Session::trust_browser) for so long. Default: none.
     pub fn offer_trust(self, lifetime: Duration) -> Self {
-        Self { trust_for: Some(lifetime).filter(|lifetime| !lifetime.is_zero()), ..self }
+        Self {
+            trust_for: Some(lifetime).filter(|lifetime| !lifetime.is_zero()),
+            ..self
+        }
     }
 
     /// Where the user goes without a `next`. `{account}` stands for the account slot. Default: `/`.
     pub fn home(self, url: impl Into<String>) -> Self {
-        Self { home: Home(url.into().into()), ..self }
+        Self {
+            home: Home(url.into().into()),
+            ..self
+        }
     }
 
     /// The routes, to nest at any path outside the app's guards.
     pub fn into_router<S: Clone + Send + Sync + 'static>(self) -> Router<S> {
-        let routes = Router::new().route("/", get(show).post(resume)).route("/status", head(status));
+        let routes = Router::new()
+            .route("/", get(show).post(resume))
+            .route("/status", head(status));
         self.home.clone().serve(routes.with_state(self))
     }
 }
@@ -95,13 +110,25 @@ async fn show(State(settings): State<WaitingPage>, mut parts: Parts) -> Result<R
     let (state, pending) = match approval::state_of(page.session()).await? {
         RequestState::Waiting(request) => {
             let pending = approval::describe(page.session(), request).await?;
-            (if pending.is_denied() { "denied" } else { "waiting" }, Some(pending))
+            (
+                if pending.is_denied() {
+                    "denied"
+                } else {
+                    "waiting"
+                },
+                Some(pending),
+            )
         }
         RequestState::Approved(_) => ("approved", None),
         RequestState::Denied => ("denied", None),
         RequestState::Expired => ("expired", None),
     };
-    Ok(page.render(&Waiting { page: &page, settings: &settings, state, pending }))
+    Ok(page.render(&Waiting {
+        page: &page,
+        settings: &settings,
+        state,
+        pending,
+    }))
 }
 
 async fn resume(
@@ -111,18 +138,27 @@ async fn resume(
 ) -> Result<Response, Refusal> {
     let page = Page::of_anyone(&mut parts).await?;
     let wants_trust = form_urlencoded::parse(&body).any(|(key, _)| key == "trust");
-    let step = page.session().resume_login().await.map_err(|error| match error.kind() {
-        ErrorKind::TooManySessions | ErrorKind::TooManyAccounts => {
-            page.refuse(error.status(), "error.too_many")
-        }
-        _ => error.into(),
-    })?;
+    let step = page
+        .session()
+        .resume_login()
+        .await
+        .map_err(|error| match error.kind() {
+            ErrorKind::TooManySessions | ErrorKind::TooManyAccounts => {
+                page.refuse(error.status(), "error.too_many")
+            }
+            _ => error.into(),
+        })?;
     if !matches!(step, LoginStep::SignedIn) {
-        let query = next(&page).into_iter().chain(wants_trust.then_some(("trust", "on")));
+        let query = next(&page)
+            .into_iter()
+            .chain(wants_trust.then_some(("trust", "on")));
         return Ok(Redirect::to(&page.link("", query)).into_response());
     }
     // A session that was signed in before has not just been approved.
-    if let Some(lifetime) = settings.trust_for.filter(|_| wants_trust && page.user_id().is_empty()) {
+    if let Some(lifetime) = settings
+        .trust_for
+        .filter(|_| wants_trust && page.user_id().is_empty())
+    {
         // A failure has been reported, and is no reason to hold the user up.
         let _ = page.session().trust_browser(lifetime).await;
     }
@@ -135,7 +171,10 @@ async fn status(mut parts: Parts) -> Result<Response, Refusal> {
     let is_waiting = match approval::state_of(page.session()).await? {
         RequestState::Waiting(request) if request.is_denied_by_device() => false,
         RequestState::Waiting(request) if page.param("alone").is_some() => {
-            approval::describe(page.session(), request).await?.approvers() == 0
+            approval::describe(page.session(), request)
+                .await?
+                .approvers()
+                == 0
         }
         other => matches!(other, RequestState::Waiting(_)),
     };
@@ -160,23 +199,40 @@ impl Waiting<'_> {
     }
 
     fn is_alone(&self) -> bool {
-        self.pending.as_ref().is_some_and(|pending| pending.approvers() == 0)
+        self.pending
+            .as_ref()
+            .is_some_and(|pending| pending.approvers() == 0)
     }
 
     fn status(&self) -> String {
-        self.page.link("status", self.is_alone().then_some(("alone", "1")))
+        self.page
+            .link("status", self.is_alone().then_some(("alone", "1")))
     }
 
     fn other_factor(&self) -> Option<String> {
         let links = self.page.links();
-        Some(links.link(&links.configured(self.settings.other_factor.as_ref()?), next(self.page)))
+        Some(links.link(
+            &links.configured(self.settings.other_factor.as_ref()?),
+            next(self.page),
+        ))
     }
 
     fn login(&self) -> String {
-        self.page.links().login(None, self.page.param("next")).unwrap_or_else(|| self.page.home())
+        self.page
+            .links()
+            .login(None, self.page.param("next"))
+            .unwrap_or_else(|| self.page.home())
     }
 
     fn trust_label(&self) -> Option<String> {
-        Some(self.page.words.with("waiting.trust", self.page.words.span(self.settings.trust_for?)).plain())
+        Some(
+            self.page
+                .words
+                .with(
+                    "waiting.trust",
+                    self.page.words.span(self.settings.trust_for?),
+                )
+                .plain(),
+        )
     }
 }

@@ -24,7 +24,9 @@ impl Words {
     }
 
     pub(super) fn count(&self, key: &str, count: u64) -> String {
-        self.0.pattern(key, Some(count)).replace("{count}", &self.number(count))
+        self.0
+            .pattern(key, Some(count))
+            .replace("{count}", &self.number(count))
     }
 
     /// A text with one placeholder.
@@ -33,7 +35,9 @@ impl Words {
     }
 
     pub(super) fn with_two(&self, key: &str, first: (&str, &str), second: &str) -> Phrase {
-        self.fill(key, |name| Piece::Value(if name == first.0 { first.1 } else { second }.into()))
+        self.fill(key, |name| {
+            Piece::Value(if name == first.0 { first.1 } else { second }.into())
+        })
     }
 
     pub(super) fn with_time(&self, key: &str, words: &str, exact: &str) -> Phrase {
@@ -43,7 +47,12 @@ impl Words {
     pub(super) fn number(&self, count: u64) -> String {
         match count {
             0..1000 => count.to_string(),
-            _ => format!("{}{}{:03}", self.number(count / 1000), self.get("number.separator"), count % 1000),
+            _ => format!(
+                "{}{}{:03}",
+                self.number(count / 1000),
+                self.get("number.separator"),
+                count % 1000
+            ),
         }
     }
 
@@ -59,8 +68,9 @@ impl Words {
     /// In one pass, so that a value which looks like a placeholder stays as it is.
     fn fill(&self, key: &str, value: impl Fn(&str) -> Piece) -> Phrase {
         let (mut pieces, mut rest) = (Vec::new(), self.get(key));
-        while let Some((before, (name, after))) =
-            rest.split_once('{').and_then(|(before, after)| Some((before, after.split_once('}')?)))
+        while let Some((before, (name, after))) = rest
+            .split_once('{')
+            .and_then(|(before, after)| Some((before, after.split_once('}')?)))
         {
             pieces.extend([Piece::Own(before.into()), value(name)]);
             rest = after;
@@ -81,7 +91,8 @@ impl Phrase {
 
     /// For a title or an attribute.
     pub(super) fn plain(&self) -> String {
-        let text = |(Piece::Own(text) | Piece::Value(text) | Piece::Time(text, _)): &Piece| text.clone();
+        let text =
+            |(Piece::Own(text) | Piece::Value(text) | Piece::Time(text, _)): &Piece| text.clone();
         self.0.iter().map(text).collect()
     }
 }
@@ -93,7 +104,12 @@ impl fmt::Display for Phrase {
             Piece::Own(text) => write!(f, "{}", safe(text)),
             Piece::Value(text) => write!(f, "<bdi>{}</bdi>", safe(text)),
             Piece::Time(words, exact) => {
-                write!(f, r#"<time datetime="{0}" title="{0}">{1}</time>"#, safe(exact), safe(words))
+                write!(
+                    f,
+                    r#"<time datetime="{0}" title="{0}">{1}</time>"#,
+                    safe(exact),
+                    safe(words)
+                )
             }
         })
     }

@@ -37,9 +37,13 @@ impl Sessions {
         let engine = self.engine.clone();
         let users = self.users.clone();
         let user = user_id.to_owned();
-        let create = async move { store::create(&engine, &users, &user, &options, requester).await };
+        let create =
+            async move { store::create(&engine, &users, &user, &options, requester).await };
         let (password, secret) = to_completion(create).await?;
-        Ok(NewAppPassword { secret: secret.encode(), id: password.id() })
+        Ok(NewAppPassword {
+            secret: secret.encode(),
+            id: password.id(),
+        })
     }
 
     /// A user's live app passwords, newest first.
@@ -58,7 +62,10 @@ impl Sessions {
     /// # Errors
     ///
     /// When the store is unavailable.
-    pub async fn verify_app_password(&self, secret: &str) -> Result<Option<AppPasswordInfo>, Error> {
+    pub async fn verify_app_password(
+        &self,
+        secret: &str,
+    ) -> Result<Option<AppPasswordInfo>, Error> {
         let verdict = store::verify(&self.engine, &self.users, secret, None).await?;
         Ok(verdict.ok().map(AppPasswordInfo))
     }

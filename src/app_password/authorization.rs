@@ -18,7 +18,10 @@ pub(crate) fn has_app_password(headers: &HeaderMap) -> bool {
 /// The password of `Bearer` or `Basic`. It is empty if that is malformed or comes twice, and `None`
 /// with no such scheme.
 pub(super) fn password(headers: &HeaderMap) -> Option<String> {
-    let mut found = headers.get_all(header::AUTHORIZATION).iter().filter_map(password_in);
+    let mut found = headers
+        .get_all(header::AUTHORIZATION)
+        .iter()
+        .filter_map(password_in);
     let first = found.next()?;
     let is_repeated = found.next().is_some();
     Some(if is_repeated { String::new() } else { first })
@@ -26,12 +29,17 @@ pub(super) fn password(headers: &HeaderMap) -> Option<String> {
 
 fn password_in(field: &HeaderValue) -> Option<String> {
     let field = field.as_bytes().trim_ascii();
-    let gap = field.iter().position(u8::is_ascii_whitespace).unwrap_or(field.len());
+    let gap = field
+        .iter()
+        .position(u8::is_ascii_whitespace)
+        .unwrap_or(field.len());
     let (scheme, rest) = field.split_at(gap);
     let bytes = match scheme.to_ascii_lowercase().as_slice() {
         b"bearer" => rest.to_vec(),
         b"basic" => {
-            let pair = STANDARD.decode_to_vec(rest.trim_ascii()).unwrap_or_default();
+            let pair = STANDARD
+                .decode_to_vec(rest.trim_ascii())
+                .unwrap_or_default();
             // A user ID may have a colon, and a secret has none.
             let colon = pair.iter().rposition(|b| *b == b':');
             colon.map(|at| pair[at + 1..].to_vec()).unwrap_or_default()
@@ -54,13 +62,22 @@ pub(super) fn refused(reason: EndReason, headers: &HeaderMap) -> Error {
 }
 
 pub(super) fn lacks(scope: &str) -> Error {
-    let is_token = !scope.is_empty() && scope.bytes().all(|b| b.is_ascii_graphic() && !b"\"\\".contains(&b));
-    let named = if is_token { format!(r#", scope="{scope}""#) } else { String::new() };
+    let is_token = !scope.is_empty()
+        && scope
+            .bytes()
+            .all(|b| b.is_ascii_graphic() && !b"\"\\".contains(&b));
+    let named = if is_token {
+        format!(r#", scope="{scope}""#)
+    } else {
+        String::new()
+    };
     Error::new(
         ErrorKind::InsufficientScope,
         format!("the app password lacks the scope {scope:?} (insufficient_scope)"),
     )
-    .with_challenges(vec![format!(r#"Bearer realm="app", error="insufficient_scope"{named}"#)])
+    .with_challenges(vec![format!(
+        r#"Bearer realm="app", error="insufficient_scope"{named}"#
+    )])
 }
 
 /// git and WebDAV send a password only once `Basic` is asked for. A browser would open its own prompt.
@@ -72,5 +89,8 @@ pub(super) fn challenges(parameters: &str, headers: &HeaderMap) -> Vec<String> {
                 .any(|engine| memchr::memmem::find(agent.as_bytes(), engine.as_bytes()).is_some())
         });
     let basic = (!is_browser).then(|| r#"Basic realm="app", charset="UTF-8""#.into());
-    [format!(r#"Bearer realm="app"{parameters}"#)].into_iter().chain(basic).collect()
+    [format!(r#"Bearer realm="app"{parameters}"#)]
+        .into_iter()
+        .chain(basic)
+        .collect()
 }

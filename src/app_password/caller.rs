@@ -58,7 +58,11 @@ impl Caller {
                 let challenges = authorization::challenges("", &parts.headers);
                 return Err(Error::not_signed_in(session.end_reason()).with_challenges(challenges));
             };
-            return Ok(Self { user_id, session, app_password: None });
+            return Ok(Self {
+                user_id,
+                session,
+                app_password: None,
+            });
         };
         if let Some(Checked(caller)) = parts.extensions.get()
             && Arc::ptr_eq(&caller.session.0, &session.0)
@@ -66,12 +70,17 @@ impl Caller {
             return Ok(caller.clone());
         }
         let users = session.users();
-        let info = match store::verify(session.engine(), &users, &password, session.client_ip()).await? {
-            Ok(password) => AppPasswordInfo(password),
-            Err(reason) => return Err(authorization::refused(reason, &parts.headers)),
-        };
+        let info =
+            match store::verify(session.engine(), &users, &password, session.client_ip()).await? {
+                Ok(password) => AppPasswordInfo(password),
+                Err(reason) => return Err(authorization::refused(reason, &parts.headers)),
+            };
         session.note_private();
-        let caller = Self { user_id: info.user_id().into(), session, app_password: Some(info) };
+        let caller = Self {
+            user_id: info.user_id().into(),
+            session,
+            app_password: Some(info),
+        };
         parts.extensions.insert(Checked(caller.clone()));
         Ok(caller)
     }
@@ -83,7 +92,9 @@ impl Caller {
 
     /// Whether the app password has this scope. A signed-in user has every scope.
     pub fn allows(&self, scope: &str) -> bool {
-        self.app_password.as_ref().is_none_or(|info| info.allows(scope))
+        self.app_password
+            .as_ref()
+            .is_none_or(|info| info.allows(scope))
     }
 
     /// Like [`allows`](Self::allows), for `?`.
@@ -92,7 +103,11 @@ impl Caller {
     ///
     /// [`InsufficientScope`](crate::ErrorKind::InsufficientScope), which is a 403.
     pub fn require(&self, scope: &str) -> Result<(), Error> {
-        if self.allows(scope) { Ok(()) } else { Err(authorization::lacks(scope)) }
+        if self.allows(scope) {
+            Ok(())
+        } else {
+            Err(authorization::lacks(scope))
+        }
     }
 
     /// The app password, if the caller is a program.

@@ -45,7 +45,11 @@ impl AppPasswordInfo {
 
     /// Its scopes, sorted.
     pub fn scopes(&self) -> Vec<&str> {
-        self.0.data().entries().filter_map(|(scope, _)| str::from_utf8(scope).ok()).collect()
+        self.0
+            .data()
+            .entries()
+            .filter_map(|(scope, _)| str::from_utf8(scope).ok())
+            .collect()
     }
 
     /// Whether it has this very scope.
@@ -76,7 +80,9 @@ impl AppPasswordInfo {
 
 impl fmt::Debug for NewAppPassword {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("NewAppPassword").field("id", &self.id).finish_non_exhaustive()
+        f.debug_struct("NewAppPassword")
+            .field("id", &self.id)
+            .finish_non_exhaustive()
     }
 }
 

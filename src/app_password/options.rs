@@ -6,7 +6,8 @@ use super::stored::{PasswordKind, StoredPassword};
 use crate::{
     credential::Secret,
     lifecycle::{
-        DataBuf, Error, ErrorKind, LONGEST, Millis, NewRecord, Policy, Stamp, login::check_user, millis,
+        DataBuf, Error, ErrorKind, LONGEST, Millis, NewRecord, Policy, Stamp, login::check_user,
+        millis,
     },
 };
 
@@ -35,7 +36,11 @@ pub struct AppPassword {
 impl AppPassword {
     /// One without scopes that never expires. The name, of 1 to 512 bytes, tells its user what it is for.
     pub fn new(name: impl Into<String>) -> Self {
-        Self { name: name.into(), scopes: BTreeSet::new(), lifetime: LONGEST }
+        Self {
+            name: name.into(),
+            scopes: BTreeSet::new(),
+            lifetime: LONGEST,
+        }
     }
 
     /// Adds a scope, of 1 to 256 bytes. It means what the app's routes make of it, through
@@ -47,7 +52,10 @@ impl AppPassword {
 
     /// Ends it this long after its creation, whether or not it is in use.
     pub fn expires_in(self, lifetime: Duration) -> Self {
-        Self { lifetime: millis(lifetime), ..self }
+        Self {
+            lifetime: millis(lifetime),
+            ..self
+        }
     }
 
     pub(crate) fn check(&self, user: &str) -> Result<(), Error> {
@@ -55,7 +63,10 @@ impl AppPassword {
         let problem = if self.name.trim().is_empty() || self.name.len() > MAX_NAME {
             "an app password's name must be 1 to 512 bytes long, and not blank"
         } else if self.scopes.len() > MAX_SCOPES
-            || self.scopes.iter().any(|scope| !(1..=MAX_SCOPE).contains(&scope.len()))
+            || self
+                .scopes
+                .iter()
+                .any(|scope| !(1..=MAX_SCOPE).contains(&scope.len()))
         {
             "an app password can have 100 scopes, each 1 to 256 bytes long"
         } else if self.lifetime == 0 {

@@ -13,9 +13,13 @@ pub(crate) async fn find(
     owner: Option<&str>,
 ) -> Result<Option<AppPasswordInfo>, Error> {
     let engine = &sessions.engine;
-    let whose = owner.map_or(Whose::anyone(), Whose::user).within(sessions.reach);
+    let whose = owner
+        .map_or(Whose::anyone(), Whose::user)
+        .within(sessions.reach);
     let found = store::load(engine, id, whose).await?;
-    Ok(found.filter(|password| password.is_live(engine.now())).map(AppPasswordInfo))
+    Ok(found
+        .filter(|password| password.is_live(engine.now()))
+        .map(AppPasswordInfo))
 }
 
 /// Those of the users whose ID starts with `prefix`, and where the next page starts.
@@ -30,7 +34,11 @@ pub(crate) async fn list(
     let mut records = sessions.engine.store.list(&query).await?;
     let next = (records.len() > limit).then(|| Cursor::at(&records[limit - 1]));
     records.truncate(limit);
-    let mut live = store::live_among(&sessions.engine, records, Whose::anyone().within(sessions.reach));
+    let mut live = store::live_among(
+        &sessions.engine,
+        records,
+        Whose::anyone().within(sessions.reach),
+    );
     // A reserved ID has only the start of a long user ID.
     live.retain(|password| password.user().starts_with(prefix));
     Ok((live.into_iter().map(AppPasswordInfo).collect(), next))

@@ -26,12 +26,15 @@ pub(super) async fn create(
     requester: Option<SessionId>,
 ) -> Result<(StoredPassword, Secret<PasswordKind>), Error> {
     let limit = engine.config.features.max_app_passwords;
-    let _turn = engine.take_turn_for(&Kind::AppPassword.reserved_id(user)).await?;
+    let _turn = engine
+        .take_turn_for(&Kind::AppPassword.reserved_id(user))
+        .await?;
     let stamp = users.stamp_of(user).await?;
     for round in 1..=MAX_ROUNDS {
         if count(engine, users, user).await? >= limit {
-            let message =
-                format!("this user already has the most app passwords allowed ({limit}); revoke one first");
+            let message = format!(
+                "this user already has the most app passwords allowed ({limit}); revoke one first"
+            );
             return Err(Error::new(ErrorKind::TooManyAppPasswords, message));
         }
         let (password, secret) = options.issue(user, stamp.as_ref(), engine.now(), engine.policy());
@@ -41,7 +44,9 @@ pub(super) async fn create(
         };
         let held = store_and_count.await;
         if held.as_ref().is_ok_and(|held| *held <= limit) {
-            engine.config.emit(Event::new(EventKind::AppPasswordCreated, Some(&password)));
+            engine
+                .config
+                .emit(Event::new(EventKind::AppPasswordCreated, Some(&password)));
             return Ok((password, secret));
         }
         engine.abandon(&password).await;
@@ -69,7 +74,11 @@ pub(super) async fn verify(
     }
 }
 
-pub(crate) async fn revoke_those_of(engine: &Engine, user: &str, reach: Reach) -> Result<(), Error> {
+pub(crate) async fn revoke_those_of(
+    engine: &Engine,
+    user: &str,
+    reach: Reach,
+) -> Result<(), Error> {
     store::revoke_those_of::<PasswordKind>(engine, user, reach, |_| true).await?;
     Ok(())
 }

@@ -56,13 +56,19 @@ impl<S> Layer<S> for BridgeLayer {
     type Service = SessionService<BridgeService<S>>;
 
     fn layer(&self, inner: S) -> Self::Service {
-        self.0.layer(BridgeService { inner, logins: None })
+        self.0.layer(BridgeService {
+            inner,
+            logins: None,
+        })
     }
 }
 
 impl<S, ReqBody, ResBody> Service<Request<ReqBody>> for BridgeService<S>
 where
-    S: Service<Request<ReqBody>, Response = Response<ResBody>, Future: Send> + Clone + Send + 'static,
+    S: Service<Request<ReqBody>, Response = Response<ResBody>, Future: Send>
+        + Clone
+        + Send
+        + 'static,
     ReqBody: Send + 'static,
     ResBody: Default + Send + 'static,
 {
@@ -88,15 +94,21 @@ where
             let is_outage = view.session.check().is_err();
             let id = id_of(&view).or_else(|| is_outage.then(Id::default));
             let session = Arc::new_cyclic(|owner| {
-                let store = Store { view: view.clone(), owner: owner.clone() };
+                let store = Store {
+                    view: view.clone(),
+                    owner: owner.clone(),
+                };
                 theirs::Session::new(id, Arc::new(store), None)
             });
-            request.extensions_mut().insert(theirs::Session::clone(&session));
+            request
+                .extensions_mut()
+                .insert(theirs::Session::clone(&session));
             if logins.is_some() {
                 request.extensions_mut().insert(view.clone());
             }
             let response = inner.call(request).await?;
-            if response.status().is_server_error() || !session.is_modified() || view.is_abandoned() {
+            if response.status().is_server_error() || !session.is_modified() || view.is_abandoned()
+            {
                 return Ok(response);
             }
             match write_back(&session, &view).await {
@@ -107,7 +119,10 @@ where
     }
 }
 
-async fn view_of(request: &Extensions, logins: Option<Arc<dyn Logins>>) -> Result<Arc<View>, Error> {
+async fn view_of(
+    request: &Extensions,
+    logins: Option<Arc<dyn Logins>>,
+) -> Result<Arc<View>, Error> {
     let ours = session_in(request)?.clone();
     let view = match logins {
         Some(logins) => logins.view_of(ours).await?,
@@ -162,7 +177,11 @@ impl theirs::SessionStore for Store {
         // Their session never reads it.
         let expiry_date = std::time::UNIX_EPOCH.into();
         let data = self.view.load().await.map_err(backend)?;
-        Ok(data.map(|data| Record { id: *id, data, expiry_date }))
+        Ok(data.map(|data| Record {
+            id: *id,
+            data,
+            expiry_date,
+        }))
     }
 
     async fn delete(&self, _: &Id) -> session_store::Result<()> {
@@ -181,7 +200,9 @@ impl theirs::SessionStore for Store {
 }
 
 fn id_of(view: &View) -> Option<Id> {
-    view.session.peek_id().map(|id| Id(i128::from_le_bytes(*id.as_bytes())))
+    view.session
+        .peek_id()
+        .map(|id| Id(i128::from_le_bytes(*id.as_bytes())))
 }
 
 fn backend(error: Error) -> session_store::Error {

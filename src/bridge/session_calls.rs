@@ -18,7 +18,9 @@ impl Session {
 
     /// Takes in what parallel requests have stored.
     pub(super) async fn reload(&self) -> Result<(), Error> {
-        let Some(id) = self.peek_id() else { return Ok(()) };
+        let Some(id) = self.peek_id() else {
+            return Ok(());
+        };
         let newest = self.0.engine.current(id).await?;
         // An end shows in that there is no ID any more.
         let _ = self.0.state.lock().refresh(newest);
@@ -40,14 +42,19 @@ impl Session {
     /// A logout that works after the response too, though the cookie then stays.
     pub(super) async fn end(&self) -> Result<(), Error> {
         let result = self.logout().await;
-        let is_too_late = result.as_ref().is_err_and(|error| error.kind() == ErrorKind::ResponseSent);
+        let is_too_late = result
+            .as_ref()
+            .is_err_and(|error| error.kind() == ErrorKind::ResponseSent);
         let Some(id) = self.peek_id().filter(|_| is_too_late) else {
             return result;
         };
         if let Some(record) = self.engine().store.load(id).await? {
             logout::log_out(self.engine(), record, self.visit().arrived).await?;
         }
-        self.0.state.lock().set_status(Status::Lost(EndReason::LoggedOut, None));
+        self.0
+            .state
+            .lock()
+            .set_status(Status::Lost(EndReason::LoggedOut, None));
         Ok(())
     }
 

@@ -48,8 +48,16 @@ impl View {
         let id = session.peek_id();
         let is_known_to_be_empty = session.check().is_ok() && id.is_none();
         let handed_out = is_known_to_be_empty.then(Map::new);
-        let state = Mutex::new(State { handed_out, id, ..State::default() });
-        Self { session, login_key, state }
+        let state = Mutex::new(State {
+            handed_out,
+            id,
+            ..State::default()
+        });
+        Self {
+            session,
+            login_key,
+            state,
+        }
     }
 
     #[cfg(feature = "axum-login-0_19")]
@@ -93,7 +101,10 @@ impl View {
             return Ok(());
         }
         // What comes with a login belongs in the session that the login is about to start.
-        if self.login_key.is_some_and(|key| map.get(key) != self.handed_out(key).as_ref()) {
+        if self
+            .login_key
+            .is_some_and(|key| map.get(key) != self.handed_out(key).as_ref())
+        {
             return Ok(());
         }
         self.renew_id().await?;
@@ -121,13 +132,18 @@ impl View {
         changes.set(key, value.to_string().into_bytes());
         self.session.save(&changes).await?;
         let mut state = self.state.lock();
-        state.handed_out.get_or_insert_default().insert(key.into(), value);
+        state
+            .handed_out
+            .get_or_insert_default()
+            .insert(key.into(), value);
         state.wants_new_id = false;
         Ok(())
     }
 
     pub(super) fn is_of_live_session(&self) -> bool {
-        self.session.peek_id().is_some_and(|id| Some(id) == self.state.lock().id)
+        self.session
+            .peek_id()
+            .is_some_and(|id| Some(id) == self.state.lock().id)
     }
 
     /// The map that `save` brings to the store.
@@ -157,7 +173,10 @@ impl View {
     /// taken for a change and brought into the next session.
     pub(super) async fn end(&self, left: Map) -> Result<(), Error> {
         self.session.end().await?;
-        *self.state.lock() = State { handed_out: Some(left), ..State::default() };
+        *self.state.lock() = State {
+            handed_out: Some(left),
+            ..State::default()
+        };
         Ok(())
     }
 
@@ -203,8 +222,13 @@ impl View {
         let state = self.state.lock();
         let none = Map::new();
         let old = state.handed_out.as_ref().unwrap_or(&none);
-        let removed = old.keys().filter(|key| !new.contains_key(*key)).map(|key| (key.clone(), None));
-        let set = new.iter().filter(|(key, value)| old.get(*key) != Some(value));
+        let removed = old
+            .keys()
+            .filter(|key| !new.contains_key(*key))
+            .map(|key| (key.clone(), None));
+        let set = new
+            .iter()
+            .filter(|(key, value)| old.get(*key) != Some(value));
         removed
             .chain(set.map(|(key, value)| (key.clone(), Some(value))))
             .filter(|(key, _)| key != PLACEHOLDER)

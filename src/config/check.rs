@@ -14,11 +14,19 @@ use crate::lifecycle::{Millis, Policy, ending::STRAGGLER_WINDOW};
 
 impl Config {
     pub(crate) fn check(&self) -> Result<(), ConfigError> {
-        let Policy { idle_timeout: idle, absolute_timeout: absolute, .. } = self.policy;
+        let Policy {
+            idle_timeout: idle,
+            absolute_timeout: absolute,
+            ..
+        } = self.policy;
         let policy = &self.policy;
-        let is_url = |url: &str| !url.is_empty() && url.bytes().all(|b| b.is_ascii_graphic() && b != b'#');
+        let is_url =
+            |url: &str| !url.is_empty() && url.bytes().all(|b| b.is_ascii_graphic() && b != b'#');
         let is_taken = |name: &HeaderName| {
-            let selector = self.account_selector.as_ref().and_then(AccountSelector::header_name);
+            let selector = self
+                .account_selector
+                .as_ref()
+                .and_then(AccountSelector::header_name);
             [&COOKIE, &SET_COOKIE, &AUTHORIZATION, &self.poll_header].contains(&name)
                 || selector == Some(name)
         };
@@ -36,15 +44,26 @@ impl Config {
                 "`idle_timeout` and `absolute_timeout` are both off, so sessions would never end; set one",
             ),
             (
-                matches!((policy.anonymous_idle_timeout, absolute), (Some(Some(0)), _) | (Some(None), None)),
+                matches!(
+                    (policy.anonymous_idle_timeout, absolute),
+                    (Some(Some(0)), _) | (Some(None), None)
+                ),
                 "`anonymous_idle_timeout` must be above zero, or off only with an `absolute_timeout`",
             ),
             (
-                policy.ceiling.is_some_and(|ceiling| [ceiling.idle, ceiling.absolute].contains(&Some(0))),
+                policy
+                    .ceiling
+                    .is_some_and(|ceiling| [ceiling.idle, ceiling.absolute].contains(&Some(0))),
                 "a `ceiling` must be above zero",
             ),
-            (idle == Some(0), "`idle_timeout` is zero; pass `None` to turn it off"),
-            (absolute == Some(0), "`absolute_timeout` is zero; pass `None` to turn it off"),
+            (
+                idle == Some(0),
+                "`idle_timeout` is zero; pass `None` to turn it off",
+            ),
+            (
+                absolute == Some(0),
+                "`absolute_timeout` is zero; pass `None` to turn it off",
+            ),
             (
                 idle.is_some() && policy.activity_write_interval >= idle,
                 "`activity_write_interval` must be shorter than `idle_timeout`, or active users would time out",
@@ -57,9 +76,18 @@ impl Config {
                 self.token_header.as_ref().is_some_and(is_taken),
                 "`token_header` needs a header of its own, such as `x-session-token`",
             ),
-            (policy.upload_grace == Some(0), "`upload_grace` must be above zero"),
-            (self.store_timeout == 0, "`store_timeout` must be above zero"),
-            (self.end_check_interval == 0, "`end_check_interval` must be above zero"),
+            (
+                policy.upload_grace == Some(0),
+                "`upload_grace` must be above zero",
+            ),
+            (
+                self.store_timeout == 0,
+                "`store_timeout` must be above zero",
+            ),
+            (
+                self.end_check_interval == 0,
+                "`end_check_interval` must be above zero",
+            ),
             (
                 !(1..=1 << 28).contains(&policy.max_data_size),
                 "`max_data_size` must be from 1 byte to 256 MiB",
@@ -68,18 +96,25 @@ impl Config {
                 policy.max_sessions_per_user == Some(0),
                 "`max_sessions_per_user` must be at least 1; leave it out for no limit",
             ),
-            (!(1..=32).contains(&policy.max_accounts), "`max_accounts` must be from 1 to 32"),
+            (
+                !(1..=32).contains(&policy.max_accounts),
+                "`max_accounts` must be from 1 to 32",
+            ),
             (
                 !self.login_url.as_deref().is_none_or(is_url),
                 "`login_url` must be a percent-encoded path or URL without a fragment, such as `/login`",
             ),
             (
-                policy.ip_binding.is_some_and(|binding| !binding.is_in_range()),
+                policy
+                    .ip_binding
+                    .is_some_and(|binding| !binding.is_in_range()),
                 "`IpBinding::subnet` takes at most 32 bits for IPv4 and 128 for IPv6",
             ),
         ])?;
         self.features.check(policy, &self.cookie)?;
-        self.account_selector.as_ref().map_or(Ok(()), AccountSelector::check)?;
+        self.account_selector
+            .as_ref()
+            .map_or(Ok(()), AccountSelector::check)?;
         self.cookie.check()
     }
 }

@@ -43,14 +43,21 @@ impl CookieConfig {
     /// Searches for the base name, which must no longer change.
     #[inline]
     pub(crate) fn finder(&self) -> &Finder<'static> {
-        self.finder.get_or_init(|| Finder::new(self.base_name()).into_owned())
+        self.finder
+            .get_or_init(|| Finder::new(self.base_name()).into_owned())
     }
 
     pub(crate) fn is_same_as(&self, other: &Self) -> bool {
         let scope = |config: &Self| {
-            let domain =
-                config.domain.as_ref().map(|domain| domain.trim_start_matches('.').to_ascii_lowercase());
-            (domain, config.path.clone().unwrap_or("/".into()), config.partitioned)
+            let domain = config
+                .domain
+                .as_ref()
+                .map(|domain| domain.trim_start_matches('.').to_ascii_lowercase());
+            (
+                domain,
+                config.path.clone().unwrap_or("/".into()),
+                config.partitioned,
+            )
         };
         self.base_name() == other.base_name() && scope(self) == scope(other)
     }
@@ -59,12 +66,19 @@ impl CookieConfig {
         let name = self.base_name().to_ascii_lowercase();
         // `%` is valid, but cookie jars that percent-decode names would then not find the cookie.
         let name_byte = |b: u8| b.is_ascii_alphanumeric() || b"!#$&'*+-.^_`|~".contains(&b);
-        let is_prefixed = ["__host-", "__secure-", "__http-"].iter().any(|prefix| name.starts_with(prefix));
+        let is_prefixed = ["__host-", "__secure-", "__http-"]
+            .iter()
+            .any(|prefix| name.starts_with(prefix));
         let path_byte = |b: u8| b.is_ascii_graphic() && !b";?#".contains(&b);
-        let is_path = |path: &str| path.starts_with('/') && path.len() <= 1024 && path.bytes().all(path_byte);
+        let is_path =
+            |path: &str| path.starts_with('/') && path.len() <= 1024 && path.bytes().all(path_byte);
         let label_byte = |b: u8| b.is_ascii_alphanumeric() || b"-_".contains(&b);
-        let is_label = |label: &str| (1..=63).contains(&label.len()) && label.bytes().all(label_byte);
-        let host = self.domain.as_deref().map(|domain| domain.strip_prefix('.').unwrap_or(domain));
+        let is_label =
+            |label: &str| (1..=63).contains(&label.len()) && label.bytes().all(label_byte);
+        let host = self
+            .domain
+            .as_deref()
+            .map(|domain| domain.strip_prefix('.').unwrap_or(domain));
         refuse(&[
             (
                 self.partitioned && self.same_site != SameSite::None,

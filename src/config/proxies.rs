@@ -15,7 +15,11 @@ pub(crate) struct Proxies {
 
 impl Default for Proxies {
     fn default() -> Self {
-        Self { trusted: Vec::new(), trusts_unix: false, header: HeaderName::from_static("x-forwarded-for") }
+        Self {
+            trusted: Vec::new(),
+            trusts_unix: false,
+            header: HeaderName::from_static("x-forwarded-for"),
+        }
     }
 }
 
@@ -24,9 +28,14 @@ impl Proxies {
         &mut self,
         networks: impl IntoIterator<Item = impl AsRef<str>>,
     ) -> Result<(), ConfigError> {
-        let (unix, others): (Vec<_>, Vec<_>) = networks.into_iter().partition(|text| text.as_ref() == "unix");
+        let (unix, others): (Vec<_>, Vec<_>) = networks
+            .into_iter()
+            .partition(|text| text.as_ref() == "unix");
         self.trusts_unix = !unix.is_empty();
-        self.trusted = others.iter().map(|text| parse_network(text.as_ref())).collect::<Result<_, _>>()?;
+        self.trusted = others
+            .iter()
+            .map(|text| parse_network(text.as_ref()))
+            .collect::<Result<_, _>>()?;
         Ok(())
     }
 }
@@ -38,7 +47,10 @@ fn parse_network(text: &str) -> Result<IpNet, ConfigError> {
         ))
     })?;
     // Peers are compared in their IPv4 form, so a mapped range has to be too.
-    let unmapped = match (network.addr().to_canonical(), network.prefix_len().checked_sub(96)) {
+    let unmapped = match (
+        network.addr().to_canonical(),
+        network.prefix_len().checked_sub(96),
+    ) {
         (address @ IpAddr::V4(_), Some(bits)) => IpNet::new(address, bits).ok(),
         _ => None,
     };

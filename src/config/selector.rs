@@ -50,7 +50,10 @@ impl AccountSelector {
     /// The path segment after `prefix`: with `"/u"`, the slot of `/u/work/inbox` is `work`. Other
     /// paths have no slot.
     pub fn path_segment(prefix: impl Into<String>) -> Self {
-        Self(Source::PathAfter(format!("{}/", prefix.into().trim_end_matches('/'))))
+        Self(Source::PathAfter(format!(
+            "{}/",
+            prefix.into().trim_end_matches('/')
+        )))
     }
 
     /// The value of another cookie. All tabs share it, so they switch accounts together.
@@ -65,14 +68,18 @@ impl AccountSelector {
 
     pub(super) fn check(&self) -> Result<(), ConfigError> {
         let problem = match &self.0 {
-            Source::Query(name) | Source::Cookie(name) if name.is_empty() => "needs a name that is not empty",
+            Source::Query(name) | Source::Cookie(name) if name.is_empty() => {
+                "needs a name that is not empty"
+            }
             Source::Header(None) => "needs a valid header name",
             Source::PathAfter(prefix) if !prefix.starts_with('/') => {
                 "needs a path prefix that starts with `/`"
             }
             _ => return Ok(()),
         };
-        Err(ConfigError::new(format!("the `account_selector` {problem}")))
+        Err(ConfigError::new(format!(
+            "the `account_selector` {problem}"
+        )))
     }
 
     pub(crate) fn header_name(&self) -> Option<&HeaderName> {

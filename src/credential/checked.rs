@@ -3,7 +3,9 @@
 use std::{fmt, marker::PhantomData, net::IpAddr, ops::Deref};
 
 use super::{Kind, OfKind, Secret};
-use crate::lifecycle::{Draft, Extra, Family, Millis, NewRecord, Policy, Reach, Record, record::ip_octets};
+use crate::lifecycle::{
+    Draft, Extra, Family, Millis, NewRecord, Policy, Reach, Record, record::ip_octets,
+};
 
 /// That a credential has been used.
 const USED: Extra = Extra::new("u");
@@ -26,12 +28,18 @@ pub(crate) struct Whose<'a> {
 impl<'a> Whose<'a> {
     /// This user's, in the layer's realm.
     pub(crate) fn user(user: &'a str) -> Self {
-        Self { owner: Some(user), reach: Reach::Realm }
+        Self {
+            owner: Some(user),
+            reach: Reach::Realm,
+        }
     }
 
     /// Any user's, in the layer's realm. This is for IDs that the app or a record has given.
     pub(crate) fn anyone() -> Self {
-        Self { owner: None, reach: Reach::Realm }
+        Self {
+            owner: None,
+            reach: Reach::Realm,
+        }
     }
 
     pub(crate) fn within(self, reach: Reach) -> Self {
@@ -56,7 +64,10 @@ impl<K: OfKind> Credential<K> {
         };
         let first = filed.into_record(&family, now);
         let mut draft = first.edit();
-        draft.set_extra(Extra::KIND, &[&[K::KIND.letter()], new.user.as_bytes()].concat());
+        draft.set_extra(
+            Extra::KIND,
+            &[&[K::KIND.letter()], new.user.as_bytes()].concat(),
+        );
         if let Some(stamp) = new.stamp {
             draft.set_extra(Extra::STAMP, &stamp.for_credential());
         }
@@ -67,7 +78,9 @@ impl<K: OfKind> Credential<K> {
     /// `None` for a record of another kind, owner or realm.
     pub(crate) fn check(record: Record, whose: Whose<'_>, policy: &Policy) -> Option<Self> {
         let is_of_kind = Kind::of(&record) == Some(K::KIND);
-        let is_owned = whose.owner.is_none_or(|owner| record.owner() == Some(owner));
+        let is_owned = whose
+            .owner
+            .is_none_or(|owner| record.owner() == Some(owner));
         let is_in_reach = whose.reach.covers(&record, policy);
         (is_of_kind && is_owned && is_in_reach).then(|| Self::unchecked(record))
     }
@@ -76,7 +89,10 @@ impl<K: OfKind> Credential<K> {
     pub(super) fn proved_by(record: Record, secret: &Secret<K>, policy: &Policy) -> Option<Self> {
         let expected = secret.hash(record.realm_of_secrets(policy));
         let credential = Self::check(record, Whose::anyone(), policy)?;
-        credential.secret_hash().matches(&expected).then_some(credential)
+        credential
+            .secret_hash()
+            .matches(&expected)
+            .then_some(credential)
     }
 
     /// Another version of this credential. A record's kind, owner and realm never change.
@@ -108,7 +124,9 @@ impl<K: OfKind> Credential<K> {
 
     /// The record after a use, unless that is not worth a write.
     pub(super) fn used(&self, now: Millis, ip: Option<IpAddr>, policy: &Policy) -> Option<Record> {
-        let is_due = self.last_used().is_none_or(|last| now >= last.saturating_add(USE_WRITE_INTERVAL));
+        let is_due = self
+            .last_used()
+            .is_none_or(|last| now >= last.saturating_add(USE_WRITE_INTERVAL));
         if !is_due || self.is_ended() {
             return None;
         }
@@ -121,7 +139,10 @@ impl<K: OfKind> Credential<K> {
     }
 
     fn unchecked(record: Record) -> Self {
-        Self { record, kind: PhantomData }
+        Self {
+            record,
+            kind: PhantomData,
+        }
     }
 }
 
@@ -139,7 +160,10 @@ impl<K> Deref for Credential<K> {
 
 impl<K> Clone for Credential<K> {
     fn clone(&self) -> Self {
-        Self { record: self.record.clone(), kind: PhantomData }
+        Self {
+            record: self.record.clone(),
+            kind: PhantomData,
+        }
     }
 }
 

@@ -19,7 +19,10 @@ pub(crate) struct Secret<K> {
 
 impl<K: OfKind> Secret<K> {
     pub(super) fn generate() -> Self {
-        Self { bytes: rand::random(), kind: PhantomData }
+        Self {
+            bytes: rand::random(),
+            kind: PhantomData,
+        }
     }
 
     pub(crate) fn parse(text: &str) -> Option<Self> {
@@ -29,7 +32,10 @@ impl<K: OfKind> Secret<K> {
         for (at, byte) in bytes.iter_mut().enumerate() {
             *byte = u8::from_str_radix(digits.get(2 * at..2 * at + 2)?, 16).ok()?;
         }
-        let secret = Self { bytes, kind: PhantomData };
+        let secret = Self {
+            bytes,
+            kind: PhantomData,
+        };
         (secret.encode() == text).then_some(secret)
     }
 

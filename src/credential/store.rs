@@ -67,7 +67,8 @@ pub(crate) fn live_among<K: OfKind>(
 ) -> Vec<Credential<K>> {
     let now = engine.now();
     let live = records.into_iter().filter(|record| record.is_live(now));
-    live.filter_map(|record| Credential::check(record, whose, engine.policy())).collect()
+    live.filter_map(|record| Credential::check(record, whose, engine.policy()))
+        .collect()
 }
 
 /// Stores what `rule` makes of the newest version, as [`Engine::apply`] does.
@@ -78,7 +79,10 @@ pub(crate) async fn update<K: OfKind>(
 ) -> Result<Updated<K>, Error> {
     let on_record = |record: &Record, now| rule(&known.in_version(record.clone()), now);
     let done = engine.apply(Record::clone(known), on_record).await?;
-    Ok(Updated { newest: done.record.map(|record| known.in_version(record)), is_written: done.is_written })
+    Ok(Updated {
+        newest: done.record.map(|record| known.in_version(record)),
+        is_written: done.is_written,
+    })
 }
 
 /// Stores a credential that carries `stamp`. Fails if the `requester`, the session that asked for it, has
@@ -92,7 +96,9 @@ pub(crate) async fn create<K: OfKind>(
     requester: Option<SessionId>,
 ) -> Result<(), Error> {
     engine.store.create(new).await?;
-    let Some(requester) = requester else { return Ok(()) };
+    let Some(requester) = requester else {
+        return Ok(());
+    };
     let Some(session) = engine.store.load(requester).await? else {
         return Err(Error::with_reason(ErrorKind::Ended, EndReason::Unknown));
     };

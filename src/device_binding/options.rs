@@ -30,13 +30,19 @@ pub struct DeviceBinding {
 impl DeviceBinding {
     /// With the defaults.
     pub fn new() -> Self {
-        Self { lifetime: 600_000, path: None }
+        Self {
+            lifetime: 600_000,
+            path: None,
+        }
     }
 
     /// For how long the short cookie is good. Chromium signs only six times in nine minutes for a site, and
     /// renews early, so stay above five minutes. Default: 10 minutes.
     pub fn lifetime(self, lifetime: Duration) -> Self {
-        Self { lifetime: millis(lifetime), ..self }
+        Self {
+            lifetime: millis(lifetime),
+            ..self
+        }
     }
 
     /// Where browsers send their proofs, which the layer answers itself. A `POST` there has to reach the
@@ -46,7 +52,10 @@ impl DeviceBinding {
     /// Default: `session-binding` under the path of the request that signed the user in. Where that does not
     /// reach the layer, the login's path itself.
     pub fn path(self, path: impl Into<String>) -> Self {
-        Self { path: Some(path.into()), ..self }
+        Self {
+            path: Some(path.into()),
+            ..self
+        }
     }
 }
 
@@ -72,7 +81,8 @@ impl Settings {
                 "`DeviceBinding::lifetime` must be from 2 seconds to a day",
             ),
             (
-                path.as_deref().is_some_and(|path| path != "/" && !is_encoded_path(path)),
+                path.as_deref()
+                    .is_some_and(|path| path != "/" && !is_encoded_path(path)),
                 "`DeviceBinding::path` must be a percent-encoded path, such as `/session-binding`",
             ),
             (

@@ -21,7 +21,10 @@ struct Reached {
 
 impl Default for ProofPaths {
     fn default() -> Self {
-        Self { reached: Mutex::default(), warning: Once::new() }
+        Self {
+            reached: Mutex::default(),
+            warning: Once::new(),
+        }
     }
 }
 
@@ -29,13 +32,19 @@ impl ProofPaths {
     /// For a path at which a good proof has arrived.
     pub(super) fn note(&self, host: &str, path: &str) {
         let mut reached = self.reached.lock();
-        if reached.iter().any(|known| known.host == host && known.path == path) {
+        if reached
+            .iter()
+            .any(|known| known.host == host && known.path == path)
+        {
             return;
         }
         if reached.len() == MAX_PATHS {
             reached.pop_front();
         }
-        reached.push_back(Reached { host: host.into(), path: path.into() });
+        reached.push_back(Reached {
+            host: host.into(),
+            path: path.into(),
+        });
     }
 
     pub(super) fn is_reached(&self, path: &str) -> bool {
@@ -44,7 +53,10 @@ impl ProofPaths {
 
     /// One layer may stand in the routers of several hosts.
     pub(super) fn is_reached_on(&self, host: &str, path: &str) -> bool {
-        self.reached.lock().iter().any(|known| known.host == host && known.path == path)
+        self.reached
+            .lock()
+            .iter()
+            .any(|known| known.host == host && known.path == path)
     }
 
     pub(super) fn warn_once(&self, warn: impl FnOnce()) {

@@ -17,11 +17,15 @@ pub(crate) async fn admit(
     arrival: &Arrival<'_>,
 ) -> Result<Status, Error> {
     loop {
-        let Some((check, record, verified)) = best_token(engine, tokens, found.take(), arrival).await? else {
+        let Some((check, record, verified)) =
+            best_token(engine, tokens, found.take(), arrival).await?
+        else {
             return Ok(Status::UNKNOWN);
         };
         if let Some(kind) = alarm(check) {
-            engine.config.emit(Event::new(kind, Some(&record)).with_ip(arrival.ip));
+            engine
+                .config
+                .emit(Event::new(kind, Some(&record)).with_ip(arrival.ip));
         }
         let reason = match admission::decide(check, &record, arrival, &engine.config.policy) {
             Decision::Accept => return Ok(accept(engine, record, verified, arrival).await),
@@ -31,7 +35,11 @@ pub(crate) async fn admit(
         };
         let (engine, now) = (engine.clone(), arrival.now);
         let end = async move {
-            engine.modify(record, now, Freshness::Known, |record| record.end(reason?, now)).await
+            engine
+                .modify(record, now, Freshness::Known, |record| {
+                    record.end(reason?, now)
+                })
+                .await
         };
         match to_completion(end).await?.record {
             None => return Ok(Status::UNKNOWN),
@@ -59,14 +67,18 @@ pub(crate) async fn best_token(
         {
             continue;
         }
-        let found =
-            if first.is_some() { first.take() } else { engine.store.load(token.id(arrival.slot)).await? };
+        let found = if first.is_some() {
+            first.take()
+        } else {
+            engine.store.load(token.id(arrival.slot)).await?
+        };
         let Some(record) = found else {
             continue;
         };
         let checks = tokens[at..].iter().filter(is_kin);
-        let checks =
-            checks.filter_map(|token| admission::check_token(&record, token, arrival, &engine.config.policy));
+        let checks = checks.filter_map(|token| {
+            admission::check_token(&record, token, arrival, &engine.config.policy)
+        });
         if let Some((check, verified)) = checks.max_by_key(|(check, _)| *check)
             && best.as_ref().is_none_or(|(best, ..)| check > *best)
         {
@@ -101,7 +113,10 @@ async fn accept(
         events = its_events;
         Some(next)
     };
-    let Ok(done) = engine.modify(record.clone(), arrival.now, Freshness::Known, rule).await else {
+    let Ok(done) = engine
+        .modify(record.clone(), arrival.now, Freshness::Known, rule)
+        .await
+    else {
         return Status::Live(record, verified);
     };
     match done.record {

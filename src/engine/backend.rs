@@ -65,17 +65,35 @@ dyn_store! {
 impl Backend {
     pub(super) fn new(store: Box<dyn DynStore>, config: Arc<Config>) -> Self {
         let memory = (&*store as &dyn Any).downcast_ref::<MemoryStore>().cloned();
-        let recent = Recent::new(if memory.is_some() { 0 } else { config.remembered_bytes });
-        Self { store, memory, recent, config }
+        let recent = Recent::new(if memory.is_some() {
+            0
+        } else {
+            config.remembered_bytes
+        });
+        Self {
+            store,
+            memory,
+            recent,
+            config,
+        }
     }
 
     pub(crate) async fn create(&self, record: &Record) -> Result<(), Error> {
         let id = Some(record.id());
-        if self.call(id, self.store.create(record, self.config.now())).await? {
+        if self
+            .call(id, self.store.create(record, self.config.now()))
+            .await?
+        {
             self.recent.note(record.id(), Some(record));
             return Ok(());
         }
-        Err(self.report(id, StoreError::new(StoreErrorKind::Backend, "a new session's random ID is taken")))
+        Err(self.report(
+            id,
+            StoreError::new(
+                StoreErrorKind::Backend,
+                "a new session's random ID is taken",
+            ),
+        ))
     }
 
     /// The record as stored, whatever the time. One that does not decode is reported, and absent.
@@ -86,12 +104,22 @@ impl Backend {
     }
 
     pub(crate) async fn replace(&self, old: &Record, new: &Record) -> Result<bool, Error> {
-        let result = self.call(Some(old.id()), self.store.replace(old, new, self.config.now())).await;
-        self.recent.note(old.id(), Some(new).filter(|_| matches!(result, Ok(true))));
+        let result = self
+            .call(
+                Some(old.id()),
+                self.store.replace(old, new, self.config.now()),
+            )
+            .await;
+        self.recent
+            .note(old.id(), Some(new).filter(|_| matches!(result, Ok(true))));
         result
     }
 
-    pub(super) async fn replace_or_load(&self, old: &Record, new: &Record) -> Result<Replaced, Error> {
+    pub(super) async fn replace_or_load(
+        &self,
+        old: &Record,
+        new: &Record,
+    ) -> Result<Replaced, Error> {
         let call = self.store.replace_or_load(old, new, self.config.now());
         let result = or_absent(self.call(Some(old.id()), call).await, Replaced::No(None));
         match &result {
@@ -108,20 +136,24 @@ impl Backend {
     }
 
     pub(crate) async fn count(&self) -> Result<SessionCounts, Error> {
-        self.call(None, self.store.count_sessions(self.config.now())).await
+        self.call(None, self.store.count_sessions(self.config.now()))
+            .await
     }
 
     #[cfg(feature = "admin")]
     pub(crate) async fn estimate_count(&self) -> Result<SessionCounts, Error> {
-        self.call(None, self.store.estimate_count(self.config.now())).await
+        self.call(None, self.store.estimate_count(self.config.now()))
+            .await
     }
 
     pub(super) async fn overdue(&self, limit: usize) -> Result<Vec<SessionId>, Error> {
-        self.call(None, self.store.overdue(self.config.now(), limit)).await
+        self.call(None, self.store.overdue(self.config.now(), limit))
+            .await
     }
 
     pub(super) async fn purge(&self, limit: usize) -> Result<usize, Error> {
-        self.call(None, self.store.purge(self.config.now(), limit)).await
+        self.call(None, self.store.purge(self.config.now(), limit))
+            .await
     }
 
     pub(crate) fn timeout(&self) -> Duration {
@@ -131,14 +163,21 @@ impl Backend {
     async fn call<T>(&self, id: Option<SessionId>, call: Call<'_, T>) -> Result<T, Error> {
         let limit = self.timeout();
         let late = |_| {
-            let cause = self.store.explain_timeout().map(|cause| format!(": {cause}")).unwrap_or_default();
+            let cause = self
+                .store
+                .explain_timeout()
+                .map(|cause| format!(": {cause}"))
+                .unwrap_or_default();
             Err(StoreError::new(
                 StoreErrorKind::Timeout,
                 format!("the store gave no answer in {limit:?}{cause}"),
             ))
         };
-        let result =
-            if self.memory.is_some() { call.await } else { timeout(limit, call).await.unwrap_or_else(late) };
+        let result = if self.memory.is_some() {
+            call.await
+        } else {
+            timeout(limit, call).await.unwrap_or_else(late)
+        };
         result.map_err(|error| self.report(id, error))
     }
 
@@ -149,5 +188,11 @@ impl Backend {
 }
 
 fn or_absent<T>(result: Result<T, Error>, absent: T) -> Result<T, Error> {
-    result.or_else(|error| if error.is_store(StoreErrorKind::Corrupt) { Ok(absent) } else { Err(error) })
+    result.or_else(|error| {
+        if error.is_store(StoreErrorKind::Corrupt) {
+            Ok(absent)
+        } else {
+            Err(error)
+        }
+    })
 }

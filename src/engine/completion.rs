@@ -16,7 +16,10 @@ use tracing::Instrument;
 pub(crate) fn to_completion<T: Send + 'static>(
     work: impl Future<Output = T> + Send + 'static,
 ) -> impl Future<Output = T> {
-    Completion { work: Some(Box::pin(work)), runtime: Handle::try_current().ok() }
+    Completion {
+        work: Some(Box::pin(work)),
+        runtime: Handle::try_current().ok(),
+    }
 }
 
 struct Completion<T: Send + 'static> {
@@ -29,7 +32,10 @@ impl<T: Send + 'static> Future for Completion<T> {
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<T> {
         // Taken out, so that work which panics is not resumed.
-        let mut work = self.work.take().expect("a future is not polled after it has completed");
+        let mut work = self
+            .work
+            .take()
+            .expect("a future is not polled after it has completed");
         let poll = work.as_mut().poll(cx);
         self.work = poll.is_pending().then_some(work);
         poll

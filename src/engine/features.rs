@@ -73,7 +73,11 @@ pub(crate) async fn after_logout(engine: &Engine, session: &Record) {
 
 /// Ends what would bring the user's old role back. A login that gets in first is among the sessions, which
 /// the caller lists next.
-pub(super) async fn before_role_change(engine: &Engine, user: &str, role: &str) -> Result<(), Error> {
+pub(super) async fn before_role_change(
+    engine: &Engine,
+    user: &str,
+    role: &str,
+) -> Result<(), Error> {
     requests::cancel_other_roles(engine, user, role).await
 }
 
@@ -87,7 +91,11 @@ pub(super) async fn revoke_credential(engine: &Engine, record: Record) -> Result
 }
 
 /// Revokes all that could be a [`Precondition`] for this user, and returns how many were good for a login.
-pub(super) async fn revoke_ways_to_log_in(engine: &Engine, user: &str, reach: Reach) -> Result<usize, Error> {
+pub(super) async fn revoke_ways_to_log_in(
+    engine: &Engine,
+    user: &str,
+    reach: Reach,
+) -> Result<usize, Error> {
     let requests = requests::revoke_those_of(engine, user, reach);
     let trusts = trust::revoke_those_of(engine, user, reach);
     let (approved, trusted) = try_join(requests, trusts).await?;

@@ -22,7 +22,9 @@ pub(super) async fn end(engine: &Engine, first: Record, reason: EndReason) -> Re
     let mut was_live = false;
     while let Some(record) = next {
         trail.follow(&record);
-        let done = engine.apply(record, |record, now| record.end(reason, now)).await?;
+        let done = engine
+            .apply(record, |record, now| record.end(reason, now))
+            .await?;
         was_live |= done.is_written;
         // It may have moved since it was loaded.
         if let Some(newest) = &done.record {
@@ -62,7 +64,11 @@ pub(crate) async fn latest(engine: &Engine, mut session: Record) -> Result<Recor
 impl Trail {
     fn starting_at(first: &Record) -> Self {
         let user = first.user_id().map(String::from);
-        Self { user, seen: HashSet::from([first.id()]), ahead: Vec::new() }
+        Self {
+            user,
+            seen: HashSet::from([first.id()]),
+            ahead: Vec::new(),
+        }
     }
 
     fn follow(&mut self, record: &Record) {

@@ -24,8 +24,11 @@ impl InFlight {
             shard.first = Some(id);
             return;
         }
-        match shard.others.entry(id.table_hash(), |(other, _)| *other == id, |(other, _)| other.table_hash())
-        {
+        match shard.others.entry(
+            id.table_hash(),
+            |(other, _)| *other == id,
+            |(other, _)| other.table_hash(),
+        ) {
             Entry::Occupied(mut entry) => entry.get_mut().1 += 1,
             Entry::Vacant(entry) => drop(entry.insert((id, 1))),
         }
@@ -35,7 +38,10 @@ impl InFlight {
         let mut shard = self.0.of(id);
         if shard.first == Some(id) {
             shard.first = None;
-        } else if let Ok(mut entry) = shard.others.find_entry(id.table_hash(), |(other, _)| *other == id) {
+        } else if let Ok(mut entry) = shard
+            .others
+            .find_entry(id.table_hash(), |(other, _)| *other == id)
+        {
             entry.get_mut().1 -= 1;
             if entry.get().1 == 0 {
                 entry.remove();
@@ -45,7 +51,9 @@ impl InFlight {
 
     pub(crate) fn get(&self, id: SessionId) -> usize {
         let shard = self.0.of(id);
-        let others = shard.others.find(id.table_hash(), |(other, _)| *other == id);
+        let others = shard
+            .others
+            .find(id.table_hash(), |(other, _)| *other == id);
         usize::from(shard.first == Some(id)) + others.map_or(0, |(_, count)| *count)
     }
 }

@@ -8,7 +8,10 @@ use crate::{
 };
 
 /// Lines up this process's logins of one user, where there is a limit.
-pub(crate) async fn take_login_turn<'a>(engine: &'a Engine, user: &str) -> Result<Option<Turn<'a>>, Error> {
+pub(crate) async fn take_login_turn<'a>(
+    engine: &'a Engine,
+    user: &str,
+) -> Result<Option<Turn<'a>>, Error> {
     if engine.policy().max_sessions_per_user.is_none() {
         return Ok(None);
     }
@@ -16,18 +19,29 @@ pub(crate) async fn take_login_turn<'a>(engine: &'a Engine, user: &str) -> Resul
 }
 
 /// The sessions that count for the login `new`. Without a limit, none does and the store is not asked.
-pub(super) async fn count(engine: &Engine, new: &Record, own: SameBrowser) -> Result<UserSessions, Error> {
+pub(super) async fn count(
+    engine: &Engine,
+    new: &Record,
+    own: SameBrowser,
+) -> Result<UserSessions, Error> {
     if engine.policy().max_sessions_per_user.is_none() {
         return Ok(UserSessions::default());
     }
     let user = new.user_id().unwrap_or_default();
     let open = open_records_of(engine, user).await?;
-    Ok(UserSessions::new(open, new, own, engine.now(), engine.policy()))
+    Ok(UserSessions::new(
+        open,
+        new,
+        own,
+        engine.now(),
+        engine.policy(),
+    ))
 }
 
 /// Ends each of these sessions, unless its token has turned up meanwhile.
 pub(super) async fn end_unheld(engine: &Engine, sessions: Vec<Record>) -> Result<(), Error> {
-    let end = |session: &Record, now| unheld::end_unless_presented(session, EndReason::Evicted, now);
+    let end =
+        |session: &Record, now| unheld::end_unless_presented(session, EndReason::Evicted, now);
     for session in sessions {
         engine.apply(session, end).await?;
     }

@@ -14,7 +14,9 @@ use crate::{
 /// A move creates the new record before it ends the old one. So a list that has neither is
 /// impossible, and one that shows a freshly ended record is taken again.
 pub(crate) async fn open_records_of(engine: &Engine, user: &str) -> Result<Vec<Record>, Error> {
-    Ok(page_of(engine, user, SessionId::MIN, usize::MAX).await?.open)
+    Ok(page_of(engine, user, SessionId::MIN, usize::MAX)
+        .await?
+        .open)
 }
 
 /// Some of a user's open records, in the order of their IDs.
@@ -46,7 +48,12 @@ pub(crate) async fn page_of(
         let next = records.last().map(Record::id).filter(|_| has_more);
         let (ended, open): (Vec<_>, _) = records.into_iter().partition(Record::is_ended);
         let before = seen_ended.len();
-        seen_ended.extend(ended.iter().filter(|record| record.has_successor()).map(Record::id));
+        seen_ended.extend(
+            ended
+                .iter()
+                .filter(|record| record.has_successor())
+                .map(Record::id),
+        );
         if seen_ended.len() == before {
             return Ok(Page { open, next });
         }

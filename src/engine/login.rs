@@ -36,17 +36,39 @@ pub(crate) async fn begin(
     arrival: &Arrival<'_>,
     wanted: Wanted<'_>,
 ) -> Result<Move, Error> {
-    let moves::Before { old, own, first_click } = moves::before(engine, former, arrival).await?;
+    let moves::Before {
+        old,
+        own,
+        first_click,
+    } = moves::before(engine, former, arrival).await?;
     let carry = succession::carry(former, session.user);
     let data = succession::inheritance(old.as_ref(), first_click.as_ref(), session.user);
-    let session = NewRecord { data, predecessor: own.replaced, ..session };
-    let attempt = Attempt { engine, session, own, precondition, arrival, wanted };
+    let session = NewRecord {
+        data,
+        predecessor: own.replaced,
+        ..session
+    };
+    let attempt = Attempt {
+        engine,
+        session,
+        own,
+        precondition,
+        arrival,
+        wanted,
+    };
     let (new, token) = attempt.store().await?;
     if own.replaced.is_none() {
-        engine.config.emit(Event::new(EventKind::Created, Some(&new)));
+        engine
+            .config
+            .emit(Event::new(EventKind::Created, Some(&new)));
     }
     engine.config.emit(Event::new(EventKind::Login, Some(&new)));
-    Ok(Move { new, token, carry, old })
+    Ok(Move {
+        new,
+        token,
+        carry,
+        old,
+    })
 }
 
 impl Attempt<'_> {
@@ -72,20 +94,28 @@ impl Attempt<'_> {
     /// Under a limit, it comes after the user's other logins in their order. Fails if the limit refuses it.
     async fn new_session(&self) -> Result<(Record, Token), Error> {
         let policy = self.engine.policy();
-        let unordered = self.session.into_session(self.arrival, self.engine.now(), policy);
+        let unordered = self
+            .session
+            .into_session(self.arrival, self.engine.now(), policy);
         if policy.max_sessions_per_user.is_none() {
             return Ok(unordered);
         }
         let counted = limit::count(self.engine, &unordered.0, self.own).await?;
         let login_order = counted.next_login_order(policy)?;
-        let ordered = NewRecord { login_order, ..self.session };
+        let ordered = NewRecord {
+            login_order,
+            ..self.session
+        };
         Ok(ordered.into_session(self.arrival, self.engine.now(), policy))
     }
 
     /// Returns whether `new` stays. It can be called off until it has evicted anyone.
     async fn create_and_check(&self, new: &Record) -> Result<bool, Error> {
         let mut own = self.own;
-        if self.precondition.is_some_and(Precondition::serves_one_login) {
+        if self
+            .precondition
+            .is_some_and(Precondition::serves_one_login)
+        {
             own.sole_successor = Some(new.id());
         }
         self.engine.store.create(new).await?;

@@ -10,7 +10,11 @@ use crate::{
 /// How many parallel moves to a new ID a logout follows.
 const MAX_MOVES: usize = 4;
 
-pub(crate) async fn log_out(engine: &Engine, mut session: Record, arrived: Millis) -> Result<(), Error> {
+pub(crate) async fn log_out(
+    engine: &Engine,
+    mut session: Record,
+    arrived: Millis,
+) -> Result<(), Error> {
     for _ in 0..MAX_MOVES {
         let end = |session: &Record, now| session.end(EndReason::LoggedOut, now);
         let done = engine.apply(session.clone(), end).await?;
@@ -28,7 +32,11 @@ pub(crate) async fn log_out(engine: &Engine, mut session: Record, arrived: Milli
 }
 
 /// The same visitor's session that has just taken the place of this one.
-async fn successor_of(engine: &Engine, session: &Record, arrived: Millis) -> Result<Option<Record>, Error> {
+async fn successor_of(
+    engine: &Engine,
+    session: &Record,
+    arrived: Millis,
+) -> Result<Option<Record>, Error> {
     let ended = engine.store.load(session.id()).await?;
     let Some(id) = ended.and_then(|ended| ended.successor_to_log_out(arrived)) else {
         return Ok(None);

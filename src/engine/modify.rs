@@ -55,7 +55,9 @@ impl Engine {
             return self.swap_until_stored(known, now, freshness, rule).await;
         }
         let mut turn = self.take_turn(known.id()).await?;
-        let result = self.swap_until_stored(turn.newest(known), now, freshness, rule).await;
+        let result = self
+            .swap_until_stored(turn.newest(known), now, freshness, rule)
+            .await;
         match &result {
             Ok(done) => turn.leave(done.record.clone()),
             Err(error) => turn.fail(error),
@@ -66,7 +68,10 @@ impl Engine {
     /// Stores `new` over `old` if that takes no waiting. After `false`, use [`Self::modify`].
     #[inline]
     pub(crate) fn swap_at_once(&self, old: &Record, new: &Record) -> bool {
-        self.store.memory.as_ref().is_some_and(|store| store.swap(old, new).unwrap_or(false))
+        self.store
+            .memory
+            .as_ref()
+            .is_some_and(|store| store.swap(old, new).unwrap_or(false))
     }
 
     /// [`Self::modify`], at this moment and on what is known.
@@ -76,7 +81,8 @@ impl Engine {
         mut rule: impl FnMut(&Record, Millis) -> Option<Record>,
     ) -> Result<Modified, Error> {
         let now = self.now();
-        self.modify(known, now, Freshness::Known, |record| rule(record, now)).await
+        self.modify(known, now, Freshness::Known, |record| rule(record, now))
+            .await
     }
 
     /// The session as it is now, live or ended.
@@ -94,22 +100,33 @@ impl Engine {
 
     /// Ends a session, and returns whether it was live.
     pub(crate) async fn end(&self, known: Record, reason: EndReason) -> Result<bool, Error> {
-        Ok(self.apply(known, |record, now| record.end(reason, now)).await?.is_written)
+        Ok(self
+            .apply(known, |record, now| record.end(reason, now))
+            .await?
+            .is_written)
     }
 
     /// Ends a record whose token never left this process. If that fails, it times out unused.
     pub(crate) async fn abandon(&self, record: &Record) {
-        let _ = self.store.replace(record, &record.ended(EndReason::Replaced, self.now())).await;
+        let _ = self
+            .store
+            .replace(record, &record.ended(EndReason::Replaced, self.now()))
+            .await;
     }
 
     /// A turn among this process's work for one user, or under another name.
     pub(crate) async fn take_turn_for(&self, user: &str) -> Result<Turn<'_>, Error> {
-        let digest = Sha256::new_with_prefix("vigil turn").chain_update(user).finalize();
-        self.take_turn(SessionId::from_bytes(first_half(digest.into()))).await
+        let digest = Sha256::new_with_prefix("vigil turn")
+            .chain_update(user)
+            .finalize();
+        self.take_turn(SessionId::from_bytes(first_half(digest.into())))
+            .await
     }
 
     async fn take_turn(&self, key: SessionId) -> Result<Turn<'_>, Error> {
-        self.queues.join(key, self.store.timeout() * LONGEST_WAIT).await
+        self.queues
+            .join(key, self.store.timeout() * LONGEST_WAIT)
+            .await
     }
 
     async fn swap_until_stored(
@@ -119,21 +136,31 @@ impl Engine {
         mut freshness: Freshness,
         mut rule: impl FnMut(&Record) -> Option<Record>,
     ) -> Result<Modified, Error> {
-        const GONE: Modified = Modified { record: None, is_written: false };
+        const GONE: Modified = Modified {
+            record: None,
+            is_written: false,
+        };
         for _ in 0..MAX_ATTEMPTS {
             if record.is_ended() && now >= record.purge_at() {
                 return Ok(GONE);
             }
-            let overdue = ceiling::lowered(&record, self.policy()).or_else(|| record.timed_out(now));
+            let overdue =
+                ceiling::lowered(&record, self.policy()).or_else(|| record.timed_out(now));
             let is_rules_turn = overdue.is_none();
             match overdue.or_else(|| rule(&record)) {
                 None if freshness == Freshness::Known => {
-                    return Ok(Modified { record: Some(record), is_written: false });
+                    return Ok(Modified {
+                        record: Some(record),
+                        is_written: false,
+                    });
                 }
                 Some(next) if self.store.replace(&record, &next).await? => {
                     self.report_any_end(&record, &next);
                     if is_rules_turn {
-                        return Ok(Modified { record: Some(next), is_written: true });
+                        return Ok(Modified {
+                            record: Some(next),
+                            is_written: true,
+                        });
                     }
                     record = next;
                 }

@@ -52,7 +52,11 @@ pub(crate) async fn before(
     let old = current(engine, former.map(Record::id)).await?;
     let own = succession::same_browser(old.as_ref(), arrival.now);
     let first_click = current(engine, own.first_click).await?;
-    Ok(Before { old, own, first_click })
+    Ok(Before {
+        old,
+        own,
+        first_click,
+    })
 }
 
 async fn current(engine: &Engine, id: Option<SessionId>) -> Result<Option<Record>, Error> {
@@ -71,7 +75,9 @@ pub(crate) async fn regenerate(
     let family = Family::generate(engine.policy(), slot);
     let note_move = |old: &Record| trail::with_move_begun(old, family.id);
     // The handler may have run for longer than the idle timeout, with other tabs active.
-    let noted = engine.modify(known, engine.now(), Freshness::Fresh, note_move).await?;
+    let noted = engine
+        .modify(known, engine.now(), Freshness::Fresh, note_move)
+        .await?;
     let old = match noted.record {
         Some(old) if !old.is_ended() => old,
         over => return Ok(Regenerated::TooLate(over)),
@@ -94,7 +100,12 @@ pub(crate) async fn regenerate(
     };
     match look_again.await {
         Ok(Some(old)) if !old.is_ended() => {
-            let begun = Move { new, token: family.token, carry: CarryOver::Everything, old: Some(old) };
+            let begun = Move {
+                new,
+                token: family.token,
+                carry: CarryOver::Everything,
+                old: Some(old),
+            };
             Ok(Regenerated::Begun(begun))
         }
         over_or_failed => {
@@ -111,7 +122,9 @@ impl Move {
         engine: &Engine,
         arrival: &Arrival<'_>,
     ) -> Result<Option<Record>, Error> {
-        let Self { new, carry, old, .. } = self;
+        let Self {
+            new, carry, old, ..
+        } = self;
         let Some(old) = old else {
             return Ok(Some(new));
         };
@@ -131,7 +144,10 @@ impl Move {
         if let Some(ended) = ended {
             // A parallel request may have moved it on, and then its place has not come free.
             let first_click = ended.recent_successor(arrival.now);
-            let own = SameBrowser { first_click, ..SameBrowser::default() };
+            let own = SameBrowser {
+                first_click,
+                ..SameBrowser::default()
+            };
             link_to_successor(engine, ended, &new).await;
             let counted = limit::count(engine, &new, own).await?;
             limit::evict(engine, &new, own, counted).await?;
@@ -158,7 +174,12 @@ async fn retire(
         let retired = engine.apply(old, end).await?;
         old = match last_version {
             Some(last) if retired.record.is_some() && !last.is_ended() => last,
-            _ => return Ok(Retired::Forestalled { old: retired.record, new }),
+            _ => {
+                return Ok(Retired::Forestalled {
+                    old: retired.record,
+                    new,
+                });
+            }
         };
 
         let catch_up = |new: &Record, _| succession::catch_up(new, &old, carry);
@@ -173,7 +194,9 @@ async fn retire(
     }
     abandon_other_moves(engine, &old, &new).await;
     if carry == CarryOver::Everything {
-        engine.config.emit(Event::new(EventKind::Regenerated, Some(&new)));
+        engine
+            .config
+            .emit(Event::new(EventKind::Regenerated, Some(&new)));
     }
     // If this fails, the next request does it.
     let newest = forget_predecessor(engine, &new).await.unwrap_or(new);
@@ -201,7 +224,9 @@ pub(super) async fn end_predecessor(engine: &Engine, successor: &Record) -> Resu
     if let Some(id) = successor.predecessor()
         && let Some(old) = engine.store.load(id).await?
     {
-        let end = |old: &Record, now| (!old.has_successor()).then(|| old.replaced_by(successor.id(), now));
+        let end = |old: &Record, now| {
+            (!old.has_successor()).then(|| old.replaced_by(successor.id(), now))
+        };
         engine.apply(old, end).await?;
     }
     forget_predecessor(engine, successor).await

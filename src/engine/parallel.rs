@@ -22,6 +22,10 @@ pub(super) async fn sum<T, F: Future<Output = Result<usize, Error>>>(
     items: Vec<T>,
     each: impl FnMut(T) -> F,
 ) -> Result<usize, Error> {
-    let counts = stream::iter(items).map(each).buffer_unordered(PARALLEL_CALLS);
-    counts.try_fold(0, |sum, count| async move { Ok(sum + count) }).await
+    let counts = stream::iter(items)
+        .map(each)
+        .buffer_unordered(PARALLEL_CALLS);
+    counts
+        .try_fold(0, |sum, count| async move { Ok(sum + count) })
+        .await
 }

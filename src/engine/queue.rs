@@ -53,13 +53,15 @@ impl Queues {
         let member = Member { queues: self, key };
         let last_turn = match lock.clone().try_lock_owned() {
             Ok(last_turn) => last_turn,
-            Err(_) => {
-                tokio::time::timeout(patience, lock.lock_owned()).await.map_err(|_| Error::contended())?
-            }
+            Err(_) => tokio::time::timeout(patience, lock.lock_owned())
+                .await
+                .map_err(|_| Error::contended())?,
         };
         // Behind a frozen store, each in line would otherwise wait out a time limit of its own.
         match &last_turn.last_timeout {
-            Some(error) if self.with_line(key, |line| line.timeouts) != timeouts => Err(error.clone()),
+            Some(error) if self.with_line(key, |line| line.timeouts) != timeouts => {
+                Err(error.clone())
+            }
             _ => Ok(Turn { last_turn, member }),
         }
     }
@@ -68,8 +70,17 @@ impl Queues {
     fn with_line<T>(&self, key: SessionId, work: impl FnOnce(&mut Line) -> T) -> T {
         let mut lines = self.0.of(key);
         let mut line = lines
-            .entry(key.table_hash(), |line| line.key == key, |line| line.key.table_hash())
-            .or_insert_with(|| Line { key, members: 0, timeouts: 0, last_turn: Arc::default() });
+            .entry(
+                key.table_hash(),
+                |line| line.key == key,
+                |line| line.key.table_hash(),
+            )
+            .or_insert_with(|| Line {
+                key,
+                members: 0,
+                timeouts: 0,
+                last_turn: Arc::default(),
+            });
         let result = work(line.get_mut());
         if line.get().members == 0 {
             line.remove();
@@ -81,7 +92,11 @@ impl Queues {
 impl Turn<'_> {
     /// The newer of `known` and what the previous turn saw.
     pub(super) fn newest(&mut self, known: Record) -> Record {
-        self.last_turn.newest.take().filter(|left| left.version() > known.version()).unwrap_or(known)
+        self.last_turn
+            .newest
+            .take()
+            .filter(|left| left.version() > known.version())
+            .unwrap_or(known)
     }
 
     pub(super) fn leave(mut self, newest: Option<Record>) {
@@ -91,7 +106,9 @@ impl Turn<'_> {
     pub(crate) fn fail(mut self, error: &Error) {
         if error.is_store(StoreErrorKind::Timeout) {
             self.last_turn.last_timeout = Some(error.clone());
-            self.member.queues.with_line(self.member.key, |line| line.timeouts += 1);
+            self.member
+                .queues
+                .with_line(self.member.key, |line| line.timeouts += 1);
         }
     }
 }

@@ -34,7 +34,10 @@ struct Shard {
 
 impl Recent {
     pub(super) fn new(bytes: usize) -> Self {
-        Self { shards: Sharded::new(), budget: (bytes / Sharded::<Shard>::COUNT / 2).into() }
+        Self {
+            shards: Sharded::new(),
+            budget: (bytes / Sharded::<Shard>::COUNT / 2).into(),
+        }
     }
 
     pub(super) fn get(&self, id: SessionId) -> Option<Record> {
@@ -47,17 +50,23 @@ impl Recent {
 
     /// `None`, or a record that has ended, forgets the session.
     pub(super) fn note(&self, id: SessionId, record: Option<&Record>) {
-        let (budget, size) =
-            (self.budget.load(Relaxed), |record: &Record| record.as_bytes().len() + OVERHEAD);
+        let (budget, size) = (self.budget.load(Relaxed), |record: &Record| {
+            record.as_bytes().len() + OVERHEAD
+        });
         if budget == 0 {
             return;
         }
         let shard = &mut *self.shards.of(id);
         let remove = |table: &mut HashTable<Record>| {
-            table.find_entry(id.table_hash(), |found| found.id() == id).ok().map(|entry| entry.remove().0)
+            table
+                .find_entry(id.table_hash(), |found| found.id() == id)
+                .ok()
+                .map(|entry| entry.remove().0)
         };
         if let Some(record) = record.filter(|record| !record.is_ended())
-            && let Some(former) = shard.young.find_mut(id.table_hash(), |found| found.id() == id)
+            && let Some(former) = shard
+                .young
+                .find_mut(id.table_hash(), |found| found.id() == id)
             && size(former) == size(record)
         {
             return former.clone_from(record);
@@ -73,7 +82,11 @@ impl Recent {
                 (shard.old, shard.young_bytes) = (mem::take(&mut shard.young), 0);
             }
             shard.young_bytes += size(record);
-            shard.young.insert_unique(id.table_hash(), record.clone(), |record| record.id().table_hash());
+            shard
+                .young
+                .insert_unique(id.table_hash(), record.clone(), |record| {
+                    record.id().table_hash()
+                });
         }
     }
 
@@ -91,16 +104,24 @@ mod tests {
 
     #[test]
     fn it_keeps_to_its_budget_and_keeps_what_is_in_use() {
-        let new = || NewRecord::default().into_record(&Family::generate(&Policy::default(), None), 0);
-        let (recent, busy, all) = (Recent::new(1 << 20), new(), Vec::from_iter((0..20_000).map(|_| new())));
+        let new =
+            || NewRecord::default().into_record(&Family::generate(&Policy::default(), None), 0);
+        let (recent, busy, all) = (
+            Recent::new(1 << 20),
+            new(),
+            Vec::from_iter((0..20_000).map(|_| new())),
+        );
         for record in &all {
             recent.note(record.id(), Some(record));
             recent.note(busy.id(), Some(&busy));
         }
         let kept = all.iter().filter_map(|record| recent.get(record.id()));
         assert!(
-            (1 << 19..=1 << 20)
-                .contains(&kept.map(|record| record.as_bytes().len() + OVERHEAD).sum::<usize>())
+            (1 << 19..=1 << 20).contains(
+                &kept
+                    .map(|record| record.as_bytes().len() + OVERHEAD)
+                    .sum::<usize>()
+            )
         );
         assert_eq!(recent.get(busy.id()).as_ref(), Some(&busy));
         recent.note(busy.id(), Some(&busy.ended(crate::EndReason::Revoked, 0)));

@@ -17,7 +17,9 @@ const PAGE: usize = 500;
 /// Ends one session or credential, and returns whether it was live.
 pub(crate) async fn revoke(engine: &Engine, id: SessionId) -> Result<bool, Error> {
     match engine.store.load(id).await? {
-        Some(session) if session.is_session() => follow::end(engine, session, EndReason::Revoked).await,
+        Some(session) if session.is_session() => {
+            follow::end(engine, session, EndReason::Revoked).await
+        }
         Some(credential) => features::revoke_credential(engine, credential).await,
         None => Ok(false),
     }
@@ -120,7 +122,8 @@ async fn revoke_anonymous(engine: &Engine) -> Result<usize, Error> {
 
 /// Ends all that is filed under the user IDs with this prefix, and returns how many sessions were live.
 async fn revoke_range(engine: &Engine, prefix: &str) -> Result<usize, Error> {
-    let go_over = |user: String| async move { revoke_sessions(engine, &user, None, Reach::Store).await };
+    let go_over =
+        |user: String| async move { revoke_sessions(engine, &user, None, Reach::Store).await };
     let mut ended = 0;
     let mut query = Query::user_prefix(prefix).with_limit(PAGE);
     // Past the anonymous sessions.
@@ -129,8 +132,13 @@ async fn revoke_range(engine: &Engine, prefix: &str) -> Result<usize, Error> {
     while has_more {
         let records = engine.store.list(&query).await?;
         has_more = query.turn_page(&records);
-        let (sessions, credentials): (Vec<_>, _) = records.into_iter().partition(Record::is_session);
-        let mut users: Vec<String> = sessions.iter().filter_map(Record::user_id).map(String::from).collect();
+        let (sessions, credentials): (Vec<_>, _) =
+            records.into_iter().partition(Record::is_session);
+        let mut users: Vec<String> = sessions
+            .iter()
+            .filter_map(Record::user_id)
+            .map(String::from)
+            .collect();
         users.dedup();
         ended += end_each(engine, sessions, EndReason::Revoked).await?;
         // A user's session may have moved to an ID behind the cursor, so each user is gone over.

@@ -16,10 +16,14 @@ pub(crate) async fn set_role(engine: &Engine, user: &str, role: &str) -> Result<
             return Ok(changed);
         }
         for session in sessions {
-            let done = engine.apply(session, |session, _| with_role(session, role)).await?;
+            let done = engine
+                .apply(session, |session, _| with_role(session, role))
+                .await?;
             if done.is_written {
                 changed += 1;
-                engine.config.emit(Event::new(EventKind::RoleChanged, done.record.as_ref()));
+                engine
+                    .config
+                    .emit(Event::new(EventKind::RoleChanged, done.record.as_ref()));
             }
         }
     }

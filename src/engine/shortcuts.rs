@@ -39,7 +39,8 @@ pub(crate) fn admit_at_once(
         return Some(Status::UNKNOWN);
     };
     let verified = admission::plain_token(&record, token, arrival, engine.policy())?;
-    let Some((next, events)) = admission::accept(&record, &verified, arrival, engine.policy()) else {
+    let Some((next, events)) = admission::accept(&record, &verified, arrival, engine.policy())
+    else {
         return Some(Status::Live(record, verified));
     };
     let is_stored = engine.swap_at_once(&record, &next);
@@ -47,7 +48,11 @@ pub(crate) fn admit_at_once(
 }
 
 /// Tries the arrival's write in place of the load, on the version that this node saw last.
-pub(crate) async fn write_first(engine: &Engine, tokens: &[Token], arrival: &Arrival<'_>) -> WriteFirst {
+pub(crate) async fn write_first(
+    engine: &Engine,
+    tokens: &[Token],
+    arrival: &Arrival<'_>,
+) -> WriteFirst {
     const MISSED: WriteFirst = WriteFirst::Missed(None);
     let [token] = tokens else { return MISSED };
     let Some(old) = engine.store.recent.get(token.id(arrival.slot)) else {

@@ -29,7 +29,9 @@ struct Running(Weak<Engine>);
 /// Starts the task unless it runs already, or there is no runtime yet.
 #[inline]
 pub(crate) fn keep_running(engine: &Arc<Engine>) {
-    engine.sweeper.start_if_idle(|| Running(Arc::downgrade(engine)).run());
+    engine
+        .sweeper
+        .start_if_idle(|| Running(Arc::downgrade(engine)).run());
 }
 
 async fn sweep(engine: &Engine) -> Result<(), Error> {
@@ -47,8 +49,9 @@ async fn apply_ceiling(engine: &Engine) -> Result<(), Error> {
     loop {
         let records = engine.store.list(&query).await?;
         let is_last_page = !query.turn_page(&records);
-        for record in
-            records.into_iter().filter(|record| ceiling::lowered(&record, &engine.config.policy).is_some())
+        for record in records
+            .into_iter()
+            .filter(|record| ceiling::lowered(&record, &engine.config.policy).is_some())
         {
             engine.apply(record, |_, _| None).await?;
         }
@@ -71,7 +74,10 @@ async fn end_overdue(engine: &Engine) -> Result<(), Error> {
             Err(error) if !error.is_store(StoreErrorKind::NewerFormat) => Err(error),
             _ => Ok(()),
         };
-        stream::iter(batch.clone()).map(Ok).try_for_each_concurrent(PARALLEL_CALLS, settle).await?;
+        stream::iter(batch.clone())
+            .map(Ok)
+            .try_for_each_concurrent(PARALLEL_CALLS, settle)
+            .await?;
         last_batch = batch;
         yield_now().await;
     }

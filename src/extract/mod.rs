@@ -73,7 +73,10 @@ impl SignedIn {
     }
 
     fn of(session: Session) -> Option<Self> {
-        Some(Self { user_id: session.user_id()?, session })
+        Some(Self {
+            user_id: session.user_id()?,
+            session,
+        })
     }
 }
 
@@ -103,7 +106,11 @@ impl<S: Sync> FromRequestParts<S> for Sessions {
             Some(id) => Requester::User(id),
             None => Requester::App,
         };
-        Ok(Self::new(session.0.engine.clone(), requester, session.users()))
+        Ok(Self::new(
+            session.0.engine.clone(),
+            requester,
+            session.users(),
+        ))
     }
 }
 

@@ -33,8 +33,10 @@ impl LoginRejection {
     }
 
     pub(crate) fn login_too_old(session: &Session, parts: &Parts) -> Self {
-        let error =
-            Error::new(ErrorKind::LoginTooOld, "this needs a recent login (login_too_old); sign in again");
+        let error = Error::new(
+            ErrorKind::LoginTooOld,
+            "this needs a recent login (login_too_old); sign in again",
+        );
         Self::new(error, Some("login_too_old"), session, parts)
     }
 
@@ -52,17 +54,24 @@ impl LoginRejection {
 
 impl From<Error> for LoginRejection {
     fn from(error: Error) -> Self {
-        Self { error, location: None }
+        Self {
+            error,
+            location: None,
+        }
     }
 }
 
 impl IntoResponse for LoginRejection {
     fn into_response(self) -> Response {
         match self.location {
-            Some((Way::Htmx, location)) => ([("hx-redirect", location)], self.error).into_response(),
-            Some((_, location)) => {
-                ([(header::CACHE_CONTROL, "no-store")], Redirect::to(&location)).into_response()
+            Some((Way::Htmx, location)) => {
+                ([("hx-redirect", location)], self.error).into_response()
             }
+            Some((_, location)) => (
+                [(header::CACHE_CONTROL, "no-store")],
+                Redirect::to(&location),
+            )
+                .into_response(),
             None => self.error.into_response(),
         }
     }

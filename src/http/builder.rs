@@ -6,8 +6,8 @@ use http::{HeaderName, request::Parts};
 
 use super::layer::SessionLayer;
 use crate::{
-    AccountSelector, CachePolicy, Ceiling, Clock, ConfigError, Event, IpBinding, LimitPolicy, ReusePolicy,
-    SameSite,
+    AccountSelector, CachePolicy, Ceiling, Clock, ConfigError, Event, IpBinding, LimitPolicy,
+    ReusePolicy, SameSite,
     config::{Config, error::refuse},
     engine::DynStore,
     lifecycle::{Millis, Realm, millis},
@@ -44,7 +44,13 @@ impl SessionLayer {
     /// Starts a layer on `store`, with the default settings.
     pub fn builder(store: impl SessionStore) -> SessionLayerBuilder {
         let (store, config) = (Box::new(store), Config::default());
-        SessionLayerBuilder { store, config, rotation_grace: None, realm: None, error: None }
+        SessionLayerBuilder {
+            store,
+            config,
+            rotation_grace: None,
+            realm: None,
+            error: None,
+        }
     }
 }
 
@@ -386,11 +392,22 @@ impl SessionLayerBuilder {
     ///
     /// When settings contradict each other or are out of range, or a browser would discard the cookie.
     pub fn build(self) -> Result<SessionLayer, ConfigError> {
-        let Self { store, mut config, rotation_grace, realm, error } = self;
+        let Self {
+            store,
+            mut config,
+            rotation_grace,
+            realm,
+            error,
+        } = self;
         error.map_or(Ok(()), Err)?;
-        refuse(&[(realm.as_deref() == Some(""), "`realm` is empty; leave it out to use the cookie's name")])?;
+        refuse(&[(
+            realm.as_deref() == Some(""),
+            "`realm` is empty; leave it out to use the cookie's name",
+        )])?;
         config.policy.realm = Realm::named(realm.as_deref().unwrap_or(config.cookie.base_name()));
-        config.policy.realm_spellings = realm.is_none().then(|| Realm::spellings(config.cookie.base_name()));
+        config.policy.realm_spellings = realm
+            .is_none()
+            .then(|| Realm::spellings(config.cookie.base_name()));
         let longest_grace = config.policy.id_lifetime.unwrap_or(Millis::MAX);
         config.policy.rotation_grace =
             rotation_grace.unwrap_or(config.policy.rotation_grace.min(longest_grace));

@@ -30,7 +30,10 @@ fn has(headers: &HeaderMap, name: HeaderName) -> bool {
 /// Whether the handler marked the response as one that shared caches may keep.
 pub(super) fn is_shared(headers: &HeaderMap) -> bool {
     // Most responses have no caching header. One pass over the names shows that soonest.
-    if !headers.keys().any(|name| name == CACHE_CONTROL || name == EXPIRES || is_for_cdn(name)) {
+    if !headers
+        .keys()
+        .any(|name| name == CACHE_CONTROL || name == EXPIRES || is_for_cdn(name))
+    {
         return false;
     }
     let lifetime = |field: &HeaderName| {
@@ -38,15 +41,21 @@ pub(super) fn is_shared(headers: &HeaderMap) -> bool {
         if directives().any(is_private) {
             return Some(false);
         }
-        let ages = directives().filter(|item| is_named(item, "max-age") || is_named(item, "s-maxage"));
+        let ages =
+            directives().filter(|item| is_named(item, "max-age") || is_named(item, "s-maxage"));
         let is_positive = |item: &[u8]| item.iter().any(|b| (b'1'..=b'9').contains(b));
         let has_age = ages.map(is_positive).reduce(|a, b| a || b);
-        if directives().any(|item| is_named(item, "public")) { Some(true) } else { has_age }
+        if directives().any(|item| is_named(item, "public")) {
+            Some(true)
+        } else {
+            has_age
+        }
     };
     // `Expires: 0` and `-1` are the usual ways to say "do not cache".
     let has_expiry_date = || {
         headers.get(EXPIRES).is_some_and(|date| {
-            date.as_bytes().ends_with(b"GMT") && !date.as_bytes().windows(4).any(|year| year == b"1970")
+            date.as_bytes().ends_with(b"GMT")
+                && !date.as_bytes().windows(4).any(|year| year == b"1970")
         })
     };
     let is_no_cache = || {
@@ -56,7 +65,10 @@ pub(super) fn is_shared(headers: &HeaderMap) -> bool {
             .flat_map(items)
             .any(|item| item.eq_ignore_ascii_case(b"no-cache"))
     };
-    headers.keys().filter(|name| is_for_cdn(name)).any(|name| lifetime(name) == Some(true))
+    headers
+        .keys()
+        .filter(|name| is_for_cdn(name))
+        .any(|name| lifetime(name) == Some(true))
         || lifetime(&CACHE_CONTROL).unwrap_or_else(|| has_expiry_date() && !is_no_cache())
 }
 
@@ -98,14 +110,25 @@ pub(super) fn keep_from_all_caches(headers: &mut HeaderMap) {
     // nginx obeys this in place of `Cache-Control`, and makes an exception only for cookies.
     headers.remove("x-accel-expires");
     // It is the one directive that is not about storing.
-    let forbids_transforms =
-        headers.get_all(CACHE_CONTROL).iter().flat_map(items).any(|item| is_named(item, "no-transform"));
-    let value = if forbids_transforms { "no-store, no-transform" } else { "no-store" };
+    let forbids_transforms = headers
+        .get_all(CACHE_CONTROL)
+        .iter()
+        .flat_map(items)
+        .any(|item| is_named(item, "no-transform"));
+    let value = if forbids_transforms {
+        "no-store, no-transform"
+    } else {
+        "no-store"
+    };
     headers.insert(CACHE_CONTROL, HeaderValue::from_static(value));
 }
 
 fn keep_from_cdns(headers: &mut HeaderMap) {
-    let for_cdn: Vec<_> = headers.keys().filter(|name| is_for_cdn(name)).cloned().collect();
+    let for_cdn: Vec<_> = headers
+        .keys()
+        .filter(|name| is_for_cdn(name))
+        .cloned()
+        .collect();
     for name in for_cdn {
         headers.insert(name, HeaderValue::from_static("no-store"));
     }
@@ -135,7 +158,9 @@ fn items(value: &HeaderValue) -> impl Iterator<Item = &[u8]> {
         quoted ^= *b == b'"';
         *b == b',' && !quoted
     });
-    parts.map(<[u8]>::trim_ascii).filter(|item| !item.is_empty())
+    parts
+        .map(<[u8]>::trim_ascii)
+        .filter(|item| !item.is_empty())
 }
 
 fn join(items: &[&[u8]]) -> HeaderValue {

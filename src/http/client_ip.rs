@@ -31,7 +31,11 @@ pub(crate) fn client_ip(
     }
     for hop in hops {
         let hop = str::from_utf8(hop).ok()?;
-        let named = parse_hop(if proxies.header == header::FORWARDED { forwarded_for(hop)? } else { hop })?;
+        let named = parse_hop(if proxies.header == header::FORWARDED {
+            forwarded_for(hop)?
+        } else {
+            hop
+        })?;
         client = Some(named);
         if !is_trusted(&named) {
             break;
@@ -53,7 +57,10 @@ fn forwarded_for(element: &str) -> Option<&str> {
     let pairs = element.split(';').filter_map(|pair| pair.split_once('='));
     let mut values = pairs.filter(|(key, _)| key.trim().eq_ignore_ascii_case("for"));
     // A second one can only have come in through a value that the proxy did not escape.
-    values.next().filter(|_| values.next().is_none()).map(|(_, value)| value)
+    values
+        .next()
+        .filter(|_| values.next().is_none())
+        .map(|(_, value)| value)
 }
 
 /// `1.2.3.4`, `1.2.3.4:80`, `::1`, `[::1]` or `[::1]:80`, quoted or not.

@@ -34,7 +34,9 @@ pub(super) fn find(field: &HeaderValue, base: &Finder<'_>, slot: Option<&str>, f
             continue;
         }
         let value = match slot {
-            Some(slot) => piece.strip_prefix(b"_").and_then(|piece| value_of(piece, slot)),
+            Some(slot) => piece
+                .strip_prefix(b"_")
+                .and_then(|piece| value_of(piece, slot)),
             None => value_after_name(piece),
         };
         if let Some(value) = value.filter(|value| !value.is_empty()) {
@@ -51,12 +53,18 @@ pub(super) fn find(field: &HeaderValue, base: &Finder<'_>, slot: Option<&str>, f
 #[cold]
 fn side_cookie(piece: &[u8]) -> Option<(Box<str>, Box<str>)> {
     let (name, value) = str::from_utf8(piece).ok()?.split_once('=')?;
-    let is_name = name.bytes().all(|b| b.is_ascii_alphanumeric() || b"_-".contains(&b));
+    let is_name = name
+        .bytes()
+        .all(|b| b.is_ascii_alphanumeric() || b"_-".contains(&b));
     (is_name && piece.len() < 256).then(|| (name.into(), value.trim().into()))
 }
 
 pub(super) fn values<'a>(headers: &'a HeaderMap, name: &'a str) -> impl Iterator<Item = &'a [u8]> {
-    headers.get_all(header::COOKIE).into_iter().flat_map(pieces).filter_map(|piece| value_of(piece, name))
+    headers
+        .get_all(header::COOKIE)
+        .into_iter()
+        .flat_map(pieces)
+        .filter_map(|piece| value_of(piece, name))
 }
 
 fn value_of<'a>(piece: &'a [u8], name: &str) -> Option<&'a [u8]> {
@@ -79,7 +87,11 @@ pub(crate) fn other_slots(
         let (suffix, value) = str::from_utf8(rest).ok()?.split_once('=')?;
         let slot = match suffix.trim_ascii_end() {
             "" => None,
-            suffix => Some(suffix.strip_prefix('_').filter(|slot| is_slot_name(slot.as_bytes()))?),
+            suffix => Some(
+                suffix
+                    .strip_prefix('_')
+                    .filter(|slot| is_slot_name(slot.as_bytes()))?,
+            ),
         };
         Some((slot, Token::parse(value.trim_ascii().as_bytes())?))
     };
@@ -102,18 +114,23 @@ pub(crate) fn other_slots(
 
 /// What may follow `_` in a cookie's name.
 pub(super) fn is_slot_name(name: &[u8]) -> bool {
-    (1..=32).contains(&name.len()) && name.iter().all(|b| b.is_ascii_alphanumeric() || b"_-".contains(b))
+    (1..=32).contains(&name.len())
+        && name
+            .iter()
+            .all(|b| b.is_ascii_alphanumeric() || b"_-".contains(b))
 }
 
 /// The `name=value` pieces of one field, without leading white space.
 pub(super) fn pieces(field: &HeaderValue) -> impl Iterator<Item = &[u8]> {
     let field = field.as_bytes();
     let mut start = 0;
-    memchr::memchr_iter(b';', field).chain([field.len()]).map(move |end| {
-        let piece = &field[start..end];
-        start = end + 1;
-        piece.trim_ascii_start()
-    })
+    memchr::memchr_iter(b';', field)
+        .chain([field.len()])
+        .map(move |end| {
+            let piece = &field[start..end];
+            start = end + 1;
+            piece.trim_ascii_start()
+        })
 }
 
 #[cfg(test)]
@@ -124,7 +141,8 @@ mod tests {
     use crate::lifecycle::{Family, Policy};
 
     fn neighbours() -> impl Strategy<Value = Vec<Vec<u8>>> {
-        let any_bytes = prop::collection::vec(prop_oneof![0x20u8..=0x3a, 0x3cu8..=0x7e, 0x80u8..], 0..30);
+        let any_bytes =
+            prop::collection::vec(prop_oneof![0x20u8..=0x3a, 0x3cu8..=0x7e, 0x80u8..], 0..30);
         let lookalike = "(sid|xsid=a|sid_a=b|SID=c|a=sid=d|q=\"open)".prop_map(String::into_bytes);
         prop::collection::vec(prop_oneof![any_bytes, lookalike], 0..6)
     }

@@ -17,7 +17,8 @@ impl From<Error> for Response<String> {
 /// Only Axum's body type can be given a text.
 pub(super) fn body_of<B: Default + 'static>(_text: impl ToString) -> B {
     #[cfg(feature = "axum")]
-    if let Some(body) = (&mut Some(axum::body::Body::from(_text.to_string())) as &mut dyn std::any::Any)
+    if let Some(body) = (&mut Some(axum::body::Body::from(_text.to_string()))
+        as &mut dyn std::any::Any)
         .downcast_mut::<Option<B>>()
     {
         return body.take().unwrap_or_default();
@@ -29,8 +30,14 @@ pub(crate) fn error_response<B: Default + 'static>(error: Error) -> Response<B> 
     let mut response = Response::new(body_of(&error));
     *response.status_mut() = error.status();
     let headers = response.headers_mut();
-    headers.insert(header::CONTENT_TYPE, HeaderValue::from_static("text/plain; charset=utf-8"));
-    headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    headers.insert(
+        header::CONTENT_TYPE,
+        HeaderValue::from_static("text/plain; charset=utf-8"),
+    );
+    headers.insert(
+        header::X_CONTENT_TYPE_OPTIONS,
+        HeaderValue::from_static("nosniff"),
+    );
     headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
     if error.kind() == ErrorKind::Unavailable {
         headers.insert(header::RETRY_AFTER, HeaderValue::from_static("2"));
@@ -38,7 +45,11 @@ pub(crate) fn error_response<B: Default + 'static>(error: Error) -> Response<B> 
     if let Some(reason) = error.end_reason() {
         headers.insert(&END_REASON, HeaderValue::from_static(reason.as_str()));
     }
-    for challenge in error.challenges().iter().filter_map(|text| HeaderValue::try_from(text).ok()) {
+    for challenge in error
+        .challenges()
+        .iter()
+        .filter_map(|text| HeaderValue::try_from(text).ok())
+    {
         headers.append(header::WWW_AUTHENTICATE, challenge);
     }
     response.extensions_mut().insert(error);

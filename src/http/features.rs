@@ -1,7 +1,11 @@
 //! Where features take part in requests and responses.
 #![cfg_attr(
     not(feature = "device-binding"),
-    allow(unused_variables, clippy::ptr_arg, clippy::extra_unused_type_parameters)
+    allow(
+        unused_variables,
+        clippy::ptr_arg,
+        clippy::extra_unused_type_parameters
+    )
 )]
 
 use std::sync::Arc;

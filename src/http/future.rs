@@ -63,21 +63,33 @@ where
         let mut this = self.project();
         let (mut result, committed) = loop {
             match this.stage.as_mut().project() {
-                Projection::Rejected { error } => return Poll::Ready(Ok(error_response(error.clone()))),
+                Projection::Rejected { error } => {
+                    return Poll::Ready(Ok(error_response(error.clone())));
+                }
                 Projection::Answering { answer } => {
-                    return answer.as_mut().poll(cx).map(|answer| Ok(answer.map(body_of)));
+                    return answer
+                        .as_mut()
+                        .poll(cx)
+                        .map(|answer| Ok(answer.map(body_of)));
                 }
                 Projection::Loading { load, next } => {
                     ready!(load.as_mut().poll(cx));
                     let (mut inner, request) = *next.take().expect(DONE);
                     if let Some(exchange) = this.exchange
-                        && let Some(detour) = features::detour(&exchange.request_session.session, &request)
+                        && let Some(detour) =
+                            features::detour(&exchange.request_session.session, &request)
                     {
                         break (Ok(detour.map(body_of)), Ok(()));
                     }
-                    this.stage.set(Stage::Handling { handler: inner.call(request), has_waited: true });
+                    this.stage.set(Stage::Handling {
+                        handler: inner.call(request),
+                        has_waited: true,
+                    });
                 }
-                Projection::Handling { handler, has_waited } => {
+                Projection::Handling {
+                    handler,
+                    has_waited,
+                } => {
                     let has_waited = std::mem::replace(has_waited, true);
                     let result = ready!(handler.poll(cx));
                     // A finished future may keep its request, which would pass for a handle that lives on.
@@ -85,12 +97,15 @@ where
                     let Some(exchange) = this.exchange else {
                         return Poll::Ready(result);
                     };
-                    match exchange.request_session.commit(|| handler_result(result.as_ref().ok()), has_waited)
+                    match exchange
+                        .request_session
+                        .commit(|| handler_result(result.as_ref().ok()), has_waited)
                     {
                         None => break (result, Ok(())),
-                        Some(commit) => {
-                            this.stage.set(Stage::Committing { commit, result: Some(Box::new(result)) })
-                        }
+                        Some(commit) => this.stage.set(Stage::Committing {
+                            commit,
+                            result: Some(Box::new(result)),
+                        }),
                     }
                 }
                 Projection::Handled => panic!("{DONE}"),
@@ -103,7 +118,10 @@ where
         if let Err(error) = committed {
             result = Ok(error_response(error));
         }
-        this.exchange.take().expect(DONE).finish(result.as_mut().ok());
+        this.exchange
+            .take()
+            .expect(DONE)
+            .finish(result.as_mut().ok());
         Poll::Ready(result)
     }
 }

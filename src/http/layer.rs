@@ -55,7 +55,10 @@ impl<S> Layer<S> for SessionLayer {
     type Service = SessionService<S>;
 
     fn layer(&self, inner: S) -> Self::Service {
-        SessionService { inner, engine: self.engine.clone() }
+        SessionService {
+            inner,
+            engine: self.engine.clone(),
+        }
     }
 }
 

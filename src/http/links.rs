@@ -11,7 +11,14 @@ impl<'a> Links<'a> {
     pub(crate) fn login(self, reason: Option<&'a str>, next: Option<&'a str>) -> Option<String> {
         let url = self.configured(self.0.0.engine.config.login_url.as_ref()?);
         let pairs = [("reason", reason), ("next", next.and_then(local_path))];
-        Some(self.link(&url, pairs.into_iter().filter_map(|(key, value)| Some((key, value?)))))
+        Some(
+            self.link(
+                &url,
+                pairs
+                    .into_iter()
+                    .filter_map(|(key, value)| Some((key, value?))),
+            ),
+        )
     }
 
     /// A path of the app, as the browser has to ask for it. Any other URL stays as it is.
@@ -31,7 +38,11 @@ impl<'a> Links<'a> {
     }
 
     /// `url` with `pairs` added to its query, and this request's slot where the query selects it.
-    pub(crate) fn link(self, url: &str, pairs: impl IntoIterator<Item = (&'a str, &'a str)>) -> String {
+    pub(crate) fn link(
+        self,
+        url: &str,
+        pairs: impl IntoIterator<Item = (&'a str, &'a str)>,
+    ) -> String {
         let query = form_urlencoded::Serializer::new(String::new())
             .extend_pairs(pairs)
             .extend_pairs(self.slot_parameter())
@@ -44,6 +55,13 @@ impl<'a> Links<'a> {
     }
 
     pub(crate) fn slot_parameter(self) -> Option<(&'a str, &'a str)> {
-        self.0.0.engine.config.account_selector.as_ref()?.query_name().zip(self.0.slot())
+        self.0
+            .0
+            .engine
+            .config
+            .account_selector
+            .as_ref()?
+            .query_name()
+            .zip(self.0.slot())
     }
 }

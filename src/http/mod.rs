@@ -23,6 +23,6 @@ pub(crate) mod upload_hold;
 mod visit;
 
 pub use self::{
-    builder::SessionLayerBuilder, future::ResponseFuture, layer::SessionLayer, local_path::local_path,
-    service::SessionService,
+    builder::SessionLayerBuilder, future::ResponseFuture, layer::SessionLayer,
+    local_path::local_path, service::SessionService,
 };

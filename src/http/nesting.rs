@@ -24,13 +24,21 @@ pub(crate) fn session_in(extensions: &Extensions) -> Result<&Session, Error> {
 /// Deals with the `outer` session that this layer's `own` has displaced. Returns whether this layer
 /// has seen the request before, in which case that session is back in its place.
 #[cold]
-pub(super) fn is_repeat(own: &Session, outer: Session, extensions: &mut Extensions) -> Result<bool, Error> {
+pub(super) fn is_repeat(
+    own: &Session,
+    outer: Session,
+    extensions: &mut Extensions,
+) -> Result<bool, Error> {
     let hidden = &mut extensions.get_or_insert_default::<Hidden>().0;
     hidden.push(outer);
     // A request may have been made from the parts of one that is over.
     hidden.retain(|session| session.0.check_wanted().is_ok());
     let engine = &own.0.engine;
-    if let Some(first) = hidden.iter().find(|session| Arc::ptr_eq(&session.0.engine, engine)).cloned() {
+    if let Some(first) = hidden
+        .iter()
+        .find(|session| Arc::ptr_eq(&session.0.engine, engine))
+        .cloned()
+    {
         extensions.insert(first);
         return Ok(true);
     }
@@ -39,8 +47,12 @@ pub(super) fn is_repeat(own: &Session, outer: Session, extensions: &mut Extensio
         Some(name) if others().any(|other| other.token_header.as_ref() == Some(name)) => {
             Some((format!("header `{name}`"), "token_header"))
         }
-        _ => (others().any(|other| other.cookie.is_same_as(&engine.config.cookie)))
-            .then(|| (format!("cookie `{}`", engine.config.cookie.base_name()), "cookie_name")),
+        _ => (others().any(|other| other.cookie.is_same_as(&engine.config.cookie))).then(|| {
+            (
+                format!("cookie `{}`", engine.config.cookie.base_name()),
+                "cookie_name",
+            )
+        }),
     };
     if let Some((what, setting)) = clash {
         let message = format!(

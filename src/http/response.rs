@@ -42,7 +42,9 @@ impl Exchange {
             self.control_caches(&outcome, headers);
             match outcome.poll {
                 Some(Ok(left)) => headers.insert(&EXPIRES_IN, (left / 1000).into()),
-                Some(Err(reason)) => headers.insert(&END_REASON, HeaderValue::from_static(reason.as_str())),
+                Some(Err(reason)) => {
+                    headers.insert(&END_REASON, HeaderValue::from_static(reason.as_str()))
+                }
                 None => None,
             };
         }
@@ -61,7 +63,10 @@ impl Exchange {
         let config = &self.request_session.session.engine().config;
         if outcome.depends_on_token {
             cache::vary(headers, const { HeaderValue::from_static("Cookie") });
-            let selector = config.account_selector.as_ref().and_then(|selector| selector.header_name());
+            let selector = config
+                .account_selector
+                .as_ref()
+                .and_then(|selector| selector.header_name());
             for name in selector.into_iter().chain(&config.token_header) {
                 cache::vary(headers, name.clone().into());
             }
@@ -89,7 +94,12 @@ impl Exchange {
 
     fn token_header(&self) -> Option<&HeaderName> {
         let scope = &self.request_session.session.0;
-        scope.engine.config.token_header.as_ref().filter(|_| scope.visit.uses_header)
+        scope
+            .engine
+            .config
+            .token_header
+            .as_ref()
+            .filter(|_| scope.visit.uses_header)
     }
 
     /// A jar still sends its cookies if a layer in between turns an error into a response.
@@ -106,7 +116,8 @@ impl Exchange {
         if let Some(jar) = &self.jar {
             return jar.add(cookie);
         }
-        if let (Some(headers), Ok(mut value)) = (headers, HeaderValue::try_from(cookie.to_string())) {
+        if let (Some(headers), Ok(mut value)) = (headers, HeaderValue::try_from(cookie.to_string()))
+        {
             value.set_sensitive(true);
             headers.append(header::SET_COOKIE, value);
         }
@@ -123,8 +134,10 @@ fn write_token_headers(name: &HeaderName, outcome: Outcome, headers: &mut Header
 }
 
 pub(super) fn handler_result<B>(response: Option<&Response<B>>) -> HandlerResult {
-    response.map_or(HandlerResult::Unanswered, |response| HandlerResult::Answered {
-        is_server_error: response.status().is_server_error(),
-        is_shared: cache::is_shared(response.headers()),
+    response.map_or(HandlerResult::Unanswered, |response| {
+        HandlerResult::Answered {
+            is_server_error: response.status().is_server_error(),
+            is_shared: cache::is_shared(response.headers()),
+        }
     })
 }

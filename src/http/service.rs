@@ -53,14 +53,22 @@ where
         let config = &engine.config;
         sweeper::keep_running(engine);
         if let Some(answer) = features::own_endpoint(engine, &request) {
-            return ResponseFuture { stage: Stage::Answering { answer }, exchange: None };
+            return ResponseFuture {
+                stage: Stage::Answering { answer },
+                exchange: None,
+            };
         }
         let mut hints = Hints::default();
         if Hints::are_configured(config) {
             let (parts, body) = request.into_parts();
             match Hints::of(config, &parts) {
                 Ok(found) => hints = found,
-                Err(error) => return ResponseFuture { stage: Stage::Rejected { error }, exchange: None },
+                Err(error) => {
+                    return ResponseFuture {
+                        stage: Stage::Rejected { error },
+                        exchange: None,
+                    };
+                }
             }
             request = Request::from_parts(parts, body);
         }
@@ -69,36 +77,63 @@ where
             true => (Status::Failed(no_client_ip()), None),
             false => (Status::Vacant(None), tokens),
         };
-        let prefetched =
-            tokens.as_ref().and_then(|tokens| prefetch(engine, tokens.as_slice(), visit.slot.as_deref()));
+        let prefetched = tokens
+            .as_ref()
+            .and_then(|tokens| prefetch(engine, tokens.as_slice(), visit.slot.as_deref()));
         let request_session = RequestSession::new(engine.clone(), visit, status);
-        if let Some(outer) = request.extensions_mut().insert(request_session.session.clone()) {
+        if let Some(outer) = request
+            .extensions_mut()
+            .insert(request_session.session.clone())
+        {
             match nesting::is_repeat(&request_session.session, outer, request.extensions_mut()) {
                 Ok(false) => {}
                 Ok(true) => {
-                    let stage = Stage::Handling { handler: self.inner.call(request), has_waited: false };
-                    return ResponseFuture { stage, exchange: None };
+                    let stage = Stage::Handling {
+                        handler: self.inner.call(request),
+                        has_waited: false,
+                    };
+                    return ResponseFuture {
+                        stage,
+                        exchange: None,
+                    };
                 }
-                Err(error) => return ResponseFuture { stage: Stage::Rejected { error }, exchange: None },
+                Err(error) => {
+                    return ResponseFuture {
+                        stage: Stage::Rejected { error },
+                        exchange: None,
+                    };
+                }
             }
         }
         let exchange = Exchange::new(request_session, request.extensions());
 
-        let stage = match tokens.and_then(|tokens| exchange.request_session.admit(tokens, prefetched)) {
-            Some(load) => {
-                // The future takes the service that was found ready; the clone waits for its own turn.
-                let clone = self.inner.clone();
-                Stage::Loading { load, next: Some(Box::new((mem::replace(&mut self.inner, clone), request))) }
-            }
-            None => Stage::Handling { handler: self.inner.call(request), has_waited: false },
-        };
-        ResponseFuture { stage, exchange: Some(exchange) }
+        let stage =
+            match tokens.and_then(|tokens| exchange.request_session.admit(tokens, prefetched)) {
+                Some(load) => {
+                    // The future takes the service that was found ready; the clone waits for its own turn.
+                    let clone = self.inner.clone();
+                    Stage::Loading {
+                        load,
+                        next: Some(Box::new((mem::replace(&mut self.inner, clone), request))),
+                    }
+                }
+                None => Stage::Handling {
+                    handler: self.inner.call(request),
+                    has_waited: false,
+                },
+            };
+        ResponseFuture {
+            stage,
+            exchange: Some(exchange),
+        }
     }
 }
 
 impl<S: fmt::Debug> fmt::Debug for SessionService<S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("SessionService").field("inner", &self.inner).finish_non_exhaustive()
+        f.debug_struct("SessionService")
+            .field("inner", &self.inner)
+            .finish_non_exhaustive()
     }
 }
 

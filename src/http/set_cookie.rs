@@ -22,7 +22,11 @@ pub(super) fn of(
         TokenChange::Withdraw => None,
     };
     let base = config.base_name();
-    build(config, slot.map_or_else(|| base.into(), |slot| format!("{base}_{slot}")), value)
+    build(
+        config,
+        slot.map_or_else(|| base.into(), |slot| format!("{base}_{slot}")),
+        value,
+    )
 }
 
 pub(crate) fn of_side_cookie(
@@ -44,7 +48,11 @@ pub(super) fn build(
 ) -> Cookie<'static> {
     let (value, max_age, expires) = match value {
         Some((value, keep_for)) => (value, keep_for.map(|millis| millis.div_ceil(1000)), None),
-        None => (String::new(), Some(0), Some(time::OffsetDateTime::UNIX_EPOCH)),
+        None => (
+            String::new(),
+            Some(0),
+            Some(time::OffsetDateTime::UNIX_EPOCH),
+        ),
     };
     let mut cookie = Cookie::new(name, value);
     cookie.set_http_only(true);
@@ -55,7 +63,9 @@ pub(super) fn build(
         SameSite::Lax => cookie::SameSite::Lax,
         SameSite::None => cookie::SameSite::None,
     });
-    cookie.set_max_age(max_age.map(|secs| time::Duration::seconds(secs.try_into().unwrap_or(i64::MAX))));
+    cookie.set_max_age(
+        max_age.map(|secs| time::Duration::seconds(secs.try_into().unwrap_or(i64::MAX))),
+    );
     cookie.set_partitioned(config.partitioned.then_some(true));
     cookie.set_expires(expires);
     if let Some(domain) = &config.domain {

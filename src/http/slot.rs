@@ -16,14 +16,23 @@ pub(super) fn select(
     match &selector.0 {
         Source::Query(name) => {
             let pairs = form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes());
-            only_slot(pairs.filter(|(key, _)| key == name).map(|(_, value)| Cow::into_owned(value)))
+            only_slot(
+                pairs
+                    .filter(|(key, _)| key == name)
+                    .map(|(_, value)| Cow::into_owned(value)),
+            )
         }
         Source::Header(name) => only_slot(name.iter().flat_map(|name| parts.headers.get_all(name))),
         Source::PathAfter(prefix) => {
-            let rest = uri.path().strip_prefix(prefix).filter(|rest| !rest.is_empty());
+            let rest = uri
+                .path()
+                .strip_prefix(prefix)
+                .filter(|rest| !rest.is_empty());
             only_slot(rest.and_then(|rest| rest.split('/').next()))
         }
-        Source::Cookie(name) => only_slot(cookies::values(&parts.headers, name).filter(|_| has_cookies)),
+        Source::Cookie(name) => {
+            only_slot(cookies::values(&parts.headers, name).filter(|_| has_cookies))
+        }
         Source::Custom(select) => only_slot(select(parts)),
     }
 }

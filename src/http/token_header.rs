@@ -14,7 +14,10 @@ const MAX_SIDE_VALUES: usize = 4;
 /// The header's name, if this request uses it.
 #[inline]
 pub(super) fn in_use<'a>(config: &'a Config, headers: &HeaderMap) -> Option<&'a HeaderName> {
-    config.token_header.as_ref().filter(|name| headers.contains_key(*name))
+    config
+        .token_header
+        .as_ref()
+        .filter(|name| headers.contains_key(*name))
 }
 
 /// An empty header is that of a client which has no session yet. A side cookie has a header of its own,
@@ -31,14 +34,23 @@ pub(super) fn read(name: &HeaderName, headers: &HeaderMap) -> Found {
         let rest = other.as_str().strip_prefix(name.as_str());
         rest.and_then(|rest| rest.strip_prefix('-')) == Some(SIDE_HEADER)
     };
-    let side_values = headers.keys().filter(is_side_header).flat_map(|name| values(name, headers));
+    let side_values = headers
+        .keys()
+        .filter(is_side_header)
+        .flat_map(|name| values(name, headers));
     for value in side_values.take(MAX_SIDE_VALUES) {
-        found.side_cookies.push((SIDE_HEADER.into(), String::from_utf8_lossy(value).into()));
+        found
+            .side_cookies
+            .push((SIDE_HEADER.into(), String::from_utf8_lossy(value).into()));
     }
     found
 }
 
-pub(super) fn write_side_cookie(name: &HeaderName, side_cookie: SideCookie, headers: &mut HeaderMap) {
+pub(super) fn write_side_cookie(
+    name: &HeaderName,
+    side_cookie: SideCookie,
+    headers: &mut HeaderMap,
+) {
     let kind = side_cookie.name.split('-').next().unwrap_or_default();
     if let (Ok(name), Some((value, _))) = (format!("{name}-{kind}").try_into(), side_cookie.value) {
         set(&name, value, headers);
@@ -54,9 +66,17 @@ pub(super) fn write(name: &HeaderName, token_change: TokenChange, headers: &mut 
 }
 
 /// A proxy may join repeated fields with commas.
-fn values<'a>(name: &HeaderName, headers: &'a HeaderMap) -> impl Iterator<Item = &'a [u8]> + use<'a> {
-    let items = headers.get_all(name).into_iter().flat_map(|field| field.as_bytes().split(|b| *b == b','));
-    items.map(<[u8]>::trim_ascii).filter(|item| !item.is_empty())
+fn values<'a>(
+    name: &HeaderName,
+    headers: &'a HeaderMap,
+) -> impl Iterator<Item = &'a [u8]> + use<'a> {
+    let items = headers
+        .get_all(name)
+        .into_iter()
+        .flat_map(|field| field.as_bytes().split(|b| *b == b','));
+    items
+        .map(<[u8]>::trim_ascii)
+        .filter(|item| !item.is_empty())
 }
 
 fn set(name: &HeaderName, text: String, headers: &mut HeaderMap) {

@@ -34,8 +34,13 @@ pub(super) fn is_present(
         let (_tab, value) = str::from_utf8(rest).ok()?.split_once('=')?;
         value.trim_ascii().strip_prefix(BEFORE_SLOT)
     };
-    let pieces = headers.get_all(header::COOKIE).into_iter().flat_map(cookies::pieces);
-    pieces.filter_map(slot_held_by).any(|held| held == slot.unwrap_or_default())
+    let pieces = headers
+        .get_all(header::COOKIE)
+        .into_iter()
+        .flat_map(cookies::pieces);
+    pieces
+        .filter_map(slot_held_by)
+        .any(|held| held == slot.unwrap_or_default())
 }
 
 /// What the script needs to write a hold that goes wherever the session's cookie does.
@@ -55,8 +60,10 @@ pub(crate) fn for_script(config: &CookieConfig, slot: Option<&str>) -> serde_jso
 #[inline]
 fn extra_prefix(config: &CookieConfig) -> &'static str {
     let name = config.base_name();
-    let starts_with =
-        |prefix: &str| name.get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix));
+    let starts_with = |prefix: &str| {
+        name.get(..prefix.len())
+            .is_some_and(|start| start.eq_ignore_ascii_case(prefix))
+    };
     if starts_with("__Http-") {
         "__Secure-"
     } else if starts_with("__Host-Http-") {

@@ -29,17 +29,34 @@ pub(super) struct Hints {
 impl Hints {
     /// These rules take the request apart, which is worth avoiding where there are none.
     pub(super) fn are_configured(config: &Config) -> bool {
-        config.account_selector.is_some() || config.poll_predicate.is_some() || config.upload_routes.is_some()
+        config.account_selector.is_some()
+            || config.poll_predicate.is_some()
+            || config.upload_routes.is_some()
     }
 
     pub(super) fn of(config: &Config, parts: &Parts) -> Result<Self, Error> {
-        let is_poll = config.poll_predicate.as_ref().is_some_and(|predicate| predicate(parts));
-        let expects_upload = config.upload_routes.as_ref().is_some_and(|predicate| predicate(parts));
+        let is_poll = config
+            .poll_predicate
+            .as_ref()
+            .is_some_and(|predicate| predicate(parts));
+        let expects_upload = config
+            .upload_routes
+            .as_ref()
+            .is_some_and(|predicate| predicate(parts));
         let Some(selector) = &config.account_selector else {
-            return Ok(Self { is_poll, expects_upload, ..Self::default() });
+            return Ok(Self {
+                is_poll,
+                expects_upload,
+                ..Self::default()
+            });
         };
         let has_cookies = token_header::in_use(config, &parts.headers).is_none();
-        let slot = slot::select(selector, parts, original_uri(&parts.uri, &parts.extensions), has_cookies)?;
+        let slot = slot::select(
+            selector,
+            parts,
+            original_uri(&parts.uri, &parts.extensions),
+            has_cookies,
+        )?;
         Ok(Self {
             other_slots: if has_cookies {
                 cookies::other_slots(config, &parts.headers, slot.as_deref())
@@ -55,7 +72,11 @@ impl Hints {
 
 /// The request's facts, and its tokens if it has our cookie or header.
 #[inline]
-pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (Visit, Option<Tokens>) {
+pub(super) fn read<B>(
+    config: &Config,
+    request: &Request<B>,
+    hints: Hints,
+) -> (Visit, Option<Tokens>) {
     let (mut is_poll, mut user_agent, mut found) = (hints.is_poll, None, Found::default());
     let (mut has_large_body, mut declines_offers, mut is_page_load) = (false, false, true);
     let (mut page, mut has_skipped_proof) = (None, false);
@@ -63,7 +84,12 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
     for (name, value) in request.headers() {
         let text = || value.as_bytes().trim_ascii();
         if *name == header::COOKIE {
-            cookies::find(value, config.cookie.finder(), hints.slot.as_deref(), &mut found);
+            cookies::find(
+                value,
+                config.cookie.finder(),
+                hints.slot.as_deref(),
+                &mut found,
+            );
             continue;
         }
         is_poll |= *name == config.poll_header && is_on(text());
@@ -87,32 +113,47 @@ pub(super) fn read<B>(config: &Config, request: &Request<B>, hints: Hints) -> (V
             }
             // The size is not known, and the doubt only spares the session, not the request.
             "transfer-encoding" => has_large_body = true,
-            "sec-fetch-mode" => is_page_load &= text() == b"navigate" && request.method() == Method::GET,
-            "sec-fetch-dest" => is_page_load &= matches!(text(), b"document" | b"iframe" | b"frame"),
+            "sec-fetch-mode" => {
+                is_page_load &= text() == b"navigate" && request.method() == Method::GET
+            }
+            "sec-fetch-dest" => {
+                is_page_load &= matches!(text(), b"document" | b"iframe" | b"frame")
+            }
             // Browsers send no `Sec-Fetch-` headers over plain HTTP.
             "hx-request" | "x-turbo-request-id" => is_page_load = false,
             _ => {}
         }
     }
     let header = token_header::in_use(config, request.headers());
-    let Found { tokens, side_cookies } =
-        header.map_or(found, |name| token_header::read(name, request.headers()));
+    let Found {
+        tokens,
+        side_cookies,
+    } = header.map_or(found, |name| token_header::read(name, request.headers()));
     if tokens.is_some() && header.is_none() {
-        declines_offers |=
-            upload_hold::is_present(&config.cookie, request.headers(), &side_cookies, hints.slot.as_deref());
+        declines_offers |= upload_hold::is_present(
+            &config.cookie,
+            request.headers(),
+            &side_cookies,
+            hints.slot.as_deref(),
+        );
     }
     let target = original_uri(request.uri(), request.extensions()).path_and_query();
     let has_sessions = tokens.is_some() || !hints.other_slots.is_empty();
     let visit = Visit {
         arrived: if has_sessions { config.now() } else { 0 },
         is_poll,
-        upload: Upload { has_large_body, is_expected: hints.expects_upload },
+        upload: Upload {
+            has_large_body,
+            is_expected: hints.expects_upload,
+        },
         declines_offers,
         has_skipped_proof,
         has_authorization,
         uses_header: header.is_some(),
         is_background: !is_page_load,
-        target: page.or_else(|| target.cloned()).unwrap_or_else(|| PathAndQuery::from_static("/")),
+        target: page
+            .or_else(|| target.cloned())
+            .unwrap_or_else(|| PathAndQuery::from_static("/")),
         ip: client_ip(
             &config.proxies,
             request.headers(),
@@ -141,5 +182,7 @@ fn is_on(marker: &[u8]) -> bool {
 }
 
 fn is_prefetch(purpose: &[u8]) -> bool {
-    purpose.split(|b| b",;".contains(b)).any(|item| item.trim_ascii() == b"prefetch")
+    purpose
+        .split(|b| b",;".contains(b))
+        .any(|item| item.trim_ascii() == b"prefetch")
 }

@@ -1,8 +1,8 @@
 //! What a token is worth when its request arrives, and what the arrival changes in the record.
 
 use super::{
-    Arrival, EndReason, Error, ErrorKind, EventKind, Generation, Policy, Record, ReusePolicy, Status, Token,
-    VerifiedToken, ceiling, features, legacy, unheld, uploads,
+    Arrival, EndReason, Error, ErrorKind, EventKind, Generation, Policy, Record, ReusePolicy,
+    Status, Token, VerifiedToken, ceiling, features, legacy, unheld, uploads,
 };
 
 const LATE_UPLOAD: &str = "the session's token went stale while this upload was on its way; you are still \
@@ -56,7 +56,10 @@ pub(crate) fn check_token(
     // The address and the proof come before the floor: a stranger with a stale copy must not end the session.
     let check = if !ceiling::is_live(&record, arrival.now, policy) {
         TokenCheck::Over
-    } else if policy.ip_binding.is_some_and(|binding| !binding.allows(record.ip(), arrival.ip)) {
+    } else if policy
+        .ip_binding
+        .is_some_and(|binding| !binding.allows(record.ip(), arrival.ip))
+    {
         TokenCheck::WrongAddress
     } else if features::lacks_proof(record, arrival, policy) {
         TokenCheck::Unproven
@@ -80,8 +83,10 @@ pub(crate) fn plain_token(
     policy: &Policy,
 ) -> Option<VerifiedToken> {
     let (check, verified) = check_token(record, token, arrival, policy)?;
-    (check.is_valid() && record.predecessor().is_none() && ceiling::lowered(&record, policy).is_none())
-        .then_some(verified)
+    (check.is_valid()
+        && record.predecessor().is_none()
+        && ceiling::lowered(&record, policy).is_none())
+    .then_some(verified)
 }
 
 #[inline]
@@ -94,13 +99,17 @@ pub(crate) fn decide(
     let refusal = match check {
         TokenCheck::Valid(_) => return Decision::Accept,
         TokenCheck::Over => return Decision::EndForTimeout,
-        TokenCheck::Reused if policy.reuse_policy == ReusePolicy::EndSession => return Decision::EndForReuse,
+        TokenCheck::Reused if policy.reuse_policy == ReusePolicy::EndSession => {
+            return Decision::EndForReuse;
+        }
         TokenCheck::Reused => Status::Lost(EndReason::TokenReused, None),
         // As a visitor without a session, the upload would be stored for nobody or dropped in silence.
         TokenCheck::LateUpload => Status::Failed(Error::new(ErrorKind::LateUpload, LATE_UPLOAD)),
         // The owner may only be away from the bound address for a moment, so a poll keeps the
         // token. A page has to be able to start a session, or no login form could work.
-        TokenCheck::WrongAddress if arrival.is_poll() => Status::Lost(EndReason::ClientChanged, None),
+        TokenCheck::WrongAddress if arrival.is_poll() => {
+            Status::Lost(EndReason::ClientChanged, None)
+        }
         TokenCheck::WrongAddress => Status::Vacant(Some(EndReason::ClientChanged)),
         TokenCheck::Unproven => features::status_without_proof(session, arrival),
     };
@@ -110,17 +119,23 @@ pub(crate) fn decide(
 /// Whether "sign out of all accounts" ends the session of another slot. A stale token is enough
 /// where presenting it would end the session anyway.
 pub(crate) fn may_end(check: TokenCheck, policy: &Policy) -> bool {
-    check.is_valid() || check >= TokenCheck::Reused && policy.reuse_policy == ReusePolicy::EndSession
+    check.is_valid()
+        || check >= TokenCheck::Reused && policy.reuse_policy == ReusePolicy::EndSession
 }
 
 /// Which of the browser's other slots make room for a new session, given what their tokens are worth.
-pub(crate) fn dead_slots(others: &[Option<TokenCheck>], policy: &Policy) -> Result<Vec<usize>, Error> {
-    let dead =
-        Vec::from_iter((0..others.len()).filter(|at| matches!(others[*at], None | Some(TokenCheck::Over))));
+pub(crate) fn dead_slots(
+    others: &[Option<TokenCheck>],
+    policy: &Policy,
+) -> Result<Vec<usize>, Error> {
+    let dead = Vec::from_iter(
+        (0..others.len()).filter(|at| matches!(others[*at], None | Some(TokenCheck::Over))),
+    );
     let limit = policy.max_accounts;
     if others.len() - dead.len() >= limit {
-        let message =
-            format!("this browser already holds the most accounts allowed ({limit}); sign out of one first");
+        let message = format!(
+            "this browser already holds the most accounts allowed ({limit}); sign out of one first"
+        );
         return Err(Error::new(ErrorKind::TooManyAccounts, message));
     }
     Ok(dead)

@@ -30,7 +30,9 @@ fn lowered_to(record: &Record, ceiling: Ceiling, policy: &Policy) -> Option<Reco
         return None;
     }
     let idle_timeout = record.idle_timeout().into_iter().chain(ceiling.idle).min();
-    let latest = ceiling.absolute.map_or(Millis::MAX, |most| record.created().saturating_add(most));
+    let latest = ceiling
+        .absolute
+        .map_or(Millis::MAX, |most| record.created().saturating_add(most));
     let deadline = record.deadline().min(latest);
     if idle_timeout == record.idle_timeout() && deadline == record.deadline() {
         return None;

@@ -45,7 +45,11 @@ impl Change {
     }
 
     fn bytes_set(&self) -> usize {
-        if self.action == Action::Set { self.bytes.len() } else { 0 }
+        if self.action == Action::Set {
+            self.bytes.len()
+        } else {
+            0
+        }
     }
 }
 
@@ -57,7 +61,8 @@ impl Changes {
 
     /// Whether these changes are reason to start a session.
     pub(crate) fn adds_anything(&self) -> bool {
-        self.timeouts != OwnTimeouts::default() || self.keys.iter().any(|change| change.action == Action::Set)
+        self.timeouts != OwnTimeouts::default()
+            || self.keys.iter().any(|change| change.action == Action::Set)
     }
 
     pub(crate) fn set(&mut self, key: &str, value: Vec<u8>) {
@@ -69,7 +74,11 @@ impl Changes {
     }
 
     pub(crate) fn clear(&mut self) {
-        *self = Self { cleared: true, timeouts: self.timeouts, ..Self::default() };
+        *self = Self {
+            cleared: true,
+            timeouts: self.timeouts,
+            ..Self::default()
+        };
     }
 
     /// Lets the stored value of `key` stand.
@@ -125,7 +134,11 @@ impl Changes {
     fn put(&mut self, key: &str, mut bytes: Vec<u8>, action: Action) {
         let value_len = bytes.len();
         bytes.extend_from_slice(key.as_bytes());
-        let change = Change { bytes, value_len, action };
+        let change = Change {
+            bytes,
+            value_len,
+            action,
+        };
         self.bytes_set += change.bytes_set();
         match self.find(key) {
             Ok(at) => self.bytes_set -= std::mem::replace(&mut self.keys[at], change).bytes_set(),
@@ -135,7 +148,8 @@ impl Changes {
 
     #[inline]
     fn find(&self, key: &str) -> Result<usize, usize> {
-        self.keys.binary_search_by(|change| change.key().cmp(key.as_bytes()))
+        self.keys
+            .binary_search_by(|change| change.key().cmp(key.as_bytes()))
     }
 }
 

@@ -11,7 +11,10 @@ pub(crate) enum HandlerResult {
     /// The inner service failed.
     Unanswered,
     /// A token would spoil a response that `is_shared` with other clients through a cache.
-    Answered { is_server_error: bool, is_shared: bool },
+    Answered {
+        is_server_error: bool,
+        is_shared: bool,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,17 +30,30 @@ pub(crate) enum Plan {
 
 impl HandlerResult {
     /// The result that calls for the most work.
-    pub(crate) const PLAIN: Self = Self::Answered { is_server_error: false, is_shared: false };
+    pub(crate) const PLAIN: Self = Self::Answered {
+        is_server_error: false,
+        is_shared: false,
+    };
 
     pub(crate) fn may_offer(self) -> bool {
-        matches!(self, Self::Answered { is_shared: false, .. })
+        matches!(
+            self,
+            Self::Answered {
+                is_shared: false,
+                ..
+            }
+        )
     }
 }
 
 /// Without a session, removing keys is no reason to start one.
 #[inline]
 pub(crate) fn has_writes(status: &Status, changes: &Changes) -> bool {
-    if status.live().is_some() { !changes.is_empty() } else { changes.adds_anything() }
+    if status.live().is_some() {
+        !changes.is_empty()
+    } else {
+        changes.adds_anything()
+    }
 }
 
 /// `now` is called only where the time matters.
@@ -51,12 +67,19 @@ pub(crate) fn plan(
     policy: &Policy,
 ) -> Plan {
     let writes = has_writes(status, changes)
-        && matches!(handler_result, HandlerResult::Answered { is_server_error: false, .. });
+        && matches!(
+            handler_result,
+            HandlerResult::Answered {
+                is_server_error: false,
+                ..
+            }
+        );
     match status {
         Status::Live(..) if writes => Plan::Merge,
         _ if writes => Plan::Start,
         Status::Live(record, verified)
-            if handler_result.may_offer() && record.is_offer_due(verified, arrival, now(), policy) =>
+            if handler_result.may_offer()
+                && record.is_offer_due(verified, arrival, now(), policy) =>
         {
             Plan::LookAgain
         }
@@ -86,10 +109,17 @@ pub(crate) fn merge(
     }
     let retimed = retimed(record, changes, arrival, policy);
     let fill = |old: Data<'_>, out: &mut _| changes.apply_into(old, out);
-    let next = retimed.as_ref().unwrap_or(record).with_data(record.version(), changes.bytes_set, fill);
+    let next =
+        retimed
+            .as_ref()
+            .unwrap_or(record)
+            .with_data(record.version(), changes.bytes_set, fill);
     if next.as_bytes().len() > policy.max_data_size {
         check_size(record.data(), next.data(), policy).map_err(|error| {
-            Error::new(ErrorKind::Unavailable, format!("parallel writes could not be merged: {error}"))
+            Error::new(
+                ErrorKind::Unavailable,
+                format!("parallel writes could not be merged: {error}"),
+            )
         })?;
     }
     Ok(Some(next))
@@ -103,12 +133,19 @@ pub(crate) fn retimed(
     arrival: &Arrival<'_>,
     policy: &Policy,
 ) -> Option<Record> {
-    let OwnTimeouts { idle_timeout, guest_lifetime } = changes.timeouts;
+    let OwnTimeouts {
+        idle_timeout,
+        guest_lifetime,
+    } = changes.timeouts;
     (changes.timeouts != OwnTimeouts::default()).then(|| {
         let mut draft = record.edit();
         if let Some(lifetime) = guest_lifetime {
             draft.head.flags |= PERSISTENT;
-            draft.head.deadline = arrival.now.max(record.created()).saturating_add(lifetime).into();
+            draft.head.deadline = arrival
+                .now
+                .max(record.created())
+                .saturating_add(lifetime)
+                .into();
         }
         draft.set_idle_timeout(idle_timeout.flatten());
         // Under the old timeout this request's activity may not have been worth a write.
@@ -132,7 +169,8 @@ pub(crate) fn token_to_give(
         return Some(record.offer(verified, policy));
     }
     // The client learns of a new lifetime only along with a token.
-    own.guest_lifetime.and_then(|_| record.reissue(verified, policy))
+    own.guest_lifetime
+        .and_then(|_| record.reissue(verified, policy))
 }
 
 /// Fails if `new` passes the data limit. Data that is past it already may still shrink.

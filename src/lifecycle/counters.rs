@@ -10,7 +10,9 @@ use super::{Extra, Generation, Record};
 /// Format 1 has no counters. Its previous, current and offered secrets count as generations 0, 1 and 2.
 pub(super) const CURRENT_OF_FORMAT_1: Generation = 1;
 
-#[derive(Clone, Copy, Default, PartialEq, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[derive(
+    Clone, Copy, Default, PartialEq, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned,
+)]
 #[repr(C)]
 pub(super) struct Counters {
     pub(super) current: U64,
@@ -23,7 +25,10 @@ impl Counters {
     #[inline(always)]
     pub(super) fn of(session: &Record) -> Self {
         match session.extra(Extra::ROTATION) {
-            [] if session.is_format_1() => Self { current: CURRENT_OF_FORMAT_1.into(), ..Self::default() },
+            [] if session.is_format_1() => Self {
+                current: CURRENT_OF_FORMAT_1.into(),
+                ..Self::default()
+            },
             stored => Self::read_from_bytes(stored).unwrap_or_default(),
         }
     }

@@ -32,7 +32,9 @@ impl<'a> Data<'a> {
 
     /// What counts against the data limit: the bytes of the keys and the values.
     pub(crate) fn size(self) -> usize {
-        self.entries().map(|(key, value)| key.len() + value.len()).sum()
+        self.entries()
+            .map(|(key, value)| key.len() + value.len())
+            .sum()
     }
 
     /// An upper bound of [`Self::size`] that needs no scan.
@@ -58,7 +60,8 @@ impl<'a> Data<'a> {
 
     pub(crate) fn with(self, key: &str, value: Option<&[u8]>) -> DataBuf {
         let (before, _, after) = self.split(key.as_bytes());
-        let mut out = DataBuf::with_capacity(self.0.len() + key.len() + value.map_or(0, <[u8]>::len));
+        let mut out =
+            DataBuf::with_capacity(self.0.len() + key.len() + value.map_or(0, <[u8]>::len));
         out.append(before);
         if let Some(value) = value {
             out.push(key.as_bytes(), value);

@@ -22,7 +22,12 @@ impl Record {
     pub(crate) fn edit(&self) -> Draft<'_> {
         let mut rest = self.tail();
         let fields = std::array::from_fn(|_| frame::take(&mut rest).unwrap_or_default());
-        Draft { head: *self.head(), fields, extras: fields[Field::Extras as usize].into(), data: Data(rest) }
+        Draft {
+            head: *self.head(),
+            fields,
+            extras: fields[Field::Extras as usize].into(),
+            data: Data(rest),
+        }
     }
 
     /// The next version, with what `change` does to it.
@@ -46,7 +51,8 @@ impl Record {
     ) -> Self {
         let old = self.data();
         let mut out = DataBuf::with_capacity(self.0.len() + growth);
-        out.0.extend_from_slice(&self.0[..self.0.len() - old.0.len()]);
+        out.0
+            .extend_from_slice(&self.0[..self.0.len() - old.0.len()]);
         let version = U64::new(after.wrapping_add(1));
         out.0[offset_of!(Head, version)..offset_of!(Head, id)].copy_from_slice(version.as_bytes());
         fill(old, &mut out);
@@ -56,7 +62,12 @@ impl Record {
 
 impl<'a> Draft<'a> {
     pub(super) fn blank(head: Head, data: Data<'a>) -> Self {
-        Self { head, fields: [&[]; FIELDS], extras: Cow::default(), data }
+        Self {
+            head,
+            fields: [&[]; FIELDS],
+            extras: Cow::default(),
+            data,
+        }
     }
 
     pub(super) fn get(&self, field: Field) -> &[u8] {

@@ -14,7 +14,9 @@ pub(crate) const STRAGGLER_WINDOW: Millis = 30_000;
 impl Record {
     /// From when a store may delete the record. Until then it keeps the reason for the end.
     pub fn purge_at(&self) -> u64 {
-        let purge_at = self.expires_at().saturating_add(self.head().reason_kept_for.get().into());
+        let purge_at = self
+            .expires_at()
+            .saturating_add(self.head().reason_kept_for.get().into());
         match self.successor() {
             Some(successor) => purge_at.max(successor.since.get().saturating_add(STRAGGLER_WINDOW)),
             None => purge_at,
@@ -23,7 +25,11 @@ impl Record {
 
     /// When the sweeper next has business with the record.
     pub(crate) fn due_at(&self) -> Millis {
-        if self.is_ended() { self.purge_at() } else { self.expires_at() }
+        if self.is_ended() {
+            self.purge_at()
+        } else {
+            self.expires_at()
+        }
     }
 
     /// The ended form of an open record whose time has run out. Storing it is what keeps a node
@@ -44,7 +50,10 @@ impl Record {
 
     /// Notes that `successor` has taken this session's place. An earlier end keeps its reason.
     pub(crate) fn replaced_by(&self, successor: SessionId, now: Millis) -> Self {
-        let link = Successor { id: *successor.as_bytes(), since: now.into() };
+        let link = Successor {
+            id: *successor.as_bytes(),
+            since: now.into(),
+        };
         let mut draft = self.edit();
         trail::note_first_successor(self, &mut draft, successor);
         if !self.is_ended() {
@@ -65,19 +74,23 @@ impl Record {
     /// Where a logout that `arrived` then goes on to. The session may have moved to a new ID while
     /// that request was on its way, and the user asked to sign out.
     pub(crate) fn successor_to_log_out(&self, arrived: Millis) -> Option<SessionId> {
-        self.recent_successor(arrived).filter(|_| self.end_reason() == Some(EndReason::Replaced))
+        self.recent_successor(arrived)
+            .filter(|_| self.end_reason() == Some(EndReason::Replaced))
     }
 
     /// Whether a response has yet to withdraw the token. After a logout, the logout's own response
     /// has done that, and may have given out a new one which a second withdrawal would wipe.
     pub(crate) fn owes_withdrawal(&self) -> bool {
         self.head().flags & TOKEN_WITHDRAWN == 0
-            && self.end_reason().is_some_and(|reason| reason != EndReason::LoggedOut)
+            && self
+                .end_reason()
+                .is_some_and(|reason| reason != EndReason::LoggedOut)
     }
 
     /// Notes that a response deals with the token, if it is the first to. No later one withdraws it.
     pub(crate) fn withdrawn(&self) -> Option<Self> {
-        self.owes_withdrawal().then(|| self.edited(|draft| draft.head.flags |= TOKEN_WITHDRAWN))
+        self.owes_withdrawal()
+            .then(|| self.edited(|draft| draft.head.flags |= TOKEN_WITHDRAWN))
     }
 }
 
@@ -97,7 +110,14 @@ impl Draft<'_> {
             self.extras = Default::default();
         }
         self.data = Data::default();
-        for field in [Field::Link, Field::Ip, Field::Name, Field::Role, Field::UserAgent, Field::Path] {
+        for field in [
+            Field::Link,
+            Field::Ip,
+            Field::Name,
+            Field::Role,
+            Field::UserAgent,
+            Field::Path,
+        ] {
             self.set(field, &[]);
         }
     }

@@ -103,9 +103,9 @@ impl Error {
             | ErrorKind::InvalidAppPassword => StatusCode::UNAUTHORIZED,
             ErrorKind::InsufficientScope => StatusCode::FORBIDDEN,
             ErrorKind::InvalidAccount => StatusCode::BAD_REQUEST,
-            ErrorKind::TooManySessions | ErrorKind::TooManyAccounts | ErrorKind::TooManyAppPasswords => {
-                StatusCode::CONFLICT
-            }
+            ErrorKind::TooManySessions
+            | ErrorKind::TooManyAccounts
+            | ErrorKind::TooManyAppPasswords => StatusCode::CONFLICT,
             ErrorKind::Decode
             | ErrorKind::Encode
             | ErrorKind::TooLarge
@@ -119,7 +119,13 @@ impl Error {
 
     pub(crate) fn new(kind: ErrorKind, message: impl Into<Cow<'static, str>>) -> Self {
         let reason = (kind == ErrorKind::LateUpload).then_some(EndReason::LateUpload);
-        Self(Arc::new(Inner { kind, message: message.into(), reason, source: None, challenges: Vec::new() }))
+        Self(Arc::new(Inner {
+            kind,
+            message: message.into(),
+            reason,
+            source: None,
+            challenges: Vec::new(),
+        }))
     }
 
     pub(crate) fn caused(
@@ -138,12 +144,21 @@ impl Error {
 
     pub(crate) fn with_reason(kind: ErrorKind, reason: EndReason) -> Self {
         let message = format!("the session has ended ({reason}); sign in again").into();
-        Self(Arc::new(Inner { kind, message, reason: Some(reason), source: None, challenges: Vec::new() }))
+        Self(Arc::new(Inner {
+            kind,
+            message,
+            reason: Some(reason),
+            source: None,
+            challenges: Vec::new(),
+        }))
     }
 
     pub(crate) fn not_signed_in(reason: Option<EndReason>) -> Self {
         let kind = ErrorKind::NotSignedIn;
-        reason.map_or_else(|| Self::new(kind, "not signed in"), |reason| Self::with_reason(kind, reason))
+        reason.map_or_else(
+            || Self::new(kind, "not signed in"),
+            |reason| Self::with_reason(kind, reason),
+        )
     }
 
     pub(crate) fn because(mut self, reason: EndReason) -> Self {
@@ -169,12 +184,19 @@ impl Error {
     }
 
     pub(crate) fn is_store(&self, kind: StoreErrorKind) -> bool {
-        let source = self.0.source.as_ref().and_then(|source| source.downcast_ref::<StoreError>());
+        let source = self
+            .0
+            .source
+            .as_ref()
+            .and_then(|source| source.downcast_ref::<StoreError>());
         source.is_some_and(|source| source.kind() == kind)
     }
 
     pub(crate) fn contended() -> Self {
-        Self::new(ErrorKind::Unavailable, "the session is changing too fast to be written; try again shortly")
+        Self::new(
+            ErrorKind::Unavailable,
+            "the session is changing too fast to be written; try again shortly",
+        )
     }
 }
 

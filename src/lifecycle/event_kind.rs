@@ -100,7 +100,9 @@ impl EventKind {
             Self::StoreRollback => {
                 "the store has lost writes, perhaps logouts too; repeat recent revocations"
             }
-            Self::LateUpload => "a proxy may have held this upload back; name its route in `upload_grace`",
+            Self::LateUpload => {
+                "a proxy may have held this upload back; name its route in `upload_grace`"
+            }
             Self::OffersIgnored => {
                 "this session does not rotate; make its client, or a server in between, pass `Set-Cookie` on"
             }

@@ -11,7 +11,9 @@ impl Record {
     /// When the session times out unless the user acts, or when it ended.
     #[inline]
     pub fn expires_at(&self) -> u64 {
-        let idle = self.idle_timeout().map(|idle| self.last_active().saturating_add(idle));
+        let idle = self
+            .idle_timeout()
+            .map(|idle| self.last_active().saturating_add(idle));
         idle.unwrap_or(u64::MAX).min(self.deadline())
     }
 
@@ -22,7 +24,11 @@ impl Record {
 
     /// The timeout that comes first.
     pub(crate) fn timeout_reason(&self) -> EndReason {
-        if self.expires_at() == self.deadline() { EndReason::AbsoluteTimeout } else { EndReason::IdleTimeout }
+        if self.expires_at() == self.deadline() {
+            EndReason::AbsoluteTimeout
+        } else {
+            EndReason::IdleTimeout
+        }
     }
 
     /// The record after an action that came without a request, unless that is not worth a write.
@@ -47,7 +53,11 @@ impl Record {
             (None, Some(idle)) => (idle / 100).min(LONGEST_WRITE_INTERVAL),
             (None, None) => LONGEST_WRITE_INTERVAL,
         };
-        let last = if action.is_some() { self.last_active() } else { self.last_seen() };
+        let last = if action.is_some() {
+            self.last_active()
+        } else {
+            self.last_seen()
+        };
         match now.checked_sub(last) {
             None => false,
             Some(0) => interval == 0 && action.is_some() && action != self.path(),

@@ -52,9 +52,12 @@ impl SessionId {
 
 impl fmt::Display for SessionId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let digit = |at: usize| b"0123456789abcdef"[usize::from(self.0[at / 2] >> (4 - at % 2 * 4) & 15)];
+        let digit =
+            |at: usize| b"0123456789abcdef"[usize::from(self.0[at / 2] >> (4 - at % 2 * 4) & 15)];
         // Each Redis key has an ID, and padding a `u128` takes several times as long.
-        f.write_str(str::from_utf8(&std::array::from_fn::<_, 32, _>(digit)).map_err(|_| fmt::Error)?)
+        f.write_str(
+            str::from_utf8(&std::array::from_fn::<_, 32, _>(digit)).map_err(|_| fmt::Error)?,
+        )
     }
 }
 
@@ -72,7 +75,9 @@ impl FromStr for SessionId {
         let well_formed = text.len() == 32 && text.bytes().all(|b| b.is_ascii_hexdigit());
         match u128::from_str_radix(text, 16) {
             Ok(number) if well_formed => Ok(Self(number.to_be_bytes())),
-            _ => Err(ParseError { expected: "a session ID of 32 hex digits" }),
+            _ => Err(ParseError {
+                expected: "a session ID of 32 hex digits",
+            }),
         }
     }
 }
@@ -85,7 +90,9 @@ impl Serialize for SessionId {
 
 impl<'de> Deserialize<'de> for SessionId {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        String::deserialize(deserializer)?.parse().map_err(de::Error::custom)
+        String::deserialize(deserializer)?
+            .parse()
+            .map_err(de::Error::custom)
     }
 }
 

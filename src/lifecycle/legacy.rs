@@ -34,7 +34,10 @@ pub(super) fn generation(session: &Record, token: &Token, realm: Realm) -> Optio
         return None;
     }
     let secret = token.secret_hash(realm);
-    let position = legacy.secrets.iter().position(|known| known.matches(&secret))?;
+    let position = legacy
+        .secrets
+        .iter()
+        .position(|known| known.matches(&secret))?;
     Some(position as Generation)
 }
 
@@ -45,7 +48,10 @@ pub(super) fn edit_upgraded(session: &Record, realm: Realm) -> Draft<'_> {
         draft.leave_format_1();
         draft.head.nonce = rand::random();
         draft.head.current = SecretHash::default();
-        draft.set_extra(Extra::LEGACY, Legacy::of_format_1(session, realm).as_bytes());
+        draft.set_extra(
+            Extra::LEGACY,
+            Legacy::of_format_1(session, realm).as_bytes(),
+        );
         draft.set_extra(Extra::ROTATION, Counters::of(session).as_bytes());
     }
     draft
@@ -55,7 +61,14 @@ impl Legacy {
     fn of_format_1(session: &Record, realm: Realm) -> Self {
         // Format 1 has the previous hash in the nonce's place, and the offer in that of the extras.
         let previous = SecretHash(*session.nonce());
-        let offered = session.field(Field::Extras).last_chunk().copied().unwrap_or_default();
-        Self { realm, secrets: [previous, *session.secret_hash(), SecretHash(offered)] }
+        let offered = session
+            .field(Field::Extras)
+            .last_chunk()
+            .copied()
+            .unwrap_or_default();
+        Self {
+            realm,
+            secrets: [previous, *session.secret_hash(), SecretHash(offered)],
+        }
     }
 }

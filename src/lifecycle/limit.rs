@@ -51,7 +51,9 @@ impl UserSessions {
     ) -> Self {
         let is_rival = |record: &Record| {
             own.sole_successor.is_some_and(|id| id != record.id())
-                && record.predecessor().is_some_and(|id| Some(id) == own.replaced)
+                && record
+                    .predecessor()
+                    .is_some_and(|id| Some(id) == own.replaced)
         };
         open.retain(|record| {
             let is_live = record.is_of_realm(policy) && ceiling::is_live(&record, now, policy);
@@ -63,7 +65,11 @@ impl UserSessions {
                 && unheld::are_of_same_client(&record, new)
         };
         let unheld = open.iter().filter(is_unheld).map(Record::id).collect();
-        Self { taken: open, first_click: own.first_click, unheld }
+        Self {
+            taken: open,
+            first_click: own.first_click,
+            unheld,
+        }
     }
 
     /// The login order for a login that is about to be stored.
@@ -76,8 +82,12 @@ impl UserSessions {
                 ),
             ));
         }
-        let serial =
-            self.taken.iter().map(|record| login_order(record) >> 32).max().map_or(0, |last| last + 1);
+        let serial = self
+            .taken
+            .iter()
+            .map(|record| login_order(record) >> 32)
+            .max()
+            .map_or(0, |last| last + 1);
         Ok((serial << 32) | u64::from(rand::random::<u32>()))
     }
 
@@ -87,9 +97,12 @@ impl UserSessions {
             return false;
         };
         // Of two parallel clicks, each would take the other for unheld, and both would end.
-        let is_later_click =
-            |record: &Record| self.unheld.contains(&record.id()) && login_order(record) > login_order(new);
-        if self.taken.iter().any(is_later_click) && count_logins(self.taken.iter().chain([new])) > limit {
+        let is_later_click = |record: &Record| {
+            self.unheld.contains(&record.id()) && login_order(record) > login_order(new)
+        };
+        if self.taken.iter().any(is_later_click)
+            && count_logins(self.taken.iter().chain([new])) > limit
+        {
             return true;
         }
         let has_given_way = self.taken.iter().all(|record| record.id() != new.id());
@@ -120,12 +133,22 @@ impl UserSessions {
             let best = ranks.entry(login_order(record)).or_insert(rank);
             *best = rank.max(*best);
         }
-        let mut order: Vec<_> = ranks.into_iter().map(|(login_order, rank)| (rank, login_order)).collect();
+        let mut order: Vec<_> = ranks
+            .into_iter()
+            .map(|(login_order, rank)| (rank, login_order))
+            .collect();
         order.sort_unstable();
         let limit = policy.max_sessions_per_user.unwrap_or(usize::MAX);
         order.truncate(order.len().saturating_sub(limit));
-        let losers: BTreeSet<u64> = order.into_iter().map(|(_, login_order)| login_order).collect();
-        self.taken.iter().filter(|record| losers.contains(&login_order(record))).cloned().collect()
+        let losers: BTreeSet<u64> = order
+            .into_iter()
+            .map(|(_, login_order)| login_order)
+            .collect();
+        self.taken
+            .iter()
+            .filter(|record| losers.contains(&login_order(record)))
+            .cloned()
+            .collect()
     }
 
     fn rank(&self, record: &Record, new: &Record) -> Rank {
@@ -141,8 +164,9 @@ impl UserSessions {
     }
 
     fn count_held(&self) -> usize {
-        let is_held =
-            |record: &&Record| Some(record.id()) != self.first_click && !self.unheld.contains(&record.id());
+        let is_held = |record: &&Record| {
+            Some(record.id()) != self.first_click && !self.unheld.contains(&record.id())
+        };
         count_logins(self.taken.iter().filter(is_held))
     }
 }
@@ -152,7 +176,9 @@ fn count_logins<'a>(records: impl Iterator<Item = &'a Record>) -> usize {
 }
 
 fn refusing_limit(policy: &Policy) -> Option<usize> {
-    policy.max_sessions_per_user.filter(|_| policy.limit_policy == LimitPolicy::RefuseLogin)
+    policy
+        .max_sessions_per_user
+        .filter(|_| policy.limit_policy == LimitPolicy::RefuseLogin)
 }
 
 fn login_order(record: &Record) -> u64 {

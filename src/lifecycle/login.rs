@@ -52,24 +52,36 @@ impl Login {
 
     /// The name that lists show. It is cut to 512 bytes.
     pub fn display_name(self, name: impl Into<String>) -> Self {
-        Self { display_name: name.into(), ..self }
+        Self {
+            display_name: name.into(),
+            ..self
+        }
     }
 
     /// The access level, of at most 512 bytes. It is kept until the next login, so call
     /// [`Sessions::set_role`](crate::Sessions::set_role) when the user's role changes.
     pub fn role(self, role: impl Into<String>) -> Self {
-        Self { role: role.into(), ..self }
+        Self {
+            role: role.into(),
+            ..self
+        }
     }
 
     /// "Remember me": the cookie outlives the browser, and `lifetime` is the absolute timeout. There
     /// is no idle timeout unless [`idle_timeout`](Self::idle_timeout) sets one. The secret still rotates.
     pub fn remember_for(self, lifetime: Duration) -> Self {
-        Self { remember_for: Some(lifetime), ..self }
+        Self {
+            remember_for: Some(lifetime),
+            ..self
+        }
     }
 
     /// This session's own idle timeout. `None` turns it off.
     pub fn idle_timeout(self, timeout: impl Into<Option<Duration>>) -> Self {
-        Self { idle_timeout: Some(timeout.into()), ..self }
+        Self {
+            idle_timeout: Some(timeout.into()),
+            ..self
+        }
     }
 
     pub(crate) fn user_id(&self) -> &str {
@@ -85,7 +97,9 @@ impl Login {
             user: &self.user_id,
             name: &self.display_name[..self.display_name.floor_char_boundary(MAX_TEXT)],
             role: &self.role,
-            idle_timeout: self.idle_timeout.map_or(default_idle, |timeout| timeout.map(millis)),
+            idle_timeout: self
+                .idle_timeout
+                .map_or(default_idle, |timeout| timeout.map(millis)),
             absolute_timeout: self.remember_for.map(millis).or(policy.absolute_timeout),
             persistent: self.remember_for.is_some(),
             proved_at: self.proved_at,
@@ -128,7 +142,10 @@ pub(crate) fn check_user(user: &str) -> Result<(), Error> {
 pub(crate) fn check_role(role: &str) -> Result<(), Error> {
     match role.len() <= MAX_TEXT {
         true => Ok(()),
-        false => Err(Error::new(ErrorKind::InvalidArgument, "a role must be at most 512 bytes long")),
+        false => Err(Error::new(
+            ErrorKind::InvalidArgument,
+            "a role must be at most 512 bytes long",
+        )),
     }
 }
 

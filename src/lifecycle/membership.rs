@@ -37,13 +37,19 @@ impl Record {
         if is_named || self.names(policy.realm) {
             return None;
         }
-        policy.realm_spellings?.into_iter().find(|spelling| self.names(*spelling))
+        policy
+            .realm_spellings?
+            .into_iter()
+            .find(|spelling| self.names(*spelling))
     }
 
     /// Adds the rest of the hash to a record that has only the tag. Its secret must have been checked.
     pub(crate) fn complete_realm(&self, draft: &mut Draft<'_>, policy: &Policy) {
         if self.extra(Extra::REALM_REST).is_empty() {
-            draft.set_realm(self.realm_of_secrets(policy), policy.realm_spellings.is_none());
+            draft.set_realm(
+                self.realm_of_secrets(policy),
+                policy.realm_spellings.is_none(),
+            );
         }
     }
 

@@ -5,7 +5,8 @@ use std::net::IpAddr;
 use zerocopy::FromZeros;
 
 use super::{
-    Arrival, Data, Draft, Extra, Family, Field, Millis, OwnTimeouts, Policy, Record, SessionId, Stamp, Token,
+    Arrival, Data, Draft, Extra, Family, Field, Millis, OwnTimeouts, Policy, Record, SessionId,
+    Stamp, Token,
     record::{FORMAT, Head, MAGIC, PERSISTENT, ip_octets},
     unheld,
 };
@@ -48,12 +49,21 @@ impl<'a> NewRecord<'a> {
     }
 
     /// A session under a new family, with the facts of its first request.
-    pub(crate) fn into_session(self, arrival: &Arrival<'_>, now: Millis, policy: &Policy) -> (Record, Token) {
+    pub(crate) fn into_session(
+        self,
+        arrival: &Arrival<'_>,
+        now: Millis,
+        policy: &Policy,
+    ) -> (Record, Token) {
         let agent = user_agent(arrival);
         let ceiling = policy.ceiling.unwrap_or_default();
         let complete = NewRecord {
             idle_timeout: self.idle_timeout.into_iter().chain(ceiling.idle).min(),
-            absolute_timeout: self.absolute_timeout.into_iter().chain(ceiling.absolute).min(),
+            absolute_timeout: self
+                .absolute_timeout
+                .into_iter()
+                .chain(ceiling.absolute)
+                .min(),
             user_agent: &agent,
             path: arrival.action.unwrap_or_default(),
             ip: arrival.ip,
@@ -68,7 +78,9 @@ impl<'a> NewRecord<'a> {
     }
 
     pub(crate) fn into_record(self, family: &Family, now: Millis) -> Record {
-        let deadline = self.absolute_timeout.map_or(Millis::MAX, |timeout| now.saturating_add(timeout));
+        let deadline = self
+            .absolute_timeout
+            .map_or(Millis::MAX, |timeout| now.saturating_add(timeout));
         let head = Head {
             magic: MAGIC,
             format: FORMAT,

@@ -61,7 +61,11 @@ impl IpBinding {
 
     pub(crate) fn allows(self, bound: Option<IpAddr>, client: Option<IpAddr>) -> bool {
         bound.zip(client).is_some_and(|(bound, client)| {
-            let bits = if bound.is_ipv4() { self.v4_bits } else { self.v6_bits };
+            let bits = if bound.is_ipv4() {
+                self.v4_bits
+            } else {
+                self.v6_bits
+            };
             IpNet::new(bound, bits).is_ok_and(|network| network.contains(&client))
         })
     }
@@ -95,12 +99,18 @@ impl Ceiling {
 
     /// The longest time without activity.
     pub fn idle(self, timeout: Duration) -> Self {
-        Self { idle: Some(millis(timeout)), ..self }
+        Self {
+            idle: Some(millis(timeout)),
+            ..self
+        }
     }
 
     /// The longest time from a session's creation or login.
     pub fn absolute(self, timeout: Duration) -> Self {
-        Self { absolute: Some(millis(timeout)), ..self }
+        Self {
+            absolute: Some(millis(timeout)),
+            ..self
+        }
     }
 }
 

@@ -19,7 +19,9 @@ pub(crate) struct Realm(pub(super) [u8; 16]);
 
 impl Realm {
     pub(crate) fn named(name: &str) -> Self {
-        let digest = Sha256::new_with_prefix("vigil realm").chain_update(name).finalize();
+        let digest = Sha256::new_with_prefix("vigil realm")
+            .chain_update(name)
+            .finalize();
         Self(first_half(digest.into()))
     }
 
@@ -28,7 +30,9 @@ impl Realm {
     ///
     /// Hashing the bare name alone would be simpler, but a 0.1.1 node could not check what is made so.
     pub(crate) fn spellings(cookie_name: &str) -> [Self; 3] {
-        let stripped = COOKIE_PREFIXES.iter().find_map(|prefix| cookie_name.strip_prefix(prefix));
+        let stripped = COOKIE_PREFIXES
+            .iter()
+            .find_map(|prefix| cookie_name.strip_prefix(prefix));
         let bare = stripped.unwrap_or(cookie_name);
         COOKIE_PREFIXES.map(|prefix| Self::named(&format!("{prefix}{bare}")))
     }

@@ -77,7 +77,10 @@ impl EndReason {
     }
 
     pub(super) fn code(self) -> u8 {
-        BY_CODE.iter().position(|known| *known == self).map_or(u8::MAX, |at| at as u8 + 1)
+        BY_CODE
+            .iter()
+            .position(|known| *known == self)
+            .map_or(u8::MAX, |at| at as u8 + 1)
     }
 
     /// Zero means "not ended". A code from a later release still means "ended".
@@ -98,6 +101,8 @@ impl FromStr for EndReason {
 
     fn from_str(text: &str) -> Result<Self, ParseError> {
         let found = BY_CODE.into_iter().find(|reason| reason.as_str() == text);
-        found.ok_or(ParseError { expected: "the name of an end reason, such as `idle_timeout`" })
+        found.ok_or(ParseError {
+            expected: "the name of an end reason, such as `idle_timeout`",
+        })
     }
 }

@@ -104,9 +104,16 @@ impl Record {
             StoreError::new(StoreErrorKind::NewerFormat, advice)
         };
         let record = match *bytes {
-            [MAGIC, format @ (FORMAT_1 | FORMAT), ..] if is_well_formed(bytes, format) => Self(bytes.into()),
+            [MAGIC, format @ (FORMAT_1 | FORMAT), ..] if is_well_formed(bytes, format) => {
+                Self(bytes.into())
+            }
             [MAGIC, format, ..] if format > FORMAT => return Err(newer_format()),
-            _ => return Err(StoreError::new(StoreErrorKind::Corrupt, "a session record does not decode")),
+            _ => {
+                return Err(StoreError::new(
+                    StoreErrorKind::Corrupt,
+                    "a session record does not decode",
+                ));
+            }
         };
         if !extras::are_understood(record.extras()) {
             return Err(newer_format());
@@ -187,19 +194,26 @@ impl Record {
     /// When the user last proved who they are.
     pub(crate) fn login_time(&self) -> Option<Millis> {
         self.user_id()?;
-        let confirmed = self.extra(Extra::CONFIRMED).try_into().map(Millis::from_le_bytes);
+        let confirmed = self
+            .extra(Extra::CONFIRMED)
+            .try_into()
+            .map(Millis::from_le_bytes);
         Some(confirmed.unwrap_or(self.created()))
     }
 
     /// The session that this one has yet to end.
     #[inline]
     pub(crate) fn predecessor(&self) -> Option<SessionId> {
-        self.field(Field::Link).try_into().ok().map(SessionId::from_bytes)
+        self.field(Field::Link)
+            .try_into()
+            .ok()
+            .map(SessionId::from_bytes)
     }
 
     /// The session that took this one's place in the browser.
     pub(crate) fn successor_id(&self) -> Option<SessionId> {
-        self.successor().map(|successor| SessionId::from_bytes(successor.id))
+        self.successor()
+            .map(|successor| SessionId::from_bytes(successor.id))
     }
 
     pub(crate) fn has_successor(&self) -> bool {
@@ -228,7 +242,8 @@ impl Record {
 
     /// Where a session started, or where a credential was last seen.
     pub(crate) fn address(&self) -> Option<IpAddr> {
-        self.ip().or_else(|| ip_from_octets(self.extra(Extra::ADDRESS)))
+        self.ip()
+            .or_else(|| ip_from_octets(self.extra(Extra::ADDRESS)))
     }
 
     /// Random bytes that only the store has, and that stay the same in every version.
@@ -264,7 +279,9 @@ impl Record {
 
     #[inline]
     pub(super) fn head(&self) -> &Head {
-        Head::ref_from_prefix(&self.0).expect("every record is checked to have a head").0
+        Head::ref_from_prefix(&self.0)
+            .expect("every record is checked to have a head")
+            .0
     }
 
     #[inline]
@@ -280,11 +297,17 @@ impl Record {
 
     #[inline(always)]
     fn extras(&self) -> Data<'_> {
-        Data(if self.is_format_1() { &[] } else { self.field(Field::Extras) })
+        Data(if self.is_format_1() {
+            &[]
+        } else {
+            self.field(Field::Extras)
+        })
     }
 
     fn text(&self, field: Field) -> Option<&str> {
-        str::from_utf8(self.field(field)).ok().filter(|text| !text.is_empty())
+        str::from_utf8(self.field(field))
+            .ok()
+            .filter(|text| !text.is_empty())
     }
 
     #[inline]
@@ -321,7 +344,8 @@ pub(crate) fn ip_octets(ip: IpAddr) -> Vec<u8> {
 
 pub(crate) fn ip_from_octets(octets: &[u8]) -> Option<IpAddr> {
     let v4 = <[u8; 4]>::try_from(octets).map(IpAddr::from);
-    v4.or_else(|_| <[u8; 16]>::try_from(octets).map(IpAddr::from)).ok()
+    v4.or_else(|_| <[u8; 16]>::try_from(octets).map(IpAddr::from))
+        .ok()
 }
 
 fn is_well_formed(bytes: &[u8], format: u8) -> bool {
@@ -351,12 +375,23 @@ mod tests {
     use super::*;
     use crate::lifecycle::{DataBuf, Family, NewRecord, Policy};
 
-    fn sample(user: &str, text: &str, ip: Option<IpAddr>, map: &BTreeMap<String, Vec<u8>>) -> Record {
+    fn sample(
+        user: &str,
+        text: &str,
+        ip: Option<IpAddr>,
+        map: &BTreeMap<String, Vec<u8>>,
+    ) -> Record {
         let mut data = DataBuf::default();
         for (key, value) in map {
             data.push(key.as_bytes(), value);
         }
-        let origin = NewRecord { user, user_agent: text, ip, data: data.as_data(), ..NewRecord::default() };
+        let origin = NewRecord {
+            user,
+            user_agent: text,
+            ip,
+            data: data.as_data(),
+            ..NewRecord::default()
+        };
         origin.into_record(&Family::generate(&Policy::default(), None), 5)
     }
 
@@ -408,15 +443,33 @@ mod tests {
             9,
             &Policy::default(),
         );
-        assert_eq!(Data(next.field(Field::Extras)).get("x"), Some(&b"later"[..]));
-        assert_eq!(with_part("X").unwrap_err().kind(), StoreErrorKind::NewerFormat);
+        assert_eq!(
+            Data(next.field(Field::Extras)).get("x"),
+            Some(&b"later"[..])
+        );
+        assert_eq!(
+            with_part("X").unwrap_err().kind(),
+            StoreErrorKind::NewerFormat
+        );
     }
 
     #[test]
     fn a_newer_format_is_told_from_damage() {
-        assert_eq!(Record::from_bytes(b"V\x03").unwrap_err().kind(), StoreErrorKind::NewerFormat);
-        assert_eq!(Record::from_bytes(b"V\x02").unwrap_err().kind(), StoreErrorKind::Corrupt);
-        assert_eq!(Record::from_bytes(b"V\x01").unwrap_err().kind(), StoreErrorKind::Corrupt);
-        assert_eq!(Record::from_bytes(b"junk").unwrap_err().kind(), StoreErrorKind::Corrupt);
+        assert_eq!(
+            Record::from_bytes(b"V\x03").unwrap_err().kind(),
+            StoreErrorKind::NewerFormat
+        );
+        assert_eq!(
+            Record::from_bytes(b"V\x02").unwrap_err().kind(),
+            StoreErrorKind::Corrupt
+        );
+        assert_eq!(
+            Record::from_bytes(b"V\x01").unwrap_err().kind(),
+            StoreErrorKind::Corrupt
+        );
+        assert_eq!(
+            Record::from_bytes(b"junk").unwrap_err().kind(),
+            StoreErrorKind::Corrupt
+        );
     }
 }

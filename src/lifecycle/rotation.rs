@@ -7,8 +7,8 @@
 use zerocopy::IntoBytes;
 
 use super::{
-    Arrival, Counters, Draft, EventKind, Extra, Generation, Millis, Policy, Realm, Record, Token, legacy,
-    uploads,
+    Arrival, Counters, Draft, EventKind, Extra, Generation, Millis, Policy, Realm, Record, Token,
+    legacy, uploads,
 };
 
 /// Ignored offers are counted in thousandths of an ID lifetime, and reported at ten lifetimes.
@@ -28,7 +28,10 @@ pub(crate) struct VerifiedToken {
 impl VerifiedToken {
     /// The holder of a new family's token.
     pub(crate) fn first(token: Token) -> Self {
-        Self { family: token.family, generation: 0 }
+        Self {
+            family: token.family,
+            generation: 0,
+        }
     }
 }
 
@@ -38,7 +41,8 @@ impl Record {
     /// `None` unless this session issued `token`, in this realm.
     #[inline]
     pub(super) fn verify(&self, token: &Token, policy: &Policy) -> Option<VerifiedToken> {
-        self.verify_in(token, policy.realm).or_else(|| self.verify_in(token, self.other_spelling(policy)?))
+        self.verify_in(token, policy.realm)
+            .or_else(|| self.verify_in(token, self.other_spelling(policy)?))
     }
 
     #[inline]
@@ -46,13 +50,17 @@ impl Record {
         let is_genuine = |generation: &Generation| {
             !self.is_format_1()
                 && (self.head().current.matches(&token.secret_hash(realm))
-                    || Token::of(token.family, *generation, &self.head().nonce, realm).matches(token))
+                    || Token::of(token.family, *generation, &self.head().nonce, realm)
+                        .matches(token))
         };
         let generation = match token.generation {
             Some(claimed) => Some(claimed).filter(is_genuine),
             None => legacy::generation(self, token, realm),
         };
-        Some(VerifiedToken { family: token.family, generation: generation? })
+        Some(VerifiedToken {
+            family: token.family,
+            generation: generation?,
+        })
     }
 
     #[inline]
@@ -94,7 +102,12 @@ impl Record {
             new.ignored = 0.into();
             draft.head.rotated = arrival.now.into();
             let realm = self.realm_of_secrets(policy);
-            let token = Token::of(verified.family, verified.generation, &draft.head.nonce, realm);
+            let token = Token::of(
+                verified.family,
+                verified.generation,
+                &draft.head.nonce,
+                realm,
+            );
             draft.head.current = token.secret_hash(realm);
             // An offer is never more than one ahead of what the store had at the time.
             if ahead > 1 {
@@ -130,7 +143,9 @@ impl Record {
         now: Millis,
         policy: &Policy,
     ) -> bool {
-        let Some(lifetime) = policy.id_lifetime.filter(|_| self.secret_age(now) >= policy.rotation_grace)
+        let Some(lifetime) = policy
+            .id_lifetime
+            .filter(|_| self.secret_age(now) >= policy.rotation_grace)
         else {
             return false;
         };
@@ -140,7 +155,12 @@ impl Record {
             // The arrival counts, or a request that is held open could pick its moment to catch up.
             current => {
                 (counters.floor.get()..current).contains(&verified.generation)
-                    && arrival.now >= self.head().rotated.get().saturating_add(policy.rotation_grace)
+                    && arrival.now
+                        >= self
+                            .head()
+                            .rotated
+                            .get()
+                            .saturating_add(policy.rotation_grace)
             }
         };
         is_due && !arrival.declines_offers && !self.is_ended() && !self.is_format_1()
@@ -150,27 +170,41 @@ impl Record {
     /// current one, two parties could share it for good; this way one of them ends up below the floor.
     pub(crate) fn offer(&self, verified: &VerifiedToken, policy: &Policy) -> Token {
         let next = Counters::of(self).current.get().saturating_add(1);
-        Token::of(verified.family, next, &self.head().nonce, self.realm_of_secrets(policy))
+        Token::of(
+            verified.family,
+            next,
+            &self.head().nonce,
+            self.realm_of_secrets(policy),
+        )
     }
 
     /// The holder's own token, unless that would put an old one back.
     pub(super) fn reissue(&self, verified: &VerifiedToken, policy: &Policy) -> Option<Token> {
         let realm = self.realm_of_secrets(policy);
-        let is_newest = verified.generation >= Counters::of(self).current.get() && !self.is_format_1();
-        is_newest.then(|| Token::of(verified.family, verified.generation, &self.head().nonce, realm))
+        let is_newest =
+            verified.generation >= Counters::of(self).current.get() && !self.is_format_1();
+        is_newest.then(|| {
+            Token::of(
+                verified.family,
+                verified.generation,
+                &self.head().nonce,
+                realm,
+            )
+        })
     }
 
     /// The time since the last request, if that one was offered the next token already.
     fn time_ignored(&self, arrival: &Arrival<'_>, policy: &Policy) -> u16 {
-        let Some(lifetime) = policy
-            .id_lifetime
-            .filter(|lifetime| self.secret_age(self.last_seen()) >= *lifetime && !arrival.declines_offers)
-        else {
+        let Some(lifetime) = policy.id_lifetime.filter(|lifetime| {
+            self.secret_age(self.last_seen()) >= *lifetime && !arrival.declines_offers
+        }) else {
             return 0;
         };
         // A lifetime of zero would make the first retry a fault.
         let age = |at| self.secret_age(at).saturating_mul(LIFETIME.into()) / lifetime.max(1_000);
-        age(arrival.now).saturating_sub(age(self.last_seen())).min(LONGEST_PAUSE.into()) as u16
+        age(arrival.now)
+            .saturating_sub(age(self.last_seen()))
+            .min(LONGEST_PAUSE.into()) as u16
     }
 
     fn secret_age(&self, now: Millis) -> Millis {

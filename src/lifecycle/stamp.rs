@@ -36,7 +36,9 @@ impl Stamp {
 
     /// A credential can last for years, so it keeps only a digest.
     pub(crate) fn for_credential(&self) -> [u8; 16] {
-        let digest = Sha256::new_with_prefix("vigil stamp").chain_update(&self.0).finalize();
+        let digest = Sha256::new_with_prefix("vigil stamp")
+            .chain_update(&self.0)
+            .finalize();
         first_half(digest.into())
     }
 
@@ -49,7 +51,11 @@ impl Stamp {
     }
 
     fn as_kept_in(&self, record: &Record) -> Vec<u8> {
-        if record.is_session() { self.for_session().to_vec() } else { self.for_credential().to_vec() }
+        if record.is_session() {
+            self.for_session().to_vec()
+        } else {
+            self.for_credential().to_vec()
+        }
     }
 }
 
@@ -68,5 +74,8 @@ pub(crate) fn fits(record: &Record, current: Option<&Stamp>) -> bool {
     if !is_stamped(record) {
         return true;
     }
-    record.extra(Extra::STAMP).ct_eq(&current.as_kept_in(record)).into()
+    record
+        .extra(Extra::STAMP)
+        .ct_eq(&current.as_kept_in(record))
+        .into()
 }

@@ -26,7 +26,13 @@ impl Status {
 
     /// For a session that has turned out to be over, or gone.
     pub(crate) fn lost(ended: Option<Record>) -> Self {
-        Self::Lost(ended.as_ref().and_then(Record::end_reason).unwrap_or(EndReason::Unknown), ended)
+        Self::Lost(
+            ended
+                .as_ref()
+                .and_then(Record::end_reason)
+                .unwrap_or(EndReason::Unknown),
+            ended,
+        )
     }
 
     #[inline]
@@ -56,14 +62,20 @@ impl Status {
     /// The record behind the token that the client keeps, live or ended.
     pub(crate) fn held(&self) -> Option<&Record> {
         match self {
-            Self::Live(record, _) | Self::Ended(record) | Self::Lost(_, Some(record)) => Some(record),
+            Self::Live(record, _) | Self::Ended(record) | Self::Lost(_, Some(record)) => {
+                Some(record)
+            }
             _ => None,
         }
     }
 
     /// The record that a login takes over from.
     pub(crate) fn former(&self) -> Option<&Record> {
-        if let Self::LoggedOut(record) = self { Some(record) } else { self.held() }
+        if let Self::LoggedOut(record) = self {
+            Some(record)
+        } else {
+            self.held()
+        }
     }
 
     #[inline]

@@ -30,7 +30,10 @@ pub enum StoreErrorKind {
 impl StoreError {
     /// An error of the given kind, from a message or another error. Its text reaches logs.
     pub fn new(kind: StoreErrorKind, cause: impl Into<Box<dyn StdError + Send + Sync>>) -> Self {
-        Self { kind, cause: cause.into() }
+        Self {
+            kind,
+            cause: cause.into(),
+        }
     }
 
     /// What went wrong.
@@ -38,12 +41,22 @@ impl StoreError {
         self.kind
     }
 
-    #[cfg(any(feature = "sqlite", feature = "mysql", feature = "postgres", feature = "redis"))]
+    #[cfg(any(
+        feature = "sqlite",
+        feature = "mysql",
+        feature = "postgres",
+        feature = "redis"
+    ))]
     pub(crate) fn backend(cause: impl Into<Box<dyn StdError + Send + Sync>>) -> Self {
         Self::new(StoreErrorKind::Backend, cause)
     }
 
-    #[cfg(any(feature = "sqlite", feature = "mysql", feature = "postgres", feature = "redis"))]
+    #[cfg(any(
+        feature = "sqlite",
+        feature = "mysql",
+        feature = "postgres",
+        feature = "redis"
+    ))]
     pub(crate) fn config(message: impl Into<String>) -> Self {
         Self::new(StoreErrorKind::Config, message.into())
     }

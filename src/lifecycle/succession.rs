@@ -5,7 +5,9 @@
 //! Until the old one has ended, the new one names it as its *predecessor*. Otherwise the browser
 //! would move on, and a copy of the old token could stay in use with nobody left to notice.
 
-use super::{Data, EndReason, Field, Millis, Record, SameBrowser, ending::STRAGGLER_WINDOW, features};
+use super::{
+    Data, EndReason, Field, Millis, Record, SameBrowser, ending::STRAGGLER_WINDOW, features,
+};
 
 /// How often the new record catches up with parallel writes before the old one ends regardless.
 const CATCH_UP_ROUNDS: usize = 4;
@@ -81,7 +83,9 @@ fn lags_behind(new: &Record, old: &Record) -> bool {
         || new.is_persistent() != old.is_persistent()
         || new.role() != old.role()
         || new.last_active() < old.last_active()
-        || features::KEPT_THROUGH_A_MOVE.iter().any(|extra| new.extra(*extra) != old.extra(*extra))
+        || features::KEPT_THROUGH_A_MOVE
+            .iter()
+            .any(|extra| new.extra(*extra) != old.extra(*extra))
 }
 
 /// Ends `old` in favour of `new`. In the first rounds it waits for `new` to catch up, so that a

@@ -1,17 +1,24 @@
 //! Each decision, row by row, with no runtime and no store. Times are in seconds.
 
 use super::{
-    Arrival, CarryOver, Changes, Counters, Data, Decision, HandlerResult, IpBinding, LimitPolicy, Login,
-    NewRecord, Plan, Policy, Record, ReusePolicy, SameBrowser, Status, Token, TokenCheck, Upload,
-    UserSessions, VerifiedToken, admission, commit, reason::EndReason::*, succession,
+    Arrival, CarryOver, Changes, Counters, Data, Decision, HandlerResult, IpBinding, LimitPolicy,
+    Login, NewRecord, Plan, Policy, Record, ReusePolicy, SameBrowser, Status, Token, TokenCheck,
+    Upload, UserSessions, VerifiedToken, admission, commit, reason::EndReason::*, succession,
 };
 
 fn at(seconds: u64) -> Arrival<'static> {
-    Arrival { now: seconds * 1000, action: Some("/"), ..Arrival::default() }
+    Arrival {
+        now: seconds * 1000,
+        action: Some("/"),
+        ..Arrival::default()
+    }
 }
 
 fn poll(seconds: u64) -> Arrival<'static> {
-    Arrival { action: None, ..at(seconds) }
+    Arrival {
+        action: None,
+        ..at(seconds)
+    }
 }
 
 /// A session from `seconds`, with its user's name as its data and its login order in the order of time.
@@ -29,23 +36,39 @@ fn session(user: &str, seconds: u64) -> (Record, VerifiedToken) {
 /// A record whose floor is 1, and which confirmed generation 2 at 200 s; and holders of 0 to 4.
 fn rotated(policy: &Policy) -> (Record, [VerifiedToken; 5]) {
     let (mut record, first) = session("ann", 0);
-    let tokens = [0, 1, 2, 3, 4].map(|generation| VerifiedToken { generation, ..first });
+    let tokens = [0, 1, 2, 3, 4].map(|generation| VerifiedToken {
+        generation,
+        ..first
+    });
     for (generation, seconds) in [(1, 100), (1, 150), (2, 200)] {
-        record = admission::accept(&record, &tokens[generation], &at(seconds), policy).unwrap().0;
+        record = admission::accept(&record, &tokens[generation], &at(seconds), policy)
+            .unwrap()
+            .0;
     }
     (record, tokens)
 }
 
 fn token(record: &Record, verified: &VerifiedToken) -> Token {
-    Token::of(verified.family, verified.generation, &record.head().nonce, Policy::default().realm)
+    Token::of(
+        verified.family,
+        verified.generation,
+        &record.head().nonce,
+        Policy::default().realm,
+    )
 }
 
 #[test]
 fn what_a_token_is_worth() {
-    let policy = Policy { upload_grace: Some(100_000), ..Policy::default() };
+    let policy = Policy {
+        upload_grace: Some(100_000),
+        ..Policy::default()
+    };
     let (record, tokens) = rotated(&policy);
     let upload = |seconds, is_expected| Arrival {
-        upload: Upload { has_large_body: true, is_expected },
+        upload: Upload {
+            has_large_body: true,
+            is_expected,
+        },
         ..at(seconds)
     };
     for (verified, arrival, check) in [
@@ -65,9 +88,14 @@ fn what_a_token_is_worth() {
     }
     let stranger = Token::of(tokens[2].family, 2, &[0; 16], policy.realm);
     assert!(admission::check_token(&record, &stranger, &at(201), &policy).is_none());
-    let bound = Policy { ip_binding: Some(IpBinding::exact()), ..policy };
+    let bound = Policy {
+        ip_binding: Some(IpBinding::exact()),
+        ..policy
+    };
     assert_eq!(
-        admission::check_token(&record, &token(&record, &tokens[0]), &at(201), &bound).unwrap().0,
+        admission::check_token(&record, &token(&record, &tokens[0]), &at(201), &bound)
+            .unwrap()
+            .0,
         TokenCheck::WrongAddress
     );
 }
@@ -76,10 +104,34 @@ fn what_a_token_is_worth() {
 fn what_is_done_about_a_token() {
     use ReusePolicy::*;
     for (check, arrival, reuse_policy, decision, ends_with_all) in [
-        (TokenCheck::Valid(0), at(0), RefuseRequest, Decision::Accept, true),
-        (TokenCheck::Over, at(0), EndSession, Decision::EndForTimeout, false),
-        (TokenCheck::Reused, at(0), EndSession, Decision::EndForReuse, true),
-        (TokenCheck::Reused, at(0), RefuseRequest, Decision::Refuse(Status::Lost(TokenReused, None)), false),
+        (
+            TokenCheck::Valid(0),
+            at(0),
+            RefuseRequest,
+            Decision::Accept,
+            true,
+        ),
+        (
+            TokenCheck::Over,
+            at(0),
+            EndSession,
+            Decision::EndForTimeout,
+            false,
+        ),
+        (
+            TokenCheck::Reused,
+            at(0),
+            EndSession,
+            Decision::EndForReuse,
+            true,
+        ),
+        (
+            TokenCheck::Reused,
+            at(0),
+            RefuseRequest,
+            Decision::Refuse(Status::Lost(TokenReused, None)),
+            false,
+        ),
         (
             TokenCheck::WrongAddress,
             poll(0),
@@ -95,17 +147,34 @@ fn what_is_done_about_a_token() {
             false,
         ),
     ] {
-        let policy = Policy { reuse_policy, ..Policy::default() };
+        let policy = Policy {
+            reuse_policy,
+            ..Policy::default()
+        };
         assert_eq!(
-            format!("{:?}", admission::decide(check, &session("ann", 0).0, &arrival, &policy)),
+            format!(
+                "{:?}",
+                admission::decide(check, &session("ann", 0).0, &arrival, &policy)
+            ),
             format!("{decision:?}")
         );
-        assert_eq!(admission::may_end(check, &policy), ends_with_all, "{check:?}");
+        assert_eq!(
+            admission::may_end(check, &policy),
+            ends_with_all,
+            "{check:?}"
+        );
     }
-    let (policy, live) = (Policy { max_accounts: 2, ..Policy::default() }, Some(TokenCheck::Reused));
-    for (others, dead) in
-        [([None, live, Some(TokenCheck::Over)], Some(vec![0, 2])), ([live, None, live], None)]
-    {
+    let (policy, live) = (
+        Policy {
+            max_accounts: 2,
+            ..Policy::default()
+        },
+        Some(TokenCheck::Reused),
+    );
+    for (others, dead) in [
+        ([None, live, Some(TokenCheck::Over)], Some(vec![0, 2])),
+        ([live, None, live], None),
+    ] {
         assert_eq!(admission::dead_slots(&others, &policy).ok(), dead);
     }
 }
@@ -114,7 +183,10 @@ fn what_is_done_about_a_token() {
 fn what_an_arrival_writes_and_what_its_response_offers() {
     let policy = Policy::default();
     let (record, tokens) = rotated(&policy);
-    let declining = Arrival { declines_offers: true, ..at(260) };
+    let declining = Arrival {
+        declines_offers: true,
+        ..at(260)
+    };
     // The generation presented; then the current one, the floor and the last activity; then the offer.
     for (generation, arrival, written, offers) in [
         (2, at(202), None, false),
@@ -126,9 +198,14 @@ fn what_an_arrival_writes_and_what_its_response_offers() {
         (1, at(230), Some([2, 1, 230]), true),
         (4, poll(201), Some([4, 1, 200]), false),
     ] {
-        let next = admission::accept(&record, &tokens[generation], &arrival, &policy).map(|(next, _)| next);
+        let next = admission::accept(&record, &tokens[generation], &arrival, &policy)
+            .map(|(next, _)| next);
         let summary = |next: &Record| {
-            [Counters::of(&next).current.get(), Counters::of(&next).floor.get(), next.last_active() / 1000]
+            [
+                Counters::of(&next).current.get(),
+                Counters::of(&next).floor.get(),
+                next.last_active() / 1000,
+            ]
         };
         assert_eq!(next.as_ref().map(summary), written);
         let is_due = next.as_ref().unwrap_or(&record).is_offer_due(
@@ -139,41 +216,94 @@ fn what_an_arrival_writes_and_what_its_response_offers() {
         );
         assert_eq!(is_due, offers, "{written:?}");
     }
-    assert!(record.offer(&tokens[1], &policy).matches(&token(&record, &tokens[3])));
+    assert!(
+        record
+            .offer(&tokens[1], &policy)
+            .matches(&token(&record, &tokens[3]))
+    );
 }
 
 #[test]
 fn what_a_commit_does() {
-    let ((record, verified), policy) = (session("ann", 0), Policy { max_data_size: 9, ..Policy::default() });
+    let ((record, verified), policy) = (
+        session("ann", 0),
+        Policy {
+            max_data_size: 9,
+            ..Policy::default()
+        },
+    );
     let [none, mut removal, mut insert, mut large] = <[Changes; 4]>::default();
     removal.remove("n");
     insert.set("a", b"1".into());
     large.set("a", b"12345".into());
-    let (live, ended) =
-        (Status::Live(record.clone(), verified), |reason| Status::Ended(record.ended(reason, 0)));
-    let [failed, shared] = [true, false]
-        .map(|is_server_error| HandlerResult::Answered { is_server_error, is_shared: !is_server_error });
+    let (live, ended) = (Status::Live(record.clone(), verified), |reason| {
+        Status::Ended(record.ended(reason, 0))
+    });
+    let [failed, shared] = [true, false].map(|is_server_error| HandlerResult::Answered {
+        is_server_error,
+        is_shared: !is_server_error,
+    });
     for (status, changes, handler_result, arrival, plan) in [
         (&live, &none, HandlerResult::PLAIN, at(59), Plan::Nothing),
         (&live, &removal, shared, poll(1), Plan::Merge),
         (&live, &insert, failed, at(60), Plan::LookAgain),
         (&live, &none, shared, at(60), Plan::Nothing),
-        (&live, &insert, HandlerResult::Unanswered, at(60), Plan::Nothing),
-        (&Status::UNKNOWN, &removal, HandlerResult::PLAIN, at(1), Plan::Nothing),
-        (&ended(Revoked), &insert, HandlerResult::PLAIN, at(1), Plan::Start),
+        (
+            &live,
+            &insert,
+            HandlerResult::Unanswered,
+            at(60),
+            Plan::Nothing,
+        ),
+        (
+            &Status::UNKNOWN,
+            &removal,
+            HandlerResult::PLAIN,
+            at(1),
+            Plan::Nothing,
+        ),
+        (
+            &ended(Revoked),
+            &insert,
+            HandlerResult::PLAIN,
+            at(1),
+            Plan::Start,
+        ),
         (&ended(Revoked), &insert, failed, at(1), Plan::Withdraw),
-        (&ended(Revoked), &none, HandlerResult::PLAIN, poll(1), Plan::Nothing),
         (
             &ended(Revoked),
             &none,
             HandlerResult::PLAIN,
-            Arrival { is_background: true, ..at(1) },
+            poll(1),
             Plan::Nothing,
         ),
-        (&ended(LoggedOut), &none, HandlerResult::PLAIN, at(1), Plan::Nothing),
+        (
+            &ended(Revoked),
+            &none,
+            HandlerResult::PLAIN,
+            Arrival {
+                is_background: true,
+                ..at(1)
+            },
+            Plan::Nothing,
+        ),
+        (
+            &ended(LoggedOut),
+            &none,
+            HandlerResult::PLAIN,
+            at(1),
+            Plan::Nothing,
+        ),
     ] {
         assert_eq!(
-            commit::plan(status, changes, handler_result, &arrival, || arrival.now, &policy),
+            commit::plan(
+                status,
+                changes,
+                handler_result,
+                &arrival,
+                || arrival.now,
+                &policy
+            ),
             plan,
             "{status:?}"
         );
@@ -200,26 +330,42 @@ fn what_a_login_starts_with() {
     ] {
         assert_eq!(succession::carry(old, "ann"), carry);
         assert!(
-            succession::inheritance(old, first_click, "ann") == source.map(Record::data).unwrap_or_default()
+            succession::inheritance(old, first_click, "ann")
+                == source.map(Record::data).unwrap_or_default()
         );
     }
-    for (old, seconds, replaced, first_click) in
-        [(&bob, 0, Some(bob.id()), None), (&moved, 39, None, Some(ann.id())), (&moved, 40, None, None)]
-    {
+    for (old, seconds, replaced, first_click) in [
+        (&bob, 0, Some(bob.id()), None),
+        (&moved, 39, None, Some(ann.id())),
+        (&moved, 40, None, None),
+    ] {
         assert_eq!(
             succession::same_browser(Some(old), seconds * 1000),
-            SameBrowser { replaced, first_click, sole_successor: None }
+            SameBrowser {
+                replaced,
+                first_click,
+                sole_successor: None
+            }
         );
         assert_eq!(old.successor_to_log_out(seconds * 1000), first_click);
     }
     let day = std::time::Duration::from_secs(86_400);
     for (login, timeouts) in [
         (Login::new("ann"), Some((Some(300_000), Some(43_200_000)))),
-        (Login::new("ann").remember_for(day), Some((None, Some(86_400_000)))),
-        (Login::new("ann").idle_timeout(std::time::Duration::ZERO), None),
+        (
+            Login::new("ann").remember_for(day),
+            Some((None, Some(86_400_000))),
+        ),
+        (
+            Login::new("ann").idle_timeout(std::time::Duration::ZERO),
+            None,
+        ),
     ] {
         assert_eq!(
-            login.new_record(&Policy::default()).ok().map(|new| (new.idle_timeout, new.absolute_timeout)),
+            login
+                .new_record(&Policy::default())
+                .ok()
+                .map(|new| (new.idle_timeout, new.absolute_timeout)),
             timeouts
         );
     }
@@ -237,8 +383,16 @@ fn when_the_old_session_is_retired() {
         (&written, CarryOver::Data, 4, true, true),
         (&used.ended(Revoked, 0), CarryOver::Nothing, 4, false, false),
     ] {
-        assert_eq!(succession::catch_up(&new, old, carry).is_some(), catches_up, "{carry:?} {round}");
-        assert_eq!(succession::retire(old, &new, carry, round, 0).is_some(), retires, "{carry:?} {round}");
+        assert_eq!(
+            succession::catch_up(&new, old, carry).is_some(),
+            catches_up,
+            "{carry:?} {round}"
+        );
+        assert_eq!(
+            succession::retire(old, &new, carry, round, 0).is_some(),
+            retires,
+            "{carry:?} {round}"
+        );
     }
 }
 
@@ -250,15 +404,49 @@ fn who_gives_way_under_the_limit() {
     // With all three stored: whether a fourth is let in, whether the third backs out, and who is evicted.
     for (limit_policy, own, admits, backs_out, evicted) in [
         (EvictLeastActive, nobody, true, false, &all[..1]),
-        (EvictLeastActive, SameBrowser { first_click: second, ..nobody }, true, false, &all[1..2]),
-        (EvictLeastActive, SameBrowser { replaced: second, ..nobody }, true, false, &[]),
+        (
+            EvictLeastActive,
+            SameBrowser {
+                first_click: second,
+                ..nobody
+            },
+            true,
+            false,
+            &all[1..2],
+        ),
+        (
+            EvictLeastActive,
+            SameBrowser {
+                replaced: second,
+                ..nobody
+            },
+            true,
+            false,
+            &[],
+        ),
         (RefuseLogin, nobody, false, true, &[]),
-        (RefuseLogin, SameBrowser { first_click: second, ..nobody }, false, false, &all[1..2]),
+        (
+            RefuseLogin,
+            SameBrowser {
+                first_click: second,
+                ..nobody
+            },
+            false,
+            false,
+            &all[1..2],
+        ),
     ] {
-        let policy = Policy { max_sessions_per_user: Some(2), limit_policy, ..Policy::default() };
+        let policy = Policy {
+            max_sessions_per_user: Some(2),
+            limit_policy,
+            ..Policy::default()
+        };
         let counted = UserSessions::new(all.to_vec(), &all[2], own, 3_000, &policy);
         assert_eq!(
-            (counted.next_login_order(&policy).is_ok(), counted.must_back_out(&all[2], &policy)),
+            (
+                counted.next_login_order(&policy).is_ok(),
+                counted.must_back_out(&all[2], &policy)
+            ),
             (admits, backs_out)
         );
         assert_eq!(counted.surplus(&all[2], &policy), evicted);

@@ -39,12 +39,21 @@ impl Token {
         let mut raw = [0; 41];
         // The length comes first, since the decoder panics where its output would not fit.
         let text = Some(text).filter(|text| text.len() <= 52)?;
-        let generation = match URL_SAFE_NO_PAD.decode(text, raw.as_mut_slice().as_out()).ok()? {
+        let generation = match URL_SAFE_NO_PAD
+            .decode(text, raw.as_mut_slice().as_out())
+            .ok()?
+        {
             [VERSION_1, rest @ ..] if rest.len() == 32 => None,
-            [VERSION_2, rest @ ..] if rest.len() == 38 => Some(Generation::from_le_bytes(*raw.last_chunk()?)),
+            [VERSION_2, rest @ ..] if rest.len() == 38 => {
+                Some(Generation::from_le_bytes(*raw.last_chunk()?))
+            }
             _ => return None,
         };
-        Some(Self { family: *raw[1..].first_chunk()?, secret: *raw[17..].first_chunk()?, generation })
+        Some(Self {
+            family: *raw[1..].first_chunk()?,
+            secret: *raw[17..].first_chunk()?,
+            generation,
+        })
     }
 
     /// Only version 2 is ever issued.
@@ -58,7 +67,10 @@ impl Token {
         let input: [u8; 24] = concat([b"vigil id", &self.family]);
         SessionId::from_bytes(first_half(match slot {
             None => Sha256::digest(input).into(),
-            Some(slot) => Sha256::new_with_prefix(input).chain_update(slot).finalize().into(),
+            Some(slot) => Sha256::new_with_prefix(input)
+                .chain_update(slot)
+                .finalize()
+                .into(),
         }))
     }
 
@@ -70,20 +82,34 @@ impl Token {
     #[inline]
     pub(super) fn secret_hash(&self, realm: Realm) -> SecretHash {
         SecretHash(first_half(match self.generation {
-            None => Sha256::digest(concat::<3, 44>([b"vigil secret", &self.family, &self.secret])).into(),
+            None => Sha256::digest(concat::<3, 44>([
+                b"vigil secret",
+                &self.family,
+                &self.secret,
+            ]))
+            .into(),
             Some(_) => Sha256::digest(concat::<2, 55>([&self.bytes(), &realm.0])).into(),
         }))
     }
 
     /// A family's token of any generation. It is the same on every node, yet neither the store (no
     /// family) nor the holder of a token (no nonce) can compute it alone.
-    pub(super) fn of(family: [u8; 16], generation: Generation, nonce: &Nonce, realm: Realm) -> Self {
+    pub(super) fn of(
+        family: [u8; 16],
+        generation: Generation,
+        nonce: &Nonce,
+        realm: Realm,
+    ) -> Self {
         let mac = Hmac::<Sha256>::new_from_slice(&concat::<2, 32>([&family, nonce]))
             .expect("HMAC takes a key of any length")
             .chain_update(realm.0)
             .chain_update(&generation.to_le_bytes()[..6])
             .finalize();
-        Self { family, secret: first_half(mac.into_bytes().into()), generation: Some(generation) }
+        Self {
+            family,
+            secret: first_half(mac.into_bytes().into()),
+            generation: Some(generation),
+        }
     }
 
     pub(super) fn matches(&self, other: &Self) -> bool {
@@ -92,7 +118,12 @@ impl Token {
 
     #[inline]
     fn bytes(&self) -> [u8; 39] {
-        concat([&[VERSION_2], &self.family, &self.secret, &self.generation.unwrap_or(0).to_le_bytes()[..6]])
+        concat([
+            &[VERSION_2],
+            &self.family,
+            &self.secret,
+            &self.generation.unwrap_or(0).to_le_bytes()[..6],
+        ])
     }
 }
 
@@ -130,7 +161,9 @@ impl Tokens {
 
 impl SecretHash {
     pub(crate) fn matches(&self, other: &Self) -> bool {
-        u128::from_ne_bytes(self.0).ct_eq(&u128::from_ne_bytes(other.0)).into()
+        u128::from_ne_bytes(self.0)
+            .ct_eq(&u128::from_ne_bytes(other.0))
+            .into()
     }
 }
 

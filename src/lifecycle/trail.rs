@@ -26,7 +26,9 @@ pub(crate) fn moves(session: &Record) -> impl Iterator<Item = SessionId> {
 
 /// The other IDs under which this session may be live, if their user is the same.
 pub(crate) fn other_ids(session: &Record) -> impl Iterator<Item = SessionId> {
-    moves(session).chain(moved_to(session)).chain(session.predecessor())
+    moves(session)
+        .chain(moved_to(session))
+        .chain(session.predecessor())
 }
 
 /// The successor, if it is what ended the session.

@@ -18,8 +18,16 @@ pub(crate) fn are_of_same_client(one: &Record, other: &Record) -> bool {
 }
 
 /// `None` if its token has turned up after all.
-pub(crate) fn end_unless_presented(session: &Record, reason: EndReason, now: Millis) -> Option<Record> {
-    if was_presented(session) { None } else { session.end(reason, now) }
+pub(crate) fn end_unless_presented(
+    session: &Record,
+    reason: EndReason,
+    now: Millis,
+) -> Option<Record> {
+    if was_presented(session) {
+        None
+    } else {
+        session.end(reason, now)
+    }
 }
 
 #[inline]

@@ -26,7 +26,9 @@ pub(super) fn went_stale_within(
     now: Millis,
     grace: Millis,
 ) -> bool {
-    let rise = rises(session).iter().rfind(|rise| rise.from.get() <= generation);
+    let rise = rises(session)
+        .iter()
+        .rfind(|rise| rise.from.get() <= generation);
     rise.is_some_and(|rise| rise.age(now) <= grace)
 }
 
@@ -39,9 +41,19 @@ pub(super) fn note_rise(
 ) {
     let mut kept = Vec::new();
     if let Some(grace) = policy.upload_grace {
-        kept.extend(rises(session).iter().skip_while(|rise| rise.age(now) > grace));
-        if kept.last().is_none_or(|last: &Rise| last.age(now) > grace / RESOLUTION) {
-            kept.push(Rise { from: old_floor.into(), at: now.into() });
+        kept.extend(
+            rises(session)
+                .iter()
+                .skip_while(|rise| rise.age(now) > grace),
+        );
+        if kept
+            .last()
+            .is_none_or(|last: &Rise| last.age(now) > grace / RESOLUTION)
+        {
+            kept.push(Rise {
+                from: old_floor.into(),
+                at: now.into(),
+            });
         }
     }
     draft.set_extra(Extra::RISES, kept.as_bytes());

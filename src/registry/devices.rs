@@ -21,7 +21,10 @@ impl Sessions {
 
         // A double click's first session would pass for a stranger's.
         let is_leftover = |record: &Record| {
-            let mut presented = others.iter().filter(|other| unheld::was_presented(&other)).chain([own]);
+            let mut presented = others
+                .iter()
+                .filter(|other| unheld::was_presented(&other))
+                .chain([own]);
             !unheld::was_presented(&record)
                 && presented.any(|other| unheld::are_of_same_client(&other, record))
         };

@@ -44,21 +44,33 @@ impl SessionFilter {
 
     /// Keeps the sessions that have a user.
     pub fn signed_in(self) -> Self {
-        Self { signed_in: true, ..self }
+        Self {
+            signed_in: true,
+            ..self
+        }
     }
 
     /// Keeps the users whose ID starts with `prefix`, case included.
     pub fn user_prefix(self, prefix: impl Into<String>) -> Self {
-        Self { user_prefix: prefix.into(), ..self }
+        Self {
+            user_prefix: prefix.into(),
+            ..self
+        }
     }
 
     /// Keeps the sessions that started from `ip`.
     pub fn ip(self, ip: IpAddr) -> Self {
-        Self { ip: Some(ip.to_canonical()), ..self }
+        Self {
+            ip: Some(ip.to_canonical()),
+            ..self
+        }
     }
 
     pub(crate) fn query(&self, after: Option<&Cursor>) -> Query {
-        let mut query = Query { ip: self.ip, ..Query::user_prefix(&self.user_prefix) };
+        let mut query = Query {
+            ip: self.ip,
+            ..Query::user_prefix(&self.user_prefix)
+        };
         if self.signed_in {
             query.skip_to(b"", SessionId::MAX);
         }
@@ -84,7 +96,10 @@ impl SessionList {
         let has_more = sessions.len() > limit;
         sessions.truncate(limit);
         let last = sessions.last().filter(|_| has_more);
-        let next = last.map(|last| Cursor { user: last.user_id().unwrap_or_default().into(), id: last.id() });
+        let next = last.map(|last| Cursor {
+            user: last.user_id().unwrap_or_default().into(),
+            id: last.id(),
+        });
         Self { sessions, next }
     }
 }
@@ -92,13 +107,18 @@ impl SessionList {
 #[cfg(feature = "admin")]
 impl Cursor {
     pub(crate) fn at(record: &crate::store::Record) -> Self {
-        Self { user: record.user_id().unwrap_or_default().into(), id: record.id() }
+        Self {
+            user: record.user_id().unwrap_or_default().into(),
+            id: record.id(),
+        }
     }
 }
 
 impl fmt::Display for Cursor {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&URL_SAFE_NO_PAD.encode_to_string([self.id.as_bytes(), &self.user[..]].concat()))
+        f.write_str(
+            &URL_SAFE_NO_PAD.encode_to_string([self.id.as_bytes(), &self.user[..]].concat()),
+        )
     }
 }
 
@@ -107,8 +127,12 @@ impl FromStr for Cursor {
 
     fn from_str(text: &str) -> Result<Self, ParseError> {
         let bytes = URL_SAFE_NO_PAD.decode_to_vec(text).unwrap_or_default();
-        let (id, user) =
-            bytes.split_first_chunk().ok_or(ParseError { expected: "a cursor from an earlier page" })?;
-        Ok(Self { user: user.to_vec(), id: SessionId::from_bytes(*id) })
+        let (id, user) = bytes.split_first_chunk().ok_or(ParseError {
+            expected: "a cursor from an earlier page",
+        })?;
+        Ok(Self {
+            user: user.to_vec(),
+            id: SessionId::from_bytes(*id),
+        })
     }
 }

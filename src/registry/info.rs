@@ -102,11 +102,18 @@ impl SessionInfo {
     }
 
     pub(super) fn of_live(record: &Record, engine: &Engine) -> Option<Self> {
-        let (now, record) = (engine.now(), ceiling::applied(&record, &engine.config.policy));
+        let (now, record) = (
+            engine.now(),
+            ceiling::applied(&record, &engine.config.policy),
+        );
         let is_idle = now.saturating_sub(record.last_active()) >= engine.config.idle_status_after;
         (record.is_live(now) && record.is_session()).then(|| Self {
             record: Record::clone(&record),
-            status: if is_idle { SessionStatus::Idle } else { SessionStatus::Active },
+            status: if is_idle {
+                SessionStatus::Idle
+            } else {
+                SessionStatus::Active
+            },
             requests_in_flight: engine.in_flight.get(record.id()),
             needs_proof: engine.policy().needs_proof,
         })
@@ -134,5 +141,7 @@ impl SessionStatus {
 }
 
 pub(crate) fn system_time(at: Millis) -> SystemTime {
-    UNIX_EPOCH.checked_add(Duration::from_millis(at)).unwrap_or(UNIX_EPOCH)
+    UNIX_EPOCH
+        .checked_add(Duration::from_millis(at))
+        .unwrap_or(UNIX_EPOCH)
 }

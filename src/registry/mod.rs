@@ -68,22 +68,31 @@ impl Requester {
         match self {
             Self::App => Ok(None),
             Self::User(session) => Ok(Some(session)),
-            Self::Program => {
-                Err(Error::new(ErrorKind::NotSignedIn, "this needs a signed-in user, not an app password"))
-            }
+            Self::Program => Err(Error::new(
+                ErrorKind::NotSignedIn,
+                "this needs a signed-in user, not an app password",
+            )),
         }
     }
 }
 
 impl Sessions {
     pub(crate) fn new(engine: Arc<Engine>, requester: Requester, users: Users) -> Self {
-        Self { engine, requester, reach: Reach::Store, users }
+        Self {
+            engine,
+            requester,
+            reach: Reach::Store,
+            users,
+        }
     }
 
     /// The same handle for an end user's page, which finds and ends nothing of another realm.
     #[cfg(feature = "admin")]
     pub(crate) fn within_realm(self) -> Self {
-        Self { reach: Reach::Realm, ..self }
+        Self {
+            reach: Reach::Realm,
+            ..self
+        }
     }
 
     fn covers(&self, record: &Record) -> bool {
@@ -121,7 +130,10 @@ impl Sessions {
     /// When the store is unavailable.
     pub async fn list_user(&self, user_id: &str) -> Result<Vec<SessionInfo>, Error> {
         let records = open_records_of(&self.engine, user_id).await?;
-        let mut infos: Vec<_> = records.iter().filter_map(|record| self.info_of(record)).collect();
+        let mut infos: Vec<_> = records
+            .iter()
+            .filter_map(|record| self.info_of(record))
+            .collect();
         infos.sort_by_key(|info| std::cmp::Reverse(info.last_active()));
         Ok(infos)
     }
@@ -253,7 +265,11 @@ impl Sessions {
         to_completion(async move { set_role(&engine, &user, &role).await }).await
     }
 
-    async fn revoke_user_but(&self, user_id: &str, keep: Option<SessionId>) -> Result<usize, Error> {
+    async fn revoke_user_but(
+        &self,
+        user_id: &str,
+        keep: Option<SessionId>,
+    ) -> Result<usize, Error> {
         let (engine, user) = (self.engine.clone(), user_id.to_owned());
         let reach = self.reach;
         to_completion(async move { revoke_user(&engine, &user, keep, reach).await }).await

@@ -45,10 +45,16 @@ use crate::{Texts, http::nesting::session_in};
 pub async fn script(request: Request) -> Response {
     let (parts, _) = request.into_parts();
     let answer = match session_in(&parts.extensions) {
-        Ok(session) if parts.method == Method::HEAD => status::answer(session, &parts.headers).await,
+        Ok(session) if parts.method == Method::HEAD => {
+            status::answer(session, &parts.headers).await
+        }
         Ok(session) => {
             let source = source::file(session, &Texts::of(&parts.extensions));
-            Ok(([(header::CONTENT_TYPE, "text/javascript; charset=utf-8")], source).into_response())
+            Ok((
+                [(header::CONTENT_TYPE, "text/javascript; charset=utf-8")],
+                source,
+            )
+                .into_response())
         }
         Err(error) => Err(error),
     };

@@ -29,7 +29,11 @@ const TEXTS: [&str; 5] = ["direction", "time.days", "warning.", "cover.", "notic
 /// The script asks its own address, unless it is given an `endpoint`.
 pub(crate) fn settings(session: &Session, texts: &Texts, endpoint: Option<String>) -> Value {
     let (config, links) = (&session.0.engine.config, Links(session));
-    let usual_login = || endpoint.is_none().then(|| links.link(&links.public("/login"), []));
+    let usual_login = || {
+        endpoint
+            .is_none()
+            .then(|| links.link(&links.public("/login"), []))
+    };
     json!({
         "account": format!("{:?}", (config.cookie.base_name(), &config.cookie.path, session.slot())),
         "loginUrl": links.login(None, None).or_else(usual_login),
@@ -43,5 +47,8 @@ pub(crate) fn settings(session: &Session, texts: &Texts, endpoint: Option<String
 /// It is served in an outage too.
 pub(super) fn file(session: &Session, texts: &Texts) -> String {
     let marker = Value::from(session.0.engine.config.poll_header.as_str());
-    format!("{FUNCTION}({}, {{ {marker}: \"1\" }});\n", settings(session, texts, None))
+    format!(
+        "{FUNCTION}({}, {{ {marker}: \"1\" }});\n",
+        settings(session, texts, None)
+    )
 }

@@ -15,7 +15,9 @@ const MAX_SUCCESSORS: usize = 4;
 pub(super) async fn answer(session: &Session, headers: &HeaderMap) -> Result<Response, Error> {
     session.check()?;
     let Ok(record) = session.signed_in() else {
-        let ticket = headers.get("x-session-ticket").and_then(|ticket| Ticket::parse(ticket.as_bytes()));
+        let ticket = headers
+            .get("x-session-ticket")
+            .and_then(|ticket| Ticket::parse(ticket.as_bytes()));
         let reason = match (session.end_reason(), ticket) {
             (None, Some(ticket)) => reason_for(session, ticket).await?,
             (reason, _) => reason,
@@ -30,17 +32,29 @@ pub(super) async fn answer(session: &Session, headers: &HeaderMap) -> Result<Res
         "ticket": Ticket::of(&record).encode(),
     });
     // Hashed, since a user ID need not fit in a header.
-    let owner = URL_SAFE_NO_PAD.encode_to_string(Sha256::digest(record.user_id().unwrap_or_default()));
-    Ok([("x-session-owner", owner), ("x-session-status", status.to_string())].into_response())
+    let owner =
+        URL_SAFE_NO_PAD.encode_to_string(Sha256::digest(record.user_id().unwrap_or_default()));
+    Ok([
+        ("x-session-owner", owner),
+        ("x-session-status", status.to_string()),
+    ]
+    .into_response())
 }
 
 /// It goes on through other users' logins, since their logout too means that the page is to be gone.
 async fn reason_for(session: &Session, ticket: Ticket) -> Result<Option<EndReason>, Error> {
     let store = &session.0.engine.store;
-    let mut record = store.load(ticket.id()).await?.filter(|record| Ticket::of(record).matches(&ticket));
+    let mut record = store
+        .load(ticket.id())
+        .await?
+        .filter(|record| Ticket::of(record).matches(&ticket));
     for _ in 0..MAX_SUCCESSORS {
-        let replaced = record.as_ref().filter(|record| record.end_reason() == Some(EndReason::Replaced));
-        let Some(successor) = replaced.and_then(|record| record.successor_id()) else { break };
+        let replaced = record
+            .as_ref()
+            .filter(|record| record.end_reason() == Some(EndReason::Replaced));
+        let Some(successor) = replaced.and_then(|record| record.successor_id()) else {
+            break;
+        };
         record = store.load(successor).await?;
     }
     Ok(record.and_then(|record| record.end_reason()))

@@ -14,14 +14,21 @@ pub(super) struct Ticket([u8; 32]);
 
 impl Ticket {
     pub(super) fn of(session: &Record) -> Self {
-        let digest = Sha256::new_with_prefix("vigil ticket").chain_update(session.nonce()).finalize();
+        let digest = Sha256::new_with_prefix("vigil ticket")
+            .chain_update(session.nonce())
+            .finalize();
         let mut bytes: [u8; 32] = digest.into();
         bytes[..16].copy_from_slice(session.id().as_bytes());
         Self(bytes)
     }
 
     pub(super) fn parse(text: &[u8]) -> Option<Self> {
-        URL_SAFE_NO_PAD.decode_to_vec(text).ok()?.try_into().ok().map(Self)
+        URL_SAFE_NO_PAD
+            .decode_to_vec(text)
+            .ok()?
+            .try_into()
+            .ok()
+            .map(Self)
     }
 
     pub(super) fn encode(&self) -> String {

@@ -49,7 +49,9 @@ impl Session {
     /// Rotation and [`regenerate`](Self::regenerate) do not reset it.
     pub fn login_age(&self) -> Option<Duration> {
         let login = self.0.read().live()?.login_time()?;
-        Some(Duration::from_millis(self.0.engine.now().saturating_sub(login)))
+        Some(Duration::from_millis(
+            self.0.engine.now().saturating_sub(login),
+        ))
     }
 
     /// Why the presented cookie gave no session, or why the session ended during this request.
@@ -77,9 +79,16 @@ impl Session {
     pub fn expires_in(&self) -> Option<Duration> {
         let state = self.0.read();
         let record = state.live()?;
-        let retimed = retimed(record, &state.changes, &self.0.visit.arrival(), self.0.policy());
+        let retimed = retimed(
+            record,
+            &state.changes,
+            &self.0.visit.arrival(),
+            self.0.policy(),
+        );
         let expires_at = retimed.as_ref().unwrap_or(record).expires_at();
-        Some(Duration::from_millis(expires_at.saturating_sub(self.0.engine.now())))
+        Some(Duration::from_millis(
+            expires_at.saturating_sub(self.0.engine.now()),
+        ))
     }
 
     /// Gives this session its own idle timeout, until the next login. `None` turns it off. The call

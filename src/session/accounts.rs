@@ -71,12 +71,25 @@ impl Session {
             record: record.clone(),
             is_current: true,
         });
-        let others = self.0.visit.other_slots.iter().zip(checks).filter_map(|((slot, _), check)| {
-            let (_, record) = check.filter(|(check, _)| check.is_valid() && !state.withdraws(slot))?;
-            Some(Account { slot: slot.clone(), record, is_current: false })
-        });
-        let mut accounts: Vec<_> =
-            others.chain(own).filter(|account| account.record.user_id().is_some()).collect();
+        let others =
+            self.0
+                .visit
+                .other_slots
+                .iter()
+                .zip(checks)
+                .filter_map(|((slot, _), check)| {
+                    let (_, record) =
+                        check.filter(|(check, _)| check.is_valid() && !state.withdraws(slot))?;
+                    Some(Account {
+                        slot: slot.clone(),
+                        record,
+                        is_current: false,
+                    })
+                });
+        let mut accounts: Vec<_> = others
+            .chain(own)
+            .filter(|account| account.record.user_id().is_some())
+            .collect();
         accounts.sort_by(|a, b| a.slot.cmp(&b.slot));
         Ok(accounts)
     }

@@ -32,7 +32,11 @@ impl Session {
     ///
     /// Those of [`get`](Self::get) and [`insert`](Self::insert), and [`ErrorKind::Ended`]. After
     /// [`ErrorKind::Unavailable`], the change was applied once or not at all.
-    pub async fn update<T>(&self, key: &str, mut change: impl FnMut(Option<T>) -> T) -> Result<T, Error>
+    pub async fn update<T>(
+        &self,
+        key: &str,
+        mut change: impl FnMut(Option<T>) -> T,
+    ) -> Result<T, Error>
     where
         T: Serialize + DeserializeOwned,
     {
@@ -72,25 +76,43 @@ impl Session {
         scope.begin_call()?;
         let (live, buffered) = {
             let state = scope.state.lock();
-            (state.live().cloned(), state.changes.buffered(key).map(|value| value.map(<[u8]>::to_vec)))
+            (
+                state.live().cloned(),
+                state
+                    .changes
+                    .buffered(key)
+                    .map(|value| value.map(<[u8]>::to_vec)),
+            )
         };
         let mut apply = |stored: Data<'_>| {
             let old = stored.get(key);
             let (new, output) = edit(buffered.as_ref().map_or(old, Option::as_deref))?;
             let data = (new.as_deref() != old).then(|| stored.with(key, new.as_deref()));
-            data.as_ref().map_or(Ok(()), |data| check_size(stored, data.as_data(), scope.policy()))?;
+            data.as_ref().map_or(Ok(()), |data| {
+                check_size(stored, data.as_data(), scope.policy())
+            })?;
             Ok((data, output))
         };
 
         let output = if let Some(live) = live {
             let mut last = None;
             let rule = |record: &Record| {
-                let (data, _) =
-                    last.insert((!record.is_ended()).then(|| apply(record.data()))?).as_ref().ok()?;
+                let (data, _) = last
+                    .insert((!record.is_ended()).then(|| apply(record.data()))?)
+                    .as_ref()
+                    .ok()?;
                 let data = data.as_ref()?.as_data();
-                Some(record.with_data(record.version(), data.encoded_len(), |_, out| out.append(data)))
+                Some(
+                    record.with_data(record.version(), data.encoded_len(), |_, out| {
+                        out.append(data)
+                    }),
+                )
             };
-            let newest = scope.engine.modify(live, scope.engine.now(), Freshness::Fresh, rule).await?.record;
+            let newest = scope
+                .engine
+                .modify(live, scope.engine.now(), Freshness::Fresh, rule)
+                .await?
+                .record;
             let mut state = scope.state.lock();
             state.refresh(newest)?;
             last.unwrap_or_else(|| Err(state.ended_error()))?.1

@@ -26,12 +26,27 @@ pub(super) fn at_once(
     has_waited: bool,
 ) -> bool {
     // After a handler that did not wait the clock is not read: an offer can go with the next response.
-    let now = || if has_waited { scope.engine.now() } else { scope.visit.arrived };
+    let now = || {
+        if has_waited {
+            scope.engine.now()
+        } else {
+            scope.visit.arrived
+        }
+    };
     // Looking at the response is only worth it if the plainest one would leave work to do.
     let arrival = scope.visit.arrival();
-    match commit::plan(&state.status, &state.changes, HandlerResult::PLAIN, &arrival, now, scope.policy()) {
+    match commit::plan(
+        &state.status,
+        &state.changes,
+        HandlerResult::PLAIN,
+        &arrival,
+        now,
+        scope.policy(),
+    ) {
         Plan::Nothing => true,
-        Plan::Merge => plan(scope, state, handler_result()) == Plan::Merge && merge_at_once(scope, state),
+        Plan::Merge => {
+            plan(scope, state, handler_result()) == Plan::Merge && merge_at_once(scope, state)
+        }
         _ => false,
     }
 }
@@ -49,8 +64,15 @@ fn merge_at_once(scope: &RequestScope, state: &mut State) -> bool {
     let arrival = scope.visit.arrival();
     let now = engine.now();
     let own = state.changes.timeouts;
-    let token =
-        commit::token_to_give(record, verified, own, HandlerResult::PLAIN, &arrival, now, scope.policy());
+    let token = commit::token_to_give(
+        record,
+        verified,
+        own,
+        HandlerResult::PLAIN,
+        &arrival,
+        now,
+        scope.policy(),
+    );
     if !record.is_live(now) || token.is_some() {
         return false;
     }
@@ -78,7 +100,12 @@ pub(super) async fn run(
     } else {
         None
     };
-    let Work { plan, has_writes, held, changes } = take_work(scope, handler_result);
+    let Work {
+        plan,
+        has_writes,
+        held,
+        changes,
+    } = take_work(scope, handler_result);
     let result = match (plan, held) {
         (Plan::Start, _) => {
             let data = changes.apply(Data::default());
@@ -122,12 +149,22 @@ fn take_work(scope: &RequestScope, handler_result: HandlerResult) -> Work {
 fn plan(scope: &RequestScope, state: &State, handler_result: HandlerResult) -> Plan {
     let arrival = scope.visit.arrival();
     let now = || scope.engine.now();
-    commit::plan(&state.status, &state.changes, handler_result, &arrival, now, scope.policy())
+    commit::plan(
+        &state.status,
+        &state.changes,
+        handler_result,
+        &arrival,
+        now,
+        scope.policy(),
+    )
 }
 
 /// Withdraws the token of an ended session, if this response is the first to.
 async fn withdraw(scope: &RequestScope, ended: Record) -> Result<(), Error> {
-    let done = scope.engine.apply(ended, |ended, _| ended.withdrawn()).await?;
+    let done = scope
+        .engine
+        .apply(ended, |ended, _| ended.withdrawn())
+        .await?;
     scope.state.lock().token_change = done.is_written.then_some(TokenChange::Withdraw);
     Ok(())
 }
@@ -154,8 +191,15 @@ async fn update(
     {
         let own = changes.map(|changes| changes.timeouts).unwrap_or_default();
         let arrival = scope.visit.arrival();
-        let token =
-            commit::token_to_give(record, verified, own, handler_result, &arrival, now, scope.policy());
+        let token = commit::token_to_give(
+            record,
+            verified,
+            own,
+            handler_result,
+            &arrival,
+            now,
+            scope.policy(),
+        );
         state.token_change = token.map(TokenChange::Give);
     }
     Ok(())
@@ -174,12 +218,19 @@ pub(crate) async fn merge(
         refusal = merged.as_ref().err().cloned();
         merged.ok()?
     };
-    let newest = scope.engine.modify(known, now, Freshness::Fresh, rule).await?.record;
+    let newest = scope
+        .engine
+        .modify(known, now, Freshness::Fresh, rule)
+        .await?
+        .record;
     scope.state.lock().refresh(newest)?;
     refusal.map_or(Ok(()), Err)
 }
 
 pub(super) fn report_discarded(scope: &RequestScope) {
     let record = scope.state.lock().status.held().cloned();
-    scope.engine.config.emit(Event::new(EventKind::WriteDiscarded, record.as_ref()));
+    scope
+        .engine
+        .config
+        .emit(Event::new(EventKind::WriteDiscarded, record.as_ref()));
 }

@@ -27,7 +27,11 @@ impl Session {
     pub fn get<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>, Error> {
         let state = self.0.read();
         state.status.check()?;
-        state.changes.get(state.stored(), key).map(|value| decode(key, value)).transpose()
+        state
+            .changes
+            .get(state.stored(), key)
+            .map(|value| decode(key, value))
+            .transpose()
     }
 
     /// Sets `key` to `value`, as JSON. To change a value that parallel requests also change, use
@@ -79,13 +83,21 @@ impl Session {
     pub fn keys(&self) -> Vec<String> {
         let state = self.0.read();
         let data = state.changes.apply(state.stored());
-        data.as_data().entries().map(|(key, _)| String::from_utf8_lossy(key).into_owned()).collect()
+        data.as_data()
+            .entries()
+            .map(|(key, _)| String::from_utf8_lossy(key).into_owned())
+            .collect()
     }
 
     /// The number of keys.
     pub fn len(&self) -> usize {
         let state = self.0.read();
-        state.changes.apply(state.stored()).as_data().entries().count()
+        state
+            .changes
+            .apply(state.stored())
+            .as_data()
+            .entries()
+            .count()
     }
 
     /// Whether there are no keys.

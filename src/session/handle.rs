@@ -53,7 +53,10 @@ impl Session {
     #[cfg(feature = "axum")]
     pub(crate) fn peek_signed_in(&self) -> Option<crate::SessionId> {
         let state = self.0.state.lock();
-        state.live().filter(|record| record.user_id().is_some()).map(Record::id)
+        state
+            .live()
+            .filter(|record| record.user_id().is_some())
+            .map(Record::id)
     }
 
     pub(crate) fn users(&self) -> Users {
@@ -82,7 +85,13 @@ impl Session {
 
 impl fmt::Debug for Session {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let id = self.0.state.try_lock().and_then(|state| state.live().map(Record::id));
-        f.debug_struct("Session").field("id", &id).finish_non_exhaustive()
+        let id = self
+            .0
+            .state
+            .try_lock()
+            .and_then(|state| state.live().map(Record::id));
+        f.debug_struct("Session")
+            .field("id", &id)
+            .finish_non_exhaustive()
     }
 }

@@ -76,7 +76,8 @@ impl Session {
             let arrival = scope.visit.arrival();
             let wanted = || scope.check_wanted();
             let begun =
-                engine::login::begin(engine, session, precondition, former, &arrival, &wanted).await?;
+                engine::login::begin(engine, session, precondition, former, &arrival, &wanted)
+                    .await?;
             self.follow_afresh(begun).await?;
             scope.state.lock().note_login(login);
             features::after_login(engine, former, precondition).await;

@@ -27,7 +27,8 @@ impl Session {
     /// [`ErrorKind::Unavailable`] the session may still be live, and
     /// the cookie stays so that the user can try again.
     pub async fn logout(&self) -> Result<(), Error> {
-        self.complete(async |session| session.sign_out().await).await
+        self.complete(async |session| session.sign_out().await)
+            .await
     }
 
     pub(super) async fn sign_out(&self) -> Result<(), Error> {
@@ -35,7 +36,11 @@ impl Session {
         if let Some(held) = held {
             logout::log_out(&self.0.engine, held.clone(), self.0.visit.arrived).await?;
             features::after_logout(&self.0.engine, &held).await;
-            let _ = self.0.engine.apply(held, |record, _| record.withdrawn()).await;
+            let _ = self
+                .0
+                .engine
+                .apply(held, |record, _| record.withdrawn())
+                .await;
         }
         self.0.state.lock().log_out();
         Ok(())

@@ -22,7 +22,10 @@ impl Session {
         let others = &self.0.visit.other_slots;
         if others.len() >= self.0.policy().max_accounts {
             let found = self.check_other_slots().await?;
-            let checks: Vec<_> = found.into_iter().map(|found| found.map(|(check, _)| check)).collect();
+            let checks: Vec<_> = found
+                .into_iter()
+                .map(|found| found.map(|(check, _)| check))
+                .collect();
             for at in admission::dead_slots(&checks, self.0.policy())? {
                 self.0.state.lock().withdraw(&others[at].0);
             }
@@ -32,14 +35,18 @@ impl Session {
 
     /// What the tokens of each of the other slots are worth. The list ends early where made-up tokens have
     /// used up their allowance of store calls, which no browser's own do.
-    pub(super) async fn check_other_slots(&self) -> Result<Vec<Option<(TokenCheck, Record)>>, Error> {
+    pub(super) async fn check_other_slots(
+        &self,
+    ) -> Result<Vec<Option<(TokenCheck, Record)>>, Error> {
         let mut allowance = self.0.policy().max_accounts.max(LEAST_ALLOWANCE);
         let mut slots = self.0.visit.other_slots.iter();
         let mut checks = Vec::new();
         loop {
             let mut lookups = Vec::new();
             while let Some((slot, tokens)) = slots.as_slice().first() {
-                let Some(rest) = allowance.checked_sub(tokens.as_slice().len()) else { break };
+                let Some(rest) = allowance.checked_sub(tokens.as_slice().len()) else {
+                    break;
+                };
                 allowance = rest;
                 lookups.push(self.check_slot(slot.as_deref(), tokens.as_slice()));
                 slots.next();
@@ -50,8 +57,13 @@ impl Session {
             let found = try_join_all(lookups).await?;
             // A slot with a genuine token costs nothing, however many tokens it has.
             let looked_up = &self.0.visit.other_slots[checks.len()..];
-            let genuine = looked_up.iter().zip(&found).filter(|(_, check)| check.is_some());
-            allowance += genuine.map(|((_, tokens), _)| tokens.as_slice().len()).sum::<usize>();
+            let genuine = looked_up
+                .iter()
+                .zip(&found)
+                .filter(|(_, check)| check.is_some());
+            allowance += genuine
+                .map(|((_, tokens), _)| tokens.as_slice().len())
+                .sum::<usize>();
             checks.extend(found);
         }
     }
@@ -61,7 +73,10 @@ impl Session {
         slot: Option<&str>,
         tokens: &[Token],
     ) -> Result<Option<(TokenCheck, Record)>, Error> {
-        let arrival = Arrival { slot, ..self.0.visit.arrival() };
+        let arrival = Arrival {
+            slot,
+            ..self.0.visit.arrival()
+        };
         let best = best_token(&self.0.engine, tokens, None, &arrival).await?;
         Ok(best.map(|(check, record, _)| (check, record)))
     }

@@ -54,8 +54,17 @@ impl Session {
     /// # }
     /// ```
     pub fn count_progress<B: Body>(&self, body: B, at_most: Duration) -> ProgressBody<B> {
-        let until = if self.is_poll() { 0 } else { self.0.engine.now().saturating_add(millis(at_most)) };
-        ProgressBody { body, session: self.clone(), counts: 0..until, write: None }
+        let until = if self.is_poll() {
+            0
+        } else {
+            self.0.engine.now().saturating_add(millis(at_most))
+        };
+        ProgressBody {
+            body,
+            session: self.clone(),
+            counts: 0..until,
+            write: None,
+        }
     }
 }
 
@@ -76,12 +85,19 @@ impl<B: Body> Body for ProgressBody<B> {
             *this.write = None;
         }
         let frame = ready!(this.body.poll_frame(cx));
-        let has_data = frame.iter().flatten().any(|frame| frame.data_ref().is_some_and(Buf::has_remaining));
-        if has_data && this.counts.contains(&this.session.0.engine.now()) && this.session.is_activity_due() {
+        let has_data = frame
+            .iter()
+            .flatten()
+            .any(|frame| frame.data_ref().is_some_and(Buf::has_remaining));
+        if has_data
+            && this.counts.contains(&this.session.0.engine.now())
+            && this.session.is_activity_due()
+        {
             let session = this.session.clone();
             // It goes on by itself if the reader stops at this piece.
-            *this.write =
-                Some(Box::pin(to_completion(async move { session.record_activity().await.is_ok() })));
+            *this.write = Some(Box::pin(to_completion(async move {
+                session.record_activity().await.is_ok()
+            })));
         }
         Poll::Ready(frame)
     }

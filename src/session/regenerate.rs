@@ -25,7 +25,8 @@ impl Session {
     /// [`ErrorKind::Ended`] and [`ErrorKind::ResponseSent`]. After [`ErrorKind::Unavailable`] the
     /// browser has the old session or the new one.
     pub async fn regenerate(&self) -> Result<(), Error> {
-        self.complete(async |session| session.move_to_new_id().await).await
+        self.complete(async |session| session.move_to_new_id().await)
+            .await
     }
 
     /// Notes that the user has just proved who they are, for [`RecentLogin`](crate::RecentLogin), and
@@ -44,8 +45,12 @@ impl Session {
     ///
     /// [`ErrorKind::NotSignedIn`], and those of [`regenerate`](Self::regenerate).
     pub async fn confirm_login(&self) -> Result<(), Error> {
-        self.complete(async |session| session.promote(EventKind::LoginConfirmed, login::confirmed).await)
-            .await
+        self.complete(async |session| {
+            session
+                .promote(EventKind::LoginConfirmed, login::confirmed)
+                .await
+        })
+        .await
     }
 
     /// Gives this session another [role](crate::Login::role), under a new ID. An empty one is none. For all
@@ -65,7 +70,11 @@ impl Session {
         let role = role.into();
         check_role(&role)?;
         self.complete(async move |session| {
-            session.promote(EventKind::RoleChanged, |record, _| login::with_role(&record, &role)).await
+            session
+                .promote(EventKind::RoleChanged, |record, _| {
+                    login::with_role(&record, &role)
+                })
+                .await
         })
         .await
     }
@@ -93,7 +102,10 @@ impl Session {
         let moved = self.0.state.lock().live_or_ended()?;
         let done = self.0.engine.apply(moved, rule).await?;
         if done.is_written {
-            self.0.engine.config.emit(Event::new(kind, done.record.as_ref()));
+            self.0
+                .engine
+                .config
+                .emit(Event::new(kind, done.record.as_ref()));
         }
         self.0.state.lock().refresh(done.record)
     }
@@ -101,7 +113,9 @@ impl Session {
     /// Takes up the new token first, so that the browser gets it even if the rest fails.
     pub(super) async fn follow(&self, begun: Move) -> Result<(), Error> {
         self.0.state.lock().adopt(begun.new.clone(), begun.token);
-        let newest = begun.finish(&self.0.engine, &self.0.visit.arrival()).await?;
+        let newest = begun
+            .finish(&self.0.engine, &self.0.visit.arrival())
+            .await?;
         self.0.state.lock().refresh(newest)
     }
 }

@@ -53,9 +53,16 @@ impl RequestSession {
     /// `status` is what is known before any token is looked at.
     #[inline]
     pub(crate) fn new(engine: Arc<Engine>, visit: Visit, status: Status) -> Self {
-        let scope =
-            RequestScope { engine, visit, state: State::new(status).into(), calls: Default::default() };
-        Self { session: Session(Arc::new(scope)), is_finished: false }
+        let scope = RequestScope {
+            engine,
+            visit,
+            state: State::new(status).into(),
+            calls: Default::default(),
+        };
+        Self {
+            session: Session(Arc::new(scope)),
+            is_finished: false,
+        }
     }
 
     /// Finds out what the tokens are worth. Returns what has to be awaited for that, if anything.
@@ -114,7 +121,11 @@ impl RequestSession {
         if !is_calling && commit::at_once(scope, &mut state, &handler_result, has_waited) {
             return None;
         }
-        Some(Box::pin(commit::run(self.session.clone(), handler_result(), is_calling)))
+        Some(Box::pin(commit::run(
+            self.session.clone(),
+            handler_result(),
+            is_calling,
+        )))
     }
 
     /// Call it only if the outcome will reach the client. `None` if the session took no part.
@@ -123,7 +134,12 @@ impl RequestSession {
         if mem::replace(&mut self.is_finished, true) {
             return None;
         }
-        let RequestScope { engine, visit, state, .. } = &*self.session.0;
+        let RequestScope {
+            engine,
+            visit,
+            state,
+            ..
+        } = &*self.session.0;
         let mut state = state.lock();
         end_request(engine, &mut state);
         let mut token_changes = mem::take(&mut state.others);
@@ -131,13 +147,16 @@ impl RequestSession {
             token_changes.push((visit.slot.clone(), token_change));
         }
         let side_cookies = mem::take(&mut state.side_cookies);
-        let persistent = state.live().filter(|record| record.is_persistent() && state.token_change.is_some());
+        let persistent = state
+            .live()
+            .filter(|record| record.is_persistent() && state.token_change.is_some());
         let poll = match state.live() {
             _ if !visit.is_poll => None,
             Some(record) => Some(Ok(record.expires_at().saturating_sub(engine.now()))),
             None => state.end_reason.map(Err),
         };
-        let had_session = matches!(state.presented, Presented::Session(_)) || state.live().is_some();
+        let had_session =
+            matches!(state.presented, Presented::Session(_)) || state.live().is_some();
         Some(Outcome {
             token_changes,
             side_cookies,
@@ -183,7 +202,11 @@ impl Drop for RequestSession {
 /// The most that a handle which outlives the handler may yet look at. A streamed body can do that
 /// after the headers have left, when it is too late to keep the response from caches.
 fn within_reach(visit: &Visit) -> Dependence {
-    if visit.has_other_credentials() { Dependence::OtherAccounts } else { Dependence::ThisSlot }
+    if visit.has_other_credentials() {
+        Dependence::OtherAccounts
+    } else {
+        Dependence::ThisSlot
+    }
 }
 
 #[inline]

@@ -36,7 +36,11 @@ impl RequestScope {
     pub(crate) fn write(&self) -> Result<MutexGuard<'_, State>, Error> {
         let state = self.read();
         state.status.check()?;
-        if state.phase >= Phase::Committing { Err(too_late()) } else { Ok(state) }
+        if state.phase >= Phase::Committing {
+            Err(too_late())
+        } else {
+            Ok(state)
+        }
     }
 
     pub(crate) fn begin_call(&self) -> Result<(), Error> {
@@ -46,7 +50,11 @@ impl RequestScope {
 
     /// Fails once no token can reach the client any more.
     pub(crate) fn check_wanted(&self) -> Result<(), Error> {
-        if self.state.lock().phase == Phase::Over { Err(too_late()) } else { Ok(()) }
+        if self.state.lock().phase == Phase::Over {
+            Err(too_late())
+        } else {
+            Ok(())
+        }
     }
 }
 

@@ -20,8 +20,14 @@ impl Session {
         };
         if let Some(ended) = ended {
             // No later response may withdraw the new token, and no login may have just replaced the old.
-            let newest =
-                engine.modify(ended.clone(), engine.now(), Freshness::Fresh, Record::withdrawn).await?;
+            let newest = engine
+                .modify(
+                    ended.clone(),
+                    engine.now(),
+                    Freshness::Fresh,
+                    Record::withdrawn,
+                )
+                .await?;
             let ended = newest.record.unwrap_or(ended);
             if ended.recent_successor(arrival.now).is_some() {
                 return self.0.state.lock().refresh(Some(ended));
@@ -31,7 +37,9 @@ impl Session {
         let new = NewRecord::anonymous(data, own, engine.policy());
         let (record, token) = new.into_session(&arrival, engine.now(), engine.policy());
         engine.store.create(&record).await?;
-        engine.config.emit(Event::new(EventKind::Created, Some(&record)));
+        engine
+            .config
+            .emit(Event::new(EventKind::Created, Some(&record)));
         self.0.state.lock().adopt(record, token);
         Ok(())
     }

@@ -98,7 +98,8 @@ impl State {
 
     /// The session that this request has started, whose token waits for the response.
     pub(crate) fn unsent(&self) -> Option<&Record> {
-        self.live().filter(|record| self.presented != Presented::Session(record.id()))
+        self.live()
+            .filter(|record| self.presented != Presented::Session(record.id()))
     }
 
     pub(crate) fn stored(&self) -> Data<'_> {
@@ -143,7 +144,11 @@ impl State {
         }
         // A cross-site POST comes without the token, and must not be able to withdraw it.
         self.token_change = (self.presented != Presented::Nothing).then_some(TokenChange::Withdraw);
-        self.status = self.status.former().cloned().map_or(Status::Vacant(None), Status::LoggedOut);
+        self.status = self
+            .status
+            .former()
+            .cloned()
+            .map_or(Status::Vacant(None), Status::LoggedOut);
         self.changes = Changes::default();
     }
 
@@ -158,6 +163,9 @@ impl State {
     }
 
     pub(crate) fn ended_error(&self) -> Error {
-        Error::with_reason(ErrorKind::Ended, self.end_reason.unwrap_or(EndReason::Unknown))
+        Error::with_reason(
+            ErrorKind::Ended,
+            self.end_reason.unwrap_or(EndReason::Unknown),
+        )
     }
 }

@@ -27,7 +27,10 @@ impl Session {
         let engine = self.0.engine.clone();
         let start = {
             let state = self.0.read();
-            state.live().cloned().ok_or(state.end_reason.unwrap_or(EndReason::Unknown))
+            state
+                .live()
+                .cloned()
+                .ok_or(state.end_reason.unwrap_or(EndReason::Unknown))
         };
         async move {
             let interval = engine.config.end_check_interval;
@@ -41,7 +44,9 @@ impl Session {
                 match engine.current(record.id()).await {
                     Ok(Some(newest)) if !newest.is_ended() => record = newest,
                     Ok(ended) => {
-                        return ended.and_then(|ended| ended.end_reason()).unwrap_or(EndReason::Unknown);
+                        return ended
+                            .and_then(|ended| ended.end_reason())
+                            .unwrap_or(EndReason::Unknown);
                     }
                     Err(_) if engine.now() >= record.expires_at().saturating_add(interval) => {
                         return record.timeout_reason();
@@ -82,8 +87,12 @@ impl Session {
             state.live_or_ended()?
         };
         let (id, path) = (known.id(), self.0.visit.path());
-        let newest =
-            engine.apply(known, |record, now| record.active_at(now, path, self.0.policy())).await?.record;
+        let newest = engine
+            .apply(known, |record, now| {
+                record.active_at(now, path, self.0.policy())
+            })
+            .await?
+            .record;
         let mut state = self.0.state.lock();
         // This call takes no turn among the awaited ones, so a login may have come in between.
         match state.live() {

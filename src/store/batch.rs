@@ -37,7 +37,12 @@ pub(super) struct Write {
 
 impl Write {
     pub(super) fn new(old: &Record, new: &Record, now: u64, is_repeatable: bool) -> Self {
-        Self { old: old.clone(), new: new.clone(), now, is_repeatable }
+        Self {
+            old: old.clone(),
+            new: new.clone(),
+            now,
+            is_repeatable,
+        }
     }
 }
 
@@ -45,7 +50,10 @@ pub(super) trait Sink: Send + Sync + 'static {
     type Answer: Send;
 
     /// One answer for each write, in order. Several writes may be to one record.
-    fn send(&self, writes: &[Write]) -> impl Future<Output = Result<Vec<Self::Answer>, StoreError>> + Send;
+    fn send(
+        &self,
+        writes: &[Write],
+    ) -> impl Future<Output = Result<Vec<Self::Answer>, StoreError>> + Send;
 }
 
 pub(super) struct Batcher<S: Sink> {
@@ -72,12 +80,25 @@ struct Batch<A> {
 
 impl<S: Sink> Batcher<S> {
     pub(super) fn new(sink: S, at_once: usize) -> Self {
-        let outlet = Outlet { sink, places: Semaphore::new(at_once), at_once, is_quiet: true.into() };
-        Self { outlet: outlet.into(), open: Mutex::default() }
+        let outlet = Outlet {
+            sink,
+            places: Semaphore::new(at_once),
+            at_once,
+            is_quiet: true.into(),
+        };
+        Self {
+            outlet: outlet.into(),
+            open: Mutex::default(),
+        }
     }
 
     pub(super) async fn write(&self, write: Write) -> Result<S::Answer, StoreError> {
-        let Outlet { sink, places, at_once, is_quiet } = &*self.outlet;
+        let Outlet {
+            sink,
+            places,
+            at_once,
+            is_quiet,
+        } = &*self.outlet;
         if is_quiet.load(Relaxed)
             && places.available_permits() == *at_once
             && let Ok(_place) = places.try_acquire()
@@ -95,7 +116,11 @@ impl<S: Sink> Batcher<S> {
     fn join(&self, entry: Entry<S::Answer>) -> Option<Arc<Batch<S::Answer>>> {
         let mut open = self.open.lock();
         if let Some(batch) = open.upgrade()
-            && let Some(entries) = batch.entries.lock().as_mut().filter(|entries| entries.len() < MOST_WRITES)
+            && let Some(entries) = batch
+                .entries
+                .lock()
+                .as_mut()
+                .filter(|entries| entries.len() < MOST_WRITES)
         {
             entries.push(entry);
             if entries.len() == ENOUGH {
@@ -103,7 +128,10 @@ impl<S: Sink> Batcher<S> {
             }
             return None;
         }
-        let batch = Arc::new(Batch { entries: Some(vec![entry]).into(), has_enough: Notify::new() });
+        let batch = Arc::new(Batch {
+            entries: Some(vec![entry]).into(),
+            has_enough: Notify::new(),
+        });
         *open = Arc::downgrade(&batch);
         Some(batch)
     }
@@ -119,9 +147,19 @@ fn no_answer() -> StoreError {
 
 async fn run<S: Sink>(outlet: Arc<Outlet<S>>, batch: Arc<Batch<S::Answer>>) {
     let _place = outlet.places.acquire().await;
-    select(pin!(batch.has_enough.notified()), pin!(tokio::task::yield_now())).await;
+    select(
+        pin!(batch.has_enough.notified()),
+        pin!(tokio::task::yield_now()),
+    )
+    .await;
     // A write that its caller has given up on must not be applied long afterwards.
-    let entries = batch.entries.lock().take().into_iter().flatten().filter(|(_, reply)| !reply.is_closed());
+    let entries = batch
+        .entries
+        .lock()
+        .take()
+        .into_iter()
+        .flatten()
+        .filter(|(_, reply)| !reply.is_closed());
     let (writes, mut replies): (Vec<_>, Vec<_>) = entries.unzip();
     outlet.is_quiet.store(writes.len() <= 1, Relaxed);
     if writes.is_empty() {
@@ -138,11 +176,12 @@ async fn run<S: Sink>(outlet: Arc<Outlet<S>>, batch: Arc<Batch<S::Answer>>) {
         Either::Right(_) => return,
     };
     match result {
-        Ok(answers) => {
-            replies.into_iter().zip(answers).for_each(|(reply, answer)| drop(reply.send(Ok(answer))))
-        }
-        Err(error) => replies
+        Ok(answers) => replies
             .into_iter()
-            .for_each(|reply| drop(reply.send(Err(StoreError::new(error.kind(), error.to_string()))))),
+            .zip(answers)
+            .for_each(|(reply, answer)| drop(reply.send(Ok(answer)))),
+        Err(error) => replies.into_iter().for_each(|reply| {
+            drop(reply.send(Err(StoreError::new(error.kind(), error.to_string()))))
+        }),
     }
 }

@@ -31,10 +31,17 @@ pub trait SessionStore: Send + Sync + 'static {
     /// Stores the record, unless its ID is taken. Returns whether it was stored.
     ///
     /// [`list`](Self::list) must find the record as soon as [`load`](Self::load) does.
-    fn create(&self, record: &Record, now: u64) -> impl Future<Output = Result<bool, StoreError>> + Send;
+    fn create(
+        &self,
+        record: &Record,
+        now: u64,
+    ) -> impl Future<Output = Result<bool, StoreError>> + Send;
 
     /// The newest version of the record, open or ended.
-    fn load(&self, id: SessionId) -> impl Future<Output = Result<Option<Record>, StoreError>> + Send;
+    fn load(
+        &self,
+        id: SessionId,
+    ) -> impl Future<Output = Result<Option<Record>, StoreError>> + Send;
 
     /// Stores `new` if the stored record has the version of `old`, and returns whether it did. It
     /// never creates a record.
@@ -80,7 +87,11 @@ pub trait SessionStore: Send + Sync + 'static {
     /// not empty. That is how the layer keeps app passwords and the like out of its counts of sessions.
     ///
     /// The default lists them.
-    fn count_prefix(&self, prefix: &str, now: u64) -> impl Future<Output = Result<u64, StoreError>> + Send {
+    fn count_prefix(
+        &self,
+        prefix: &str,
+        now: u64,
+    ) -> impl Future<Output = Result<u64, StoreError>> + Send {
         async move {
             let (mut query, mut count) = (Query::user_prefix(prefix).with_limit(1_000), 0);
             loop {
@@ -96,7 +107,10 @@ pub trait SessionStore: Send + Sync + 'static {
     /// The numbers of sessions, for a page that should not wait: [`count`](Self::count), without the user
     /// IDs that start with `"\u{10ffff}vigil:"`. Where counting would take long, return
     /// [`SessionCounts::estimated`]. The default counts.
-    fn estimate_count(&self, now: u64) -> impl Future<Output = Result<SessionCounts, StoreError>> + Send {
+    fn estimate_count(
+        &self,
+        now: u64,
+    ) -> impl Future<Output = Result<SessionCounts, StoreError>> + Send {
         count_sessions(self, now)
     }
 
@@ -110,7 +124,11 @@ pub trait SessionStore: Send + Sync + 'static {
 
     /// Deletes up to `limit` records with `purge_at <= now`, and returns how many. A store whose
     /// keys expire by themselves returns 0.
-    fn purge(&self, now: u64, limit: usize) -> impl Future<Output = Result<usize, StoreError>> + Send;
+    fn purge(
+        &self,
+        now: u64,
+        limit: usize,
+    ) -> impl Future<Output = Result<usize, StoreError>> + Send;
 
     /// A likely cause, for the error of a call that has just passed the layer's time limit. The
     /// default knows none.

@@ -11,12 +11,20 @@ pub struct SessionCounts {
 impl SessionCounts {
     /// For a store to report its counts.
     pub fn new(signed_in: u64, anonymous: u64) -> Self {
-        Self { signed_in, anonymous, is_estimate: false }
+        Self {
+            signed_in,
+            anonymous,
+            is_estimate: false,
+        }
     }
 
     /// For a store to report counts that it has worked out from a sample.
     pub fn estimated(signed_in: u64, anonymous: u64) -> Self {
-        Self { signed_in, anonymous, is_estimate: true }
+        Self {
+            signed_in,
+            anonymous,
+            is_estimate: true,
+        }
     }
 
     /// Whether the numbers come from a sample. Those of [`Sessions::count`](crate::Sessions::count) never do.
@@ -35,7 +43,10 @@ impl SessionCounts {
     }
 
     pub(super) fn without_signed_in(self, count: u64) -> Self {
-        Self { signed_in: self.signed_in.saturating_sub(count), ..self }
+        Self {
+            signed_in: self.signed_in.saturating_sub(count),
+            ..self
+        }
     }
 
     /// Both together.

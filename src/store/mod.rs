@@ -43,7 +43,12 @@ impl<S: SessionStore> SessionStore for Arc<S> {
 }
 
 /// Decodes a record for a list, where one damaged record must not hide the others.
-#[cfg(any(feature = "sqlite", feature = "mysql", feature = "postgres", feature = "redis"))]
+#[cfg(any(
+    feature = "sqlite",
+    feature = "mysql",
+    feature = "postgres",
+    feature = "redis"
+))]
 fn decode_listed(id: SessionId, bytes: &[u8]) -> Result<Option<Record>, StoreError> {
     match Record::from_bytes(bytes) {
         Err(error) if error.kind() == StoreErrorKind::Corrupt => {

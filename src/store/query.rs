@@ -48,7 +48,10 @@ impl Query {
     }
 
     pub(crate) fn with_limit(self, limit: usize) -> Self {
-        Self { limit: limit.min(self.limit), ..self }
+        Self {
+            limit: limit.min(self.limit),
+            ..self
+        }
     }
 
     /// Moves the start forward, never back.
@@ -65,13 +68,23 @@ impl Query {
 
     /// Moves on past a `page` that the query has given, and returns whether another may follow.
     pub(crate) fn turn_page(&mut self, page: &[super::Record]) -> bool {
-        page.last().filter(|_| page.len() >= self.limit).inspect(|last| self.skip_past(last)).is_some()
+        page.last()
+            .filter(|_| page.len() >= self.limit)
+            .inspect(|last| self.skip_past(last))
+            .is_some()
     }
 
     /// The user, if the range can hold no other.
-    #[cfg(any(feature = "sqlite", feature = "mysql", feature = "postgres", feature = "redis"))]
+    #[cfg(any(
+        feature = "sqlite",
+        feature = "mysql",
+        feature = "postgres",
+        feature = "redis"
+    ))]
     pub(crate) fn only_user(&self) -> Option<&[u8]> {
-        self.users_below.strip_suffix(&[0]).filter(|user| *user == self.after.0)
+        self.users_below
+            .strip_suffix(&[0])
+            .filter(|user| *user == self.after.0)
     }
 
     fn up_to(user: &str, next_byte: u8) -> Self {

@@ -18,7 +18,11 @@ pub(super) struct Watch<'a, T> {
 
 impl<'a, T> Watch<'a, T> {
     pub(super) fn new(subject: &'a mut T, react: fn(&mut T)) -> Self {
-        Self { subject, since: Some(Instant::now()), react }
+        Self {
+            subject,
+            since: Some(Instant::now()),
+            react,
+        }
     }
 
     pub(super) fn answered(mut self) {
@@ -28,7 +32,10 @@ impl<'a, T> Watch<'a, T> {
 
 impl<T> Drop for Watch<'_, T> {
     fn drop(&mut self) {
-        if self.since.is_some_and(|since| since.elapsed() >= SUSPICIOUS) {
+        if self
+            .since
+            .is_some_and(|since| since.elapsed() >= SUSPICIOUS)
+        {
             (self.react)(self.subject);
         }
     }

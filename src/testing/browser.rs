@@ -50,7 +50,11 @@ impl TestBrowser {
                 Response::from_parts(parts, String::from_utf8_lossy(&body).into_owned())
             })
         };
-        Self { app: Arc::new(call), jar: Arc::default(), token_header: None }
+        Self {
+            app: Arc::new(call),
+            jar: Arc::default(),
+            token_header: None,
+        }
     }
 
     /// A browser in which `user_id` is signed in, with no need for the app's login route.
@@ -63,7 +67,10 @@ impl TestBrowser {
             + 'static,
         B: http_body::Body<Data: Send, Error: fmt::Debug> + Send,
     {
-        Self { jar: log_in(layer, Login::new(user_id)).await.jar, ..Self::new(app) }
+        Self {
+            jar: log_in(layer, Login::new(user_id)).await.jar,
+            ..Self::new(app)
+        }
     }
 
     /// A client that carries its token in the layer's [`token_header`](crate::SessionLayerBuilder::token_header),
@@ -77,24 +84,43 @@ impl TestBrowser {
     pub fn with_token_header(self, name: &str) -> Self {
         let name = HeaderName::try_from(name).expect("a header's name");
         let token = self.jar.lock().values().next().cloned();
-        let jar = Arc::new(Mutex::new(token.map(|token| (name.to_string(), token)).into_iter().collect()));
-        Self { app: self.app, jar, token_header: Some(name) }
+        let jar = Arc::new(Mutex::new(
+            token
+                .map(|token| (name.to_string(), token))
+                .into_iter()
+                .collect(),
+        ));
+        Self {
+            app: self.app,
+            jar,
+            token_header: Some(name),
+        }
     }
 
     /// Sends a `GET`.
     pub async fn get(&self, uri: &str) -> Response<String> {
-        self.send(Request::get(uri).body("").expect("a valid URI")).await
+        self.send(Request::get(uri).body("").expect("a valid URI"))
+            .await
     }
 
     /// Sends a `GET` with the default poll header.
     pub async fn poll(&self, uri: &str) -> Response<String> {
-        self.send(Request::get(uri).header("x-session-poll", "1").body("").expect("a valid URI")).await
+        self.send(
+            Request::get(uri)
+                .header("x-session-poll", "1")
+                .body("")
+                .expect("a valid URI"),
+        )
+        .await
     }
 
     /// Sends a `POST` with a form.
     pub async fn post(&self, uri: &str, form: &[(&str, &str)]) -> Response<String> {
-        let body = form_urlencoded::Serializer::new(String::new()).extend_pairs(form).finish();
-        let request = Request::post(uri).header(header::CONTENT_TYPE, "application/x-www-form-urlencoded");
+        let body = form_urlencoded::Serializer::new(String::new())
+            .extend_pairs(form)
+            .finish();
+        let request =
+            Request::post(uri).header(header::CONTENT_TYPE, "application/x-www-form-urlencoded");
         self.send(request.body(body).expect("a valid URI")).await
     }
 
@@ -102,24 +128,34 @@ impl TestBrowser {
     pub async fn send(&self, request: Request<impl Into<Bytes>>) -> Response<String> {
         let mut request = request.map(Into::<Bytes>::into);
         if let len @ 1.. = request.body().len() {
-            request.headers_mut().entry(header::CONTENT_LENGTH).or_insert(len.into());
+            request
+                .headers_mut()
+                .entry(header::CONTENT_LENGTH)
+                .or_insert(len.into());
         }
         if let Some(name) = &self.token_header {
-            request.headers_mut().entry(name).or_insert(HeaderValue::from_static(""));
+            request
+                .headers_mut()
+                .entry(name)
+                .or_insert(HeaderValue::from_static(""));
             for name in with_trust_header(name) {
                 if let Some(token) = self.cookie(name.as_str()) {
-                    request.headers_mut().insert(name, token.try_into().expect("a token that fits a header"));
+                    request
+                        .headers_mut()
+                        .insert(name, token.try_into().expect("a token that fits a header"));
                 }
             }
         } else if let Some(cookies) = self.cookie_header() {
             request.headers_mut().append(header::COOKIE, cookies);
         }
-        request.extensions_mut().get_or_insert(SocketAddr::from(([127, 0, 0, 1], 0)));
+        request
+            .extensions_mut()
+            .get_or_insert(SocketAddr::from(([127, 0, 0, 1], 0)));
         let response = (self.app)(request.map(Full::new)).await;
         match &self.token_header {
-            Some(name) => {
-                with_trust_header(name).iter().for_each(|name| self.keep_token(name, response.headers()))
-            }
+            Some(name) => with_trust_header(name)
+                .iter()
+                .for_each(|name| self.keep_token(name, response.headers())),
             None => self.keep_cookies(response.headers()),
         }
         response
@@ -138,17 +174,29 @@ impl TestBrowser {
     /// Another browser, with a copy of this one's cookies.
     #[must_use]
     pub fn fork(&self) -> Self {
-        Self { jar: Arc::new(Mutex::new(self.jar.lock().clone())), ..self.clone() }
+        Self {
+            jar: Arc::new(Mutex::new(self.jar.lock().clone())),
+            ..self.clone()
+        }
     }
 
     fn cookie_header(&self) -> Option<HeaderValue> {
-        let pairs: Vec<_> = self.jar.lock().iter().map(|(name, value)| format!("{name}={value}")).collect();
-        (!pairs.is_empty())
-            .then(|| HeaderValue::from_bytes(pairs.join("; ").as_bytes()).expect("cookies that fit a header"))
+        let pairs: Vec<_> = self
+            .jar
+            .lock()
+            .iter()
+            .map(|(name, value)| format!("{name}={value}"))
+            .collect();
+        (!pairs.is_empty()).then(|| {
+            HeaderValue::from_bytes(pairs.join("; ").as_bytes()).expect("cookies that fit a header")
+        })
     }
 
     fn keep_token(&self, name: &HeaderName, headers: &HeaderMap) {
-        match headers.get(name).map(|token| String::from_utf8_lossy(token.as_bytes())) {
+        match headers
+            .get(name)
+            .map(|token| String::from_utf8_lossy(token.as_bytes()))
+        {
             Some(token) if token.is_empty() => drop(self.jar.lock().remove(name.as_str())),
             Some(token) => self.set_cookie(name.as_str(), &token),
             None => {}
@@ -156,8 +204,10 @@ impl TestBrowser {
     }
 
     fn keep_cookies(&self, headers: &HeaderMap) {
-        let fields =
-            headers.get_all(header::SET_COOKIE).iter().map(|field| String::from_utf8_lossy(field.as_bytes()));
+        let fields = headers
+            .get_all(header::SET_COOKIE)
+            .iter()
+            .map(|field| String::from_utf8_lossy(field.as_bytes()));
         for cookie in fields.filter_map(|field| Cookie::parse(field).ok()) {
             if cookie.max_age().is_some_and(|age| !age.is_positive()) {
                 self.jar.lock().remove(cookie.name());
@@ -170,12 +220,19 @@ impl TestBrowser {
 
 /// The token's header, and that of the trust.
 fn with_trust_header(name: &HeaderName) -> [HeaderName; 2] {
-    [name.clone(), format!("{name}-{TRUST}").try_into().expect("a header's name")]
+    [
+        name.clone(),
+        format!("{name}-{TRUST}")
+            .try_into()
+            .expect("a header's name"),
+    ]
 }
 
 impl fmt::Debug for TestBrowser {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("TestBrowser").field("cookies", &self.jar.lock().keys()).finish_non_exhaustive()
+        f.debug_struct("TestBrowser")
+            .field("cookies", &self.jar.lock().keys())
+            .finish_non_exhaustive()
     }
 }
 
@@ -194,14 +251,20 @@ impl fmt::Debug for TestBrowser {
 ///
 /// If the login fails.
 pub async fn login_cookie(layer: &SessionLayer, login: Login) -> HeaderValue {
-    log_in(layer, login).await.cookie_header().expect("a login sets a cookie")
+    log_in(layer, login)
+        .await
+        .cookie_header()
+        .expect("a login sets a cookie")
 }
 
 async fn log_in(layer: &SessionLayer, login: Login) -> TestBrowser {
     let handler = service_fn(move |request: Request<Full<Bytes>>| {
         let login = login.clone();
         async move {
-            let session = request.extensions().get::<Session>().expect("the layer adds a session");
+            let session = request
+                .extensions()
+                .get::<Session>()
+                .expect("the layer adds a session");
             if request.method() == http::Method::POST {
                 session.login_with(login).await.expect("the login failed");
             }

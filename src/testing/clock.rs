@@ -28,7 +28,9 @@ impl ManualClock {
     /// Moves the clock forward.
     pub fn advance(&self, by: Duration) {
         let by = by.as_micros().try_into().unwrap_or(u64::MAX);
-        let _ = self.elapsed_micros.fetch_update(SeqCst, SeqCst, |elapsed| Some(elapsed.saturating_add(by)));
+        let _ = self
+            .elapsed_micros
+            .fetch_update(SeqCst, SeqCst, |elapsed| Some(elapsed.saturating_add(by)));
     }
 }
 

@@ -15,18 +15,30 @@ pub(super) const TEXTS: &[(&str, &str)] = &[
     ("warning.title", "Your session is about to end"),
     ("warning.idle", "You will be signed out in {time}."),
     ("warning.stay", "Stay signed in"),
-    ("warning.limit", "This session has reached its time limit and ends in {time}."),
+    (
+        "warning.limit",
+        "This session has reached its time limit and ends in {time}.",
+    ),
     ("warning.close", "Close"),
     ("cover.title", "You have been signed out"),
     ("cover.plain", "Sign in again to go on."),
-    ("cover.kept", "What you entered is still here. Sign in as the same user within an hour to get it back."),
-    ("cover.uploading", "This page stays open until its upload is over."),
+    (
+        "cover.kept",
+        "What you entered is still here. Sign in as the same user within an hour to get it back.",
+    ),
+    (
+        "cover.uploading",
+        "This page stays open until its upload is over.",
+    ),
     ("cover.sign_in", "Sign in again"),
     ("cover.discard", "Discard my input"),
     // Every page
     ("page.home", "← Back to the app"),
     ("page.viewer", "Signed in as {user}"),
-    ("page.stale", "This page has been open for a while, and is hidden."),
+    (
+        "page.stale",
+        "This page has been open for a while, and is hidden.",
+    ),
     ("page.reload", "Load it again"),
     ("page.back", "Back to the list"),
     ("page.ended_none", "Nothing was left to end."),
@@ -36,15 +48,30 @@ pub(super) const TEXTS: &[(&str, &str)] = &[
     ("error.forbidden", "Forbidden"),
     ("error.not_found", "Not Found"),
     ("error.conflict", "Conflict"),
-    ("error.no_credential", "That does not exist. It may have been revoked already."),
+    (
+        "error.no_credential",
+        "That does not exist. It may have been revoked already.",
+    ),
     ("error.not_admin", "This page is for administrators."),
     ("error.no_page", "There is no such page in the list."),
-    ("error.no_session", "You have no such session. It may have ended already."),
+    (
+        "error.no_session",
+        "You have no such session. It may have ended already.",
+    ),
     ("error.none_ticked", "Tick at least one session first."),
-    ("error.unavailable", "This is not available just now. Try again shortly."),
+    (
+        "error.unavailable",
+        "This is not available just now. Try again shortly.",
+    ),
     ("error.sign_in", "Sign in again to go on."),
-    ("error.too_many", "You are signed in too many times. Sign out somewhere, and then go back."),
-    ("error.unclear", "The address does not say clearly which sessions to end."),
+    (
+        "error.too_many",
+        "You are signed in too many times. Sign out somewhere, and then go back.",
+    ),
+    (
+        "error.unclear",
+        "The address does not say clearly which sessions to end.",
+    ),
     // A session
     ("session.anonymous", "Anonymous"),
     ("session.device", "{browser} on {system}"),
@@ -108,9 +135,18 @@ pub(super) const TEXTS: &[(&str, &str)] = &[
     ("confirm.sessions", "End these sessions?"),
     ("confirm.user", "End all sessions of {user}?"),
     ("confirm.everyone", "End everyone’s sessions?"),
-    ("confirm.effect.one", "This ends {count} session at once, and drops what is stored in it."),
-    ("confirm.effect", "This ends {count} sessions at once, and drops what is stored in them."),
-    ("confirm.effect_all", "This ends all sessions at once, and drops what is stored in them."),
+    (
+        "confirm.effect.one",
+        "This ends {count} session at once, and drops what is stored in it.",
+    ),
+    (
+        "confirm.effect",
+        "This ends {count} sessions at once, and drops what is stored in them.",
+    ),
+    (
+        "confirm.effect_all",
+        "This ends all sessions at once, and drops what is stored in them.",
+    ),
     ("confirm.own", "You will be signed out here too."),
     ("confirm.more", "and {count} more"),
     ("confirm.end.one", "End {count} session"),
@@ -136,8 +172,14 @@ pub(super) const TEXTS: &[(&str, &str)] = &[
     ("passwords.unlimited", "No limit"),
     ("passwords.scopes", "Permissions"),
     ("passwords.create", "Create"),
-    ("passwords.incomplete", "Give it a name, and tick what it may do."),
-    ("passwords.too_many", "You have as many app passwords as are allowed. Revoke one first."),
+    (
+        "passwords.incomplete",
+        "Give it a name, and tick what it may do.",
+    ),
+    (
+        "passwords.too_many",
+        "You have as many app passwords as are allowed. Revoke one first.",
+    ),
     (
         "passwords.sent_before",
         "An app password is shown only once, and no second one was made. If you have not copied it, revoke it and create another.",
@@ -146,20 +188,32 @@ pub(super) const TEXTS: &[(&str, &str)] = &[
     ("passwords.once", "Copy it now. It will not be shown again."),
     ("passwords.copy", "Copy"),
     ("passwords.copied", "Copied"),
-    ("passwords.confirm", "Revoke the app password {name} of {user}?"),
+    (
+        "passwords.confirm",
+        "Revoke the app password {name} of {user}?",
+    ),
     (
         "passwords.effect",
         "The program that uses it stops working at once. Sessions and other app passwords stay.",
     ),
     ("confirm.passwords_stay", "App passwords keep working."),
-    ("confirm.passwords_end", "This user’s app passwords end too."),
-    ("confirm.passwords_end_all", "Everyone’s app passwords end too."),
+    (
+        "confirm.passwords_end",
+        "This user’s app passwords end too.",
+    ),
+    (
+        "confirm.passwords_end_all",
+        "Everyone’s app passwords end too.",
+    ),
     ("confirm.revoke", "Revoke"),
     ("confirm.revoke_label", "Revoke {name}"),
     ("done.revoked", "It has been revoked."),
     // Login approval
     ("notice.title", "A sign-in is waiting"),
-    ("notice.text", "Someone is signing in to your account in a new browser."),
+    (
+        "notice.text",
+        "Someone is signing in to your account in a new browser.",
+    ),
     ("notice.review", "Review"),
     ("waiting.title", "Confirm this sign-in"),
     (
@@ -178,7 +232,10 @@ pub(super) const TEXTS: &[(&str, &str)] = &[
     ("approved.title", "This sign-in is approved"),
     ("approved.intro", "You can go on now."),
     ("denied.title", "This sign-in was denied"),
-    ("denied.intro", "It was refused on another device, or the code was wrong three times."),
+    (
+        "denied.intro",
+        "It was refused on another device, or the code was wrong three times.",
+    ),
     ("expired.title", "This sign-in has expired"),
     ("expired.intro", "It was not confirmed in time."),
     ("approve.title", "Waiting for your approval"),
@@ -186,12 +243,18 @@ pub(super) const TEXTS: &[(&str, &str)] = &[
         "approve.intro",
         "Someone has given your password in a new browser. If that is you, type the code that it shows.",
     ),
-    ("approve.warning", "Never type a code that someone else has given you."),
+    (
+        "approve.warning",
+        "Never type a code that someone else has given you.",
+    ),
     ("approve.code", "Code"),
     ("approve.yes", "Approve"),
     ("approve.no", "This was not me"),
     ("done.approved", "The sign-in is approved."),
-    ("done.denied", "The sign-in is denied. Someone knows your password, so change it now."),
+    (
+        "done.denied",
+        "The sign-in is denied. Someone knows your password, so change it now.",
+    ),
     (
         "done.wrong_code",
         "That is not the code. It has six digits, and the third wrong one denies the sign-in.",
@@ -201,8 +264,17 @@ pub(super) const TEXTS: &[(&str, &str)] = &[
         "That sign-in is no longer waiting. It was answered, has expired, or got three wrong codes.",
     ),
     ("trusted.title", "Trusted browsers"),
-    ("trusted.intro", "In these, your password is enough to sign in."),
+    (
+        "trusted.intro",
+        "In these, your password is enough to sign in.",
+    ),
     ("trusted.confirm", "Stop trusting {device}?"),
-    ("trusted.effect", "Its next sign-in will need your approval. If it is signed in now, it stays so."),
-    ("confirm.trust_ends", "Trusted browsers will need approval again."),
+    (
+        "trusted.effect",
+        "Its next sign-in will need your approval. If it is signed in now, it stays so.",
+    ),
+    (
+        "confirm.trust_ends",
+        "Trusted browsers will need approval again.",
+    ),
 ];

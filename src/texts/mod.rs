@@ -23,7 +23,10 @@ static ENGLISH: LazyLock<Table> = LazyLock::new(|| {
     let mut table = Table::new();
     for (key, text) in english::TEXTS {
         let (key, category) = split(key);
-        table.entry(key).or_default().insert(category, (*text).into());
+        table
+            .entry(key)
+            .or_default()
+            .insert(category, (*text).into());
     }
     table
 });
@@ -79,7 +82,8 @@ impl Texts {
         let mut table = Table::new();
         for (name, text) in entries {
             let (name, text) = (name.as_ref(), text.into());
-            let refuse = |problem: &str| Err(ConfigError::new(format!("the text {name:?} {problem}")));
+            let refuse =
+                |problem: &str| Err(ConfigError::new(format!("the text {name:?} {problem}")));
             let (key, category) = split(name);
             let Some((key, english)) = ENGLISH.get_key_value(key) else {
                 return refuse("does not exist; the documentation of `Texts` lists the keys");
@@ -89,16 +93,24 @@ impl Texts {
                 return refuse("has no count, and so no plural forms");
             }
             if let Some(unknown) = placeholders(&text).find(|name| !has(name)) {
-                return refuse(&format!("has no `{{{unknown}}}`; in English it is {:?}", english["other"]));
+                return refuse(&format!(
+                    "has no `{{{unknown}}}`; in English it is {:?}",
+                    english["other"]
+                ));
             }
-            if table.entry(key).or_default().insert(category, text).is_some() {
+            if table
+                .entry(key)
+                .or_default()
+                .insert(category, text)
+                .is_some()
+            {
                 return refuse("is given twice");
             }
         }
         match table.iter().find(|(_, forms)| !forms.contains_key("other")) {
-            Some((key, _)) => {
-                Err(ConfigError::new(format!("the plural forms of {key:?} need that plain key too")))
-            }
+            Some((key, _)) => Err(ConfigError::new(format!(
+                "the plural forms of {key:?} need that plain key too"
+            ))),
             None => Ok(Self(Arc::new((lang.into(), table)))),
         }
     }
@@ -111,11 +123,17 @@ impl Texts {
     /// # Ok::<(), tower_vigil::ConfigError>(())
     /// ```
     pub fn missing(&self) -> impl Iterator<Item = &'static str> {
-        ENGLISH.keys().copied().filter(|key| !self.0.1.contains_key(key))
+        ENGLISH
+            .keys()
+            .copied()
+            .filter(|key| !self.0.1.contains_key(key))
     }
 
     pub(crate) fn of(extensions: &http::Extensions) -> Self {
-        extensions.get().cloned().unwrap_or_else(|| Self(Arc::new(("en".into(), Table::new()))))
+        extensions
+            .get()
+            .cloned()
+            .unwrap_or_else(|| Self(Arc::new(("en".into(), Table::new()))))
     }
 
     pub(crate) fn lang(&self) -> &str {
@@ -124,33 +142,54 @@ impl Texts {
 
     /// The texts whose keys have one of these starts. The browser has the plural rules.
     pub(crate) fn for_script(&self, starts: &[&str]) -> Value {
-        let keys = ENGLISH.keys().filter(|key| starts.iter().any(|start| key.starts_with(start)));
+        let keys = ENGLISH
+            .keys()
+            .filter(|key| starts.iter().any(|start| key.starts_with(start)));
         let entry = |(lang, forms)| json!({ "lang": lang, "forms": forms });
-        keys.filter_map(|key| Some((*key, entry(self.forms(key)?)))).collect()
+        keys.filter_map(|key| Some((*key, entry(self.forms(key)?))))
+            .collect()
     }
 
     /// With the language whose plural rules apply.
     fn forms(&self, key: &str) -> Option<(&str, &BTreeMap<&'static str, String>)> {
-        self.0.1.get(key).map(|own| (self.lang(), own)).or_else(|| Some(("en", ENGLISH.get(key)?)))
+        self.0
+            .1
+            .get(key)
+            .map(|own| (self.lang(), own))
+            .or_else(|| Some(("en", ENGLISH.get(key)?)))
     }
 }
 
 /// A key and its plural category.
 fn split(name: &str) -> (&str, &'static str) {
-    let known = |(key, last)| Some((key, CATEGORIES.into_iter().find(|category| *category == last)?));
-    name.rsplit_once('.').and_then(known).unwrap_or((name, "other"))
+    let known = |(key, last)| {
+        Some((
+            key,
+            CATEGORIES.into_iter().find(|category| *category == last)?,
+        ))
+    };
+    name.rsplit_once('.')
+        .and_then(known)
+        .unwrap_or((name, "other"))
 }
 
 fn placeholders(text: &str) -> impl Iterator<Item = &str> {
-    text.split('{').skip(1).filter_map(|rest| Some(rest.split_once('}')?.0))
+    text.split('{')
+        .skip(1)
+        .filter_map(|rest| Some(rest.split_once('}')?.0))
 }
 
 /// A language, then perhaps a script and a region. Browsers throw at a malformed tag.
 fn is_language_tag(tag: &str) -> bool {
-    let is_word = |part: &&str, len| part.len() == len && part.bytes().all(|b| b.is_ascii_alphabetic());
+    let is_word =
+        |part: &&str, len| part.len() == len && part.bytes().all(|b| b.is_ascii_alphabetic());
     let mut parts = tag.split('-').peekable();
-    let has_language = parts.next_if(|part| is_word(part, 2) || is_word(part, 3)).is_some();
+    let has_language = parts
+        .next_if(|part| is_word(part, 2) || is_word(part, 3))
+        .is_some();
     parts.next_if(|part| is_word(part, 4));
-    parts.next_if(|part| is_word(part, 2) || part.len() == 3 && part.bytes().all(|b| b.is_ascii_digit()));
+    parts.next_if(|part| {
+        is_word(part, 2) || part.len() == 3 && part.bytes().all(|b| b.is_ascii_digit())
+    });
     has_language && parts.next().is_none()
 }

@@ -6,7 +6,11 @@ use tower_vigil::AccountSelector;
 use crate::support::*;
 
 async fn by_query(max_accounts: usize) -> World {
-    World::with(|b| b.account_selector(AccountSelector::query("account")).max_accounts(max_accounts)).await
+    World::with(|b| {
+        b.account_selector(AccountSelector::query("account"))
+            .max_accounts(max_accounts)
+    })
+    .await
 }
 
 fn slot(name: &str) -> Builder {
@@ -21,7 +25,10 @@ async fn login(browser: &Browser, request: Builder, user: &str) -> Result<(), Er
 }
 
 async fn user(browser: &Browser, request: Builder) -> Option<String> {
-    browser.begin_with(request.header("x-session-poll", "1")).await.user_id()
+    browser
+        .begin_with(request.header("x-session-poll", "1"))
+        .await
+        .user_id()
 }
 
 #[tokio::test]
@@ -31,18 +38,35 @@ async fn every_kind_of_selector_picks_its_slots_cookie() {
         |request: &axum::http::request::Parts| Some(request.uri.host()?.split('.').next()?.into());
     let cases: [(AccountSelector, Select); 5] = [
         (AccountSelector::query("account"), slot),
-        (AccountSelector::header("x-account"), |name| get("/").header("x-account", name)),
-        (AccountSelector::path_segment("/u"), |name| get(&format!("/u/{name}/inbox"))),
-        (AccountSelector::cookie("tab"), |name| get("/").header("cookie", format!("tab={name}"))),
-        (AccountSelector::custom(subdomain), |name| get(&format!("http://{name}.app.test/"))),
+        (AccountSelector::header("x-account"), |name| {
+            get("/").header("x-account", name)
+        }),
+        (AccountSelector::path_segment("/u"), |name| {
+            get(&format!("/u/{name}/inbox"))
+        }),
+        (AccountSelector::cookie("tab"), |name| {
+            get("/").header("cookie", format!("tab={name}"))
+        }),
+        (AccountSelector::custom(subdomain), |name| {
+            get(&format!("http://{name}.app.test/"))
+        }),
     ];
     for (selector, request) in cases {
-        let browser = World::with(|b| b.account_selector(selector.clone())).await.signed_in("plain").await;
+        let browser = World::with(|b| b.account_selector(selector.clone()))
+            .await
+            .signed_in("plain")
+            .await;
         login(&browser, request("work"), "ann").await.unwrap();
         login(&browser, request("home"), "bob").await.unwrap();
         assert!(browser.0.cookie("__Host-session_work").is_some());
-        assert_eq!(user(&browser, request("work")).await.as_deref(), Some("ann"));
-        assert_eq!(user(&browser, request("home")).await.as_deref(), Some("bob"));
+        assert_eq!(
+            user(&browser, request("work")).await.as_deref(),
+            Some("ann")
+        );
+        assert_eq!(
+            user(&browser, request("home")).await.as_deref(),
+            Some("bob")
+        );
         assert_eq!(user(&browser, request("other")).await, None);
         assert_eq!(user(&browser, get("/")).await.as_deref(), Some("plain"));
         assert_eq!(browser.visit(request("a~b")).await.status(), 400);
@@ -52,10 +76,21 @@ async fn every_kind_of_selector_picks_its_slots_cookie() {
 #[tokio::test]
 async fn a_bad_or_ambiguous_slot_name_is_a_400() {
     let browser = by_query(8).await.browser();
-    for name in ["", "a%3Bb", "a%20b", "%C3%A9", "a%0D%0A", &"a".repeat(33), "a&account=b"] {
+    for name in [
+        "",
+        "a%3Bb",
+        "a%20b",
+        "%C3%A9",
+        "a%0D%0A",
+        &"a".repeat(33),
+        "a&account=b",
+    ] {
         assert_eq!(browser.visit(slot(name)).await.status(), 400, "{name}");
     }
-    assert_eq!(browser.visit(slot(&"aZ0_-".repeat(7)[..32])).await.status(), 200);
+    assert_eq!(
+        browser.visit(slot(&"aZ0_-".repeat(7)[..32])).await.status(),
+        200
+    );
 }
 
 #[tokio::test]
@@ -69,17 +104,30 @@ async fn each_slot_has_its_own_data_timeout_and_rotation() {
     let handler = browser.begin_with(slot("work")).await;
     assert!(handler.is_empty());
     assert_eq!(handler.accounts().await.unwrap().len(), 2);
-    assert!(handler.finish().await.set_cookie().unwrap().starts_with("__Host-session_work="));
+    assert!(
+        handler
+            .finish()
+            .await
+            .set_cookie()
+            .unwrap()
+            .starts_with("__Host-session_work=")
+    );
     assert_eq!(browser.token(), plain);
     world.wait(MS);
-    assert_eq!(browser.reason().await, Some(EndReason::IdleTimeout), "listing the account did not extend it");
+    assert_eq!(
+        browser.reason().await,
+        Some(EndReason::IdleTimeout),
+        "listing the account did not extend it"
+    );
     assert!(user(&browser, slot("work")).await.is_some());
 }
 
 #[tokio::test]
 async fn a_token_is_worth_nothing_under_another_slots_name() {
     let browser = by_query(8).await.signed_in("ann").await;
-    browser.0.set_cookie("__Host-session_work", &browser.token().unwrap());
+    browser
+        .0
+        .set_cookie("__Host-session_work", &browser.token().unwrap());
     assert_eq!(user(&browser, slot("work")).await, None);
 }
 
@@ -95,13 +143,26 @@ async fn a_switcher_lists_the_signed_in_accounts_and_can_sign_out_of_all() {
 
     let handler = browser.begin_with(slot("work")).await;
     let accounts = handler.accounts().await.unwrap();
-    let listed: Vec<_> =
-        accounts.iter().map(|account| (account.slot(), account.user_id(), account.is_current())).collect();
-    assert_eq!(listed, [(None, "plain", false), (Some("home"), "home", false), (Some("work"), "work", true)]);
+    let listed: Vec<_> = accounts
+        .iter()
+        .map(|account| (account.slot(), account.user_id(), account.is_current()))
+        .collect();
+    assert_eq!(
+        listed,
+        [
+            (None, "plain", false),
+            (Some("home"), "home", false),
+            (Some("work"), "work", true)
+        ]
+    );
     handler.logout_all().await.unwrap();
     assert!(handler.accounts().await.unwrap().is_empty());
     handler.finish().await;
-    assert_eq!(format!("{:?}", browser.0), format!("{:?}", world.browser().0), "no cookie is left");
+    assert_eq!(
+        format!("{:?}", browser.0),
+        format!("{:?}", world.browser().0),
+        "no cookie is left"
+    );
     assert_eq!(world.sessions().count().await.unwrap().total(), 1);
     assert!(elsewhere.is_signed_in().await);
 }
@@ -112,7 +173,10 @@ async fn live_slots_are_capped_and_dead_ones_make_room() {
     let browser = world.browser();
     login(&browser, slot("a"), "ann").await.unwrap();
     login(&browser, slot("b"), "bob").await.unwrap();
-    assert_eq!(login(&browser, slot("c"), "cy").await, Err(ErrorKind::TooManyAccounts));
+    assert_eq!(
+        login(&browser, slot("c"), "cy").await,
+        Err(ErrorKind::TooManyAccounts)
+    );
     assert_eq!(browser.write("anonymous", 1).await.status(), 409);
     login(&browser, slot("b"), "bob").await.unwrap();
 
@@ -124,7 +188,15 @@ async fn live_slots_are_capped_and_dead_ones_make_room() {
 #[tokio::test]
 async fn a_flood_of_slot_cookies_costs_a_bounded_number_of_store_calls() {
     let world = World::probed(|b| b.account_selector(AccountSelector::query("account"))).await;
-    let header: String = (0..5_000).map(|n| format!("{COOKIE}_{n}=AQ{n:042}; ")).collect();
-    world.browser().begin_with(get("/").header("cookie", header)).await.accounts().await.unwrap();
+    let header: String = (0..5_000)
+        .map(|n| format!("{COOKIE}_{n}=AQ{n:042}; "))
+        .collect();
+    world
+        .browser()
+        .begin_with(get("/").header("cookie", header))
+        .await
+        .accounts()
+        .await
+        .unwrap();
     assert_eq!(world.probe.calls().len(), 8);
 }

@@ -42,12 +42,19 @@ async fn live(world: &World) -> u64 {
 
 /// The attribute value that starts with `start`.
 pub fn url(page: &Response<String>, start: &str) -> String {
-    page.body().split('"').find(|value| value.starts_with(start)).expect(start).replace("&#38;", "&")
+    page.body()
+        .split('"')
+        .find(|value| value.starts_with(start))
+        .expect(start)
+        .replace("&#38;", "&")
 }
 
 async fn send_json(browser: &Browser, body: Value) -> Response<String> {
     let request = Request::post("/admin/json/end").header("content-type", "application/json");
-    browser.0.send(request.body(body.to_string()).unwrap()).await
+    browser
+        .0
+        .send(request.body(body.to_string()).unwrap())
+        .await
 }
 
 #[tokio::test]
@@ -60,21 +67,37 @@ async fn both_pages_show_a_devices_icon_and_its_time_of_sign_in() {
     }
     for path in ["/admin", "/me"] {
         let page = browser.0.get(path).await.into_body();
-        assert!(page.contains(r#"<svg class="icon""#) && page.contains("12 min"), "{page}");
+        assert!(
+            page.contains(r#"<svg class="icon""#) && page.contains("12 min"),
+            "{page}"
+        );
     }
 }
 
 #[tokio::test]
 async fn every_admin_route_refuses_visitors_and_other_users() {
     let world = World::new().await;
-    for (browser, status) in
-        [(Browser(TestBrowser::new(app(&world))), 401), (as_user(&world, "ann").await, 403)]
-    {
+    for (browser, status) in [
+        (Browser(TestBrowser::new(app(&world))), 401),
+        (as_user(&world, "ann").await, 403),
+    ] {
         for path in ["/admin", "/admin/json", "/admin/confirm?everyone=true"] {
             assert_eq!(browser.0.get(path).await.status(), status, "{path}");
         }
-        assert_eq!(browser.0.post("/admin/end?everyone=true", &[]).await.status(), status);
-        assert_eq!(send_json(&browser, json!({ "everyone": true })).await.status(), status);
+        assert_eq!(
+            browser
+                .0
+                .post("/admin/end?everyone=true", &[])
+                .await
+                .status(),
+            status
+        );
+        assert_eq!(
+            send_json(&browser, json!({ "everyone": true }))
+                .await
+                .status(),
+            status
+        );
     }
     assert_eq!(live(&world).await, 1);
 }
@@ -83,7 +106,11 @@ async fn every_admin_route_refuses_visitors_and_other_users() {
 async fn only_a_post_from_the_same_origin_changes_anything() {
     let world = World::new().await;
     let (root, _) = (as_user(&world, "root").await, as_user(&world, "root").await);
-    for path in ["/admin/end?everyone=true", "/admin/json/end", "/me/end?others=true"] {
+    for path in [
+        "/admin/end?everyone=true",
+        "/admin/json/end",
+        "/me/end?others=true",
+    ] {
         assert_eq!(root.0.get(path).await.status(), 405);
         for (name, value) in [
             ("sec-fetch-site", "cross-site"),
@@ -91,7 +118,13 @@ async fn only_a_post_from_the_same_origin_changes_anything() {
             ("origin", "https://example.org"),
         ] {
             assert_eq!(
-                root.visit(Request::post(path).header("host", "app.test").header(name, value)).await.status(),
+                root.visit(
+                    Request::post(path)
+                        .header("host", "app.test")
+                        .header(name, value)
+                )
+                .await
+                .status(),
                 403
             );
         }
@@ -105,7 +138,12 @@ async fn the_page_and_the_json_show_the_same_session() {
     let request = get("/reports")
         .header("user-agent", FIREFOX)
         .extension("192.0.2.7:1".parse::<std::net::SocketAddr>().unwrap());
-    let id = add(&world, request, Login::new("ann").display_name("Ann Lee").role("editor")).await;
+    let id = add(
+        &world,
+        request,
+        Login::new("ann").display_name("Ann Lee").role("editor"),
+    )
+    .await;
     world.wait(MINUTE * 2);
     let root = as_user(&world, "root").await;
 
@@ -122,7 +160,11 @@ async fn the_page_and_the_json_show_the_same_session() {
     ] {
         assert!(page.body().contains(text), "{text}");
     }
-    assert!(page.header("content-security-policy").unwrap().starts_with("default-src 'none'"));
+    assert!(
+        page.header("content-security-policy")
+            .unwrap()
+            .starts_with("default-src 'none'")
+    );
     let data: Value = root.0.get("/admin/json?q=an").await.body().parse().unwrap();
     let session = json!({
         "id": id, "is_current": false, "user_id": "ann", "display_name": "Ann Lee", "role": "editor",
@@ -142,13 +184,23 @@ async fn users_text_stays_text_and_no_path_links_off_the_site() {
     let world = World::new().await;
     let markup = "<img src=x>\"'&\r\n";
     let request = get("http://app.test//example.org").header("user-agent", "\"><img src=x>");
-    add(&world, request, Login::new(markup).display_name(markup).role(markup)).await;
+    add(
+        &world,
+        request,
+        Login::new(markup).display_name(markup).role(markup),
+    )
+    .await;
     let root = as_user(&world, "root").await;
     let page = root.0.get("/admin").await;
     assert!(page.body().contains("//example.org") && !page.body().contains("href=\"//"));
     let confirmation = root.0.get(&url(&page, "/admin/confirm?user=%3C")).await;
     let own = as_user(&world, markup).await.0.get("/me").await;
-    for page in [&page, &confirmation, &own, &root.0.get("/admin?q=%22%3E%3Cimg&ended=%3Cimg").await] {
+    for page in [
+        &page,
+        &confirmation,
+        &own,
+        &root.0.get("/admin?q=%22%3E%3Cimg&ended=%3Cimg").await,
+    ] {
         assert!(page.status() == 200 && !page.body().contains("<img"));
     }
     root.0.post(&url(&confirmation, "/admin/end"), &[]).await;
@@ -165,8 +217,20 @@ async fn pages_keep_the_search() {
     let root = as_user(&world, "root").await;
     let rows = |page: &Response<String>| page.body().matches("class=\"session\"").count();
     let first = root.0.get("/admin?q=member").await;
-    assert_eq!([rows(&first), rows(&root.0.get(&url(&first, "/admin?q=member&")).await)], [50, 5]);
-    assert!(root.0.get("/admin?anonymous=true").await.body().contains("<bdi>Anonymous</bdi>"));
+    assert_eq!(
+        [
+            rows(&first),
+            rows(&root.0.get(&url(&first, "/admin?q=member&")).await)
+        ],
+        [50, 5]
+    );
+    assert!(
+        root.0
+            .get("/admin?anonymous=true")
+            .await
+            .body()
+            .contains("<bdi>Anonymous</bdi>")
+    );
     assert_eq!(root.0.get("/admin?after=x").await.status(), 400);
 }
 
@@ -184,10 +248,20 @@ async fn each_action_says_what_it_will_end_and_then_ends_that() {
         ("user=bob".into(), 2),
         ("everyone=true".into(), 3),
     ] {
-        let (before, confirmation) =
-            (live(&world).await, root.0.get(&format!("/admin/confirm?{target}")).await);
-        assert!(confirmation.body().contains(&format!("End {count} session")), "{target}");
-        assert_eq!(confirmation.body().contains("signed out here too"), target == "everyone=true");
+        let (before, confirmation) = (
+            live(&world).await,
+            root.0.get(&format!("/admin/confirm?{target}")).await,
+        );
+        assert!(
+            confirmation
+                .body()
+                .contains(&format!("End {count} session")),
+            "{target}"
+        );
+        assert_eq!(
+            confirmation.body().contains("signed out here too"),
+            target == "everyone=true"
+        );
         let done = root.0.post(&url(&confirmation, "/admin/end"), &[]).await;
         assert_eq!(
             (done.header("location"), live(&world).await),
@@ -202,8 +276,21 @@ async fn json_actions_work_and_an_unclear_one_ends_nothing() {
     let root = as_user(&world, "root").await;
     let id = add(&world, get("/"), Login::new("ann")).await;
     add(&world, get("/"), Login::new("bob")).await;
-    for query in ["", "id=x", "everyone=false", "user=ann&everyone=true", "user=ann&user=bob"] {
-        assert_eq!(root.0.post(&format!("/admin/end?{query}"), &[]).await.status(), 400, "{query}");
+    for query in [
+        "",
+        "id=x",
+        "everyone=false",
+        "user=ann&everyone=true",
+        "user=ann&user=bob",
+    ] {
+        assert_eq!(
+            root.0
+                .post(&format!("/admin/end?{query}"), &[])
+                .await
+                .status(),
+            400,
+            "{query}"
+        );
     }
     for body in [
         json!({}),
@@ -219,7 +306,10 @@ async fn json_actions_work_and_an_unclear_one_ends_nothing() {
         (json!({ "user": "bob" }), 1),
         (json!({ "everyone": true }), 1),
     ] {
-        assert_eq!(*send_json(&root, body).await.body(), json!({ "ended": ended }).to_string());
+        assert_eq!(
+            *send_json(&root, body).await.body(),
+            json!({ "ended": ended }).to_string()
+        );
     }
 }
 
@@ -237,11 +327,21 @@ async fn links_follow_the_mount_point_and_the_account_slot() {
         (admin_page(), "/", "/confirm"),
     ] {
         let tab = TestBrowser::new(app.layer(world.nodes[0].clone()));
-        tab.set_cookie("__Host-session_w", &browser.0.cookie("__Host-session_w").unwrap());
+        tab.set_cookie(
+            "__Host-session_w",
+            &browser.0.cookie("__Host-session_w").unwrap(),
+        );
         let page = tab.get(&format!("{front}?account=w")).await;
         assert!(page.body().contains(r#"name="account" value="w""#));
-        let confirmation = tab.get(&url(&page, &format!("{confirm}?everyone=true"))).await;
-        assert!(confirmation.body().contains(&format!("href=\"{front}?account=w\">Cancel")), "{front}");
+        let confirmation = tab
+            .get(&url(&page, &format!("{confirm}?everyone=true")))
+            .await;
+        assert!(
+            confirmation
+                .body()
+                .contains(&format!("href=\"{front}?account=w\">Cancel")),
+            "{front}"
+        );
     }
 }
 
@@ -255,18 +355,36 @@ async fn users_see_and_end_their_own_sessions_only() {
         add(&world, get("/"), Login::new("bob")).await,
     ];
     let page = ann.0.get("/me").await;
-    assert_eq!([page.body().matches("<li>").count(), page.body().matches("This device").count()], [3, 1]);
+    assert_eq!(
+        [
+            page.body().matches("<li>").count(),
+            page.body().matches("This device").count()
+        ],
+        [3, 1]
+    );
 
     let unknown = SessionId::from_bytes([7; 16]);
     assert_eq!(
         ann.0.get(&format!("/me/confirm?id={bobs}")).await.body(),
         ann.0.get(&format!("/me/confirm?id={unknown}")).await.body()
     );
-    for query in [format!("id={bobs}"), "user=bob".into(), "everyone=true".into()] {
-        assert_eq!(ann.0.post(&format!("/me/end?{query}"), &[]).await.status(), 404);
+    for query in [
+        format!("id={bobs}"),
+        "user=bob".into(),
+        "everyone=true".into(),
+    ] {
+        assert_eq!(
+            ann.0.post(&format!("/me/end?{query}"), &[]).await.status(),
+            404
+        );
     }
     for (query, left) in [(format!("id={phone}"), 3), ("others=true".into(), 2)] {
-        ann.0.post(&url(&ann.0.get(&format!("/me/confirm?{query}")).await, "/me/end"), &[]).await;
+        ann.0
+            .post(
+                &url(&ann.0.get(&format!("/me/confirm?{query}")).await, "/me/end"),
+                &[],
+            )
+            .await;
         assert_eq!(live(&world).await, left);
     }
     let own = url(&ann.0.get("/me").await, "/me/confirm?id=").replace("confirm", "end");
@@ -287,13 +405,20 @@ async fn ending_a_device_needs_a_recent_login() {
         Some("/login?reason=login_too_old&next=%2Fme%2Fconfirm%3Fothers%3Dtrue")
     );
     assert_eq!(
-        ann.0.post("/me/end?others=true", &[]).await.header("location"),
+        ann.0
+            .post("/me/end?others=true", &[])
+            .await
+            .header("location"),
         Some("/login?reason=login_too_old&next=%2Fme")
     );
     assert_eq!(live(&world).await, 2);
 
-    let lenient =
-        TestBrowser::new(DevicesPage::new().recent_login(None).into_router().layer(world.nodes[0].clone()));
+    let lenient = TestBrowser::new(
+        DevicesPage::new()
+            .recent_login(None)
+            .into_router()
+            .layer(world.nodes[0].clone()),
+    );
     lenient.set_cookie(COOKIE, &ann.token().unwrap());
     lenient.post("/end?others=true", &[]).await;
     assert_eq!(live(&world).await, 1);
@@ -312,22 +437,40 @@ async fn the_pages_work_when_counting_fails() {
     let root = as_user(&world, "root").await;
     world.probe.fail_each(Call::Count, Fault::DOWN);
     assert!(root.0.get("/admin").await.body().contains("<dd>?</dd>"));
-    assert!(root.0.get("/admin/confirm?everyone=true").await.body().contains("End all sessions"));
+    assert!(
+        root.0
+            .get("/admin/confirm?everyone=true")
+            .await
+            .body()
+            .contains("End all sessions")
+    );
 }
 
 #[tokio::test]
 async fn the_scripts_route_tells_a_sign_out_from_an_outage() {
     let world = World::probed(|b| b).await;
     let ann = as_user(&world, "ann").await;
-    let poll = async || ann.visit(Request::head("/session.js").header("x-session-poll", "1")).await;
+    let poll = async || {
+        ann.visit(Request::head("/session.js").header("x-session-poll", "1"))
+            .await
+    };
     assert_eq!(poll().await.header("x-session-expires-in"), Some("300"));
     world.probe.fail_all(Fault::DOWN);
-    assert_eq!([poll().await.status(), ann.0.get("/session.js").await.status()], [503, 200]);
+    assert_eq!(
+        [
+            poll().await.status(),
+            ann.0.get("/session.js").await.status()
+        ],
+        [503, 200]
+    );
     world.probe.heal();
     world.wait(IDLE);
     let response = poll().await;
     assert_eq!(
-        (response.status().as_u16(), response.header("x-session-end-reason")),
+        (
+            response.status().as_u16(),
+            response.header("x-session-end-reason")
+        ),
         (401, Some("idle_timeout"))
     );
 }

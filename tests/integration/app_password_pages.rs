@@ -12,7 +12,12 @@ use crate::{admin::url, app_passwords::create, support::*};
 fn app(world: &World) -> Router {
     Router::new()
         .nest("/admin", AdminPage::new(async |_| true).into_router())
-        .nest("/me", DevicesPage::new().app_passwords(["read", "write"]).into_router())
+        .nest(
+            "/me",
+            DevicesPage::new()
+                .app_passwords(["read", "write"])
+                .into_router(),
+        )
         .nest("/plain", DevicesPage::new().into_router())
         .layer(world.nodes[0].clone())
 }
@@ -23,12 +28,32 @@ async fn as_user(world: &World, user: &str) -> TestBrowser {
 
 async fn new_form(browser: &TestBrowser) -> String {
     let page = browser.get("/me/app-password").await.into_body();
-    page.split(r#"name="form" value=""#).nth(1).unwrap().split('"').next().unwrap().into()
+    page.split(r#"name="form" value=""#)
+        .nth(1)
+        .unwrap()
+        .split('"')
+        .next()
+        .unwrap()
+        .into()
 }
 
-async fn send(browser: &TestBrowser, form: &str, name: &str, days: &str, scope: &str) -> Response<String> {
+async fn send(
+    browser: &TestBrowser,
+    form: &str,
+    name: &str,
+    days: &str,
+    scope: &str,
+) -> Response<String> {
     browser
-        .post("/me/app-password", &[("form", form), ("name", name), ("days", days), ("scope", scope)])
+        .post(
+            "/me/app-password",
+            &[
+                ("form", form),
+                ("name", name),
+                ("days", days),
+                ("scope", scope),
+            ],
+        )
         .await
 }
 
@@ -39,10 +64,22 @@ async fn one_is_shown_once_and_sending_the_form_again_makes_no_second() {
     let form = new_form(&ann).await;
     let make = || send(&ann, &form, " <img> ", "30", "read");
     let (first, second) = tokio::join!(make(), make());
-    let (shown, refused) = if first.status() == 200 { (first, second) } else { (second, first) };
-    assert_eq!((refused.status().as_u16(), shown.header("cache-control")), (409, Some("no-store")));
+    let (shown, refused) = if first.status() == 200 {
+        (first, second)
+    } else {
+        (second, first)
+    };
+    assert_eq!(
+        (refused.status().as_u16(), shown.header("cache-control")),
+        (409, Some("no-store"))
+    );
     let secret = &shown.body()[shown.body().find("vigil_ap_").unwrap()..][..65];
-    let info = world.sessions().verify_app_password(secret).await.unwrap().unwrap();
+    let info = world
+        .sessions()
+        .verify_app_password(secret)
+        .await
+        .unwrap()
+        .unwrap();
     assert_eq!(
         (info.name(), info.scopes(), info.expires_at()),
         ("<img>", vec!["read"], Some(info.created_at() + HOUR * 720))
@@ -55,13 +92,22 @@ async fn one_is_shown_once_and_sending_the_form_again_makes_no_second() {
             && !list.contains("<img")
             && !shown.body().contains("<img")
     );
-    let confirmation = ann.get(&format!("/me/confirm?app_password={}", info.id())).await;
+    let confirmation = ann
+        .get(&format!("/me/confirm?app_password={}", info.id()))
+        .await;
     ann.post(&url(&confirmation, "/me/end"), &[]).await;
     world.wait(SECOND);
     for browser in [&ann, &as_user(&world, "ann").await] {
         assert_eq!(send(browser, &form, "A", "30", "read").await.status(), 409);
     }
-    assert!(world.sessions().list_app_passwords("ann").await.unwrap().is_empty());
+    assert!(
+        world
+            .sessions()
+            .list_app_passwords("ann")
+            .await
+            .unwrap()
+            .is_empty()
+    );
 }
 
 #[tokio::test]
@@ -70,15 +116,27 @@ async fn making_one_needs_the_setting_a_recent_login_and_choices_from_the_form()
     let ann = as_user(&world, "ann").await;
     assert_eq!(ann.get("/plain/app-password").await.status(), 404);
     let form = new_form(&ann).await;
-    for (name, days, scope) in [("", "30", "read"), ("A", "31", "read"), ("A", "30", "admin")] {
+    for (name, days, scope) in [
+        ("", "30", "read"),
+        ("A", "31", "read"),
+        ("A", "30", "admin"),
+    ] {
         assert_eq!(send(&ann, &form, name, days, scope).await.status(), 400);
     }
     assert_eq!(send(&ann, &form, "A", "0", "write").await.status(), 200);
     let form = new_form(&ann).await;
-    assert!(send(&ann, &form, "B", "0", "write").await.body().contains("Revoke one first"));
+    assert!(
+        send(&ann, &form, "B", "0", "write")
+            .await
+            .body()
+            .contains("Revoke one first")
+    );
     world.wait(MINUTE * 10);
     assert_eq!(
-        [ann.get("/me/app-password").await.status(), send(&ann, &form, "C", "0", "read").await.status()],
+        [
+            ann.get("/me/app-password").await.status(),
+            send(&ann, &form, "C", "0", "read").await.status()
+        ],
         [401; 2]
     );
 }
@@ -89,13 +147,31 @@ async fn no_page_takes_an_app_password_and_no_user_revokes_anothers() {
     let new = create(&world, "ann").await;
     for path in ["/admin", "/admin/json", "/me", "/me/app-password"] {
         let request = get(path).header("authorization", format!("Bearer {}", new.secret()));
-        assert_eq!(Browser(TestBrowser::new(app(&world))).visit(request).await.status(), 401);
+        assert_eq!(
+            Browser(TestBrowser::new(app(&world)))
+                .visit(request)
+                .await
+                .status(),
+            401
+        );
     }
     let bob = as_user(&world, "bob").await;
     for name in ["app_password", "id"] {
-        assert_eq!(bob.post(&format!("/me/end?{name}={}", new.id()), &[]).await.status(), 404);
+        assert_eq!(
+            bob.post(&format!("/me/end?{name}={}", new.id()), &[])
+                .await
+                .status(),
+            404
+        );
     }
-    assert!(world.sessions().verify_app_password(new.secret()).await.unwrap().is_some());
+    assert!(
+        world
+            .sessions()
+            .verify_app_password(new.secret())
+            .await
+            .unwrap()
+            .is_some()
+    );
 }
 
 #[tokio::test]
@@ -105,24 +181,58 @@ async fn the_administrator_sees_and_revokes_them_on_request() {
     for n in 0..51 {
         create(&world, &format!("bob{n}")).await;
     }
-    let json =
-        async |query: &str| root.get(&format!("/admin/json?{query}")).await.body().parse::<Value>().unwrap();
-    assert_eq!((json("").await.get("app_passwords"), &json("").await["totals"]["total"]), (None, &json!(1)));
+    let json = async |query: &str| {
+        root.get(&format!("/admin/json?{query}"))
+            .await
+            .body()
+            .parse::<Value>()
+            .unwrap()
+    };
+    assert_eq!(
+        (
+            json("").await.get("app_passwords"),
+            &json("").await["totals"]["total"]
+        ),
+        (None, &json!(1))
+    );
     let expected = json!([{
         "id": first.id(), "user_id": "ann", "name": "Backup", "scopes": ["read"],
         "created_at": "2026-01-01T00:00:00.000Z", "expires_at": null, "last_used": null, "last_ip": null,
     }]);
-    assert_eq!(json("app_passwords=true&q=an").await["app_passwords"], expected);
+    assert_eq!(
+        json("app_passwords=true&q=an").await["app_passwords"],
+        expected
+    );
 
-    let page = root.get(&url(&root.get("/admin").await, "/admin?app_passwords")).await;
+    let page = root
+        .get(&url(&root.get("/admin").await, "/admin?app_passwords"))
+        .await;
     let rows = |page: &Response<String>| page.body().matches("<li>").count();
-    assert_eq!([rows(&page), rows(&root.get(&url(&page, "/admin?app_passwords=true&")).await)], [50, 2]);
-    root.post(&url(&root.get(&url(&page, "/admin/confirm?app_password")).await, "/admin/end"), &[]).await;
-    assert_eq!(json("app_passwords=true&q=an").await["app_passwords"], json!([]));
+    assert_eq!(
+        [
+            rows(&page),
+            rows(&root.get(&url(&page, "/admin?app_passwords=true&")).await)
+        ],
+        [50, 2]
+    );
+    root.post(
+        &url(
+            &root.get(&url(&page, "/admin/confirm?app_password")).await,
+            "/admin/end",
+        ),
+        &[],
+    )
+    .await;
+    assert_eq!(
+        json("app_passwords=true&q=an").await["app_passwords"],
+        json!([])
+    );
     let id = &json("app_passwords=true&q=bob50").await["app_passwords"][0]["id"];
     let request = Request::post("/admin/json/end").header("content-type", "application/json");
     assert_eq!(
-        root.send(request.body(json!({ "ids": [id] }).to_string()).unwrap()).await.body(),
+        root.send(request.body(json!({ "ids": [id] }).to_string()).unwrap())
+            .await
+            .body(),
         r#"{"ended":1}"#
     );
 }
@@ -131,7 +241,13 @@ async fn the_administrator_sees_and_revokes_them_on_request() {
 async fn each_confirmation_says_whether_they_end_too() {
     let world = World::new().await;
     let (ann, other) = (as_user(&world, "ann").await, world.signed_in("ann").await);
-    assert!(!ann.get("/admin/confirm?user=ann").await.body().contains("pp passwords"), "an app without any");
+    assert!(
+        !ann.get("/admin/confirm?user=ann")
+            .await
+            .body()
+            .contains("pp passwords"),
+        "an app without any"
+    );
     let id = other.look(tower_vigil::Session::id).await.unwrap();
     for user in ["ann", "bob"] {
         create(&world, user).await;
@@ -144,6 +260,12 @@ async fn each_confirmation_says_whether_they_end_too() {
         (format!("/plain/confirm?id={id}"), "keep working"),
         ("/me/confirm?others=true".into(), "keep working"),
     ] {
-        assert!(ann.get(&path).await.body().contains(&format!("pp passwords {words}")), "{path}");
+        assert!(
+            ann.get(&path)
+                .await
+                .body()
+                .contains(&format!("pp passwords {words}")),
+            "{path}"
+        );
     }
 }

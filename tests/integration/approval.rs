@@ -3,8 +3,8 @@
 use std::net::SocketAddr;
 
 use tower_vigil::{
-    AccountSelector, Ceiling, IpBinding, LimitPolicy, LoginStep, PendingLogin, Session, SessionFilter,
-    SessionId,
+    AccountSelector, Ceiling, IpBinding, LimitPolicy, LoginStep, PendingLogin, Session,
+    SessionFilter, SessionId,
 };
 
 use crate::{
@@ -20,7 +20,9 @@ pub async fn request(browser: &Browser, login: Login) -> LoginStep {
 }
 
 pub fn waiting(step: LoginStep) -> PendingLogin {
-    let LoginStep::Waiting(pending) = step else { panic!("{step:?}") };
+    let LoginStep::Waiting(pending) = step else {
+        panic!("{step:?}")
+    };
     pending
 }
 
@@ -45,34 +47,72 @@ pub async fn approve(browser: &Browser, id: SessionId, code: &str) -> bool {
 }
 
 pub fn wrong(pending: &PendingLogin) -> String {
-    format!("{:06}", (pending.code().parse::<u32>().unwrap() + 1) % 1_000_000)
+    format!(
+        "{:06}",
+        (pending.code().parse::<u32>().unwrap() + 1) % 1_000_000
+    )
 }
 
 async fn listed(browser: &Browser) -> Vec<SessionId> {
-    browser.begin().await.pending_logins().await.unwrap().iter().map(|info| info.id()).collect()
+    browser
+        .begin()
+        .await
+        .pending_logins()
+        .await
+        .unwrap()
+        .iter()
+        .map(|info| info.id())
+        .collect()
 }
 
 #[tokio::test]
 async fn a_login_waits_as_a_visitor_and_once_approved_has_its_options_and_a_new_id() {
     for world in [World::new().await, World::probed(|b| b).await] {
-        let (phone, laptop, sessions) = (world.signed_in("ann").await, world.browser(), world.sessions());
+        let (phone, laptop, sessions) = (
+            world.signed_in("ann").await,
+            world.browser(),
+            world.sessions(),
+        );
         laptop.write("cart", 1).await;
         let planted = laptop.fork();
-        let login =
-            Login::new("ann").display_name("Ann").role("admin").remember_for(HOUR * 48).idle_timeout(HOUR);
-        let handler = laptop.begin_with(get("/").header("user-agent", "Laptop")).await;
+        let login = Login::new("ann")
+            .display_name("Ann")
+            .role("admin")
+            .remember_for(HOUR * 48)
+            .idle_timeout(HOUR);
+        let handler = laptop
+            .begin_with(get("/").header("user-agent", "Laptop"))
+            .await;
         let pending = waiting(handler.request_login(login).await.unwrap());
         handler.finish().await;
-        assert_eq!((pending.approvers(), pending.code().len(), laptop.user().await), (1, 6, None));
         assert_eq!(
-            (sessions.count().await.unwrap().signed_in(), sessions.list_user("ann").await.unwrap().len()),
+            (
+                pending.approvers(),
+                pending.code().len(),
+                laptop.user().await
+            ),
+            (1, 6, None)
+        );
+        assert_eq!(
+            (
+                sessions.count().await.unwrap().signed_in(),
+                sessions.list_user("ann").await.unwrap().len()
+            ),
             (1, 1)
         );
         assert_eq!(
-            sessions.list(&SessionFilter::new().signed_in(), None, 9).await.unwrap().sessions().len(),
+            sessions
+                .list(&SessionFilter::new().signed_in(), None, 9)
+                .await
+                .unwrap()
+                .sessions()
+                .len(),
             1
         );
-        assert_eq!(waiting(laptop.begin().await.resume_login().await.unwrap()).code(), pending.code());
+        assert_eq!(
+            waiting(laptop.begin().await.resume_login().await.unwrap()).code(),
+            pending.code()
+        );
 
         let info = &phone.begin().await.pending_logins().await.unwrap()[0];
         assert_eq!(
@@ -80,21 +120,46 @@ async fn a_login_waits_as_a_visitor_and_once_approved_has_its_options_and_a_new_
             (pending.id(), Some("Laptop"), Some([127, 0, 0, 1].into()))
         );
         assert!(
-            approve(&phone, pending.id(), &format!(" {}-{} ", &pending.code()[..3], &pending.code()[3..]))
-                .await
+            approve(
+                &phone,
+                pending.id(),
+                &format!(" {}-{} ", &pending.code()[..3], &pending.code()[3..])
+            )
+            .await
         );
         assert_eq!((laptop.user().await, listed(&phone).await), (None, vec![]));
-        assert_eq!([resume(&planted).await, resume(&world.browser()).await], ["Expired"; 2]);
+        assert_eq!(
+            [resume(&planted).await, resume(&world.browser()).await],
+            ["Expired"; 2]
+        );
 
         let (copy, handler) = (laptop.fork(), laptop.begin().await);
-        assert!(matches!(handler.resume_login().await.unwrap(), LoginStep::SignedIn));
+        assert!(matches!(
+            handler.resume_login().await.unwrap(),
+            LoginStep::SignedIn
+        ));
         assert_eq!(
-            (handler.display_name().unwrap(), handler.role().unwrap(), handler.expires_in()),
+            (
+                handler.display_name().unwrap(),
+                handler.role().unwrap(),
+                handler.expires_in()
+            ),
             ("Ann".into(), "admin".into(), Some(HOUR))
         );
-        assert!(handler.finish().await.set_cookie().unwrap().contains("Max-Age=172800"));
+        assert!(
+            handler
+                .finish()
+                .await
+                .set_cookie()
+                .unwrap()
+                .contains("Max-Age=172800")
+        );
         assert_eq!(
-            (laptop.read("cart").await, resume(&copy).await.as_str(), copy.user().await),
+            (
+                laptop.read("cart").await,
+                resume(&copy).await.as_str(),
+                copy.user().await
+            ),
             (Some(1), "Expired", None)
         );
         for kind in [EventKind::LoginRequested, EventKind::LoginApproved] {
@@ -105,11 +170,16 @@ async fn a_login_waits_as_a_visitor_and_once_approved_has_its_options_and_a_new_
 
 #[tokio::test]
 async fn it_lasts_ten_minutes_whatever_the_timeouts() {
-    let world =
-        World::with(|b| b.idle_timeout(MINUTE).ceiling(Ceiling::new().idle(MINUTE).absolute(MINUTE * 2)))
-            .await;
-    let [(first, pending), (second, late), (third, unused)] =
-        [newcomer(&world).await, newcomer(&world).await, newcomer(&world).await];
+    let world = World::with(|b| {
+        b.idle_timeout(MINUTE)
+            .ceiling(Ceiling::new().idle(MINUTE).absolute(MINUTE * 2))
+    })
+    .await;
+    let [(first, pending), (second, late), (third, unused)] = [
+        newcomer(&world).await,
+        newcomer(&world).await,
+        newcomer(&world).await,
+    ];
     assert_eq!(pending.approvers(), 0);
     world.wait(MINUTE * 10 - MS);
     for id in [pending.id(), unused.id()] {
@@ -118,7 +188,10 @@ async fn it_lasts_ten_minutes_whatever_the_timeouts() {
     assert_eq!(resume(&first).await, "SignedIn");
     world.wait(MS);
     assert!(!world.sessions().approve_login(late.id()).await.unwrap());
-    assert_eq!([resume(&second).await, resume(&third).await], ["Expired"; 2]);
+    assert_eq!(
+        [resume(&second).await, resume(&third).await],
+        ["Expired"; 2]
+    );
     assert_eq!(world.events(EventKind::LoginExpired).len(), 2);
 }
 
@@ -126,17 +199,27 @@ async fn it_lasts_ten_minutes_whatever_the_timeouts() {
 async fn a_denial_or_three_wrong_codes_end_it() {
     let world = World::new().await;
     let phone = world.signed_in("ann").await;
-    let [(denied, first), (guessed, second), (lucky, third)] =
-        [newcomer(&world).await, newcomer(&world).await, newcomer(&world).await];
+    let [(denied, first), (guessed, second), (lucky, third)] = [
+        newcomer(&world).await,
+        newcomer(&world).await,
+        newcomer(&world).await,
+    ];
     assert!(phone.begin().await.deny_login(first.id()).await.unwrap());
     for (pending, tries) in [(&first, 0), (&second, 3), (&third, 2)] {
         for _ in 0..tries {
             assert!(!approve(&phone, pending.id(), &wrong(pending)).await);
         }
-        assert_eq!(approve(&phone, pending.id(), pending.code()).await, tries == 2);
+        assert_eq!(
+            approve(&phone, pending.id(), pending.code()).await,
+            tries == 2
+        );
     }
     assert_eq!(
-        [resume(&denied).await, resume(&guessed).await, resume(&lucky).await],
+        [
+            resume(&denied).await,
+            resume(&guessed).await,
+            resume(&lucky).await
+        ],
         ["Denied", "Denied", "SignedIn"]
     );
     assert_eq!(world.events(EventKind::LoginDenied).len(), 2);
@@ -145,19 +228,37 @@ async fn a_denial_or_three_wrong_codes_end_it() {
 #[tokio::test]
 async fn only_a_live_session_of_the_same_user_and_realm_has_a_say() {
     let location = Location::from_env();
-    let (world, staff) =
-        (World::at(&location, None, |b| b).await, World::at(&location, None, |b| b.realm("staff")).await);
+    let (world, staff) = (
+        World::at(&location, None, |b| b).await,
+        World::at(&location, None, |b| b.realm("staff")).await,
+    );
     let others = [world.signed_in("bob").await, staff.signed_in("ann").await];
     let revoked = world.signed_in("ann").await.begin().await;
-    world.sessions().revoke(revoked.id().unwrap()).await.unwrap();
+    world
+        .sessions()
+        .revoke(revoked.id().unwrap())
+        .await
+        .unwrap();
     let (browser, pending) = newcomer(&world).await;
     assert_eq!(pending.approvers(), 0);
     for other in &others {
-        assert!(listed(other).await.is_empty() && !approve(other, pending.id(), pending.code()).await);
+        assert!(
+            listed(other).await.is_empty() && !approve(other, pending.id(), pending.code()).await
+        );
         assert!(!other.begin().await.deny_login(pending.id()).await.unwrap());
     }
-    for (handler, kind) in [(browser.begin().await, ErrorKind::NotSignedIn), (revoked, ErrorKind::Ended)] {
-        assert_eq!(handler.approve_login(pending.id(), pending.code()).await.unwrap_err().kind(), kind);
+    for (handler, kind) in [
+        (browser.begin().await, ErrorKind::NotSignedIn),
+        (revoked, ErrorKind::Ended),
+    ] {
+        assert_eq!(
+            handler
+                .approve_login(pending.id(), pending.code())
+                .await
+                .unwrap_err()
+                .kind(),
+            kind
+        );
     }
     let session = others[0].look(Session::id).await.unwrap();
     assert!(
@@ -176,7 +277,12 @@ async fn a_signed_in_browser_that_asks_keeps_nothing_of_its_user() {
     handler.insert("buffered", 1).unwrap();
     waiting(handler.request_login(Login::new("ann")).await.unwrap());
     handler.finish().await;
-    assert_eq!(browser.look(|session| (session.user_id(), session.len())).await, (None, 0));
+    assert_eq!(
+        browser
+            .look(|session| (session.user_id(), session.len()))
+            .await,
+        (None, 0)
+    );
     assert!(world.sessions().list_user("bob").await.unwrap().is_empty());
 }
 
@@ -188,7 +294,10 @@ async fn a_change_of_password_cancels_waiting_and_approved_logins() {
         let [(first, _), (second, approved)] = [newcomer(&world).await, newcomer(&world).await];
         assert!(approve(&phone, approved.id(), approved.code()).await);
         match keeps_one {
-            true => sessions.revoke_user_except("ann", phone.look(Session::id).await.unwrap()).await.unwrap(),
+            true => sessions
+                .revoke_user_except("ann", phone.look(Session::id).await.unwrap())
+                .await
+                .unwrap(),
             false => sessions.revoke_user("ann").await.unwrap(),
         };
         assert_eq!([resume(&first).await, resume(&second).await], ["Denied"; 2]);
@@ -232,19 +341,30 @@ async fn only_the_finished_login_counts_against_the_limit_and_a_refusal_keeps_th
         assert!(approve(&phone, pending.id(), pending.code()).await);
         if policy == LimitPolicy::RefuseLogin {
             assert_eq!(
-                browser.begin().await.resume_login().await.unwrap_err().kind(),
+                browser
+                    .begin()
+                    .await
+                    .resume_login()
+                    .await
+                    .unwrap_err()
+                    .kind(),
                 ErrorKind::TooManySessions
             );
             phone.begin().await.logout().await.unwrap();
         }
-        assert_eq!((resume(&browser).await.as_str(), phone.is_signed_in().await), ("SignedIn", false));
+        assert_eq!(
+            (resume(&browser).await.as_str(), phone.is_signed_in().await),
+            ("SignedIn", false)
+        );
     }
 }
 
 #[tokio::test]
 async fn it_works_with_slots_header_tokens_and_ip_binding() {
     let world = World::with(|b| {
-        b.token_header(HEADER).account_selector(AccountSelector::query("a")).ip_binding(IpBinding::exact())
+        b.token_header(HEADER)
+            .account_selector(AccountSelector::query("a"))
+            .ip_binding(IpBinding::exact())
     })
     .await;
     for browser in [world.browser(), client(&world)] {
@@ -253,12 +373,26 @@ async fn it_works_with_slots_header_tokens_and_ip_binding() {
         handler.finish().await;
         assert!(world.sessions().approve_login(pending.id()).await.unwrap());
         let elsewhere = get("/?a=work").extension(SocketAddr::from(([192, 0, 2, 1], 1)));
-        for (request, is_own) in [(get("/?a=home"), false), (elsewhere, false), (get("/?a=work"), true)] {
+        for (request, is_own) in [
+            (get("/?a=home"), false),
+            (elsewhere, false),
+            (get("/?a=work"), true),
+        ] {
             let handler = browser.begin_with(request).await;
-            assert_eq!(matches!(handler.resume_login().await.unwrap(), LoginStep::SignedIn), is_own);
+            assert_eq!(
+                matches!(handler.resume_login().await.unwrap(), LoginStep::SignedIn),
+                is_own
+            );
             handler.finish().await;
         }
-        assert_eq!(browser.begin_with(get("/?a=work")).await.user_id().as_deref(), Some("ann"));
+        assert_eq!(
+            browser
+                .begin_with(get("/?a=work"))
+                .await
+                .user_id()
+                .as_deref(),
+            Some("ann")
+        );
     }
 }
 
@@ -266,11 +400,16 @@ async fn it_works_with_slots_header_tokens_and_ip_binding() {
 async fn the_code_is_in_no_log_and_no_debug_text() {
     let (world, (log, _recording)) = (World::new().await, Log::record());
     let (phone, (_, pending)) = (world.signed_in("ann").await, newcomer(&world).await);
-    let shown = format!("{pending:?} {:?}", phone.begin().await.pending_logins().await.unwrap());
+    let shown = format!(
+        "{pending:?} {:?}",
+        phone.begin().await.pending_logins().await.unwrap()
+    );
     approve(&phone, pending.id(), pending.code()).await;
     let text = log.take() + &shown;
     assert!(
         text.contains("login_requested")
-            && !text.split(|c: char| !c.is_alphanumeric() && c != '.').any(|word| word == pending.code())
+            && !text
+                .split(|c: char| !c.is_alphanumeric() && c != '.')
+                .any(|word| word == pending.code())
     );
 }

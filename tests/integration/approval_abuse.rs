@@ -25,7 +25,11 @@ async fn a_guests_old_cookie_gains_nothing_from_its_request_and_cannot_end_it() 
 async fn nor_does_it_from_a_guest_that_has_regenerated() {
     for is_waiting in [false, true] {
         let world = World::new().await;
-        let victim = if is_waiting { newcomer(&world).await.0 } else { world.browser() };
+        let victim = if is_waiting {
+            newcomer(&world).await.0
+        } else {
+            world.browser()
+        };
         victim.write("cart", 1).await;
         let planted = victim.fork();
         let handler = victim.begin().await;
@@ -36,7 +40,13 @@ async fn nor_does_it_from_a_guest_that_has_regenerated() {
         let copy = planted.fork();
         waiting(request(&planted, Login::new("mallory")).await);
         copy.login("mallory").await;
-        assert_eq!([planted.look(Session::len).await, copy.look(Session::len).await], [0, 0]);
+        assert_eq!(
+            [
+                planted.look(Session::len).await,
+                copy.look(Session::len).await
+            ],
+            [0, 0]
+        );
         assert_eq!(resume(&victim).await == "Waiting", is_waiting);
     }
 }
@@ -70,8 +80,19 @@ async fn an_old_session_cannot_keep_the_owner_from_the_other_factor() {
             assert!(!approve(&thief, pending.id(), &wrong(&pending)).await);
         }
         assert!(!thief.begin().await.deny_login(pending.id()).await.unwrap());
-        assert!(!approve(&thief, pending.id(), pending.code()).await, "the denial holds against every code");
-        assert!(thief.begin().await.pending_logins().await.unwrap().is_empty());
+        assert!(
+            !approve(&thief, pending.id(), pending.code()).await,
+            "the denial holds against every code"
+        );
+        assert!(
+            thief
+                .begin()
+                .await
+                .pending_logins()
+                .await
+                .unwrap()
+                .is_empty()
+        );
         assert_eq!(world.events(EventKind::LoginDenied).len(), 1);
 
         let LoginStep::Waiting(denied) = owner.begin().await.resume_login().await.unwrap() else {
@@ -92,14 +113,21 @@ async fn the_waiting_page_tells_of_such_a_denial_and_offers_the_other_factor() {
     let (world, thief) = with_stolen_session().await;
     let (owner, pending) = newcomer(&world).await;
     let page = TestBrowser::new(
-        WaitingPage::new().other_factor("/code").into_router().layer(world.nodes[0].clone()),
+        WaitingPage::new()
+            .other_factor("/code")
+            .into_router()
+            .layer(world.nodes[0].clone()),
     );
     page.set_cookie(COOKIE, &owner.token().unwrap());
     thief.begin().await.deny_login(pending.id()).await.unwrap();
     let status = page.send(Request::head("/status").body("").unwrap()).await;
     assert_eq!(status.header("x-session-waiting"), Some("false"));
     let body = page.get("/").await.into_body();
-    assert!(body.contains("was denied") && body.contains("href=\"/code\"") && !body.contains("id=\"code\""));
+    assert!(
+        body.contains("was denied")
+            && body.contains("href=\"/code\"")
+            && !body.contains("id=\"code\"")
+    );
 }
 
 #[tokio::test]
@@ -108,10 +136,12 @@ async fn one_password_fills_no_store_and_displaces_its_own_requests_first() {
     for (owners_address, floods_agent, flood_returns) in
         [(9, None, true), (1, Some("Bot"), true), (1, None, false)]
     {
-        let node = [SessionLayer::builder(MemoryStore::with_max_bytes(200 << 10))
-            .clock(ManualClock::new())
-            .build()
-            .unwrap()];
+        let node = [
+            SessionLayer::builder(MemoryStore::with_max_bytes(200 << 10))
+                .clock(ManualClock::new())
+                .build()
+                .unwrap(),
+        ];
         let owner = Browser::new(&node);
         // It outlasts the flood's sessions, as one does that is in use.
         let handler = owner.begin().await;
@@ -121,14 +151,23 @@ async fn one_password_fills_no_store_and_displaces_its_own_requests_first() {
         owner.visit(poll()).await;
         let mut ids = Vec::new();
         for n in 0..if flood_returns { 150 } else { 600 } {
-            let (bot, agent) = (Browser::new(&node), floods_agent.map_or(n.to_string(), String::from));
+            let (bot, agent) = (
+                Browser::new(&node),
+                floods_agent.map_or(n.to_string(), String::from),
+            );
             ids.push(ask(&bot, from(&agent, 1), Login::new("ann")).await.id());
             if flood_returns {
                 bot.visit(poll()).await;
             }
         }
         Browser::new(&node).login("bob").await;
-        assert!(node[0].sessions().approve_login(pending.id()).await.unwrap());
+        assert!(
+            node[0]
+                .sessions()
+                .approve_login(pending.id())
+                .await
+                .unwrap()
+        );
         assert_eq!(resume(&owner).await, "SignedIn");
         let mut left = 0;
         for id in ids {

@@ -32,13 +32,28 @@ async fn the_second_click_takes_the_request_over_with_its_own_code_and_options()
         let first = click(&lost).await;
         world.wait(pause);
         let second = ask(&laptop, from("Laptop", 1), Login::new("ann").role("member")).await;
-        assert_eq!((world.events(EventKind::LoginRequested).len(), shown(&phone).await), (1, 1));
-        assert_eq!((second.id(), second.expires_in()), (first.id(), MINUTE * 10));
+        assert_eq!(
+            (
+                world.events(EventKind::LoginRequested).len(),
+                shown(&phone).await
+            ),
+            (1, 1)
+        );
+        assert_eq!(
+            (second.id(), second.expires_in()),
+            (first.id(), MINUTE * 10)
+        );
 
         assert!(first.code() == second.code() || !approve(&phone, first.id(), first.code()).await);
         assert!(approve(&phone, second.id(), second.code()).await);
-        assert_eq!([resume(&lost).await, resume(&laptop).await], ["Expired", "SignedIn"]);
-        assert_eq!(laptop.look(|session| session.role()).await.as_deref(), Some("member"));
+        assert_eq!(
+            [resume(&lost).await, resume(&laptop).await],
+            ["Expired", "SignedIn"]
+        );
+        assert_eq!(
+            laptop.look(|session| session.role()).await.as_deref(),
+            Some("member")
+        );
         assert_eq!(laptop.read("cart").await, has_cookie.then_some(3));
     }
 }
@@ -53,7 +68,13 @@ async fn a_first_click_that_was_cancelled_leaves_its_request_and_the_data_to_the
     first.cancel().await;
     tokio::time::sleep(SECOND).await;
     click(&laptop).await;
-    assert_eq!((world.events(EventKind::LoginRequested).len(), laptop.read("cart").await), (1, Some(3)));
+    assert_eq!(
+        (
+            world.events(EventKind::LoginRequested).len(),
+            laptop.read("cart").await
+        ),
+        (1, Some(3))
+    );
 }
 
 #[tokio::test]
@@ -75,8 +96,14 @@ async fn another_client_and_a_browser_that_has_come_back_keep_their_own_requests
 async fn clicks_that_overlap_on_two_nodes_raise_one_event_and_leave_one_session_waiting() {
     for skip in 0.. {
         let world = World::probed(|b| b).await;
-        let tabs = [Browser::new(&world.nodes[..1]), Browser::new(&world.nodes[1..])];
-        let (slow, quick) = world.probe.interrupt(skip, click(&tabs[0]), click(&tabs[1])).await;
+        let tabs = [
+            Browser::new(&world.nodes[..1]),
+            Browser::new(&world.nodes[1..]),
+        ];
+        let (slow, quick) = world
+            .probe
+            .interrupt(skip, click(&tabs[0]), click(&tabs[1]))
+            .await;
         if quick.is_none() {
             return assert!(skip > 3);
         }
@@ -92,10 +119,20 @@ async fn clicks_that_overlap_on_two_nodes_raise_one_event_and_leave_one_session_
 async fn a_browser_that_comes_back_amid_a_takeover_never_shares_its_request() {
     for skip in 0..5 {
         let world = World::probed(|b| b).await;
-        let (first, second) = (Browser::new(&world.nodes[..1]), Browser::new(&world.nodes[1..]));
+        let (first, second) = (
+            Browser::new(&world.nodes[..1]),
+            Browser::new(&world.nodes[1..]),
+        );
         let earlier = click(&first).await;
-        let (later, step) = world.probe.interrupt(skip, click(&second), resume(&first)).await;
-        assert_eq!(step.unwrap() == "Waiting", later.id() != earlier.id(), "{skip}");
+        let (later, step) = world
+            .probe
+            .interrupt(skip, click(&second), resume(&first))
+            .await;
+        assert_eq!(
+            step.unwrap() == "Waiting",
+            later.id() != earlier.id(),
+            "{skip}"
+        );
         assert_eq!(resume(&second).await, "Waiting");
     }
 }
@@ -104,15 +141,20 @@ async fn a_browser_that_comes_back_amid_a_takeover_never_shares_its_request() {
 async fn a_click_that_is_cancelled_on_its_way_leaves_the_other_one_waiting() {
     for skip in 0..3 {
         let world = World::in_memory(|b| b).await;
-        let (first, second) = (Browser::new(&world.nodes[..1]), Browser::new(&world.nodes[1..]));
+        let (first, second) = (
+            Browser::new(&world.nodes[..1]),
+            Browser::new(&world.nodes[1..]),
+        );
         let handler = first.begin_with(from("Laptop", 1)).await;
         let session = tower_vigil::Session::clone(&handler);
         let second_click = async {
             handler.cancel().await;
             click(&second).await
         };
-        let (result, _) =
-            world.probe.interrupt(skip, session.request_login(Login::new("ann")), second_click).await;
+        let (result, _) = world
+            .probe
+            .interrupt(skip, session.request_login(Login::new("ann")), second_click)
+            .await;
         assert!(result.is_err(), "{skip}");
         assert_eq!(resume(&second).await, "Waiting", "{skip}");
     }

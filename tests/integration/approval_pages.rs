@@ -10,25 +10,38 @@ use crate::{admin::url, approval::*, support::*, trust::trusted};
 
 /// The pages, with the cookie that `browser` has now.
 fn pages(world: &World, browser: &Browser) -> TestBrowser {
-    let waiting = WaitingPage::new().other_factor("/code").offer_trust(HOUR * 72);
-    let app =
-        Router::new().nest("/wait", waiting.into_router()).nest("/me", DevicesPage::new().into_router());
+    let waiting = WaitingPage::new()
+        .other_factor("/code")
+        .offer_trust(HOUR * 72);
+    let app = Router::new()
+        .nest("/wait", waiting.into_router())
+        .nest("/me", DevicesPage::new().into_router());
     let tab = TestBrowser::new(app.layer(world.nodes[0].clone()));
-    browser.token().inspect(|token| tab.set_cookie(COOKIE, token));
+    browser
+        .token()
+        .inspect(|token| tab.set_cookie(COOKIE, token));
     tab
 }
 
 async fn answer(tab: &TestBrowser, route: &str, code: &str) -> String {
-    let response = tab.post(&url(&tab.get("/me").await, route), &[("code", code)]).await;
-    response.header("location").unwrap().trim_start_matches("/me?done=").into()
+    let response = tab
+        .post(&url(&tab.get("/me").await, route), &[("code", code)])
+        .await;
+    response
+        .header("location")
+        .unwrap()
+        .trim_start_matches("/me?done=")
+        .into()
 }
 
 #[tokio::test]
 async fn the_button_goes_on_once_the_code_has_been_typed() {
     for (next, location) in [("%2Freports", "/reports"), ("%2F%2Fexample.org", "/")] {
         let world = World::new().await;
-        let (phone, (browser, pending)) =
-            (pages(&world, &world.signed_in("ann").await), newcomer(&world).await);
+        let (phone, (browser, pending)) = (
+            pages(&world, &world.signed_in("ann").await),
+            newcomer(&world).await,
+        );
         let (laptop, path) = (pages(&world, &browser), format!("/wait?next={next}"));
         let page = laptop.get(&path).await;
         let shown = format!("{} {}", &pending.code()[..3], &pending.code()[3..]);
@@ -39,15 +52,29 @@ async fn the_button_goes_on_once_the_code_has_been_typed() {
         );
         assert!(!phone.get("/me").await.body().contains(&shown));
         assert!(
-            laptop.post(&path, &[("trust", "on")]).await.header("location").unwrap().ends_with("trust=on")
+            laptop
+                .post(&path, &[("trust", "on")])
+                .await
+                .header("location")
+                .unwrap()
+                .ends_with("trust=on")
         );
 
         for typed in ["", "12345", "abcdef", "1234567", &wrong(&pending)] {
             assert_eq!(answer(&phone, "/me/approve", typed).await, "wrong_code");
         }
         assert_eq!(answer(&phone, "/me/approve", &shown).await, "approved");
-        assert!(laptop.get(&path).await.body().contains("is approved"), "looking uses nothing up");
-        assert_eq!(laptop.post(&path, &[("trust", "on")]).await.header("location"), Some(location));
+        assert!(
+            laptop.get(&path).await.body().contains("is approved"),
+            "looking uses nothing up"
+        );
+        assert_eq!(
+            laptop
+                .post(&path, &[("trust", "on")])
+                .await
+                .header("location"),
+            Some(location)
+        );
         assert!(laptop.get("/me").await.body().contains("Trusted browsers"));
     }
 }
@@ -58,8 +85,10 @@ async fn the_waiting_page_says_why_it_is_over_or_that_nobody_can_approve() {
     let lonely = pages(&world, &newcomer(&world).await.0);
     assert!(lonely.get("/wait").await.body().contains("no other device"));
     world.wait(SECOND);
-    let (phone, denied) =
-        (pages(&world, &world.signed_in("ann").await), pages(&world, &newcomer(&world).await.0));
+    let (phone, denied) = (
+        pages(&world, &world.signed_in("ann").await),
+        pages(&world, &newcomer(&world).await.0),
+    );
     assert_eq!(answer(&phone, "/me/deny", "").await, "denied");
     let page = denied.get("/wait?next=%2Fa").await;
     assert!(page.body().contains("was denied") && url(&page, "/login") == "/login?next=%2Fa");
@@ -73,21 +102,52 @@ async fn the_waiting_page_says_why_it_is_over_or_that_nobody_can_approve() {
 async fn a_session_that_is_signed_in_gains_no_trust_from_the_waiting_page() {
     let world = World::new().await;
     let tab = pages(&world, &world.signed_in("ann").await);
-    assert_eq!(tab.post("/wait", &[("trust", "on")]).await.header("location"), Some("/"));
-    assert!(world.sessions().list_trusted_browsers("ann").await.unwrap().is_empty());
+    assert_eq!(
+        tab.post("/wait", &[("trust", "on")])
+            .await
+            .header("location"),
+        Some("/")
+    );
+    assert!(
+        world
+            .sessions()
+            .list_trusted_browsers("ann")
+            .await
+            .unwrap()
+            .is_empty()
+    );
 }
 
 #[tokio::test]
 async fn only_its_user_revokes_a_trusted_browser() {
     let world = World::new().await;
     trusted(world.browser()).await;
-    let [ann, bob] =
-        [pages(&world, &world.signed_in("ann").await), pages(&world, &world.signed_in("bob").await)];
-    assert!(ann.get("/me/confirm?others=true").await.body().contains("need approval again"));
-    let action = url(&ann.get(&url(&ann.get("/me").await, "/me/confirm?trusted")).await, "/me/end");
+    let [ann, bob] = [
+        pages(&world, &world.signed_in("ann").await),
+        pages(&world, &world.signed_in("bob").await),
+    ];
+    assert!(
+        ann.get("/me/confirm?others=true")
+            .await
+            .body()
+            .contains("need approval again")
+    );
+    let action = url(
+        &ann.get(&url(&ann.get("/me").await, "/me/confirm?trusted"))
+            .await,
+        "/me/end",
+    );
     for (tab, status, left) in [(bob, 404, 1), (ann, 303, 0)] {
         assert_eq!(tab.post(&action, &[]).await.status(), status);
-        assert_eq!(world.sessions().list_trusted_browsers("ann").await.unwrap().len(), left);
+        assert_eq!(
+            world
+                .sessions()
+                .list_trusted_browsers("ann")
+                .await
+                .unwrap()
+                .len(),
+            left
+        );
     }
 }
 
@@ -97,12 +157,19 @@ async fn a_device_that_signs_in_meanwhile_gets_the_notice_and_the_waiting_page_l
     let phone = trusted(world.browser()).await;
     let laptop = pages(&world, &newcomer(&world).await.0);
     let head = async |tab: &TestBrowser, path: &str, name| {
-        tab.send(Request::head(path).body("").unwrap()).await.header(name).unwrap().to_owned()
+        tab.send(Request::head(path).body("").unwrap())
+            .await
+            .header(name)
+            .unwrap()
+            .to_owned()
     };
     let status = url(&laptop.get("/wait").await, "/wait/status");
     assert_eq!(head(&laptop, &status, "x-session-waiting").await, "true");
 
-    assert!(matches!(request(&phone, Login::new("ann")).await, tower_vigil::LoginStep::SignedIn));
+    assert!(matches!(
+        request(&phone, Login::new("ann")).await,
+        tower_vigil::LoginStep::SignedIn
+    ));
     let told = head(&pages(&world, &phone), "/me/session.js", "x-session-status").await;
     assert!(told.contains(r#""waiting":""#), "{told}");
     assert_eq!(head(&laptop, &status, "x-session-waiting").await, "false");
@@ -112,13 +179,23 @@ async fn a_device_that_signs_in_meanwhile_gets_the_notice_and_the_waiting_page_l
 
 #[tokio::test]
 async fn at_the_limit_the_waiting_page_says_so_and_the_approval_stays_good() {
-    let world =
-        World::with(|b| b.max_sessions_per_user(1).limit_policy(tower_vigil::LimitPolicy::RefuseLogin)).await;
+    let world = World::with(|b| {
+        b.max_sessions_per_user(1)
+            .limit_policy(tower_vigil::LimitPolicy::RefuseLogin)
+    })
+    .await;
     let (phone, (browser, pending)) = (world.in_use("ann").await, newcomer(&world).await);
     assert!(world.sessions().approve_login(pending.id()).await.unwrap());
     let laptop = pages(&world, &browser);
     let page = laptop.post("/wait", &[]).await;
-    assert!(page.status() == 409 && page.body().contains("too many times") && url(&page, "/wait") == "/wait");
+    assert!(
+        page.status() == 409
+            && page.body().contains("too many times")
+            && url(&page, "/wait") == "/wait"
+    );
     phone.begin().await.logout().await.unwrap();
-    assert_eq!(laptop.post("/wait", &[]).await.header("location"), Some("/"));
+    assert_eq!(
+        laptop.post("/wait", &[]).await.header("location"),
+        Some("/")
+    );
 }

@@ -28,7 +28,8 @@ async fn send_to(app: &Router, browser: &Browser, request: Builder) -> Response<
 }
 
 fn streaming_app(world: &World) -> Router {
-    let page = async |session: Session| streamed(async move { session.user_id().unwrap_or_default() });
+    let page =
+        async |session: Session| streamed(async move { session.user_id().unwrap_or_default() });
     let file = async |_: Session| streamed(async { "for all".into() });
     Router::new()
         .route("/", routing::get(page))
@@ -39,7 +40,9 @@ fn streaming_app(world: &World) -> Router {
 async fn reading(browser: &Browser, headers: &[(&'static str, &'static str)]) -> Response<String> {
     let handler = browser.begin().await;
     handler.user_id();
-    handler.respond(axum::response::AppendHeaders(headers.to_vec())).await
+    handler
+        .respond(axum::response::AppendHeaders(headers.to_vec()))
+        .await
 }
 
 #[tokio::test]
@@ -50,19 +53,37 @@ async fn only_a_response_that_used_the_session_is_marked() {
     assert_eq!(marks(reading(&world.browser(), &[]).await), ["Cookie", ""]);
     assert_eq!(marks(reading(&browser, &[]).await), ["Cookie", "no-store"]);
     assert_eq!(
-        marks(reading(&browser, &[("vary", "Accept"), ("cache-control", "max-age=5")]).await),
+        marks(
+            reading(
+                &browser,
+                &[("vary", "Accept"), ("cache-control", "max-age=5")]
+            )
+            .await
+        ),
         ["Accept, Cookie", "max-age=5"]
     );
-    assert_eq!(marks(reading(&browser, &[("vary", "cookie")]).await)[0], "cookie");
+    assert_eq!(
+        marks(reading(&browser, &[("vary", "cookie")]).await)[0],
+        "cookie"
+    );
     assert_eq!(marks(reading(&browser, &[("vary", "*")]).await)[0], "*");
 }
 
 #[tokio::test]
 async fn the_policy_can_be_private_or_left_alone() {
-    for (policy, expected) in [(CachePolicy::Private, Some("private")), (CachePolicy::LeaveAlone, None)] {
+    for (policy, expected) in [
+        (CachePolicy::Private, Some("private")),
+        (CachePolicy::LeaveAlone, None),
+    ] {
         let browser = World::with(|b| b.cache_policy(policy)).await.browser();
-        assert_eq!(browser.login("ann").await.header("cache-control"), Some("private"));
-        assert_eq!(reading(&browser, &[]).await.header("cache-control"), expected);
+        assert_eq!(
+            browser.login("ann").await.header("cache-control"),
+            Some("private")
+        );
+        assert_eq!(
+            reading(&browser, &[]).await.header("cache-control"),
+            expected
+        );
     }
 }
 
@@ -92,10 +113,15 @@ async fn rotation_is_put_off_only_on_a_response_for_shared_caches() {
 async fn a_response_that_sets_the_cookie_is_never_for_shared_caches() {
     let handler = World::new().await.browser().begin().await;
     handler.login("ann").await.unwrap();
-    let headers =
-        [("cache-control", "public, s-maxage=600, max-age=60"), ("cdn-cache-control", "max-age=600")];
+    let headers = [
+        ("cache-control", "public, s-maxage=600, max-age=60"),
+        ("cdn-cache-control", "max-age=600"),
+    ];
     let response = handler.respond(headers).await;
-    assert_eq!(response.header("cache-control"), Some("private, max-age=60"));
+    assert_eq!(
+        response.header("cache-control"),
+        Some("private, max-age=60")
+    );
     assert_eq!(response.header("cdn-cache-control"), Some("no-store"));
 }
 
@@ -108,7 +134,10 @@ async fn a_body_that_reads_the_session_after_the_headers_have_left_is_marked() {
     let page = send_to(&app, &browser, get("/")).await;
     assert_eq!(page.body(), "ann");
     assert_eq!(marks(page), ["Cookie", "no-store"]);
-    assert_eq!(marks(send_to(&app, &world.browser(), get("/")).await), ["Cookie", ""]);
+    assert_eq!(
+        marks(send_to(&app, &world.browser(), get("/")).await),
+        ["Cookie", ""]
+    );
     assert_eq!(marks(send_to(&app, &browser, get("/file")).await), ["", ""]);
 }
 
@@ -140,8 +169,15 @@ async fn a_finished_future_that_still_has_its_request_marks_nothing() {
             std::task::Poll::Ready(Ok::<_, Infallible>(response))
         })
     });
-    let request = get("/").header("cookie", format!("{COOKIE}={token}")).body(()).unwrap();
-    let response = world.nodes[0].layer(handler).oneshot(request).await.unwrap();
+    let request = get("/")
+        .header("cookie", format!("{COOKIE}={token}"))
+        .body(())
+        .unwrap();
+    let response = world.nodes[0]
+        .layer(handler)
+        .oneshot(request)
+        .await
+        .unwrap();
     assert_eq!(marks(response), ["", ""]);
 }
 
@@ -165,6 +201,9 @@ async fn a_body_that_reads_a_bridged_session_after_the_headers_have_left_is_mark
     let page = send_to(&app, &browser, get("/")).await;
     assert_eq!(page.body(), "Some(7)");
     assert_eq!(marks(page), ["Cookie", "no-store"]);
-    assert_eq!(marks(send_to(&app, &world.browser(), get("/")).await), ["Cookie", ""]);
+    assert_eq!(
+        marks(send_to(&app, &world.browser(), get("/")).await),
+        ["Cookie", ""]
+    );
     assert_eq!(marks(send_to(&app, &browser, get("/file")).await), ["", ""]);
 }

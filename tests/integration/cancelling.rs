@@ -27,7 +27,8 @@ async fn cancel_amid(handler: Handler, time: Duration, call: impl Future) {
 #[tokio::test(start_paused = true)]
 async fn an_ending_that_has_begun_completes() {
     for (time, ending) in moments().flat_map(|time| (0..6).map(move |ending| (time, ending))) {
-        let world = World::in_memory(|b| b.account_selector(AccountSelector::query("account"))).await;
+        let world =
+            World::in_memory(|b| b.account_selector(AccountSelector::query("account"))).await;
         let browser = world.signed_in("ann").await;
         let work = browser.begin_with(get("/?account=work")).await;
         work.login("ann").await.unwrap();
@@ -71,15 +72,22 @@ async fn a_thief_cannot_spare_the_session_by_hanging_up() {
 #[tokio::test(start_paused = true)]
 async fn a_login_that_is_cancelled_at_any_moment_holds_no_place_and_loses_no_data() {
     for time in moments() {
-        let world =
-            World::in_memory(|b| b.max_sessions_per_user(1).limit_policy(LimitPolicy::RefuseLogin)).await;
+        let world = World::in_memory(|b| {
+            b.max_sessions_per_user(1)
+                .limit_policy(LimitPolicy::RefuseLogin)
+        })
+        .await;
         let browser = world.browser();
         browser.write("cart", 3).await;
         let handler = browser.begin().await;
         let session = Session::clone(&handler);
         slow_down(&world);
         cancel_amid(handler, time, session.login("ann")).await;
-        assert_eq!(world.sessions().count().await.unwrap().signed_in(), 0, "at {time:?}");
+        assert_eq!(
+            world.sessions().count().await.unwrap().signed_in(),
+            0,
+            "at {time:?}"
+        );
 
         browser.login("ann").await;
         assert_eq!(
@@ -98,8 +106,13 @@ async fn a_move_that_is_cancelled_early_leaves_every_session_as_it_was() {
         let handler = browser.begin().await;
         let session = Session::clone(&handler);
         slow_down(&world);
-        let call =
-            async { if regenerates { session.regenerate().await } else { session.login("bob").await } };
+        let call = async {
+            if regenerates {
+                session.regenerate().await
+            } else {
+                session.login("bob").await
+            }
+        };
         cancel_amid(handler, MS * 55, call).await;
         assert!(browser.is_signed_in().await && other.is_signed_in().await);
         assert_eq!(world.sessions().count().await.unwrap().total(), 2);
@@ -110,10 +123,20 @@ async fn a_move_that_is_cancelled_early_leaves_every_session_as_it_was() {
 async fn a_login_whose_service_fails_holds_no_place() {
     let world = World::in_memory(|b| b).await;
     let failing = service_fn(async |request: Request<()>| {
-        request.extensions().get::<Session>().unwrap().login("ann").await.unwrap();
+        request
+            .extensions()
+            .get::<Session>()
+            .unwrap()
+            .login("ann")
+            .await
+            .unwrap();
         Err::<Response<String>, _>("inner")
     });
-    world.nodes[0].layer(failing).oneshot(Request::new(())).await.unwrap_err();
+    world.nodes[0]
+        .layer(failing)
+        .oneshot(Request::new(()))
+        .await
+        .unwrap_err();
     sleep(SECOND).await;
     assert_eq!(world.sessions().count().await.unwrap().total(), 0);
 }

@@ -10,7 +10,10 @@ async fn user_with(world: &World, fields: &[&[u8]]) -> Option<String> {
     let with_field = |request: axum::http::request::Builder, field| {
         request.header("cookie", HeaderValue::from_bytes(field).unwrap())
     };
-    let handler = world.browser().begin_with(fields.iter().copied().fold(get("/"), with_field)).await;
+    let handler = world
+        .browser()
+        .begin_with(fields.iter().copied().fold(get("/"), with_field))
+        .await;
     handler.user_id()
 }
 
@@ -27,9 +30,21 @@ async fn the_cookie_has_the_configured_name_and_attributes_when_set_and_removed(
             "__Host-session",
             "HttpOnly; SameSite=None; Partitioned; Secure; Path=/",
         ),
-        (|b| b, "__Host-session", "HttpOnly; SameSite=Lax; Secure; Path=/"),
-        (|b| b.insecure_cookie(true), "session", "HttpOnly; SameSite=Lax; Path=/"),
-        (|b| b.cookie_path("/app"), "__Secure-session", "HttpOnly; SameSite=Lax; Secure; Path=/app"),
+        (
+            |b| b,
+            "__Host-session",
+            "HttpOnly; SameSite=Lax; Secure; Path=/",
+        ),
+        (
+            |b| b.insecure_cookie(true),
+            "session",
+            "HttpOnly; SameSite=Lax; Path=/",
+        ),
+        (
+            |b| b.cookie_path("/app"),
+            "__Secure-session",
+            "HttpOnly; SameSite=Lax; Secure; Path=/app",
+        ),
         (
             |b| b.cookie_domain("example.com"),
             "__Secure-session",
@@ -45,7 +60,10 @@ async fn the_cookie_has_the_configured_name_and_attributes_when_set_and_removed(
         let browser = World::with(configure).await.browser();
         let response = browser.login("ann").await;
         let token = browser.0.cookie(name).unwrap();
-        assert_eq!(response.set_cookie().unwrap(), format!("{name}={token}; {attributes}"));
+        assert_eq!(
+            response.set_cookie().unwrap(),
+            format!("{name}={token}; {attributes}")
+        );
         assert_eq!(token.len(), 52, "a version, 256 bits and a generation");
 
         let handler = browser.begin().await;
@@ -67,10 +85,23 @@ async fn no_neighbour_hides_the_session() {
     let world = World::new().await;
     let ours = pair(&world, "ann").await;
     let chromium = r#"city=Москва; g_state={"i_l":0,"a":"b c"}; nameless; q="unclosed; empty="#;
-    for neighbour in [chromium.as_bytes(), b"name=Andr\xe9", b"__Host-session=junk", b";;=;"] {
+    for neighbour in [
+        chromium.as_bytes(),
+        b"name=Andr\xe9",
+        b"__Host-session=junk",
+        b";;=;",
+    ] {
         let ours = ours.as_bytes();
-        assert!(user_with(&world, &[&[neighbour, b"; ", ours].concat()]).await.is_some());
-        assert!(user_with(&world, &[&[ours, b";", neighbour].concat()]).await.is_some());
+        assert!(
+            user_with(&world, &[&[neighbour, b"; ", ours].concat()])
+                .await
+                .is_some()
+        );
+        assert!(
+            user_with(&world, &[&[ours, b";", neighbour].concat()])
+                .await
+                .is_some()
+        );
         assert!(user_with(&world, &[neighbour, ours]).await.is_some());
     }
 }
@@ -78,11 +109,25 @@ async fn no_neighbour_hides_the_session() {
 #[tokio::test]
 async fn of_several_cookies_the_first_valid_one_counts() {
     let world = World::new().await;
-    let [ended, ann, bob] = [pair(&world, "old").await, pair(&world, "ann").await, pair(&world, "bob").await];
+    let [ended, ann, bob] = [
+        pair(&world, "old").await,
+        pair(&world, "ann").await,
+        pair(&world, "bob").await,
+    ];
     world.sessions().revoke_user("old").await.unwrap();
     let header = format!("{ended}; {ann}; {bob}");
-    assert_eq!(user_with(&world, &[header.as_bytes()]).await.as_deref(), Some("ann"));
-    assert_eq!(world.browser().visit(get("/").header("cookie", header)).await.set_cookie(), None);
+    assert_eq!(
+        user_with(&world, &[header.as_bytes()]).await.as_deref(),
+        Some("ann")
+    );
+    assert_eq!(
+        world
+            .browser()
+            .visit(get("/").header("cookie", header))
+            .await
+            .set_cookie(),
+        None
+    );
 }
 
 #[tokio::test]
@@ -96,13 +141,21 @@ async fn a_stale_twin_beside_a_valid_cookie_is_not_reuse() {
         assert!(handler.user_id().is_some());
         handler.finish().await;
     }
-    assert_eq!((world.events(EventKind::TokenReused).len(), world.events(EventKind::Rotated).len()), (0, 2));
+    assert_eq!(
+        (
+            world.events(EventKind::TokenReused).len(),
+            world.events(EventKind::Rotated).len()
+        ),
+        (0, 2)
+    );
 }
 
 #[tokio::test]
 async fn a_megabyte_of_cookies_costs_four_store_calls() {
     let world = World::probed(|b| b).await;
-    let header: String = (0..17_000).map(|n| format!("{COOKIE}=AQ{n:020}{n:022}; ")).collect();
+    let header: String = (0..17_000)
+        .map(|n| format!("{COOKIE}=AQ{n:020}{n:022}; "))
+        .collect();
     assert!(header.len() > 1_000_000);
     assert_eq!(user_with(&world, &[header.as_bytes()]).await, None);
     assert_eq!(world.probe.calls(), [Call::Load; 4]);
@@ -126,16 +179,34 @@ async fn both_orders_with_tower_cookies_work() {
         };
         let app = Router::new()
             .route("/login", routing::get(login))
-            .route("/logout", routing::get(async |session: Session| session.logout().await))
-            .route("/", routing::get(async |session: Session| session.user_id().unwrap_or_default()));
+            .route(
+                "/logout",
+                routing::get(async |session: Session| session.logout().await),
+            )
+            .route(
+                "/",
+                routing::get(async |session: Session| session.user_id().unwrap_or_default()),
+            );
         let browser = TestBrowser::new(match jar_is_outside {
             true => app.layer(layer).layer(CookieManagerLayer::new()),
             false => app.layer(CookieManagerLayer::new()).layer(layer),
         });
         browser.set_cookie("city", "Москва");
-        assert_eq!(browser.get("/login").await.headers().get_all("set-cookie").iter().count(), 2);
+        assert_eq!(
+            browser
+                .get("/login")
+                .await
+                .headers()
+                .get_all("set-cookie")
+                .iter()
+                .count(),
+            2
+        );
         assert_eq!(browser.get("/").await.body(), "ann");
         browser.get("/logout").await;
-        assert_eq!((browser.cookie(COOKIE), browser.cookie("theme").as_deref()), (None, Some("dark")));
+        assert_eq!(
+            (browser.cookie(COOKIE), browser.cookie("theme").as_deref()),
+            (None, Some("dark"))
+        );
     }
 }

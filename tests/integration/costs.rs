@@ -19,8 +19,16 @@ async fn with_many_sessions() -> (World, Browser) {
 async fn a_request_for_approval_reads_and_writes_few_of_the_users_sessions() {
     let (world, _) = with_many_sessions().await;
     let pending = waiting(request(&world.browser(), Login::new("ann")).await);
-    let writes = world.probe.calls().into_iter().filter(|call| *call == Call::Replace).count();
-    assert_eq!((writes, world.probe.listed(), pending.approvers()), (16, 1 + 201, 200));
+    let writes = world
+        .probe
+        .calls()
+        .into_iter()
+        .filter(|call| *call == Call::Replace)
+        .count();
+    assert_eq!(
+        (writes, world.probe.listed(), pending.approvers()),
+        (16, 1 + 201, 200)
+    );
 }
 
 #[cfg(feature = "admin")]
@@ -29,7 +37,11 @@ async fn the_users_page_shows_a_hundred_at_a_time_and_still_ends_them_all() {
     use tower_vigil::{admin::DevicesPage, testing::TestBrowser};
 
     let (world, browser) = with_many_sessions().await;
-    let tab = TestBrowser::new(DevicesPage::new().into_router().layer(world.nodes[0].clone()));
+    let tab = TestBrowser::new(
+        DevicesPage::new()
+            .into_router()
+            .layer(world.nodes[0].clone()),
+    );
     tab.set_cookie(COOKIE, &browser.token().unwrap());
     let mut page = tab.get("/").await;
     assert!(page.body().contains("This device") && page.body().len() < 150_000);
@@ -41,8 +53,16 @@ async fn the_users_page_shows_a_hundred_at_a_time_and_still_ends_them_all() {
     }
     assert_eq!(rows, 1_101);
     assert_eq!(tab.get("/?after=junk").await.status(), 400);
-    assert!(tab.get("/confirm?others=true").await.body().contains("End all sessions"));
-    assert_eq!(tab.post("/end?others=true", &[]).await.header("location"), Some("/?ended=1100"));
+    assert!(
+        tab.get("/confirm?others=true")
+            .await
+            .body()
+            .contains("End all sessions")
+    );
+    assert_eq!(
+        tab.post("/end?others=true", &[]).await.header("location"),
+        Some("/?ended=1100")
+    );
 }
 
 #[tokio::test]
@@ -55,18 +75,29 @@ async fn made_up_cookies_for_account_slots_cost_four_loads_and_one_for_each_acco
         let mut cookies = Vec::new();
         for slot in 0..20 {
             for _ in 0..if slot == 0 { 4 } else { each } {
-                cookies.push(format!("{COOKIE}_{slot}={}", mint.signed_in("x").await.token().unwrap()));
+                cookies.push(format!(
+                    "{COOKIE}_{slot}={}",
+                    mint.signed_in("x").await.token().unwrap()
+                ));
             }
         }
         for call in ["accounts", "logout_all", "login"] {
             world.probe.calls();
-            let handler = world.browser().begin_with(get("/?a=0").header("cookie", cookies.join("; "))).await;
+            let handler = world
+                .browser()
+                .begin_with(get("/?a=0").header("cookie", cookies.join("; ")))
+                .await;
             match call {
                 "accounts" => assert!(handler.accounts().await.unwrap().is_empty()),
                 "logout_all" => handler.logout_all().await.unwrap(),
                 _ => handler.login("ann").await.unwrap(),
             }
-            let loads = world.probe.calls().into_iter().filter(|call| *call == Call::Load).count();
+            let loads = world
+                .probe
+                .calls()
+                .into_iter()
+                .filter(|call| *call == Call::Load)
+                .count();
             assert_eq!(loads, 4 + 8, "{call}");
         }
     }

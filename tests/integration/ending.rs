@@ -15,7 +15,8 @@ async fn a_logout_holds_on_every_node_at_once_and_removes_the_cookie() {
     assert_eq!((handler.user_id(), handler.len()), (None, 0));
     for _node in 0..2 {
         assert_eq!(
-            copy.look(|session| (session.end_reason(), session.len())).await,
+            copy.look(|session| (session.end_reason(), session.len()))
+                .await,
             (Some(EndReason::LoggedOut), 0)
         );
     }
@@ -33,10 +34,20 @@ async fn a_slow_request_does_not_undo_a_logout() {
     browser.begin().await.logout().await.unwrap();
     buffered.insert("a", 1).unwrap();
     assert_eq!(buffered.finish().await.set_cookie(), None);
-    assert_eq!(atomic.update("a", |_: Option<u8>| 1).await.unwrap_err().kind(), ErrorKind::Ended);
+    assert_eq!(
+        atomic
+            .update("a", |_: Option<u8>| 1)
+            .await
+            .unwrap_err()
+            .kind(),
+        ErrorKind::Ended
+    );
     assert_eq!(atomic.finish().await.set_cookie(), None);
     assert_eq!(copy.reason().await, Some(EndReason::LoggedOut));
-    assert_eq!(world.events(EventKind::WriteDiscarded), [Some(EndReason::LoggedOut)]);
+    assert_eq!(
+        world.events(EventKind::WriteDiscarded),
+        [Some(EndReason::LoggedOut)]
+    );
 }
 
 #[tokio::test]
@@ -57,10 +68,21 @@ async fn a_logout_that_crosses_a_regenerate_ends_the_new_session_too() {
     for arrives_first in [true, false] {
         let browser = World::new().await.signed_in("ann").await;
         let other_tab = browser.fork();
-        let early = if arrives_first { Some(other_tab.begin().await) } else { None };
+        let early = if arrives_first {
+            Some(other_tab.begin().await)
+        } else {
+            None
+        };
         let mover = browser.begin().await;
         mover.regenerate().await.unwrap();
-        if let Some(early) = early { early } else { other_tab.begin().await }.logout().await.unwrap();
+        if let Some(early) = early {
+            early
+        } else {
+            other_tab.begin().await
+        }
+        .logout()
+        .await
+        .unwrap();
         mover.finish().await;
         assert_eq!(browser.reason().await, Some(EndReason::LoggedOut));
     }
@@ -73,9 +95,20 @@ async fn a_write_after_logout_starts_a_fresh_session() {
     handler.insert("before", 1).unwrap();
     handler.logout().await.unwrap();
     handler.insert("goodbye", 1).unwrap();
-    assert_eq!(handler.finish().await.headers().get_all("set-cookie").iter().count(), 1);
     assert_eq!(
-        browser.look(|session| (session.user_id(), session.keys())).await,
+        handler
+            .finish()
+            .await
+            .headers()
+            .get_all("set-cookie")
+            .iter()
+            .count(),
+        1
+    );
+    assert_eq!(
+        browser
+            .look(|session| (session.user_id(), session.keys()))
+            .await,
         (None, vec!["goodbye".into()])
     );
 }
@@ -102,10 +135,23 @@ async fn a_dead_cookie_is_removed_once_and_not_by_a_poll() {
     world.wait(IDLE);
     assert_eq!(browser.visit(poll()).await.set_cookie(), None);
     let handlers = join_all((0..6).map(|_| browser.begin())).await;
-    assert!(handlers.iter().all(|handler| handler.end_reason() == Some(EndReason::IdleTimeout)));
+    assert!(
+        handlers
+            .iter()
+            .all(|handler| handler.end_reason() == Some(EndReason::IdleTimeout))
+    );
     let responses = join_all(handlers.into_iter().map(Handler::finish)).await;
-    assert_eq!(responses.iter().filter(|response| response.removes_cookie()).count(), 1);
-    assert_eq!(world.events(EventKind::Ended), [Some(EndReason::IdleTimeout)]);
+    assert_eq!(
+        responses
+            .iter()
+            .filter(|response| response.removes_cookie())
+            .count(),
+        1
+    );
+    assert_eq!(
+        world.events(EventKind::Ended),
+        [Some(EndReason::IdleTimeout)]
+    );
 }
 
 #[tokio::test]
@@ -114,7 +160,10 @@ async fn where_the_browser_names_the_kind_of_request_only_a_page_load_spends_the
     let browser = world.signed_in("ann").await;
     world.wait(IDLE);
     let kind = |method, mode, dest| {
-        get("/").method(method).header("sec-fetch-mode", mode).header("sec-fetch-dest", dest)
+        get("/")
+            .method(method)
+            .header("sec-fetch-mode", mode)
+            .header("sec-fetch-dest", dest)
     };
     for request in [
         kind("GET", "cors", "empty"),
@@ -124,7 +173,9 @@ async fn where_the_browser_names_the_kind_of_request_only_a_page_load_spends_the
     ] {
         assert_eq!(browser.visit(request).await.set_cookie(), None);
     }
-    let page = browser.begin_with(kind("GET", "navigate", "document")).await;
+    let page = browser
+        .begin_with(kind("GET", "navigate", "document"))
+        .await;
     assert_eq!(page.end_reason(), Some(EndReason::IdleTimeout));
     assert!(page.finish().await.removes_cookie());
 }
@@ -156,6 +207,9 @@ async fn a_cookie_that_was_not_issued_is_neither_removed_nor_adopted() {
         assert_eq!(browser.click().await.set_cookie(), None);
         let planter = browser.fork();
         browser.write("a", 1).await;
-        assert_eq!((browser.read("a").await, planter.reason().await), (Some(1), Some(EndReason::Unknown)));
+        assert_eq!(
+            (browser.read("a").await, planter.reason().await),
+            (Some(1), Some(EndReason::Unknown))
+        );
     }
 }

@@ -14,11 +14,19 @@ use crate::support::{COOKIE, Call, Fault, ResponseExt, SECOND, World, get};
 
 fn routes() -> Router {
     Router::new()
-        .route("/login", routing::get(async |session: Session| session.login("ann").await))
-        .route("/write", routing::get(async |session: Session| session.insert("a", 1)))
+        .route(
+            "/login",
+            routing::get(async |session: Session| session.login("ann").await),
+        )
+        .route(
+            "/write",
+            routing::get(async |session: Session| session.insert("a", 1)),
+        )
         .route(
             "/",
-            routing::get(async |session: Session| format!("{:?} {:?}", session.user_id(), session.keys())),
+            routing::get(async |session: Session| {
+                format!("{:?} {:?}", session.user_id(), session.keys())
+            }),
         )
 }
 
@@ -30,11 +38,23 @@ async fn writing(session: Session, request: Request, next: Next) -> axum::respon
 #[tokio::test]
 async fn one_layer_applied_twice_acts_once_even_around_another() {
     let layer = World::new().await.nodes.remove(0);
-    let other = World::with(|b| b.cookie_name("other")).await.nodes.remove(0);
+    let other = World::with(|b| b.cookie_name("other"))
+        .await
+        .nodes
+        .remove(0);
     let inner = routes().layer(layer.clone());
     for inner in [inner.clone(), inner.layer(other)] {
         let browser = TestBrowser::new(inner.layer(from_fn(writing)).layer(layer.clone()));
-        assert_eq!(browser.get("/login").await.headers().get_all("set-cookie").iter().count(), 1);
+        assert_eq!(
+            browser
+                .get("/login")
+                .await
+                .headers()
+                .get_all("set-cookie")
+                .iter()
+                .count(),
+            1
+        );
         let response = browser.get("/").await;
         assert_eq!(
             (&**response.body(), response.header("vary")),
@@ -46,10 +66,17 @@ async fn one_layer_applied_twice_acts_once_even_around_another() {
 #[tokio::test]
 async fn two_layers_with_one_cookie_fail_and_say_why() {
     let nodes = World::new().await.nodes.clone();
-    let response =
-        TestBrowser::new(routes().layer(nodes[0].clone()).layer(nodes[1].clone())).get("/login").await;
-    assert_eq!((response.status().as_u16(), response.set_cookie()), (500, None));
-    assert!(response.body().contains(COOKIE) && response.body().contains("`cookie_name`"), "{response:?}");
+    let response = TestBrowser::new(routes().layer(nodes[0].clone()).layer(nodes[1].clone()))
+        .get("/login")
+        .await;
+    assert_eq!(
+        (response.status().as_u16(), response.set_cookie()),
+        (500, None)
+    );
+    assert!(
+        response.body().contains(COOKIE) && response.body().contains("`cookie_name`"),
+        "{response:?}"
+    );
 }
 
 #[tokio::test(start_paused = true)]
@@ -61,7 +88,10 @@ async fn in_the_manuals_order_a_panic_or_a_timeout_keeps_the_new_cookie_and_a_50
         std::future::pending::<()>().await
     };
     let app = (routes().fallback(fail))
-        .layer((CatchPanicLayer::new(), TimeoutLayer::with_status_code(StatusCode::GATEWAY_TIMEOUT, SECOND)))
+        .layer((
+            CatchPanicLayer::new(),
+            TimeoutLayer::with_status_code(StatusCode::GATEWAY_TIMEOUT, SECOND),
+        ))
         .layer(world.nodes[0].clone())
         .layer(CorsLayer::very_permissive());
     let browser = TestBrowser::signed_in(app, &world.nodes[0], "ann").await;
@@ -70,9 +100,19 @@ async fn in_the_manuals_order_a_panic_or_a_timeout_keeps_the_new_cookie_and_a_50
         assert!(browser.get("/").await.body().contains("ann"), "{path}");
     }
     world.probe.fail_each(Call::Replace, Fault::DOWN);
-    let response = browser.send(get("/write").header("origin", "https://app.test").body("").unwrap()).await;
+    let response = browser
+        .send(
+            get("/write")
+                .header("origin", "https://app.test")
+                .body("")
+                .unwrap(),
+        )
+        .await;
     assert_eq!(
-        (response.status().as_u16(), response.header("access-control-allow-origin")),
+        (
+            response.status().as_u16(),
+            response.header("access-control-allow-origin")
+        ),
         (503, Some("https://app.test"))
     );
 }

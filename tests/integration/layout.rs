@@ -33,7 +33,8 @@ fn code(path: &Path) -> String {
 }
 
 fn words(text: &str) -> impl Iterator<Item = &str> {
-    text.split(|c: char| !c.is_alphanumeric() && c != '_').filter(|word| !word.is_empty())
+    text.split(|c: char| !c.is_alphanumeric() && c != '_')
+        .filter(|word| !word.is_empty())
 }
 
 fn types<'a>(code: &'a str, visibility: &str) -> Vec<&'a str> {
@@ -43,26 +44,41 @@ fn types<'a>(code: &'a str, visibility: &str) -> Vec<&'a str> {
             .flat_map(|rest| words(rest).next())
             .collect::<Vec<_>>()
     };
-    ["struct", "enum", "trait"].into_iter().flat_map(names).collect()
+    ["struct", "enum", "trait"]
+        .into_iter()
+        .flat_map(names)
+        .collect()
 }
 
 #[test]
 fn a_folder_uses_only_earlier_ones_and_has_methods_for_its_own_types_only() {
-    let folders = ORDER.map(|name| code(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src").join(name)));
+    let folders =
+        ORDER.map(|name| code(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src").join(name)));
     for (at, code) in folders.iter().enumerate() {
-        let imported =
-            code.split("use crate::").skip(1).flat_map(|rest| words(rest.split(';').next().unwrap()));
-        let named = code.split("crate::").skip(1).flat_map(|rest| words(rest).next());
+        let imported = code
+            .split("use crate::")
+            .skip(1)
+            .flat_map(|rest| words(rest.split(';').next().unwrap()));
+        let named = code
+            .split("crate::")
+            .skip(1)
+            .flat_map(|rest| words(rest).next());
         let used: Vec<_> = imported.chain(named).collect();
         for (name, later) in ORDER.iter().zip(&folders).skip(at + 1) {
-            let backward = types(later, "pub ").into_iter().chain([*name]).find(|item| used.contains(item));
+            let backward = types(later, "pub ")
+                .into_iter()
+                .chain([*name])
+                .find(|item| used.contains(item));
             assert_eq!(backward, None, "{} uses {name}", ORDER[at]);
         }
-        for line in code
-            .lines()
-            .filter(|line| line.starts_with("impl") && !line.contains(" for ") && line.ends_with('{'))
-        {
-            assert!(words(line).any(|word| types(code, "").contains(&word)), "{}: {line}", ORDER[at]);
+        for line in code.lines().filter(|line| {
+            line.starts_with("impl") && !line.contains(" for ") && line.ends_with('{')
+        }) {
+            assert!(
+                words(line).any(|word| types(code, "").contains(&word)),
+                "{}: {line}",
+                ORDER[at]
+            );
         }
     }
 }

@@ -14,8 +14,11 @@ async fn limited(limit: usize, policy: LimitPolicy) -> World {
 #[tokio::test]
 async fn the_least_recently_active_session_is_evicted_and_polls_do_not_save_it() {
     let world = World::with(|b| b.max_sessions_per_user(2)).await;
-    let [oldest, polling, other] =
-        [world.signed_in("ann").await, world.signed_in("ann").await, world.signed_in("bob").await];
+    let [oldest, polling, other] = [
+        world.signed_in("ann").await,
+        world.signed_in("ann").await,
+        world.signed_in("bob").await,
+    ];
     world.wait(SECOND * 10);
     oldest.click().await;
     world.wait(SECOND * 10);
@@ -31,8 +34,14 @@ async fn a_refused_login_changes_nothing_and_works_once_a_place_is_free() {
     let (first, second) = (world.in_use("ann").await, world.browser());
     second.write("cart", 1).await;
     let error = second.begin().await.login("ann").await.unwrap_err();
-    assert_eq!((error.kind(), error.status().as_u16()), (ErrorKind::TooManySessions, 409));
-    assert_eq!((first.is_signed_in().await, second.read("cart").await), (true, Some(1)));
+    assert_eq!(
+        (error.kind(), error.status().as_u16()),
+        (ErrorKind::TooManySessions, 409)
+    );
+    assert_eq!(
+        (first.is_signed_in().await, second.read("cart").await),
+        (true, Some(1))
+    );
     world.wait(IDLE);
     second.login("ann").await;
     assert!(second.is_signed_in().await);
@@ -57,19 +66,43 @@ async fn signing_in_again_from_one_browser_takes_no_second_place() {
 async fn the_limit_holds_under_parallel_logins_on_two_nodes() {
     for policy in POLICIES {
         let world = limited(3, policy).await;
-        let browsers: Vec<_> = (0..20).map(|n| Browser::new(&world.nodes[n % 2..][..1])).collect();
+        let browsers: Vec<_> = (0..20)
+            .map(|n| Browser::new(&world.nodes[n % 2..][..1]))
+            .collect();
         let login = async |(n, browser): (usize, Browser)| {
             let handler = browser.begin_with(get("/").header("user-agent", n)).await;
             let result = handler.login("ann").await;
             handler.finish().await;
-            result.map_err(|error| assert_eq!(error.kind(), ErrorKind::TooManySessions)).is_ok()
+            result
+                .map_err(|error| assert_eq!(error.kind(), ErrorKind::TooManySessions))
+                .is_ok()
         };
-        let results =
-            join_all(browsers.iter().cloned().enumerate().map(|each| tokio::spawn(login(each)))).await;
-        let accepted = results.into_iter().filter(|result| *result.as_ref().unwrap()).count();
-        assert_eq!(accepted, if policy == LimitPolicy::RefuseLogin { 3 } else { 20 });
+        let results = join_all(
+            browsers
+                .iter()
+                .cloned()
+                .enumerate()
+                .map(|each| tokio::spawn(login(each))),
+        )
+        .await;
+        let accepted = results
+            .into_iter()
+            .filter(|result| *result.as_ref().unwrap())
+            .count();
+        assert_eq!(
+            accepted,
+            if policy == LimitPolicy::RefuseLogin {
+                3
+            } else {
+                20
+            }
+        );
         let signed_in = join_all(browsers.iter().map(Browser::is_signed_in)).await;
-        assert_eq!(signed_in.into_iter().filter(|is| *is).count(), 3, "{policy:?}");
+        assert_eq!(
+            signed_in.into_iter().filter(|is| *is).count(),
+            3,
+            "{policy:?}"
+        );
     }
 }
 
@@ -78,12 +111,20 @@ async fn of_two_interleaved_logins_exactly_one_keeps_the_only_place() {
     for policy in POLICIES {
         for skip in 0..3 {
             let world = limited(1, policy).await;
-            let first =
-                Browser::new(&world.nodes[..1]).begin_with(get("/").header("user-agent", "Phone")).await;
+            let first = Browser::new(&world.nodes[..1])
+                .begin_with(get("/").header("user-agent", "Phone"))
+                .await;
             let second = Browser::new(&world.nodes[1..]).begin().await;
-            let (_, between) = world.probe.interrupt(skip, first.login("ann"), second.login("ann")).await;
+            let (_, between) = world
+                .probe
+                .interrupt(skip, first.login("ann"), second.login("ann"))
+                .await;
             assert!(between.is_some());
-            assert_eq!(world.sessions().list_user("ann").await.unwrap().len(), 1, "{policy:?} {skip}");
+            assert_eq!(
+                world.sessions().list_user("ann").await.unwrap().len(),
+                1,
+                "{policy:?} {skip}"
+            );
         }
     }
 }
@@ -92,7 +133,17 @@ async fn of_two_interleaved_logins_exactly_one_keeps_the_only_place() {
 async fn a_login_that_the_store_failed_keeps_no_place() {
     let world = limited(1, LimitPolicy::RefuseLogin).await;
     world.probe.fail_each(Call::Create, Fault::After);
-    assert_eq!(world.browser().begin().await.login("ann").await.unwrap_err().kind(), ErrorKind::Unavailable);
+    assert_eq!(
+        world
+            .browser()
+            .begin()
+            .await
+            .login("ann")
+            .await
+            .unwrap_err()
+            .kind(),
+        ErrorKind::Unavailable
+    );
     world.probe.heal();
     assert!(world.signed_in("ann").await.is_signed_in().await);
 }

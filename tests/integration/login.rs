@@ -13,13 +13,21 @@ async fn login_and_regenerate_keep_the_data_and_end_the_old_cookie_at_once() {
         let handler = browser.begin().await;
         let id = handler.id();
         handler.insert(&format!("before {regenerates}"), 1).unwrap();
-        if regenerates { handler.regenerate().await } else { handler.login("ann").await }.unwrap();
+        if regenerates {
+            handler.regenerate().await
+        } else {
+            handler.login("ann").await
+        }
+        .unwrap();
         assert_ne!(handler.id(), id);
         assert_eq!(old.reason().await, Some(EndReason::Replaced));
         handler.finish().await;
         assert_eq!(browser.user().await.as_deref(), Some("ann"));
     }
-    assert_eq!(browser.look(Session::keys).await, ["before false", "before true", "stored"]);
+    assert_eq!(
+        browser.look(Session::keys).await,
+        ["before false", "before true", "stored"]
+    );
 }
 
 #[tokio::test]
@@ -43,7 +51,8 @@ async fn a_write_at_any_moment_of_a_move_is_carried_over_or_reported() {
         let browser = world.signed_in("ann").await;
         let (mover, writer) = (browser.begin().await, browser.begin().await);
         let write = writer.update("n", |_: Option<u64>| 1);
-        let (moved, Some(written)) = world.probe.interrupt(skip, mover.regenerate(), write).await else {
+        let (moved, Some(written)) = world.probe.interrupt(skip, mover.regenerate(), write).await
+        else {
             return assert!(skip > 2);
         };
         moved.unwrap();
@@ -62,7 +71,13 @@ async fn a_straggler_starts_no_session_for_exactly_thirty_seconds() {
     world.wait(SECOND * 30 - MS);
     assert_eq!(straggler.write("b", 1).await.set_cookie(), None);
     assert_eq!(
-        straggler.begin().await.update("n", |_: Option<u8>| 1).await.unwrap_err().kind(),
+        straggler
+            .begin()
+            .await
+            .update("n", |_: Option<u8>| 1)
+            .await
+            .unwrap_err()
+            .kind(),
         ErrorKind::Ended
     );
     assert_eq!(straggler.click().await.set_cookie(), None);
@@ -83,7 +98,10 @@ async fn a_slow_request_never_overwrites_the_cookie_of_a_login() {
     for slow in [before, after] {
         slow.insert("b", 1).unwrap();
         let response = slow.finish().await;
-        assert_eq!((response.status().as_u16(), response.set_cookie()), (200, None));
+        assert_eq!(
+            (response.status().as_u16(), response.set_cookie()),
+            (200, None)
+        );
     }
 }
 
@@ -111,13 +129,24 @@ async fn both_responses_to_a_double_click_work_and_have_the_data() {
         let first = World::new().await.browser();
         first.write("cart", 3).await;
         let second = first.fork();
-        let early = if overlaps { Some(second.begin().await) } else { None };
+        let early = if overlaps {
+            Some(second.begin().await)
+        } else {
+            None
+        };
         first.login("ann").await;
-        let handler = if let Some(early) = early { early } else { second.begin().await };
+        let handler = if let Some(early) = early {
+            early
+        } else {
+            second.begin().await
+        };
         handler.login("ann").await.unwrap();
         handler.finish().await;
         for browser in [first, second] {
-            assert_eq!((browser.is_signed_in().await, browser.read("cart").await), (true, Some(3)));
+            assert_eq!(
+                (browser.is_signed_in().await, browser.read("cart").await),
+                (true, Some(3))
+            );
         }
     }
 }
@@ -156,7 +185,10 @@ async fn regenerate_does_not_revive_an_ended_session() {
     let browser = world.signed_in("ann").await;
     let handler = browser.begin().await;
     world.sessions().revoke_user("ann").await.unwrap();
-    assert_eq!(handler.regenerate().await.unwrap_err().end_reason(), Some(EndReason::Revoked));
+    assert_eq!(
+        handler.regenerate().await.unwrap_err().end_reason(),
+        Some(EndReason::Revoked)
+    );
     assert_eq!(handler.finish().await.set_cookie(), None);
     assert_eq!(world.sessions().count().await.unwrap().total(), 0);
 }
@@ -165,7 +197,10 @@ async fn regenerate_does_not_revive_an_ended_session() {
 async fn a_user_id_is_one_to_512_bytes() {
     let handler = World::new().await.browser().begin().await;
     for user in [String::new(), "x".repeat(513)] {
-        assert_eq!(handler.login(user).await.unwrap_err().kind(), ErrorKind::InvalidArgument);
+        assert_eq!(
+            handler.login(user).await.unwrap_err().kind(),
+            ErrorKind::InvalidArgument
+        );
     }
     handler.login("x".repeat(512)).await.unwrap();
 }
@@ -174,7 +209,12 @@ async fn administrator(world: &World) -> Browser {
     let browser = world.browser();
     let handler = browser.begin().await;
     handler
-        .login_with(Login::new("ann").display_name("Ann").role("admin").remember_for(HOUR * 24 * 60))
+        .login_with(
+            Login::new("ann")
+                .display_name("Ann")
+                .role("admin")
+                .remember_for(HOUR * 24 * 60),
+        )
         .await
         .unwrap();
     handler.insert("a", 1).unwrap();
@@ -190,15 +230,34 @@ async fn confirming_a_login_renews_its_time_under_a_new_id_and_keeps_the_rest() 
     world.wait(HOUR * 24);
     let handler = browser.begin().await;
     handler.confirm_login().await.unwrap();
-    assert!(handler.finish().await.set_cookie().unwrap().contains(&format!("Max-Age={}", 59 * 86_400)));
+    assert!(
+        handler
+            .finish()
+            .await
+            .set_cookie()
+            .unwrap()
+            .contains(&format!("Max-Age={}", 59 * 86_400))
+    );
     assert_eq!(copy.reason().await, Some(EndReason::Replaced));
 
     world.wait(SECOND);
     let handler = browser.begin().await;
     handler.regenerate().await.unwrap();
-    assert_eq!([handler.role(), handler.display_name()], ["admin", "Ann"].map(|text| Some(text.into())));
-    assert_eq!((handler.login_age(), handler.expires_in()), (Some(SECOND), Some(HOUR * 24 * 59 - SECOND)));
-    assert_eq!((handler.get("a").unwrap(), world.events(EventKind::LoginConfirmed).len()), (Some(1), 1));
+    assert_eq!(
+        [handler.role(), handler.display_name()],
+        ["admin", "Ann"].map(|text| Some(text.into()))
+    );
+    assert_eq!(
+        (handler.login_age(), handler.expires_in()),
+        (Some(SECOND), Some(HOUR * 24 * 59 - SECOND))
+    );
+    assert_eq!(
+        (
+            handler.get("a").unwrap(),
+            world.events(EventKind::LoginConfirmed).len()
+        ),
+        (Some(1), 1)
+    );
 }
 
 #[tokio::test]
@@ -207,15 +266,23 @@ async fn a_sessions_new_role_comes_with_a_new_id_and_needs_a_user() {
     let browser = administrator(&world).await;
     let (copy, handler) = (browser.fork(), browser.begin().await);
     world.wait(SECOND);
-    assert_eq!(handler.set_role("x".repeat(513)).await.unwrap_err().kind(), ErrorKind::InvalidArgument);
+    assert_eq!(
+        handler.set_role("x".repeat(513)).await.unwrap_err().kind(),
+        ErrorKind::InvalidArgument
+    );
     handler.set_role("root").await.unwrap();
     handler.finish().await;
     assert_eq!(
-        browser.look(|session| (session.role(), session.login_age())).await,
+        browser
+            .look(|session| (session.role(), session.login_age()))
+            .await,
         (Some("root".into()), Some(SECOND))
     );
     let handler = copy.begin().await;
-    for result in [handler.set_role("root").await, handler.confirm_login().await] {
+    for result in [
+        handler.set_role("root").await,
+        handler.confirm_login().await,
+    ] {
         assert_eq!(result.unwrap_err().kind(), ErrorKind::NotSignedIn);
     }
 }
@@ -230,13 +297,24 @@ async fn no_interleaving_lets_a_session_keep_its_role_by_moving() {
         let (browser, handler) = (handler.clone(), handler.begin().await);
         let (demotion, regeneration) = (sessions.set_role("ann", ""), handler.regenerate());
         let has_crossed = match moves_first {
-            true => world.probe.interrupt(skip, regeneration, demotion).await.1.is_some(),
-            false => world.probe.interrupt(skip, demotion, regeneration).await.1.is_some(),
+            true => world
+                .probe
+                .interrupt(skip, regeneration, demotion)
+                .await
+                .1
+                .is_some(),
+            false => world
+                .probe
+                .interrupt(skip, demotion, regeneration)
+                .await
+                .1
+                .is_some(),
         };
         handler.finish().await;
         assert!(has_crossed || skip > 2);
         assert!(
-            !has_crossed || browser.is_signed_in().await && browser.look(Session::role).await.is_none(),
+            !has_crossed
+                || browser.is_signed_in().await && browser.look(Session::role).await.is_none(),
             "{skip}"
         );
     }

@@ -9,12 +9,18 @@ const CAP: usize = 100_000;
 
 fn capped() -> (MemoryStore, ManualClock, [SessionLayer; 1]) {
     let (store, clock) = (MemoryStore::with_max_bytes(CAP), ManualClock::new());
-    let layer = SessionLayer::builder(store.clone()).clock(clock.clone()).build().unwrap();
+    let layer = SessionLayer::builder(store.clone())
+        .clock(clock.clone())
+        .build()
+        .unwrap();
     (store, clock, [layer])
 }
 
 fn used(store: &MemoryStore) -> usize {
-    format!("{store:?}").split([' ', ',']).find_map(|word| word.parse().ok()).unwrap()
+    format!("{store:?}")
+        .split([' ', ','])
+        .find_map(|word| word.parse().ok())
+        .unwrap()
 }
 
 #[tokio::test]
@@ -38,12 +44,24 @@ async fn a_store_full_of_users_refuses_new_ones_and_serves_those_it_has() {
     ann.login("ann").await;
     let mut refusals = Vec::new();
     for n in 0..1_000 {
-        refusals.extend(Browser::new(&node).begin().await.login(n.to_string()).await.err());
+        refusals.extend(
+            Browser::new(&node)
+                .begin()
+                .await
+                .login(n.to_string())
+                .await
+                .err(),
+        );
     }
     assert!(format!("{:?}", refusals[0]).contains("with_max_bytes"));
     for _ in 0..4 {
         clock.advance(MINUTE * 4);
-        assert!(ann.visit(get(&"/long".repeat(100))).await.set_cookie().is_some());
+        assert!(
+            ann.visit(get(&"/long".repeat(100)))
+                .await
+                .set_cookie()
+                .is_some()
+        );
         assert!(ann.is_signed_in().await);
     }
 }
@@ -71,7 +89,12 @@ async fn expired_sessions_are_swept_with_no_set_up_and_the_task_ends_with_the_la
 async fn an_address_with_thousands_of_sessions_is_listed_in_order_too() {
     let node = [SessionLayer::default()];
     let elsewhere = get("/").extension("192.0.2.1:1".parse::<std::net::SocketAddr>().unwrap());
-    Browser::new(&node).begin_with(elsewhere).await.login("0001x").await.unwrap();
+    Browser::new(&node)
+        .begin_with(elsewhere)
+        .await
+        .login("0001x")
+        .await
+        .unwrap();
     for n in 0..4_200 {
         Browser::new(&node).login(&format!("{n:04}")).await;
     }

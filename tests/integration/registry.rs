@@ -13,7 +13,10 @@ use crate::support::*;
 async fn all_pages(sessions: &Sessions, filter: SessionFilter, limit: usize) -> Vec<SessionInfo> {
     let (mut all, mut cursor) = (Vec::new(), None::<Cursor>);
     loop {
-        let page = sessions.list(&filter, cursor.as_ref(), limit).await.unwrap();
+        let page = sessions
+            .list(&filter, cursor.as_ref(), limit)
+            .await
+            .unwrap();
         all.extend_from_slice(page.sessions());
         let Some(next) = page.next() else { return all };
         assert_eq!(page.sessions().len(), limit);
@@ -27,8 +30,13 @@ async fn a_listed_session_says_who_from_where_and_when() {
     let start = UNIX_EPOCH + Duration::from_millis(world.clock.now_millis());
     let browser = Browser::new(&world.nodes[..1]);
     let peer: SocketAddr = "192.0.2.7:5000".parse().unwrap();
-    let handler = browser.begin_with(get("/login").header("user-agent", "curl/8").extension(peer)).await;
-    handler.login_with(Login::new("ann").display_name("Ann").role("admin")).await.unwrap();
+    let handler = browser
+        .begin_with(get("/login").header("user-agent", "curl/8").extension(peer))
+        .await;
+    handler
+        .login_with(Login::new("ann").display_name("Ann").role("admin"))
+        .await
+        .unwrap();
     let id = handler.id().unwrap();
     handler.finish().await;
     world.wait(SECOND * 10);
@@ -37,16 +45,33 @@ async fn a_listed_session_says_who_from_where_and_when() {
     browser.visit(poll()).await;
 
     let info = world.sessions().get(id).await.unwrap().unwrap();
-    assert_eq!([info.user_id(), info.display_name(), info.role()], ["ann", "Ann", "admin"].map(Some));
+    assert_eq!(
+        [info.user_id(), info.display_name(), info.role()],
+        ["ann", "Ann", "admin"].map(Some)
+    );
     assert_eq!(
         (info.ip(), info.user_agent(), info.last_path()),
         (Some(peer.ip()), Some("curl/8"), Some("/reports"))
     );
-    let times = [info.created_at(), info.last_active(), info.last_seen(), info.expires_at()];
-    assert_eq!(times, [0, 10_000, 69_999, 310_000].map(|millis| start + MS * millis));
-    assert_eq!((info.status(), info.requests_in_flight()), (SessionStatus::Active, 0));
+    let times = [
+        info.created_at(),
+        info.last_active(),
+        info.last_seen(),
+        info.expires_at(),
+    ];
+    assert_eq!(
+        times,
+        [0, 10_000, 69_999, 310_000].map(|millis| start + MS * millis)
+    );
+    assert_eq!(
+        (info.status(), info.requests_in_flight()),
+        (SessionStatus::Active, 0)
+    );
     world.wait(MS);
-    assert_eq!(world.sessions().get(id).await.unwrap().unwrap().status(), SessionStatus::Idle);
+    assert_eq!(
+        world.sessions().get(id).await.unwrap().unwrap().status(),
+        SessionStatus::Idle
+    );
 }
 
 #[tokio::test]
@@ -72,7 +97,14 @@ async fn lists_and_counts_hold_live_sessions_only() {
         world.signed_in("ann").await;
     }
     world.wait(IDLE - SECOND);
-    world.signed_in("ann").await.begin().await.logout().await.unwrap();
+    world
+        .signed_in("ann")
+        .await
+        .begin()
+        .await
+        .logout()
+        .await
+        .unwrap();
     let live = world.signed_in("ann").await;
     live.login("ann").await;
     world.signed_in("anna").await;
@@ -80,10 +112,19 @@ async fn lists_and_counts_hold_live_sessions_only() {
     assert_eq!(sessions.list_user("ann").await.unwrap().len(), 4);
     world.wait(SECOND);
 
-    let ids: Vec<_> = sessions.list_user("ann").await.unwrap().iter().map(|info| Some(info.id())).collect();
+    let ids: Vec<_> = sessions
+        .list_user("ann")
+        .await
+        .unwrap()
+        .iter()
+        .map(|info| Some(info.id()))
+        .collect();
     assert_eq!(ids, [live.look(Session::id).await]);
     let counts = sessions.count().await.unwrap();
-    assert_eq!((counts.signed_in(), counts.anonymous(), counts.total()), (2, 1, 3));
+    assert_eq!(
+        (counts.signed_in(), counts.anonymous(), counts.total()),
+        (2, 1, 3)
+    );
     assert_eq!(all_pages(&sessions, SessionFilter::new(), 1).await.len(), 3);
     assert!(sessions.list_user("").await.unwrap().is_empty());
 }
@@ -91,9 +132,13 @@ async fn lists_and_counts_hold_live_sessions_only() {
 #[tokio::test]
 async fn pages_cover_each_match_once_in_user_order() {
     let world = World::new().await;
-    let peers: [SocketAddr; 2] = ["192.0.2.1:1", "[2001:db8::1]:1"].map(|peer| peer.parse().unwrap());
+    let peers: [SocketAddr; 2] =
+        ["192.0.2.1:1", "[2001:db8::1]:1"].map(|peer| peer.parse().unwrap());
     for n in 0..40 {
-        let handler = world.browser().begin_with(get("/").extension(peers[n % 2])).await;
+        let handler = world
+            .browser()
+            .begin_with(get("/").extension(peers[n % 2]))
+            .await;
         match ["acme/ann", "acme/bob", "zed", ""][n / 10] {
             "" => handler.update("a", |_: Option<()>| ()).await,
             user => handler.login(user).await,
@@ -107,17 +152,37 @@ async fn pages_cover_each_match_once_in_user_order() {
         (all().user_prefix("acme/"), 20),
         (all().user_prefix("ACME"), 0),
         (all().ip(peers[1].ip()), 20),
-        (all().ip("::ffff:192.0.2.1".parse().unwrap()).user_prefix("z"), 5),
+        (
+            all()
+                .ip("::ffff:192.0.2.1".parse().unwrap())
+                .user_prefix("z"),
+            5,
+        ),
     ] {
         let found = all_pages(&world.sessions(), filter, 7).await;
         assert_eq!(
-            (found.len(), found.iter().map(SessionInfo::id).collect::<BTreeSet<_>>().len()),
+            (
+                found.len(),
+                found
+                    .iter()
+                    .map(SessionInfo::id)
+                    .collect::<BTreeSet<_>>()
+                    .len()
+            ),
             (count, count)
         );
         assert!(found.is_sorted_by_key(SessionInfo::user_id));
     }
     let beyond: Cursor = "_".repeat(40).parse().unwrap();
-    assert!(world.sessions().list(&all(), Some(&beyond), 7).await.unwrap().sessions().is_empty());
+    assert!(
+        world
+            .sessions()
+            .list(&all(), Some(&beyond), 7)
+            .await
+            .unwrap()
+            .sessions()
+            .is_empty()
+    );
 }
 
 #[tokio::test]
@@ -132,10 +197,19 @@ async fn each_kind_of_revocation_ends_exactly_its_sessions() {
     let first = |count| Vec::from_iter((0..5).map(|at| (at < count).then_some(EndReason::Revoked)));
 
     let id = browsers[0].look(Session::id).await.unwrap();
-    assert_eq!([sessions.revoke(id).await.unwrap(), sessions.revoke(id).await.unwrap()], [true, false]);
+    assert_eq!(
+        [
+            sessions.revoke(id).await.unwrap(),
+            sessions.revoke(id).await.unwrap()
+        ],
+        [true, false]
+    );
     assert_eq!(ended().await, first(1));
     assert_eq!(
-        sessions.revoke_user_except("ann", browsers[3].look(Session::id).await.unwrap()).await.unwrap(),
+        sessions
+            .revoke_user_except("ann", browsers[3].look(Session::id).await.unwrap())
+            .await
+            .unwrap(),
         2
     );
     assert_eq!(ended().await, first(3));
@@ -170,7 +244,9 @@ async fn revoke_all_goes_past_its_first_page() {
 #[tokio::test]
 async fn no_interleaving_lets_a_session_escape_revocation_by_moving() {
     let mut interleavings = 0;
-    for (regenerates, revoker_pauses) in [(true, true), (true, false), (false, true), (false, false)] {
+    for (regenerates, revoker_pauses) in
+        [(true, true), (true, false), (false, true), (false, false)]
+    {
         for skip in 0..8 {
             let world = World::probed(|b| b).await;
             let browser = Browser::new(&world.nodes[1..]);
@@ -191,7 +267,10 @@ async fn no_interleaving_lets_a_session_escape_revocation_by_moving() {
             };
             if between.is_some() {
                 interleavings += 1;
-                assert!(!browser.is_signed_in().await, "{regenerates} {revoker_pauses} {skip}");
+                assert!(
+                    !browser.is_signed_in().await,
+                    "{regenerates} {revoker_pauses} {skip}"
+                );
                 assert!(world.sessions().list_user("ann").await.unwrap().is_empty());
             }
         }

@@ -22,14 +22,25 @@ async fn a_sessions_life_is_reported_in_order_and_no_token_is_logged() {
     thief.visit(poll()).await;
 
     use EventKind::*;
-    assert_eq!(world.event_kinds(), [Created, Login, Ended, Rotated, TokenReused, Ended]);
-    assert_eq!(world.events(Ended), [Some(EndReason::Replaced), Some(EndReason::TokenReused)]);
+    assert_eq!(
+        world.event_kinds(),
+        [Created, Login, Ended, Rotated, TokenReused, Ended]
+    );
+    assert_eq!(
+        world.events(Ended),
+        [Some(EndReason::Replaced), Some(EndReason::TokenReused)]
+    );
     let log = log.take();
     assert_eq!(log.lines().count(), 6, "{log}");
-    assert!(log.contains(&handler.id().unwrap().to_string()) && log.contains("token_reused"), "{log}");
+    assert!(
+        log.contains(&handler.id().unwrap().to_string()) && log.contains("token_reused"),
+        "{log}"
+    );
     for token in [browser.token().unwrap(), thief.token().unwrap()] {
         assert!(
-            ![&log, &debug].iter().any(|text| text.contains(&token[2..12]) || text.contains(&token[30..]))
+            ![&log, &debug]
+                .iter()
+                .any(|text| text.contains(&token[2..12]) || text.contains(&token[30..]))
         );
     }
 }
@@ -37,12 +48,22 @@ async fn a_sessions_life_is_reported_in_order_and_no_token_is_logged() {
 #[tokio::test]
 async fn the_store_holds_no_part_of_a_token_and_no_data_after_the_end() {
     let location = Location::from_env();
-    let (world, store) = (World::at(&location, None, |b| b).await, location.open().await);
+    let (world, store) = (
+        World::at(&location, None, |b| b).await,
+        location.open().await,
+    );
     let browser = world.signed_in("ann").await;
     browser.write("private", 1).await;
     let (id, first) = (browser.look(Session::id).await.unwrap(), browser.token());
     let holds = async |bytes: &[u8]| {
-        store.load(id).await.unwrap().unwrap().as_bytes().windows(bytes.len()).any(|found| found == bytes)
+        store
+            .load(id)
+            .await
+            .unwrap()
+            .unwrap()
+            .as_bytes()
+            .windows(bytes.len())
+            .any(|found| found == bytes)
     };
     world.wait(MINUTE);
     browser.click().await;

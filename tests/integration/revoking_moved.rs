@@ -76,7 +76,9 @@ async fn a_login_with_the_old_cookie_does_not_cover_the_trail() {
 #[tokio::test]
 async fn no_interleaving_lets_a_session_escape_by_moving() {
     for user in [Some("ann"), None] {
-        for (everyone, revoker_waits) in [(true, true), (true, false), (false, true), (false, false)] {
+        for (everyone, revoker_waits) in
+            [(true, true), (true, false), (false, true), (false, false)]
+        {
             for skip in 0.. {
                 let world = World::probed(|b| b).await;
                 let browser = on_second_node(&world, user).await;
@@ -88,9 +90,20 @@ async fn no_interleaving_lets_a_session_escape_by_moving() {
                     }
                 };
                 let count = match revoker_waits {
-                    true => Some(world.probe.interrupt(skip, revoke, regenerate(&browser)).await)
-                        .and_then(|(count, between)| between.map(|()| count)),
-                    false => world.probe.interrupt(skip, regenerate(&browser), revoke).await.1,
+                    true => Some(
+                        world
+                            .probe
+                            .interrupt(skip, revoke, regenerate(&browser))
+                            .await,
+                    )
+                    .and_then(|(count, between)| between.map(|()| count)),
+                    false => {
+                        world
+                            .probe
+                            .interrupt(skip, regenerate(&browser), revoke)
+                            .await
+                            .1
+                    }
                 };
                 let Some(count) = count else {
                     assert!(skip >= 2);
@@ -117,7 +130,10 @@ async fn guests_that_move_to_an_earlier_page_do_not_escape_revoke_all() {
         }
     };
     // Three lists find no users and no credentials, and the fourth is the first page of guests.
-    let (_, between) = world.probe.interrupt(4, world.sessions().revoke_all(), all_move).await;
+    let (_, between) = world
+        .probe
+        .interrupt(4, world.sessions().revoke_all(), all_move)
+        .await;
     assert!(between.is_some());
     assert_eq!(world.sessions().count().await.unwrap().total(), 0);
 }
@@ -125,7 +141,10 @@ async fn guests_that_move_to_an_earlier_page_do_not_escape_revoke_all() {
 #[tokio::test]
 async fn a_move_that_failed_at_any_call_is_ended_whole_by_a_revocation_or_a_logout() {
     let faults = [Fault::DOWN, Fault::After];
-    for (fault, is_logout) in faults.into_iter().flat_map(|fault| [(fault.clone(), true), (fault, false)]) {
+    for (fault, is_logout) in faults
+        .into_iter()
+        .flat_map(|fault| [(fault.clone(), true), (fault, false)])
+    {
         for skip in 0..6 {
             let world = World::probed(|b| b).await;
             let browser = world.signed_in("ann").await;
@@ -133,7 +152,9 @@ async fn a_move_that_failed_at_any_call_is_ended_whole_by_a_revocation_or_a_logo
             let listed = handler.id().unwrap();
             // From that call on, so that nothing can be cleaned up.
             let mut faults = std::iter::repeat_n(None, skip).chain([Some(fault.clone())]);
-            world.probe.plan(move |_| faults.next().unwrap_or(Some(Fault::DOWN)));
+            world
+                .probe
+                .plan(move |_| faults.next().unwrap_or(Some(Fault::DOWN)));
             let _ = handler.regenerate().await;
             handler.finish().await;
             world.probe.heal();
@@ -141,7 +162,11 @@ async fn a_move_that_failed_at_any_call_is_ended_whole_by_a_revocation_or_a_logo
                 true => browser.begin().await.logout().await.unwrap(),
                 false => assert!(world.sessions().revoke(listed).await.unwrap()),
             }
-            assert_eq!(world.sessions().count().await.unwrap().total(), 0, "{is_logout} {skip}");
+            assert_eq!(
+                world.sessions().count().await.unwrap().total(),
+                0,
+                "{is_logout} {skip}"
+            );
         }
     }
 }
@@ -153,7 +178,9 @@ async fn a_move_that_is_tried_again_ends_what_the_first_try_left_behind() {
         let browser = world.signed_in("ann").await;
         let handler = browser.begin().await;
         let mut faults = [None, Some(Fault::After)].into_iter();
-        world.probe.plan(move |_| faults.next().unwrap_or(Some(Fault::DOWN)));
+        world
+            .probe
+            .plan(move |_| faults.next().unwrap_or(Some(Fault::DOWN)));
         handler.regenerate().await.unwrap_err();
         handler.finish().await;
         world.probe.heal();
@@ -176,13 +203,30 @@ async fn the_pages_end_a_session_that_has_moved_since_they_listed_it() {
     };
 
     let world = World::new().await;
-    for page in [DevicesPage::new().into_router(), AdminPage::new(async |_| true).into_router()] {
-        let owner = TestBrowser::signed_in(page.layer(world.nodes[0].clone()), &world.nodes[0], "ann").await;
+    for page in [
+        DevicesPage::new().into_router(),
+        AdminPage::new(async |_| true).into_router(),
+    ] {
+        let owner =
+            TestBrowser::signed_in(page.layer(world.nodes[0].clone()), &world.nodes[0], "ann")
+                .await;
         let thief = world.signed_in("ann").await;
         let listed = thief.look(Session::id).await.unwrap();
         regenerate(&thief).await;
-        assert!(owner.get(&format!("/confirm?id={listed}")).await.body().contains("End 1 session"));
-        assert_eq!(owner.post(&format!("/end?id={listed}"), &[]).await.header("location"), Some("/?ended=1"));
+        assert!(
+            owner
+                .get(&format!("/confirm?id={listed}"))
+                .await
+                .body()
+                .contains("End 1 session")
+        );
+        assert_eq!(
+            owner
+                .post(&format!("/end?id={listed}"), &[])
+                .await
+                .header("location"),
+            Some("/?ended=1")
+        );
         assert!(!thief.is_signed_in().await);
     }
 }

@@ -38,10 +38,16 @@ async fn a_burst_at_rotation_gets_one_successor_and_nobody_is_signed_out() {
     let handlers = join_all((0..20).map(|_| browser.begin())).await;
     assert!(handlers.iter().all(|handler| handler.user_id().is_some()));
     let responses = join_all(handlers.into_iter().map(Handler::finish)).await;
-    let offers: BTreeSet<_> = responses.iter().map(|response| response.set_cookie().unwrap()).collect();
+    let offers: BTreeSet<_> = responses
+        .iter()
+        .map(|response| response.set_cookie().unwrap())
+        .collect();
     assert_eq!(offers.len(), 1);
 
-    assert_eq!(join_all((0..20).map(|_| browser.is_signed_in())).await, [true; 20]);
+    assert_eq!(
+        join_all((0..20).map(|_| browser.is_signed_in())).await,
+        [true; 20]
+    );
     assert_eq!(world.events(EventKind::Rotated).len(), 1);
 }
 
@@ -52,7 +58,15 @@ async fn lost_offers_cost_nothing_however_long_they_go_on() {
     let mut offers = BTreeSet::new();
     for _ in 0..10 {
         world.wait(MINUTE * 2);
-        offers.insert(browser.fork().click().await.set_cookie().unwrap().to_owned());
+        offers.insert(
+            browser
+                .fork()
+                .click()
+                .await
+                .set_cookie()
+                .unwrap()
+                .to_owned(),
+        );
     }
     assert_eq!(offers.len(), 1);
     assert!(browser.is_signed_in().await);
@@ -81,7 +95,8 @@ async fn age_and_grace_start_at_the_confirmation_before_the_handler_runs() {
 }
 
 #[tokio::test]
-async fn the_floor_rises_when_the_current_token_is_presented_exactly_a_grace_after_its_confirmation() {
+async fn the_floor_rises_when_the_current_token_is_presented_exactly_a_grace_after_its_confirmation()
+ {
     // The long interval shows that the floor waits for no activity write.
     let world = World::with(|b| b.activity_write_interval(MINUTE * 4)).await;
     let browser = world.signed_in("ann").await;
@@ -89,7 +104,10 @@ async fn the_floor_rises_when_the_current_token_is_presented_exactly_a_grace_aft
     world.wait(GRACE - MS);
     browser.click().await;
     world.wait(MS);
-    assert!(thief.fork().is_signed_in().await, "time alone proves nothing");
+    assert!(
+        thief.fork().is_signed_in().await,
+        "time alone proves nothing"
+    );
     browser.visit(poll()).await;
     assert_eq!(thief.reason().await, Some(EndReason::TokenReused));
     assert_eq!(browser.reason().await, Some(EndReason::TokenReused));
@@ -106,7 +124,11 @@ async fn a_browser_that_crashed_back_to_its_previous_cookie_catches_up() {
     assert_eq!(restarted.click().await.set_cookie(), None);
     world.wait(MS);
     assert!(restarted.click().await.set_cookie().is_some());
-    assert_ne!(restarted.token(), lost.token(), "the offer is the generation after the current one");
+    assert_ne!(
+        restarted.token(),
+        lost.token(),
+        "the offer is the generation after the current one"
+    );
     for _ in 0..8 {
         assert!(restarted.is_signed_in().await);
         world.wait(GRACE);
@@ -118,7 +140,11 @@ async fn a_browser_that_crashed_back_to_its_previous_cookie_catches_up() {
 #[tokio::test]
 async fn a_request_from_within_the_grace_cannot_wait_to_catch_up() {
     let world = World::new().await;
-    let held_open = world.rotate(&world.signed_in("ann").await).await.begin().await;
+    let held_open = world
+        .rotate(&world.signed_in("ann").await)
+        .await
+        .begin()
+        .await;
     world.wait(MINUTE);
     assert_eq!(held_open.finish().await.set_cookie(), None);
 }
@@ -135,12 +161,24 @@ async fn a_store_that_lost_rotations_follows_the_browser_and_reports_more_than_o
             world.rotate(&browser).await;
         }
         let newest = store.load(id).await.unwrap().unwrap();
-        assert!(store.replace(&newest, &snapshot, world.clock.now_millis()).await.unwrap());
+        assert!(
+            store
+                .replace(&newest, &snapshot, world.clock.now_millis())
+                .await
+                .unwrap()
+        );
 
         assert!(browser.is_signed_in().await && browser.is_signed_in().await);
-        assert_eq!(world.events(EventKind::StoreRollback).len(), usize::from(lost > 1));
+        assert_eq!(
+            world.events(EventKind::StoreRollback).len(),
+            usize::from(lost > 1)
+        );
         world.rotate(&browser).await;
-        assert_eq!(copy.reason().await, Some(EndReason::TokenReused), "the floor is back");
+        assert_eq!(
+            copy.reason().await,
+            Some(EndReason::TokenReused),
+            "the floor is back"
+        );
     }
 }
 
@@ -155,7 +193,11 @@ async fn a_cookie_with_any_one_character_changed_is_no_session_and_ends_nothing(
             changed.replace_range(at..=at, if &token[at..=at] == "A" { "B" } else { "A" });
             forger.0.set_cookie(COOKIE, &changed);
             let handler = forger.begin().await;
-            assert_eq!((handler.id(), handler.end_reason()), (None, Some(EndReason::Unknown)), "{at}");
+            assert_eq!(
+                (handler.id(), handler.end_reason()),
+                (None, Some(EndReason::Unknown)),
+                "{at}"
+            );
             handler.logout().await.unwrap();
         }
     }
@@ -223,13 +265,21 @@ async fn of_two_holders_one_is_soon_below_the_floor_whoever_comes_first() {
         let world = World::new().await;
         let ahead = world.signed_in("ann").await;
         let behind = world.rotate(&ahead).await;
-        let [first, second] = if behind_comes_first { [&behind, &ahead] } else { [&ahead, &behind] };
+        let [first, second] = if behind_comes_first {
+            [&behind, &ahead]
+        } else {
+            [&ahead, &behind]
+        };
         for _ in 0..5 {
             world.wait(SECOND * 15);
             first.click().await;
             second.click().await;
         }
-        assert_eq!(world.events(EventKind::TokenReused).len(), 1, "{behind_comes_first}");
+        assert_eq!(
+            world.events(EventKind::TokenReused).len(),
+            1,
+            "{behind_comes_first}"
+        );
         assert_eq!(world.sessions().count().await.unwrap().total(), 0);
     }
 }
@@ -242,7 +292,10 @@ async fn reuse_can_refuse_only_the_request_which_then_leaves_no_trace() {
     world.wait(SECOND * 30);
     assert_eq!(thief.reason().await, Some(EndReason::TokenReused));
     assert_eq!(thief.write("a", 1).await.set_cookie(), None);
-    assert_eq!(browser.look(Session::expires_in).await, Some(IDLE - SECOND * 30));
+    assert_eq!(
+        browser.look(Session::expires_in).await,
+        Some(IDLE - SECOND * 30)
+    );
     assert_eq!(browser.read("a").await, None);
 }
 
@@ -261,7 +314,9 @@ async fn a_request_that_ran_for_minutes_does_not_put_an_old_cookie_back() {
         }
         assert_eq!(slow.finish().await.set_cookie(), None);
         assert_eq!(
-            browser.look(|session| (session.user_id().is_some(), session.contains_key("a"))).await,
+            browser
+                .look(|session| (session.user_id().is_some(), session.contains_key("a")))
+                .await,
             (true, writes)
         );
     }

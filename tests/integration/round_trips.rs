@@ -53,14 +53,20 @@ async fn what_a_node_remembers_never_outweighs_the_store() {
 
     let (world, [here, there]) = set_up(&location()).await;
     world.outdate(&there).await;
-    assert_eq!(here.begin().await.end_reason(), Some(EndReason::TokenReused));
+    assert_eq!(
+        here.begin().await.end_reason(),
+        Some(EndReason::TokenReused)
+    );
 
     let (world, [here, there]) = set_up(&location()).await;
     for _ in 0..2 {
         world.wait(MINUTE * 4);
         there.fork().click().await;
     }
-    assert!(here.is_signed_in().await, "the remembered record has timed out, and the stored one has not");
+    assert!(
+        here.is_signed_in().await,
+        "the remembered record has timed out, and the stored one has not"
+    );
 }
 
 #[tokio::test]
@@ -71,9 +77,15 @@ async fn a_version_that_a_rollback_gave_out_twice_is_not_overwritten() {
     let snapshot = store.load(id).await.unwrap().unwrap();
     here.write("a", 1).await;
     let lost = store.load(id).await.unwrap().unwrap();
-    store.replace(&lost, &snapshot, world.clock.now_millis()).await.unwrap();
+    store
+        .replace(&lost, &snapshot, world.clock.now_millis())
+        .await
+        .unwrap();
     there.write("a", 2).await;
-    assert_eq!(store.load(id).await.unwrap().unwrap().version(), lost.version());
+    assert_eq!(
+        store.load(id).await.unwrap().unwrap().version(),
+        lost.version()
+    );
     world.wait(SECOND * 5);
     assert_eq!(here.begin().await.get("a").unwrap(), Some(2));
 }
@@ -86,13 +98,19 @@ async fn a_failed_write_falls_back_on_the_load_and_an_outage_serves_nobody() {
         assert_eq!(here.begin().await.expires_in(), Some(IDLE));
         world.wait(SECOND * 5);
         world.probe.fail_all(Fault::DOWN);
-        assert_eq!(here.begin().await.check().unwrap_err().kind(), ErrorKind::Unavailable);
+        assert_eq!(
+            here.begin().await.check().unwrap_err().kind(),
+            ErrorKind::Unavailable
+        );
     }
 }
 
 #[tokio::test]
 async fn it_can_be_turned_off() {
-    let world = World::at(&location(), Some(Probe::with_every_method()), |b| b.remembered_bytes(0)).await;
+    let world = World::at(&location(), Some(Probe::with_every_method()), |b| {
+        b.remembered_bytes(0)
+    })
+    .await;
     let browser = Browser::new(&world.nodes[..1]);
     browser.login("ann").await;
     world.wait(SECOND * 5);

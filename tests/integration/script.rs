@@ -8,9 +8,13 @@ use crate::support::*;
 
 /// A tab with a copy of the browser's cookie.
 fn tab(world: &World, browser: &Browser) -> Browser {
-    let app = Router::new().route("/s.js", routing::get(tower_vigil::script)).layer(world.nodes[0].clone());
+    let app = Router::new()
+        .route("/s.js", routing::get(tower_vigil::script))
+        .layer(world.nodes[0].clone());
     let tab = TestBrowser::new(app);
-    browser.token().inspect(|token| tab.set_cookie(COOKIE, token));
+    browser
+        .token()
+        .inspect(|token| tab.set_cookie(COOKIE, token));
     Browser(tab)
 }
 
@@ -19,7 +23,12 @@ fn question() -> Builder {
 }
 
 async fn status(tab: &Browser, request: Builder) -> Value {
-    tab.visit(request).await.header("x-session-status").unwrap().parse().unwrap()
+    tab.visit(request)
+        .await
+        .header("x-session-status")
+        .unwrap()
+        .parse()
+        .unwrap()
 }
 
 #[tokio::test]
@@ -28,20 +37,34 @@ async fn activity_is_listed_under_its_page_and_the_answer_says_when_the_deadline
     let tab = tab(&world, &world.signed_in("ann").await);
     for (left, is_final) in [(300_000, false), (240_000, true)] {
         world.wait(MINUTE * 2);
-        let status = status(&tab, Request::head("/s.js").header("x-session-page", "/edit/7")).await;
-        assert_eq!((&status["left"], &status["isFinal"]), (&left.into(), &is_final.into()));
+        let status = status(
+            &tab,
+            Request::head("/s.js").header("x-session-page", "/edit/7"),
+        )
+        .await;
+        assert_eq!(
+            (&status["left"], &status["isFinal"]),
+            (&left.into(), &is_final.into())
+        );
     }
-    assert_eq!(world.sessions().list_user("ann").await.unwrap()[0].last_path(), Some("/edit/7"));
+    assert_eq!(
+        world.sessions().list_user("ann").await.unwrap()[0].last_path(),
+        Some("/edit/7")
+    );
 }
 
 #[tokio::test]
 async fn a_ticket_gives_the_reason_without_the_cookie_and_opens_nothing() {
     let world = World::new().await;
     let browser = world.signed_in("ann").await;
-    let ticket = status(&tab(&world, &browser), question()).await["ticket"].as_str().unwrap().to_owned();
+    let ticket = status(&tab(&world, &browser), question()).await["ticket"]
+        .as_str()
+        .unwrap()
+        .to_owned();
     let reason = async |ticket: &str| {
-        let response =
-            tab(&world, &world.browser()).visit(question().header("x-session-ticket", ticket)).await;
+        let response = tab(&world, &world.browser())
+            .visit(question().header("x-session-ticket", ticket))
+            .await;
         assert_eq!(response.status(), 401);
         response.header("x-session-end-reason").map(String::from)
     };
@@ -62,11 +85,16 @@ async fn a_poll_learns_of_a_waiting_login_without_a_second_store_call() {
     use crate::approval::newcomer;
     let world = World::probed(|b| b.idle_timeout(HOUR).id_lifetime(None)).await;
     let phone = world.signed_in("ann").await;
-    let (tab, own) = (tab(&world, &phone), phone.look(tower_vigil::Session::id).await.unwrap());
+    let (tab, own) = (
+        tab(&world, &phone),
+        phone.look(tower_vigil::Session::id).await.unwrap(),
+    );
     let waiting = async || {
         status(&tab, question()).await;
         world.probe.calls();
-        let id = status(&tab, question()).await["waiting"].as_str().map(|id| id.parse().unwrap());
+        let id = status(&tab, question()).await["waiting"]
+            .as_str()
+            .map(|id| id.parse().unwrap());
         assert_eq!(world.probe.calls(), [Call::Load]);
         id
     };
@@ -76,7 +104,14 @@ async fn a_poll_learns_of_a_waiting_login_without_a_second_store_call() {
         match end {
             0 => assert!(world.sessions().approve_login(pending.id()).await.unwrap()),
             1 => assert!(phone.begin().await.deny_login(pending.id()).await.unwrap()),
-            2 => assert_eq!(world.sessions().revoke_user_except("ann", own).await.unwrap(), 0),
+            2 => assert_eq!(
+                world
+                    .sessions()
+                    .revoke_user_except("ann", own)
+                    .await
+                    .unwrap(),
+                0
+            ),
             _ => world.wait(MINUTE * 10),
         }
         assert_eq!(waiting().await, None, "{end}");
@@ -87,20 +122,35 @@ async fn a_poll_learns_of_a_waiting_login_without_a_second_store_call() {
 async fn the_hold_that_the_script_is_told_to_set_has_the_cookies_scope_and_stops_rotation() {
     type Configure = fn(SessionLayerBuilder) -> SessionLayerBuilder;
     let cases: [(Configure, &str, &str); 6] = [
-        (|b| b, "__Host-session-upload-", "SameSite=Lax; Secure; Path=/"),
-        (|b| b.insecure_cookie(true), "session-upload-", "SameSite=Lax; Path=/"),
+        (
+            |b| b,
+            "__Host-session-upload-",
+            "SameSite=Lax; Secure; Path=/",
+        ),
+        (
+            |b| b.insecure_cookie(true),
+            "session-upload-",
+            "SameSite=Lax; Path=/",
+        ),
         (
             |b| b.cookie_domain("example.com").cookie_path("/"),
             "__Secure-session-upload-",
             "SameSite=Lax; Secure; Path=/; Domain=example.com",
         ),
         (
-            |b| b.cookie_same_site(tower_vigil::SameSite::None).cookie_partitioned(true),
+            |b| {
+                b.cookie_same_site(tower_vigil::SameSite::None)
+                    .cookie_partitioned(true)
+            },
             "__Host-session-upload-",
             "SameSite=None; Partitioned; Secure; Path=/",
         ),
         // No script may set a cookie with one of these two prefixes.
-        (|b| b.cookie_name("__Http-id"), "__Secure-__Http-id-upload-", "SameSite=Lax; Secure; Path=/"),
+        (
+            |b| b.cookie_name("__Http-id"),
+            "__Secure-__Http-id-upload-",
+            "SameSite=Lax; Secure; Path=/",
+        ),
         (
             |b| b.cookie_name("__Host-Http-id"),
             "__Host-__Host-Http-id-upload-",
@@ -109,14 +159,27 @@ async fn the_hold_that_the_script_is_told_to_set_has_the_cookies_scope_and_stops
     ];
     for (configure, name, attributes) in cases {
         let world = World::with(configure).await;
-        let script = tab(&world, &world.browser()).visit(get("/s.js")).await.into_body();
+        let script = tab(&world, &world.browser())
+            .visit(get("/s.js"))
+            .await
+            .into_body();
         let (_, rest) = script.rsplit_once("\"hold\":").unwrap();
-        let hold: Value = serde_json::Deserializer::from_str(rest).into_iter().next().unwrap().unwrap();
-        assert_eq!(hold, serde_json::json!({ "name": name, "value": "slot.", "attributes": attributes }));
+        let hold: Value = serde_json::Deserializer::from_str(rest)
+            .into_iter()
+            .next()
+            .unwrap()
+            .unwrap();
+        assert_eq!(
+            hold,
+            serde_json::json!({ "name": name, "value": "slot.", "attributes": attributes })
+        );
 
         let browser = world.signed_in("ann").await;
         world.wait(MINUTE);
-        assert!(browser.fork().click().await.set_cookie().is_some(), "{name}");
+        assert!(
+            browser.fork().click().await.set_cookie().is_some(),
+            "{name}"
+        );
         browser.0.set_cookie(&format!("{name}tab1"), "slot.");
         assert_eq!(browser.click().await.set_cookie(), None, "{name}");
     }

@@ -51,7 +51,10 @@ async fn an_open_socket_is_no_activity_unless_it_reports_some() {
     pass(&world, SECOND * 2).await;
     assert!(ended.is_finished());
     assert_eq!(ended.await.unwrap(), EndReason::IdleTimeout);
-    assert_eq!(session.record_activity().await.unwrap_err().end_reason(), Some(EndReason::IdleTimeout));
+    assert_eq!(
+        session.record_activity().await.unwrap_err().end_reason(),
+        Some(EndReason::IdleTimeout)
+    );
 }
 
 #[tokio::test(start_paused = true)]
@@ -71,5 +74,8 @@ async fn the_end_is_seen_through_every_store() {
     let (browser, _, ended) = connect(&world).await;
     browser.begin().await.logout().await.unwrap();
     assert_eq!(ended.await.unwrap(), EndReason::LoggedOut);
-    assert_eq!(world.browser().begin().await.ended().await, EndReason::Unknown);
+    assert_eq!(
+        world.browser().begin().await.ended().await,
+        EndReason::Unknown
+    );
 }

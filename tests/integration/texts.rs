@@ -35,7 +35,11 @@ async fn viewer(world: &World, texts: Texts) -> TestBrowser {
     crate::trust::trusted(world.browser()).await;
     crate::approval::newcomer(world).await;
     world.signed_in("ann").await;
-    world.sessions().create_app_password("ann", tower_vigil::AppPassword::new("0")).await.unwrap();
+    world
+        .sessions()
+        .create_app_password("ann", tower_vigil::AppPassword::new("0"))
+        .await
+        .unwrap();
     TestBrowser::signed_in(app, &world.nodes[0], "ann").await
 }
 
@@ -45,8 +49,17 @@ fn in_russian() -> Texts {
 
 /// What is between the tags of the body.
 fn words(page: &str) -> String {
-    let body = page.split_once("<body").unwrap().1.split_once("<script").unwrap().0;
-    body.split('<').filter_map(|piece| Some(piece.split_once('>')?.1)).collect::<Vec<_>>().join(" ")
+    let body = page
+        .split_once("<body")
+        .unwrap()
+        .1
+        .split_once("<script")
+        .unwrap()
+        .0;
+    body.split('<')
+        .filter_map(|piece| Some(piece.split_once('>')?.1))
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 #[tokio::test]
@@ -61,13 +74,22 @@ async fn the_russian_example_leaves_no_english_word() {
         assert_eq!(text.split_whitespace().find(is_english), None, "{path}");
         assert!(page.contains(r#"<html lang="ru""#));
     }
-    assert!(browser.get("/session.js").await.body().contains("Остаться в системе"));
+    assert!(
+        browser
+            .get("/session.js")
+            .await
+            .body()
+            .contains("Остаться в системе")
+    );
 }
 
 #[tokio::test]
 async fn each_text_follows_the_plural_rules_of_its_own_language() {
     let world = World::new().await;
-    let (whole, partial) = (in_russian(), Texts::new("ru", [("admin.title", "Сеансы")]).unwrap());
+    let (whole, partial) = (
+        in_russian(),
+        Texts::new("ru", [("admin.title", "Сеансы")]).unwrap(),
+    );
     let (whole, partial) = (viewer(&world, whole).await, viewer(&world, partial).await);
     for (browser, count, expected) in [
         (&whole, 1, "1 сеанс."),
@@ -77,18 +99,36 @@ async fn each_text_follows_the_plural_rules_of_its_own_language() {
         (&partial, 1, "1 session."),
         (&partial, 21, "21 sessions."),
     ] {
-        assert!(browser.get(&format!("/admin?ended={count}")).await.body().contains(expected), "{expected}");
+        assert!(
+            browser
+                .get(&format!("/admin?ended={count}"))
+                .await
+                .body()
+                .contains(expected),
+            "{expected}"
+        );
     }
 }
 
 #[tokio::test]
 async fn texts_stay_text() {
-    let keys = Texts::new("en", [("", ""); 0]).unwrap().missing().collect::<Vec<_>>();
-    let hostile = Texts::new("en", keys.into_iter().map(|key| (key, "\"'></script><img src=x>`$&"))).unwrap();
+    let keys = Texts::new("en", [("", ""); 0])
+        .unwrap()
+        .missing()
+        .collect::<Vec<_>>();
+    let hostile = Texts::new(
+        "en",
+        keys.into_iter()
+            .map(|key| (key, "\"'></script><img src=x>`$&")),
+    )
+    .unwrap();
     let browser = viewer(&World::new().await, hostile).await;
     for path in PAGES {
         let page = browser.get(path).await.into_body();
-        assert!(!page.contains("<img") && page.matches("</script>").count() == 1, "{path}");
+        assert!(
+            !page.contains("<img") && page.matches("</script>").count() == 1,
+            "{path}"
+        );
     }
 }
 
@@ -103,7 +143,9 @@ fn a_wrong_table_is_an_error_that_names_the_fault() {
         ("de", &[("time.days.one", "ein Tag")], "plain key"),
         ("de", &[("time.days", ""), ("time.days.other", "")], "twice"),
     ] {
-        let error = Texts::new(lang, entries.iter().copied()).unwrap_err().to_string();
+        let error = Texts::new(lang, entries.iter().copied())
+            .unwrap_err()
+            .to_string();
         assert!(error.contains(expected), "{error}");
     }
     for lang in ["pt-BR", "zh-Hant-TW", "es-419", "fil"] {
@@ -115,12 +157,22 @@ fn a_wrong_table_is_an_error_that_names_the_fault() {
 async fn a_person_reads_an_error_in_the_apps_words_and_a_program_in_ours() {
     let world = World::in_memory(|b| b).await;
     let tab = viewer(&world, in_russian()).await;
-    let body =
-        async |accept| tab.send(get("/me").header("accept", accept).body("").unwrap()).await.into_body();
+    let body = async |accept| {
+        tab.send(get("/me").header("accept", accept).body("").unwrap())
+            .await
+            .into_body()
+    };
     world.probe.fail_all(Fault::DOWN);
-    assert!(body("text/html,*/*").await.starts_with("Сейчас это недоступно"));
+    assert!(
+        body("text/html,*/*")
+            .await
+            .starts_with("Сейчас это недоступно")
+    );
     assert!(body("application/json").await.is_ascii());
     world.probe.heal();
     world.wait(HOUR);
-    assert_eq!(body("text/html,*/*").await, "Чтобы продолжить, войдите снова.");
+    assert_eq!(
+        body("text/html,*/*").await,
+        "Чтобы продолжить, войдите снова."
+    );
 }

@@ -22,8 +22,16 @@ async fn what_would_be_a_cookie_comes_back_in_the_header_and_stays_out_of_caches
     assert_eq!(client.click().await.header(HEADER), None);
     let handler = client.begin().await;
     handler.login("ann").await.unwrap();
-    let response = handler.respond([("cache-control", "public, max-age=60")]).await;
-    assert_eq!((response.header(HEADER).unwrap().len(), response.set_cookie()), (52, None));
+    let response = handler
+        .respond([("cache-control", "public, max-age=60")])
+        .await;
+    assert_eq!(
+        (
+            response.header(HEADER).unwrap().len(),
+            response.set_cookie()
+        ),
+        (52, None)
+    );
     assert_eq!(response.header("cache-control"), Some("no-store"));
     assert_eq!(response.header("vary"), Some("Cookie, x-session-token"));
     assert_eq!(world.sessions().list_user("ann").await.unwrap().len(), 1);
@@ -36,11 +44,21 @@ async fn what_would_be_a_cookie_comes_back_in_the_header_and_stays_out_of_caches
 
 #[tokio::test]
 async fn no_cache_may_keep_a_token_a_trust_or_a_removal_whatever_the_handler_and_the_policy_say() {
-    const KEEP: [(&str, &str); 2] = [("cache-control", "private, max-age=3600"), ("etag", "\"a\"")];
-    for policy in [CachePolicy::NoStore, CachePolicy::Private, CachePolicy::LeaveAlone] {
+    const KEEP: [(&str, &str); 2] = [
+        ("cache-control", "private, max-age=3600"),
+        ("etag", "\"a\""),
+    ];
+    for policy in [
+        CachePolicy::NoStore,
+        CachePolicy::Private,
+        CachePolicy::LeaveAlone,
+    ] {
         let world = World::with(|b| b.token_header(HEADER).cache_policy(policy)).await;
         let client = client(&world);
-        assert_eq!(client.login("ann").await.header("cache-control"), Some("no-store"));
+        assert_eq!(
+            client.login("ann").await.header("cache-control"),
+            Some("no-store")
+        );
 
         let plain = client.begin().await.respond(KEEP).await;
         assert_eq!(plain.header(HEADER), None);
@@ -75,7 +93,10 @@ async fn a_token_overrides_what_proxies_are_told_except_not_to_transform() {
         ("x-accel-expires", "60"),
     ];
     let response = handler.respond(headers).await;
-    assert_eq!(response.header("cache-control"), Some("no-store, no-transform"));
+    assert_eq!(
+        response.header("cache-control"),
+        Some("no-store, no-transform")
+    );
     assert_eq!(response.header("cdn-cache-control"), Some("no-store"));
     assert_eq!(response.header("x-accel-expires"), None);
 }
@@ -88,9 +109,17 @@ async fn a_client_that_gets_only_304s_rotates_and_may_store_none_with_a_token() 
     let thief = client.fork();
     for _ in 0..3 {
         world.wait(MINUTE);
-        let handler = client.begin_with(get("/").header("if-none-match", "\"a\"")).await;
-        let response = handler.respond((StatusCode::NOT_MODIFIED, [("cache-control", "no-cache")])).await;
-        let expected = if response.header(HEADER).is_some() { "no-store" } else { "no-cache" };
+        let handler = client
+            .begin_with(get("/").header("if-none-match", "\"a\""))
+            .await;
+        let response = handler
+            .respond((StatusCode::NOT_MODIFIED, [("cache-control", "no-cache")]))
+            .await;
+        let expected = if response.header(HEADER).is_some() {
+            "no-store"
+        } else {
+            "no-cache"
+        };
         assert_eq!(response.header("cache-control"), Some(expected));
     }
     assert_eq!(thief.reason().await, Some(EndReason::TokenReused));
@@ -98,18 +127,29 @@ async fn a_client_that_gets_only_304s_rotates_and_may_store_none_with_a_token() 
 
 #[tokio::test]
 async fn no_request_turns_a_cookie_into_a_token() {
-    let world =
-        World::with(|b| b.token_header(HEADER).account_selector(AccountSelector::cookie("slot"))).await;
+    let world = World::with(|b| {
+        b.token_header(HEADER)
+            .account_selector(AccountSelector::cookie("slot"))
+    })
+    .await;
     let browser = world.signed_in("ann").await;
     world.wait(MINUTE * 2);
     for value in ["", " ", "junk"] {
-        let handler = browser.begin_with(get("/").header(HEADER, value).header("cookie", "slot=work")).await;
+        let handler = browser
+            .begin_with(get("/").header(HEADER, value).header("cookie", "slot=work"))
+            .await;
         assert_eq!((handler.user_id(), handler.slot()), (None, None));
         assert!(handler.accounts().await.unwrap().is_empty());
         handler.regenerate().await.unwrap();
         handler.logout_all().await.unwrap();
         let response = handler.finish().await;
-        assert_eq!((response.header(HEADER).unwrap_or_default(), response.set_cookie()), ("", None));
+        assert_eq!(
+            (
+                response.header(HEADER).unwrap_or_default(),
+                response.set_cookie()
+            ),
+            ("", None)
+        );
     }
     let response = browser.click().await;
     assert!(response.set_cookie().is_some() && response.header(HEADER).is_none());
@@ -128,7 +168,10 @@ async fn tokens_rotate_a_stale_one_is_noticed_and_ignoring_offers_is_allowed() {
         assert!(lazy.fork().click().await.header(HEADER).is_some());
     }
     assert!(lazy.is_signed_in().await);
-    assert_eq!([thief.reason().await, owner.reason().await], [Some(EndReason::TokenReused); 2]);
+    assert_eq!(
+        [thief.reason().await, owner.reason().await],
+        [Some(EndReason::TokenReused); 2]
+    );
 }
 
 #[tokio::test]
@@ -138,7 +181,10 @@ async fn polls_extend_nothing_and_limits_count_both_kinds_of_client() {
     client.login("ann").await;
     assert_eq!(browser.reason().await, Some(EndReason::Evicted));
     world.wait(IDLE - SECOND);
-    assert_eq!(client.visit(poll()).await.header("x-session-expires-in"), Some("1"));
+    assert_eq!(
+        client.visit(poll()).await.header("x-session-expires-in"),
+        Some("1")
+    );
     world.wait(SECOND);
     assert_eq!(client.click().await.header(HEADER), Some(""));
 }
@@ -148,7 +194,10 @@ async fn without_the_setting_the_header_means_nothing() {
     let browser = World::new().await.signed_in("ann").await;
     assert!(Session::user_id(&*browser.begin_with(get("/").header(HEADER, "")).await).is_some());
     for name in ["cookie", "Authorization", "x-session-poll", "two words"] {
-        let error = SessionLayer::builder(MemoryStore::new()).token_header(name).build().unwrap_err();
+        let error = SessionLayer::builder(MemoryStore::new())
+            .token_header(name)
+            .build()
+            .unwrap_err();
         assert!(error.to_string().contains("`token_header`"), "{name}");
     }
 }

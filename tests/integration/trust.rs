@@ -23,22 +23,38 @@ pub async fn trusted(browser: Browser) -> Browser {
 }
 
 async fn gets_in(browser: &Browser, user: &str) -> bool {
-    matches!(request(&browser.fork(), Login::new(user)).await, LoginStep::SignedIn)
+    matches!(
+        request(&browser.fork(), Login::new(user)).await,
+        LoginStep::SignedIn
+    )
 }
 
 fn trust_cookie(response: &Response<String>) -> &str {
-    let mut cookies = response.headers().get_all("set-cookie").iter().map(|cookie| cookie.to_str().unwrap());
+    let mut cookies = response
+        .headers()
+        .get_all("set-cookie")
+        .iter()
+        .map(|cookie| cookie.to_str().unwrap());
     cookies.rfind(|cookie| cookie.contains("-trust-")).unwrap()
 }
 
 #[tokio::test]
 async fn trust_survives_a_logout_signs_nobody_in_and_is_for_one_user_until_it_expires() {
     let world = World::with(|b| b.token_header(HEADER)).await;
-    let browsers = [trusted(world.browser()).await, trusted(client(&world)).await];
+    let browsers = [
+        trusted(world.browser()).await,
+        trusted(client(&world)).await,
+    ];
     world.wait(HOUR * 24 - MS);
     for browser in &browsers {
-        assert!(!browser.is_signed_in().await && browser.begin().await.is_trusted_by("ann").await.unwrap());
-        assert_eq!((gets_in(browser, "ann").await, gets_in(browser, "bob").await), (true, false));
+        assert!(
+            !browser.is_signed_in().await
+                && browser.begin().await.is_trusted_by("ann").await.unwrap()
+        );
+        assert_eq!(
+            (gets_in(browser, "ann").await, gets_in(browser, "bob").await),
+            (true, false)
+        );
     }
     world.wait(MS);
     assert!(!gets_in(&browsers[0], "ann").await && !gets_in(&browsers[1], "ann").await);
@@ -51,34 +67,70 @@ async fn trust_survives_a_logout_signs_nobody_in_and_is_for_one_user_until_it_ex
 #[tokio::test]
 async fn its_cookie_is_guarded_and_works_as_nothing_else_and_for_nobody_else() {
     let world = World::new().await;
-    let (anns, bobs) = (trust(&world.browser(), "ann").await, trust(&world.browser(), "bob").await);
+    let (anns, bobs) = (
+        trust(&world.browser(), "ann").await,
+        trust(&world.browser(), "bob").await,
+    );
     let (name, rest) = trust_cookie(&anns).split_once('=').unwrap();
     assert!(
         name.starts_with("__Host-")
-            && ["HttpOnly", "Secure", "Max-Age=86400"].iter().all(|part| rest.contains(part))
+            && ["HttpOnly", "Secure", "Max-Age=86400"]
+                .iter()
+                .all(|part| rest.contains(part))
     );
-    let (bobs_secret, browser) = (&trust_cookie(&bobs).split_once('=').unwrap().1[..65], world.browser());
+    let (bobs_secret, browser) = (
+        &trust_cookie(&bobs).split_once('=').unwrap().1[..65],
+        world.browser(),
+    );
     let password = crate::app_passwords::create(&world, "ann").await;
-    for value in [bobs_secret, password.secret(), &world.signed_in("ann").await.token().unwrap()] {
+    for value in [
+        bobs_secret,
+        password.secret(),
+        &world.signed_in("ann").await.token().unwrap(),
+    ] {
         browser.0.set_cookie(name, value);
         assert!(!gets_in(&browser, "ann").await);
     }
     browser.0.set_cookie(COOKIE, bobs_secret);
     assert!(
         !browser.is_signed_in().await
-            && world.sessions().verify_app_password(bobs_secret).await.unwrap().is_none()
+            && world
+                .sessions()
+                .verify_app_password(bobs_secret)
+                .await
+                .unwrap()
+                .is_none()
     );
-    assert_eq!(browser.begin().await.trust_browser(HOUR).await.unwrap_err().kind(), ErrorKind::NotSignedIn);
+    assert_eq!(
+        browser
+            .begin()
+            .await
+            .trust_browser(HOUR)
+            .await
+            .unwrap_err()
+            .kind(),
+        ErrorKind::NotSignedIn
+    );
 }
 
 #[tokio::test]
 async fn it_is_listed_once_and_ends_with_each_kind_of_revocation() {
     for kind in 0..4 {
         let world = World::probed(|b| b).await;
-        let (browser, sessions) = (trusted(trusted(world.browser()).await).await, world.sessions());
-        let [info] = &sessions.list_trusted_browsers("ann").await.unwrap()[..] else { panic!("one browser") };
+        let (browser, sessions) = (
+            trusted(trusted(world.browser()).await).await,
+            world.sessions(),
+        );
+        let [info] = &sessions.list_trusted_browsers("ann").await.unwrap()[..] else {
+            panic!("one browser")
+        };
         assert_eq!(sessions.count().await.unwrap().total(), 0);
-        let own = world.signed_in("ann").await.look(Session::id).await.unwrap();
+        let own = world
+            .signed_in("ann")
+            .await
+            .look(Session::id)
+            .await
+            .unwrap();
         match kind {
             0 => sessions.revoke(info.id()).await.map(usize::from),
             1 => sessions.revoke_user("ann").await,
@@ -98,7 +150,14 @@ async fn a_shared_browser_keeps_sixteen_users_and_a_user_fifty_browsers() {
         trust(&kiosk, &n.to_string()).await;
     }
     for n in 0..20 {
-        remembered += usize::from(kiosk.begin().await.is_trusted_by(&n.to_string()).await.unwrap());
+        remembered += usize::from(
+            kiosk
+                .begin()
+                .await
+                .is_trusted_by(&n.to_string())
+                .await
+                .unwrap(),
+        );
     }
     assert_eq!((remembered, gets_in(&kiosk, "19").await), (16, true));
 
@@ -108,7 +167,15 @@ async fn a_shared_browser_keeps_sixteen_users_and_a_user_fifty_browsers() {
         trusted(world.browser()).await;
     }
     assert_eq!(
-        (world.sessions().list_trusted_browsers("ann").await.unwrap().len(), gets_in(&oldest, "ann").await),
+        (
+            world
+                .sessions()
+                .list_trusted_browsers("ann")
+                .await
+                .unwrap()
+                .len(),
+            gets_in(&oldest, "ann").await
+        ),
         (50, false)
     );
 }
@@ -120,6 +187,16 @@ async fn a_revoked_users_session_vouches_for_nothing_through_another_users_login
     let held_open = thief.begin().await;
     thief.login("mallory").await;
     world.sessions().revoke_user("ann").await.unwrap();
-    assert_eq!(held_open.trust_browser(HOUR).await.unwrap_err().kind(), ErrorKind::Ended);
-    assert!(world.sessions().list_trusted_browsers("ann").await.unwrap().is_empty());
+    assert_eq!(
+        held_open.trust_browser(HOUR).await.unwrap_err().kind(),
+        ErrorKind::Ended
+    );
+    assert!(
+        world
+            .sessions()
+            .list_trusted_browsers("ann")
+            .await
+            .unwrap()
+            .is_empty()
+    );
 }

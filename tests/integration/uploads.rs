@@ -15,7 +15,9 @@ fn upload(path: &str, len: usize) -> Builder {
 const HOLD: &str = "__Host-session-upload-tab1";
 
 fn with_grace(builder: SessionLayerBuilder) -> SessionLayerBuilder {
-    builder.idle_timeout(None).upload_grace(MINUTE * 30, |request| request.uri.path() == "/upload")
+    builder
+        .idle_timeout(None)
+        .upload_grace(MINUTE * 30, |request| request.uri.path() == "/upload")
 }
 
 #[tokio::test]
@@ -24,15 +26,31 @@ async fn a_large_body_with_a_stale_token_is_refused_and_ends_nothing() {
     let browser = world.signed_in("ann").await;
     let late = world.outdate(&browser).await;
     world.wait(MINUTE);
-    for request in [upload("/", LARGE), Request::post("/").header("transfer-encoding", "chunked")] {
+    for request in [
+        upload("/", LARGE),
+        Request::post("/").header("transfer-encoding", "chunked"),
+    ] {
         let handler = late.begin_with(request).await;
-        assert_eq!((handler.user_id(), handler.end_reason()), (None, Some(EndReason::LateUpload)));
-        assert_eq!(handler.insert("a", 1).unwrap_err().kind(), ErrorKind::LateUpload);
+        assert_eq!(
+            (handler.user_id(), handler.end_reason()),
+            (None, Some(EndReason::LateUpload))
+        );
+        assert_eq!(
+            handler.insert("a", 1).unwrap_err().kind(),
+            ErrorKind::LateUpload
+        );
         assert_eq!(handler.finish().await.set_cookie(), None);
     }
-    assert_eq!(browser.look(Session::expires_in).await, Some(IDLE - MINUTE), "it is no activity");
     assert_eq!(
-        (world.events(EventKind::LateUpload).len(), world.events(EventKind::TokenReused).len()),
+        browser.look(Session::expires_in).await,
+        Some(IDLE - MINUTE),
+        "it is no activity"
+    );
+    assert_eq!(
+        (
+            world.events(EventKind::LateUpload).len(),
+            world.events(EventKind::TokenReused).len()
+        ),
         (2, 0)
     );
 
@@ -49,16 +67,30 @@ async fn the_refusal_and_its_event_name_the_setting() {
     })
     .await;
     let late = world.outdate(&world.signed_in("ann").await).await;
-    let app = Router::new().route("/", post(async |_: Option<SignedIn>| ())).layer(world.nodes[0].clone());
+    let app = Router::new()
+        .route("/", post(async |_: Option<SignedIn>| ()))
+        .layer(world.nodes[0].clone());
     let client = TestBrowser::new(app);
     client.set_cookie(COOKIE, &late.token().unwrap());
-    let response = client.send(Request::post("/").body(vec![0; LARGE]).unwrap()).await;
+    let response = client
+        .send(Request::post("/").body(vec![0; LARGE]).unwrap())
+        .await;
     assert_eq!(
-        (response.status().as_u16(), response.header("x-session-end-reason")),
+        (
+            response.status().as_u16(),
+            response.header("x-session-end-reason")
+        ),
         (401, Some("late_upload"))
     );
     assert!(response.body().contains("`upload_grace`"), "{response:?}");
-    assert!(advice.try_iter().last().flatten().unwrap().contains("`upload_grace`"));
+    assert!(
+        advice
+            .try_iter()
+            .last()
+            .flatten()
+            .unwrap()
+            .contains("`upload_grace`")
+    );
 }
 
 #[tokio::test]
@@ -76,12 +108,20 @@ async fn a_named_route_accepts_a_token_for_exactly_the_upload_grace_after_it_wen
 
     let handler = late.begin_with(upload("/upload", 10)).await;
     handler.insert("file", 1).unwrap();
-    assert_eq!(handler.finish().await.set_cookie(), None, "a stale token earns no new one");
+    assert_eq!(
+        handler.finish().await.set_cookie(),
+        None,
+        "a stale token earns no new one"
+    );
     assert_eq!(browser.fork().read("file").await, Some(1));
-    let reason = async |browser: &Browser, path| browser.begin_with(upload(path, LARGE)).await.end_reason();
+    let reason =
+        async |browser: &Browser, path| browser.begin_with(upload(path, LARGE)).await.end_reason();
     assert_eq!(reason(&late, "/upload").await, None);
     assert_eq!(reason(&late, "/other").await, Some(EndReason::LateUpload));
-    assert_eq!(reason(&long_stale, "/upload").await, Some(EndReason::LateUpload));
+    assert_eq!(
+        reason(&long_stale, "/upload").await,
+        Some(EndReason::LateUpload)
+    );
     world.wait(MS);
     assert_eq!(reason(&late, "/upload").await, Some(EndReason::LateUpload));
     late.visit(upload("/upload", 10)).await;
@@ -97,7 +137,11 @@ async fn the_record_stays_small_however_fast_it_rotates() {
         world.wait(SECOND);
         browser.click().await;
     }
-    let record = location.open().await.load(browser.look(Session::id).await.unwrap()).await;
+    let record = location
+        .open()
+        .await
+        .load(browser.look(Session::id).await.unwrap())
+        .await;
     assert!(record.unwrap().unwrap().as_bytes().len() < 1_300);
 }
 
@@ -109,10 +153,27 @@ async fn polls_that_decline_offers_keep_an_uploads_token_good() {
     let late = world.rotate(&browser).await;
     for _ in 0..20 {
         world.wait(MINUTE);
-        assert_eq!(browser.visit(poll().header("x-session-no-rotate", "1")).await.set_cookie(), None);
+        assert_eq!(
+            browser
+                .visit(poll().header("x-session-no-rotate", "1"))
+                .await
+                .set_cookie(),
+            None
+        );
     }
-    assert!(late.begin_with(upload("/", LARGE)).await.user_id().is_some());
-    assert!(browser.visit(poll().header("x-session-no-rotate", "0")).await.set_cookie().is_some());
+    assert!(
+        late.begin_with(upload("/", LARGE))
+            .await
+            .user_id()
+            .is_some()
+    );
+    assert!(
+        browser
+            .visit(poll().header("x-session-no-rotate", "0"))
+            .await
+            .set_cookie()
+            .is_some()
+    );
     assert_eq!(world.events(EventKind::OffersIgnored), []);
 }
 
@@ -128,7 +189,12 @@ async fn page_loads_with_the_scripts_hold_keep_an_uploads_token_good() {
         world.wait(MINUTE);
         assert_eq!(browser.click().await.set_cookie(), None);
     }
-    assert!(late.begin_with(upload("/", LARGE)).await.user_id().is_some());
+    assert!(
+        late.begin_with(upload("/", LARGE))
+            .await
+            .user_id()
+            .is_some()
+    );
     assert!(released.click().await.set_cookie().is_some());
     assert_eq!(world.events(EventKind::OffersIgnored), []);
 }
@@ -195,6 +261,10 @@ async fn a_bodys_progress_is_activity_unless_it_stalls_never_ends_or_is_a_polls(
         let body = axum::body::Body::new(handler.count_progress(body, MINUTE * 30));
         assert_eq!(axum::body::to_bytes(body, 99).await.unwrap().len(), pieces);
         handler.finish().await;
-        assert_eq!(browser.look(Session::expires_in).await, left, "{pause} {pieces}");
+        assert_eq!(
+            browser.look(Session::expires_in).await,
+            left,
+            "{pause} {pieces}"
+        );
     }
 }

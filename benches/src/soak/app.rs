@@ -13,14 +13,21 @@ pub fn child(url: &str, port: u16) {
     on_one_thread(async {
         let builder = match url.split_once(':').unwrap().0 {
             "sqlite" => SessionLayer::builder(SqliteStore::connect(url).await.unwrap()),
-            "postgres" => {
-                SessionLayer::builder(PostgresStore::builder().table("soak").connect(url).await.unwrap())
-            }
+            "postgres" => SessionLayer::builder(
+                PostgresStore::builder()
+                    .table("soak")
+                    .connect(url)
+                    .await
+                    .unwrap(),
+            ),
             _ if url.contains(',') => {
                 let sentinels = Vec::from_iter(url.split(',').map(String::from));
                 let service = crate::report::server_url("SERVICE_URL");
                 SessionLayer::builder(
-                    RedisStore::builder().connect_sentinel(&sentinels, service).await.unwrap(),
+                    RedisStore::builder()
+                        .connect_sentinel(&sentinels, service)
+                        .await
+                        .unwrap(),
                 )
             }
             _ => SessionLayer::builder(RedisStore::connect(url).await.unwrap()),
@@ -30,7 +37,10 @@ pub fn child(url: &str, port: u16) {
                 "/login/{user}",
                 get(async |session: Session, Path(user): Path<String>| session.login(user).await),
             )
-            .route("/logout", get(async |user: SignedIn| user.session().logout().await))
+            .route(
+                "/logout",
+                get(async |user: SignedIn| user.session().logout().await),
+            )
             .route("/set/{n}", get(set))
             .layer(builder.id_lifetime(Duration::from_secs(1)).build().unwrap());
         let listener = TcpListener::bind(("127.0.0.1", port)).await.unwrap();

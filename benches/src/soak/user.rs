@@ -45,7 +45,13 @@ pub struct User {
 
 impl User {
     pub fn new(name: usize, ports: [u16; 2]) -> Self {
-        Self { name, ports, requests: name as u32, cookie: String::new(), written: Vec::new() }
+        Self {
+            name,
+            ports,
+            requests: name as u32,
+            cookie: String::new(),
+            written: Vec::new(),
+        }
     }
 
     /// Then tries the cookies of the sessions that it has ended.
@@ -62,7 +68,9 @@ impl User {
             sleep(PACE).await;
         }
         for cookie in ended {
-            let (status, ..) = request(self.ports[0], "/set/0", &cookie).await.expect("service is back");
+            let (status, ..) = request(self.ports[0], "/set/0", &cookie)
+                .await
+                .expect("service is back");
             assert!(matches!(status, 200 | 401), "service is back");
             harm.revived += u32::from(status == 200);
         }
@@ -77,13 +85,18 @@ impl User {
             0 => "/logout".into(),
             _ => format!("/set/{n}"),
         };
-        let (status, cookie, body) =
-            request(self.ports[n as usize % 2], &path, &sent).await.unwrap_or_default();
+        let (status, cookie, body) = request(self.ports[n as usize % 2], &path, &sent)
+            .await
+            .unwrap_or_default();
         self.cookie = cookie.unwrap_or_else(|| sent.clone());
         match (status, &path[..4]) {
             (200, "/set") => {
                 let stored: u32 = body.parse().unwrap();
-                harm.lost += self.written.drain(..).filter(|written| *written > stored).count() as u32;
+                harm.lost += self
+                    .written
+                    .drain(..)
+                    .filter(|written| *written > stored)
+                    .count() as u32;
                 harm.writes += 1;
                 self.written.push(n);
             }
@@ -105,11 +118,22 @@ async fn request(port: u16, path: &str, cookie: &str) -> Option<(u16, Option<Str
     let mut response = String::new();
     let exchange = async {
         let mut stream = TcpStream::connect(("127.0.0.1", port)).await?;
-        stream.write_all(format!("GET {path} HTTP/1.0\r\ncookie: {cookie}\r\n\r\n").as_bytes()).await?;
+        stream
+            .write_all(format!("GET {path} HTTP/1.0\r\ncookie: {cookie}\r\n\r\n").as_bytes())
+            .await?;
         stream.read_to_string(&mut response).await
     };
-    timeout(Duration::from_secs(10), exchange).await.ok()?.ok()?;
+    timeout(Duration::from_secs(10), exchange)
+        .await
+        .ok()?
+        .ok()?;
     let (head, body) = response.split_once("\r\n\r\n")?;
-    let cookie = head.lines().find_map(|line| line.strip_prefix("set-cookie: ")?.split(';').next());
-    Some((head.split(' ').nth(1)?.parse().ok()?, cookie.map(String::from), body.into()))
+    let cookie = head
+        .lines()
+        .find_map(|line| line.strip_prefix("set-cookie: ")?.split(';').next());
+    Some((
+        head.split(' ').nth(1)?.parse().ok()?,
+        cookie.map(String::from),
+        body.into(),
+    ))
 }

@@ -4,7 +4,8 @@ use super::info::PendingLoginInfo;
 #[cfg(doc)]
 use crate::ErrorKind;
 use crate::{
-    Error, Session, SessionId, Sessions, approval::store::requests, engine::to_completion, store::Record,
+    Error, Session, SessionId, Sessions, approval::store::requests, engine::to_completion,
+    store::Record,
 };
 
 /// Answering the logins that [wait for approval](Self::request_login).

@@ -40,7 +40,12 @@ pub struct PendingLogin {
 impl PendingLogin {
     pub(super) fn new(request: LoginRequest, approvers: usize, now: Millis) -> Self {
         let expires_in = Duration::from_millis(request.deadline().saturating_sub(now));
-        Self { code: request.code(), request, approvers, expires_in }
+        Self {
+            code: request.code(),
+            request,
+            approvers,
+            expires_in,
+        }
     }
 
     /// The handle for [`Sessions::approve_login`](crate::Sessions::approve_login). Both clicks of a double

@@ -35,7 +35,8 @@ impl Session {
                 "a browser must be trusted for longer than zero",
             ));
         }
-        self.complete(async move |session| add_trust(&session, millis(lifetime)).await).await
+        self.complete(async move |session| add_trust(&session, millis(lifetime)).await)
+            .await
     }
 
     /// Whether `user_id` has [trusted](Self::trust_browser) this browser. An app that wants no approval can
@@ -47,7 +48,8 @@ impl Session {
     pub async fn is_trusted_by(&self, user_id: &str) -> Result<bool, Error> {
         self.note_private();
         let arrival = self.visit().arrival();
-        let trust = store::trust::presented(self.engine(), &self.users(), user_id, &arrival).await?;
+        let trust =
+            store::trust::presented(self.engine(), &self.users(), user_id, &arrival).await?;
         Ok(trust.is_some())
     }
 }
@@ -59,7 +61,10 @@ impl Sessions {
     /// # Errors
     ///
     /// When the store is unavailable.
-    pub async fn list_trusted_browsers(&self, user_id: &str) -> Result<Vec<TrustedBrowserInfo>, Error> {
+    pub async fn list_trusted_browsers(
+        &self,
+        user_id: &str,
+    ) -> Result<Vec<TrustedBrowserInfo>, Error> {
         let valid = stamps::valid_of(&self.engine, &self.users, user_id, self.reach).await?;
         Ok(valid.into_iter().map(TrustedBrowserInfo).collect())
     }
@@ -72,8 +77,14 @@ async fn add_trust(session: &Session, lifetime: Millis) -> Result<(), Error> {
     let user = own.user_id().unwrap_or_default();
     let users = session.users();
     let stamp = users.stamp_of(user).await?;
-    let (new, secret) =
-        rules::trust::issue(user, stamp.as_ref(), lifetime, &arrival, engine.now(), engine.policy());
+    let (new, secret) = rules::trust::issue(
+        user,
+        stamp.as_ref(),
+        lifetime,
+        &arrival,
+        engine.now(),
+        engine.policy(),
+    );
     let former = store::trust::presented(engine, &users, user, &arrival).await?;
     store::trust::create(engine, &new, stamp.as_ref(), former, own.id()).await?;
 
@@ -82,6 +93,9 @@ async fn add_trust(session: &Session, lifetime: Millis) -> Result<(), Error> {
         side_cookies.push(SideCookie { name, value: None });
     }
     let name = rules::trust::cookie_name(user);
-    side_cookies.push(SideCookie { name, value: Some((secret.encode(), lifetime)) });
+    side_cookies.push(SideCookie {
+        name,
+        value: Some((secret.encode(), lifetime)),
+    });
     Ok(())
 }

@@ -68,7 +68,10 @@ pub(crate) async fn state_of(session: &Session) -> Result<RequestState, Error> {
 }
 
 /// What the browser is told of a request that waits.
-pub(crate) async fn describe(session: &Session, request: LoginRequest) -> Result<PendingLogin, Error> {
+pub(crate) async fn describe(
+    session: &Session,
+    request: LoginRequest,
+) -> Result<PendingLogin, Error> {
     let engine = session.engine();
     let mut approvers = 0;
     if request.is_open_to_devices() {
@@ -82,7 +85,8 @@ async fn sign_in_or_wait(session: &Session, login: &Login) -> Result<LoginStep, 
     let arrival = session.visit().arrival();
     // Options that are out of range fail now, and not after the wait.
     login.new_record(engine.policy())?;
-    if let Some(trust) = trust::presented(engine, &session.users(), login.user_id(), &arrival).await?
+    if let Some(trust) =
+        trust::presented(engine, &session.users(), login.user_id(), &arrival).await?
         && try_to_sign_in(session, login, Precondition::Trust(trust)).await?
     {
         return Ok(LoginStep::SignedIn);
@@ -92,13 +96,18 @@ async fn sign_in_or_wait(session: &Session, login: &Login) -> Result<LoginStep, 
     let steps = async {
         let former = session.prepare_move().await?;
         let wanted = || session.0.check_wanted();
-        let (begun, request) = ask::begin(engine, login, former.as_ref(), &arrival, &wanted).await?;
+        let (begun, request) =
+            ask::begin(engine, login, former.as_ref(), &arrival, &wanted).await?;
         session.follow_afresh(begun).await?;
         Ok(request)
     };
     let request = steps.await.inspect_err(|error| turn.fail(error))?;
     let approvers = notices::update(engine, &request).await?;
-    Ok(LoginStep::Waiting(PendingLogin::new(request, approvers, engine.now())))
+    Ok(LoginStep::Waiting(PendingLogin::new(
+        request,
+        approvers,
+        engine.now(),
+    )))
 }
 
 async fn resume(session: &Session) -> Result<LoginStep, Error> {
@@ -111,7 +120,10 @@ async fn resume(session: &Session) -> Result<LoginStep, Error> {
         // The password may have changed, or the user be gone, since it was checked.
         let is_checked = session.users().table_for(login.user_id()).is_some();
         if is_checked && !stamp::fits(&request, login.stamp.as_ref()) {
-            session.engine().end(request.into_record(), EndReason::Revoked).await?;
+            session
+                .engine()
+                .end(request.into_record(), EndReason::Revoked)
+                .await?;
             return Ok(LoginStep::Denied);
         }
         if try_to_sign_in(session, &login, Precondition::Approval(request)).await? {
@@ -127,14 +139,20 @@ async fn resume(session: &Session) -> Result<LoginStep, Error> {
 }
 
 /// `false` if the precondition, or the new session, has ended meanwhile.
-async fn try_to_sign_in(session: &Session, login: &Login, precondition: Precondition) -> Result<bool, Error> {
+async fn try_to_sign_in(
+    session: &Session,
+    login: &Login,
+    precondition: Precondition,
+) -> Result<bool, Error> {
     match session.sign_in(login, Some(&precondition)).await {
         Err(error) if error.kind() == ErrorKind::Ended => return Ok(false),
         other => other?,
     }
     // The new session can approve the user's other requests, so it gets their notices.
     if let Ok(new) = session.signed_in() {
-        let waiting = requests::shown_to(session.engine(), &new).await.unwrap_or_default();
+        let waiting = requests::shown_to(session.engine(), &new)
+            .await
+            .unwrap_or_default();
         notices::add_all(session.engine(), new, &waiting).await;
     }
     Ok(true)

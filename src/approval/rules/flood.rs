@@ -18,14 +18,22 @@ pub(crate) fn most_crowded(requests: &[LoginRequest]) -> Vec<&LoginRequest> {
     let mut by_agent = HashMap::<_, usize>::new();
     for request in requests {
         *by_network.entry(network(request)).or_default() += 1;
-        *by_agent.entry((network(request), request.user_agent())).or_default() += 1;
+        *by_agent
+            .entry((network(request), request.user_agent()))
+            .or_default() += 1;
     }
     let crowd = |request: &LoginRequest| {
         let network = network(request);
-        (by_network[&network], by_agent[&(network, request.user_agent())])
+        (
+            by_network[&network],
+            by_agent[&(network, request.user_agent())],
+        )
     };
     let largest = requests.iter().map(crowd).max();
-    let mut found: Vec<_> = requests.iter().filter(|request| Some(crowd(request)) == largest).collect();
+    let mut found: Vec<_> = requests
+        .iter()
+        .filter(|request| Some(crowd(request)) == largest)
+        .collect();
     found.sort_by_key(|request| request.created());
     found
 }

@@ -33,8 +33,10 @@ pub(crate) fn updated(session: &Record, request: &LoginRequest, now: Millis) -> 
         return None;
     }
     let id = *request.id().as_bytes();
-    let due =
-        request.is_open_to_devices().then_some(Notice { request: id, until: request.deadline().into() });
+    let due = request.is_open_to_devices().then_some(Notice {
+        request: id,
+        until: request.deadline().into(),
+    });
     let present = live_notices(session, now).find(|notice| notice.request == id);
     if present.map(|notice| notice.until) == due.map(|notice| notice.until) {
         return None;
@@ -52,5 +54,7 @@ pub(crate) fn cleared(session: &Record) -> Option<Record> {
 
 fn live_notices(session: &Record, now: Millis) -> impl Iterator<Item = Notice> {
     let all = <[Notice]>::ref_from_bytes(session.extra(NOTICES)).unwrap_or_default();
-    all.iter().copied().filter(move |notice| now < notice.until.get())
+    all.iter()
+        .copied()
+        .filter(move |notice| now < notice.until.get())
 }

@@ -18,8 +18,8 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 use crate::{
     credential::{Credential, Kind, OfKind},
     lifecycle::{
-        Arrival, DataBuf, EndReason, Error, Extra, Login, Millis, NewRecord, Policy, Record, SessionId,
-        millis, new_record::user_agent, unheld,
+        Arrival, DataBuf, EndReason, Error, Extra, Login, Millis, NewRecord, Policy, Record,
+        SessionId, millis, new_record::user_agent, unheld,
     },
 };
 
@@ -85,7 +85,13 @@ impl LoginRequest {
         now: Millis,
         policy: &Policy,
     ) -> Result<Self, Error> {
-        let NewRecord { user, name, role, stamp, .. } = login.new_record(policy)?;
+        let NewRecord {
+            user,
+            name,
+            role,
+            stamp,
+            ..
+        } = login.new_record(policy)?;
         let mut options = DataBuf::default();
         if let Some(timeout) = login.idle_timeout {
             // Zero stands for "off".
@@ -130,7 +136,9 @@ impl LoginRequest {
 
     /// Six digits. They are worked out from the record's nonce, and stored nowhere.
     pub(crate) fn code(&self) -> String {
-        let digest = Sha256::new_with_prefix("vigil code").chain_update(self.nonce()).finalize();
+        let digest = Sha256::new_with_prefix("vigil code")
+            .chain_update(self.nonce())
+            .finalize();
         let number = u64::from_le_bytes(std::array::from_fn(|at| digest[at]));
         format!("{:06}", number % 1_000_000)
     }
@@ -159,19 +167,26 @@ impl LoginRequest {
         if !self.is_waiting() {
             return None;
         }
-        Some(self.with_verdict(Verdict { is_approved: 1, ..self.verdict() }))
+        Some(self.with_verdict(Verdict {
+            is_approved: 1,
+            ..self.verdict()
+        }))
     }
 
     pub(crate) fn denied_by(&self, session: &Record, now: Millis) -> Option<Record> {
         if !self.is_open_to_devices() {
             return None;
         }
-        let has_recent_login =
-            session.login_time().is_some_and(|login| now < login.saturating_add(RECENT_LOGIN));
+        let has_recent_login = session
+            .login_time()
+            .is_some_and(|login| now < login.saturating_add(RECENT_LOGIN));
         if has_recent_login {
             return Some(self.ended(EndReason::Revoked, now));
         }
-        Some(self.with_verdict(Verdict { wrong_codes: TRIES, ..self.verdict() }))
+        Some(self.with_verdict(Verdict {
+            wrong_codes: TRIES,
+            ..self.verdict()
+        }))
     }
 
     /// A right code is a write like a wrong one, so parallel guesses get three tries in all.
@@ -187,7 +202,10 @@ impl LoginRequest {
         if wrong_codes >= TRIES {
             return self.denied_by(session, now);
         }
-        Some(self.with_verdict(Verdict { wrong_codes, ..self.verdict() }))
+        Some(self.with_verdict(Verdict {
+            wrong_codes,
+            ..self.verdict()
+        }))
     }
 
     fn verdict(&self) -> Verdict {
@@ -203,7 +221,10 @@ impl LoginRequest {
 impl LoginRequest {
     /// The session that waits for it. Release 0.1.1 does not say.
     pub(crate) fn waiter(&self) -> Option<SessionId> {
-        self.extra(WAITER).try_into().ok().map(SessionId::from_bytes)
+        self.extra(WAITER)
+            .try_into()
+            .ok()
+            .map(SessionId::from_bytes)
     }
 
     /// For a request that has not been stored yet.
@@ -229,5 +250,8 @@ impl LoginRequest {
 
 /// Without the spaces and dashes that people put into a number.
 pub(crate) fn typed_code(text: &str) -> String {
-    text.replace(|c: char| c.is_whitespace() || matches!(c, '-' | '\u{2010}'..='\u{2015}'), "")
+    text.replace(
+        |c: char| c.is_whitespace() || matches!(c, '-' | '\u{2010}'..='\u{2015}'),
+        "",
+    )
 }

@@ -45,7 +45,9 @@ pub(crate) fn issue(
 
 /// Each user's trust has a side cookie of its own.
 pub(crate) fn cookie_name(user: &str) -> String {
-    let digest = Sha256::new_with_prefix("vigil trust").chain_update(user).finalize();
+    let digest = Sha256::new_with_prefix("vigil trust")
+        .chain_update(user)
+        .finalize();
     let tag = u32::from_be_bytes(std::array::from_fn(|at| digest[at]));
     format!("{TRUST}-{tag:08x}")
 }
@@ -53,8 +55,14 @@ pub(crate) fn cookie_name(user: &str) -> String {
 /// The secrets that the request presents for `user`. Whose they are, only the store can say.
 pub(crate) fn presented_secrets(user: &str, arrival: &Arrival<'_>) -> Vec<Secret<TrustKind>> {
     let own_name = cookie_name(user);
-    let named = arrival.side_cookies.iter().filter(|(name, _)| **name == *own_name || **name == *TRUST);
-    named.filter_map(|(_, text)| Secret::parse(text)).take(MOST_PER_NAME).collect()
+    let named = arrival
+        .side_cookies
+        .iter()
+        .filter(|(name, _)| **name == *own_name || **name == *TRUST);
+    named
+        .filter_map(|(_, text)| Secret::parse(text))
+        .take(MOST_PER_NAME)
+        .collect()
 }
 
 /// The names of other users' cookies that a browser has to drop, when it gets one for `user`.

@@ -30,7 +30,11 @@ pub(crate) fn start(
 
     let timed_like = guest.filter(|guest| !guest.is_ended()).unwrap_or(&usual);
     let mut draft = usual.edit();
-    draft.set_idle_timeout(timed_like.idle_timeout().map(|idle| idle.max(LEAST_LIFETIME)));
+    draft.set_idle_timeout(
+        timed_like
+            .idle_timeout()
+            .map(|idle| idle.max(LEAST_LIFETIME)),
+    );
     draft.set_deadline(timed_like.deadline().max(now + LEAST_LIFETIME));
     if timed_like.is_persistent() {
         draft.make_persistent();
@@ -43,5 +47,9 @@ pub(crate) fn start(
 
 /// `None` for any other session.
 pub(crate) fn awaited_request(session: &Record) -> Option<SessionId> {
-    session.extra(AWAITED).try_into().ok().map(SessionId::from_bytes)
+    session
+        .extra(AWAITED)
+        .try_into()
+        .ok()
+        .map(SessionId::from_bytes)
 }

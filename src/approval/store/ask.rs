@@ -61,7 +61,11 @@ pub(crate) async fn begin(
     arrival: &Arrival<'_>,
     wanted: Wanted<'_>,
 ) -> Result<(Move, LoginRequest), Error> {
-    let Before { old, own, first_click } = moves::before(engine, former, arrival).await?;
+    let Before {
+        old,
+        own,
+        first_click,
+    } = moves::before(engine, former, arrival).await?;
     let asked = LoginRequest::for_login(login, arrival, engine.now(), engine.policy())?;
     let first_click = if_waiting_for_same_login(engine, first_click, &asked).await?;
 
@@ -69,21 +73,47 @@ pub(crate) async fn begin(
     if let Some(old) = &old {
         requests::cancel_awaited(engine, old).await;
     }
-    if let Some(held) = first_click.as_ref().filter(|session| unheld::was_presented(session)) {
+    if let Some(held) = first_click
+        .as_ref()
+        .filter(|session| unheld::was_presented(session))
+    {
         requests::cancel_awaited(engine, held).await;
     }
 
-    let live_guest = old.as_ref().filter(|old| !old.is_ended() && old.user_id().is_none());
+    let live_guest = old
+        .as_ref()
+        .filter(|old| !old.is_ended() && old.user_id().is_none());
     let guest = live_guest.or(first_click.as_ref());
-    let click = Click { engine, login, arrival, replaced: own.replaced, guest, wanted };
-    let Waiting { request, session, token } = click.store().await?;
+    let click = Click {
+        engine,
+        login,
+        arrival,
+        replaced: own.replaced,
+        guest,
+        wanted,
+    };
+    let Waiting {
+        request,
+        session,
+        token,
+    } = click.store().await?;
     click.check_wanted(&session).await?;
     if own.replaced.is_none() {
-        engine.config.emit(Event::new(EventKind::Created, Some(&session)));
+        engine
+            .config
+            .emit(Event::new(EventKind::Created, Some(&session)));
     }
     let no_user = "";
     let carry = succession::carry(former, no_user);
-    Ok((Move { new: session, token, carry, old }, request))
+    Ok((
+        Move {
+            new: session,
+            token,
+            carry,
+            old,
+        },
+        request,
+    ))
 }
 
 /// The session that has replaced the browser's, if that waits for the very login that is `asked` for.
@@ -105,7 +135,8 @@ impl Click<'_> {
     async fn store(&self) -> Result<Waiting, Error> {
         let engine = self.engine;
         for round in 1..=MAX_ROUNDS {
-            let asked = LoginRequest::for_login(self.login, self.arrival, engine.now(), engine.policy())?;
+            let asked =
+                LoginRequest::for_login(self.login, self.arrival, engine.now(), engine.policy())?;
             let others = requests::waiting_of(engine, self.login.user_id()).await?;
             let stored = match self.find_unheld(&others, &asked).await? {
                 Some((first, its_session)) => self.take_over(first, its_session, &asked).await?,
@@ -125,8 +156,13 @@ impl Click<'_> {
         newest_first: &'r [LoginRequest],
         asked: &LoginRequest,
     ) -> Result<Option<(&'r LoginRequest, Record)>, Error> {
-        let is_repeated = |other: &&LoginRequest| other.is_open_to_devices() && other.is_repeated_by(asked);
-        let repeated: Vec<_> = newest_first.iter().filter(is_repeated).take(MOST_LOOKED_AT).collect();
+        let is_repeated =
+            |other: &&LoginRequest| other.is_open_to_devices() && other.is_repeated_by(asked);
+        let repeated: Vec<_> = newest_first
+            .iter()
+            .filter(is_repeated)
+            .take(MOST_LOOKED_AT)
+            .collect();
         for first in repeated {
             if let Some(session) = requests::unheld_waiter(self.engine, first).await? {
                 return Ok(Some((first, session)));
@@ -149,10 +185,11 @@ impl Click<'_> {
         self.check_wanted(&session).await?;
 
         // Two sessions must never wait for one request: either could collect the approval.
-        let end = |session: &Record, now| unheld::end_unless_presented(session, EndReason::Replaced, now);
+        let end =
+            |session: &Record, now| unheld::end_unless_presented(session, EndReason::Replaced, now);
         let its_session = engine.apply(its_session, end).await?.record;
-        let has_given_way =
-            its_session.is_some_and(|ended| !unheld::was_presented(&ended) && !ended.has_successor());
+        let has_given_way = its_session
+            .is_some_and(|ended| !unheld::was_presented(&ended) && !ended.has_successor());
         if has_given_way {
             let second = asked.with_waiter(session.id());
             let take = |request: &LoginRequest, _| {
@@ -160,7 +197,11 @@ impl Click<'_> {
                 is_free.then(|| request.taken_over_by(&second))
             };
             if let Some(request) = store::update(engine, first, take).await?.if_written() {
-                return Ok(Some(Waiting { request, session, token }));
+                return Ok(Some(Waiting {
+                    request,
+                    session,
+                    token,
+                }));
             }
         }
         engine.abandon(&session).await;
@@ -169,17 +210,25 @@ impl Click<'_> {
 
     /// Stores a new request and then looks again, as a login under a limit does. `None` if it has backed
     /// out, because another node has stored the same client's beside it.
-    async fn add(&self, asked: &LoginRequest, before: &[LoginRequest]) -> Result<Option<Waiting>, Error> {
+    async fn add(
+        &self,
+        asked: &LoginRequest,
+        before: &[LoginRequest],
+    ) -> Result<Option<Waiting>, Error> {
         let engine = self.engine;
         let (session, token) = self.new_session(asked).await?;
         let request = asked.with_waiter(session.id());
         engine.store.create(&request).await?;
 
         // The user has to hear of the request even if this fails.
-        let mut others = requests::waiting_of(engine, self.login.user_id()).await.unwrap_or_default();
+        let mut others = requests::waiting_of(engine, self.login.user_id())
+            .await
+            .unwrap_or_default();
         others.retain(|other| other.id() != request.id());
         let is_new = |other: &LoginRequest| before.iter().all(|known| known.id() != other.id());
-        let has_parallel_click = others.iter().any(|other| other.is_repeated_by(asked) && is_new(other));
+        let has_parallel_click = others
+            .iter()
+            .any(|other| other.is_repeated_by(asked) && is_new(other));
         if has_parallel_click {
             // This fails if that click has taken the request over meanwhile. Its event is then still due.
             let ended = request.ended(EndReason::Replaced, engine.now());
@@ -188,9 +237,15 @@ impl Click<'_> {
                 return Ok(None);
             }
         }
-        engine.config.emit(Event::new(EventKind::LoginRequested, Some(&request)));
+        engine
+            .config
+            .emit(Event::new(EventKind::LoginRequested, Some(&request)));
         flood::displace_surplus(engine, others).await?;
-        Ok(Some(Waiting { request, session, token }))
+        Ok(Some(Waiting {
+            request,
+            session,
+            token,
+        }))
     }
 
     async fn new_session(&self, request: &LoginRequest) -> Result<(Record, Token), Error> {

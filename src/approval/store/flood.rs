@@ -25,7 +25,10 @@ const MOST_TRIES: usize = 16;
 const MOST_LOOKED_AT: usize = 4;
 
 /// For a new request, which has come to the `others`.
-pub(super) async fn displace_surplus(engine: &Engine, mut others: Vec<LoginRequest>) -> Result<(), Error> {
+pub(super) async fn displace_surplus(
+    engine: &Engine,
+    mut others: Vec<LoginRequest>,
+) -> Result<(), Error> {
     let mut due = MOST_DISPLACED;
     let mut is_contended = false;
     for _ in 0..MOST_TRIES {
@@ -41,7 +44,9 @@ pub(super) async fn displace_surplus(engine: &Engine, mut others: Vec<LoginReque
         };
         others.retain(|other| other.id() != chosen.id());
         let end = |request: &LoginRequest, now| {
-            request.is_waiting().then(|| request.ended(EndReason::Replaced, now))
+            request
+                .is_waiting()
+                .then(|| request.ended(EndReason::Replaced, now))
         };
         if store::update(engine, &chosen, end).await?.is_written {
             due -= 1;
@@ -58,7 +63,9 @@ pub(super) async fn displace_surplus(engine: &Engine, mut others: Vec<LoginReque
 async fn choose(engine: &Engine, crowd: &[&LoginRequest]) -> Result<Option<LoginRequest>, Error> {
     for request in crowd.iter().copied().take(MOST_LOOKED_AT) {
         if let Some(session) = unheld_waiter(engine, request).await? {
-            let end = |session: &Record, now| unheld::end_unless_presented(session, EndReason::Replaced, now);
+            let end = |session: &Record, now| {
+                unheld::end_unless_presented(session, EndReason::Replaced, now)
+            };
             engine.apply(session, end).await?;
             return Ok(Some(request.clone()));
         }

@@ -20,9 +20,14 @@ const MOST_TOLD: usize = 16;
 const PARALLEL_CALLS: usize = 8;
 
 /// The live sessions that could approve, most recently seen first.
-pub(crate) async fn approvers(engine: &Engine, request: &LoginRequest) -> Result<Vec<Record>, Error> {
+pub(crate) async fn approvers(
+    engine: &Engine,
+    request: &LoginRequest,
+) -> Result<Vec<Record>, Error> {
     let policy = engine.policy();
-    let mut sessions = page_of(engine, request.user(), SessionId::MIN, MOST_APPROVERS).await?.open;
+    let mut sessions = page_of(engine, request.user(), SessionId::MIN, MOST_APPROVERS)
+        .await?
+        .open;
     sessions.retain(|session| session.is_of_realm(policy));
     sessions.retain(|session| ceiling::is_live(session, engine.now(), policy));
     sessions.sort_by_key(|session| Reverse(session.last_seen()));
@@ -36,9 +41,15 @@ pub(crate) async fn update(engine: &Engine, request: &LoginRequest) -> Result<us
     sessions.retain(|session| notice::updated(session, request, engine.now()).is_some());
     sessions.truncate(MOST_TOLD);
     let tell = async |session| {
-        let _ = engine.apply(session, |session, now| notice::updated(session, request, now)).await;
+        let _ = engine
+            .apply(session, |session, now| {
+                notice::updated(session, request, now)
+            })
+            .await;
     };
-    stream::iter(sessions).for_each_concurrent(PARALLEL_CALLS, tell).await;
+    stream::iter(sessions)
+        .for_each_concurrent(PARALLEL_CALLS, tell)
+        .await;
     Ok(count)
 }
 
@@ -55,6 +66,8 @@ pub(crate) async fn add_all(engine: &Engine, mut session: Record, requests: &[Lo
 /// For a session whose user's requests have all ended.
 pub(crate) async fn clear(engine: &Engine, session: SessionId) {
     if let Ok(Some(session)) = engine.store.load(session).await {
-        let _ = engine.apply(session, |session, _| notice::cleared(session)).await;
+        let _ = engine
+            .apply(session, |session, _| notice::cleared(session))
+            .await;
     }
 }

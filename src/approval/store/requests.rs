@@ -27,19 +27,30 @@ pub(super) async fn waiting_of(engine: &Engine, user: &str) -> Result<Vec<LoginR
 }
 
 /// The requests that a signed-in session is shown, newest first.
-pub(crate) async fn shown_to(engine: &Engine, session: &Record) -> Result<Vec<LoginRequest>, Error> {
+pub(crate) async fn shown_to(
+    engine: &Engine,
+    session: &Record,
+) -> Result<Vec<LoginRequest>, Error> {
     let mut requests = waiting_of(engine, session.user_id().unwrap_or_default()).await?;
     requests.retain(LoginRequest::is_open_to_devices);
     // Requests of one millisecond are in order only among the notices.
     let noticed: Vec<_> = notice::requests_in(session, engine.now()).collect();
-    let place = |request: &LoginRequest| noticed.iter().position(|id| *id == request.id()).unwrap_or(SHOWN);
+    let place = |request: &LoginRequest| {
+        noticed
+            .iter()
+            .position(|id| *id == request.id())
+            .unwrap_or(SHOWN)
+    };
     requests.sort_by_key(|request| (Reverse(request.created()), place(request)));
     requests.truncate(SHOWN);
     Ok(requests)
 }
 
 /// The session that was made to wait for `request`, if no client has presented it.
-pub(super) async fn unheld_waiter(engine: &Engine, request: &LoginRequest) -> Result<Option<Record>, Error> {
+pub(super) async fn unheld_waiter(
+    engine: &Engine,
+    request: &LoginRequest,
+) -> Result<Option<Record>, Error> {
     let Some(id) = request.waiter() else {
         return Ok(None);
     };
@@ -61,20 +72,28 @@ pub(crate) async fn answer(
     session: &Record,
 ) -> Result<bool, Error> {
     let whose = Whose::user(session.user_id().unwrap_or_default());
-    let decided = decide(engine, id, whose, |request, now| request.answered_by(session, code, now)).await?;
+    let decided = decide(engine, id, whose, |request, now| {
+        request.answered_by(session, code, now)
+    })
+    .await?;
     Ok(decided.is_some_and(|request| request.is_approved()))
 }
 
 /// Returns whether the request was waiting for the user of `session`.
 pub(crate) async fn deny(engine: &Engine, id: SessionId, session: &Record) -> Result<bool, Error> {
     let whose = Whose::user(session.user_id().unwrap_or_default());
-    let decided = decide(engine, id, whose, |request, now| request.denied_by(session, now)).await?;
+    let decided = decide(engine, id, whose, |request, now| {
+        request.denied_by(session, now)
+    })
+    .await?;
     Ok(decided.is_some())
 }
 
 /// Ends an approved request for the login that rests on it. Only one caller gets `true`.
 pub(crate) async fn use_up(engine: &Engine, request: &LoginRequest) -> Result<bool, Error> {
-    engine.end(Record::clone(request), EndReason::Replaced).await
+    engine
+        .end(Record::clone(request), EndReason::Replaced)
+        .await
 }
 
 /// Ends a request, and returns whether it was live. Its browser is told of a denial if the reason is
@@ -101,7 +120,11 @@ pub(crate) async fn cancel_awaited(engine: &Engine, session: &Record) {
 }
 
 /// Ends the requests that would sign the user in with another role than this one.
-pub(crate) async fn cancel_other_roles(engine: &Engine, user: &str, role: &str) -> Result<(), Error> {
+pub(crate) async fn cancel_other_roles(
+    engine: &Engine,
+    user: &str,
+    role: &str,
+) -> Result<(), Error> {
     for request in store::live_of::<RequestKind>(engine, user, Reach::Realm, usize::MAX).await? {
         if with_role(&request, role).is_some() {
             cancel(engine, &request, EndReason::Replaced).await?;
@@ -112,7 +135,11 @@ pub(crate) async fn cancel_other_roles(engine: &Engine, user: &str, role: &str) 
 
 /// Returns how many were approved. Those that still wait lead to no login, and counting them would let a
 /// flood keep the caller going.
-pub(crate) async fn revoke_those_of(engine: &Engine, user: &str, reach: Reach) -> Result<usize, Error> {
+pub(crate) async fn revoke_those_of(
+    engine: &Engine,
+    user: &str,
+    reach: Reach,
+) -> Result<usize, Error> {
     store::revoke_those_of(engine, user, reach, LoginRequest::is_approved).await
 }
 
@@ -143,9 +170,13 @@ async fn store_verdict(
     }
     // The end of a record raises its own event.
     if request.is_approved() {
-        engine.config.emit(Event::new(EventKind::LoginApproved, Some(&request)));
+        engine
+            .config
+            .emit(Event::new(EventKind::LoginApproved, Some(&request)));
     } else if !request.is_ended() {
-        engine.config.emit(Event::new(EventKind::LoginDenied, Some(&request)));
+        engine
+            .config
+            .emit(Event::new(EventKind::LoginDenied, Some(&request)));
     }
     let _ = notices::update(engine, &request).await;
     Ok(Some(request))

@@ -39,7 +39,9 @@ pub(crate) async fn create(
         engine.abandon(new).await;
         return Err(error);
     }
-    engine.config.emit(Event::new(EventKind::BrowserTrusted, Some(new)));
+    engine
+        .config
+        .emit(Event::new(EventKind::BrowserTrusted, Some(new)));
 
     // Of parallel calls, the last to list sees them all. The browser has to get the new one even if this fails.
     let listed = store::live_of(engine, new.user(), Reach::Realm, usize::MAX).await;
@@ -47,11 +49,20 @@ pub(crate) async fn create(
     let former_id = former.as_ref().map(|former| former.id());
     others.retain(|other| other.id() != new.id() && Some(other.id()) != former_id);
     let surplus = others.into_iter().skip(MOST_TRUSTED - 1).chain(former);
-    let _ = end_each(engine, surplus.map(Trust::into_record).collect(), EndReason::Replaced).await;
+    let _ = end_each(
+        engine,
+        surplus.map(Trust::into_record).collect(),
+        EndReason::Replaced,
+    )
+    .await;
     Ok(())
 }
 
 /// Returns how many there were.
-pub(crate) async fn revoke_those_of(engine: &Engine, user: &str, reach: Reach) -> Result<usize, Error> {
+pub(crate) async fn revoke_those_of(
+    engine: &Engine,
+    user: &str,
+    reach: Reach,
+) -> Result<usize, Error> {
     store::revoke_those_of::<TrustKind>(engine, user, reach, |_| true).await
 }

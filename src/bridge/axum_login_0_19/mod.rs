@@ -79,15 +79,24 @@ impl<B: AuthnBackend> AuthLayer<B> {
     /// Adds to each login, such as the name and the role that the pages show:
     /// `.describe(|user, login| login.display_name(&user.name))`.
     #[must_use]
-    pub fn describe(self, describe: impl Fn(&B::User, Login) -> Login + Send + Sync + 'static) -> Self {
-        Self { describe: Arc::new(describe), ..self }
+    pub fn describe(
+        self,
+        describe: impl Fn(&B::User, Login) -> Login + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            describe: Arc::new(describe),
+            ..self
+        }
     }
 
     /// How to get a user's ID back from its text, to ask the backend about app passwords and logins of ours.
     /// The default reads numbers, strings, UUIDs and any other ID that displays as it serializes.
     #[must_use]
     pub fn parse_user_id(self, parse: fn(&str) -> Option<UserId<B>>) -> Self {
-        Self { parse_id: parse, ..self }
+        Self {
+            parse_id: parse,
+            ..self
+        }
     }
 
     /// Like [`SessionLayer::sessions`], but its app passwords are checked against the backend, as those of
@@ -102,7 +111,11 @@ impl<B: AuthnBackend> AuthLayer<B> {
 
     fn users(&self) -> Arc<Backend<B>> {
         let backend = self.backend.clone();
-        Arc::new(Backend { backend, parse_id: self.parse_id, warning: self.warning.clone() })
+        Arc::new(Backend {
+            backend,
+            parse_id: self.parse_id,
+            warning: self.warning.clone(),
+        })
     }
 }
 
@@ -110,15 +123,24 @@ impl<S, B: AuthnBackend + 'static> Layer<S> for AuthLayer<B> {
     type Service = SessionService<BridgeService<AuthManager<AuthService<S, B>, B>>>;
 
     fn layer(&self, inner: S) -> Self::Service {
-        let inner = AuthService { inner, describe: self.describe.clone() };
+        let inner = AuthService {
+            inner,
+            describe: self.describe.clone(),
+        };
         let inner = AuthManager::new(inner, self.backend.clone(), KEY);
-        self.sessions.layer(BridgeService { inner, logins: Some(self.users()) })
+        self.sessions.layer(BridgeService {
+            inner,
+            logins: Some(self.users()),
+        })
     }
 }
 
 impl<S, B, ReqBody, ResBody> Service<Request<ReqBody>> for AuthService<S, B>
 where
-    S: Service<Request<ReqBody>, Response = Response<ResBody>, Future: Send> + Clone + Send + 'static,
+    S: Service<Request<ReqBody>, Response = Response<ResBody>, Future: Send>
+        + Clone
+        + Send
+        + 'static,
     B: AuthnBackend + 'static,
     ReqBody: Send + 'static,
     ResBody: Default + Send + 'static,
@@ -207,7 +229,10 @@ async fn sign_in<B: AuthnBackend>(
 ) -> Result<(), Error> {
     let id = user.id().to_string();
     // A handler that has also called `resume_login` keeps the role and the lifetime that were asked for.
-    let own = view.session.own_login().filter(|login| login.user_id() == id);
+    let own = view
+        .session
+        .own_login()
+        .filter(|login| login.user_id() == id);
     let mut login = describe(user, own.unwrap_or_else(|| Login::new(id)));
     login.stamp = Some(Stamp::new(user.session_auth_hash()));
 
@@ -246,7 +271,9 @@ async fn check_own_login(view: &View) -> Result<(), Error> {
 
 impl<B: AuthnBackend> std::fmt::Debug for AuthLayer<B> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("AuthLayer").field("sessions", &self.sessions).finish_non_exhaustive()
+        f.debug_struct("AuthLayer")
+            .field("sessions", &self.sessions)
+            .finish_non_exhaustive()
     }
 }
 

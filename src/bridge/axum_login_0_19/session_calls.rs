@@ -23,7 +23,11 @@ impl Session {
 
     /// Stamps a signed-in session that has no stamp yet.
     pub(super) async fn add_stamp(&self, stamp: &Stamp) -> Result<(), Error> {
-        let done = self.0.engine.apply(self.signed_in()?, |record, _| stamp.added_to(record)).await?;
+        let done = self
+            .0
+            .engine
+            .apply(self.signed_in()?, |record, _| stamp.added_to(record))
+            .await?;
         self.0.state.lock().refresh(done.record)
     }
 

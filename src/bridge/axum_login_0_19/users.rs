@@ -50,11 +50,17 @@ struct Copy {
 pub(super) fn parse_id<B: AuthnBackend>(text: &str) -> Option<UserId<B>> {
     let as_string = UserId::<B>::deserialize(Value::from(text)).ok();
     let as_json = serde_json::from_str(text).ok();
-    as_string.into_iter().chain(as_json).find(|id| id.to_string() == text)
+    as_string
+        .into_iter()
+        .chain(as_json)
+        .find(|id| id.to_string() == text)
 }
 
 pub(super) fn no_such_user() -> Error {
-    Error::new(ErrorKind::NotSignedIn, "the app's backend has no user with this ID")
+    Error::new(
+        ErrorKind::NotSignedIn,
+        "the app's backend has no user with this ID",
+    )
 }
 
 impl<B: AuthnBackend> Backend<B> {
@@ -96,7 +102,9 @@ impl<B: AuthnBackend> Backend<B> {
             // If this fails, the next request does it.
             let _ = session.add_stamp(&stamp).await;
         }
-        Ok(Some(json!({ "user_id": user_id, "auth_hash": stamp.auth_hash(), MARK: true })))
+        Ok(Some(
+            json!({ "user_id": user_id, "auth_hash": stamp.auth_hash(), MARK: true }),
+        ))
     }
 }
 
@@ -104,7 +112,8 @@ impl<B: AuthnBackend + 'static> UserTable for Backend<B> {
     fn can_look_up(&self, user: &str) -> bool {
         let is_readable = (self.parse_id)(user).is_some();
         if !is_readable {
-            self.warning.call_once(|| tracing::warn!(target: "tower_vigil", ?user, "{UNREADABLE}"));
+            self.warning
+                .call_once(|| tracing::warn!(target: "tower_vigil", ?user, "{UNREADABLE}"));
         }
         is_readable
     }
@@ -133,7 +142,8 @@ impl<B: AuthnBackend + 'static> Logins for Backend<B> {
             if let Ok(record) = session.signed_in() {
                 let user = record.user_id().unwrap_or_default();
                 let copy = self.copy_in(&session, user);
-                let is_backends = copy.is_some() || stamp::is_stamped(&record) || self.can_look_up(user);
+                let is_backends =
+                    copy.is_some() || stamp::is_stamped(&record) || self.can_look_up(user);
                 if is_backends {
                     login = self.value_for(&session, &record, copy).await?;
                 }

@@ -15,21 +15,32 @@ use crate::{
 
 pub(crate) fn answer<B>(session: &Session, request: &Request<B>) -> Option<Response<String>> {
     let has_stale_pass = matches!(session.0.state.lock().status, Status::StaleProof(_));
-    if has_stale_pass { Some(redirect(session, request)) } else { reload::page(session, request) }
+    if has_stale_pass {
+        Some(redirect(session, request))
+    } else {
+        reload::page(session, request)
+    }
 }
 
 /// A browser whose pass the store has lost, or whose request was held up past its end, is sent round
 /// once more. It drops the pass, and so proves its key before it asks again.
 fn redirect<B>(session: &Session, request: &Request<B>) -> Response<String> {
-    let target = place::original_uri(request).path_and_query().map_or("/", PathAndQuery::as_str);
+    let target = place::original_uri(request)
+        .path_and_query()
+        .map_or("/", PathAndQuery::as_str);
     // Any other target could lead to another site.
     let Some(target) = local_path(target) else {
         return Error::not_signed_in(Some(EndReason::ProofMissing)).into();
     };
-    let mut response =
-        plain(StatusCode::TEMPORARY_REDIRECT, "this session needs a fresh proof of its device");
+    let mut response = plain(
+        StatusCode::TEMPORARY_REDIRECT,
+        "this session needs a fresh proof of its device",
+    );
     let headers = response.headers_mut();
     put(headers, "location", Links(session).public(target));
-    headers.insert(&END_REASON, HeaderValue::from_static(EndReason::ProofMissing.as_str()));
+    headers.insert(
+        &END_REASON,
+        HeaderValue::from_static(EndReason::ProofMissing.as_str()),
+    );
     response
 }

@@ -60,7 +60,10 @@ pub(crate) fn answer<B>(
             }
             _ => Ok(Answer::Refused),
         };
-        let identifier = identifier.as_ref().map(Identifier::encode).unwrap_or_default();
+        let identifier = identifier
+            .as_ref()
+            .map(Identifier::encode)
+            .unwrap_or_default();
         // A browser gives its key up at any other 4xx than a challenge, and keeps it through a 503.
         answer.map_or_else(Error::into, |answer| match answer {
             Answer::Pass(session, pass) => {
@@ -75,14 +78,19 @@ pub(crate) fn answer<B>(
                 );
                 response
             }
-            Answer::Stop => of_json(&json!({ "session_identifier": identifier, "continue": false })),
+            Answer::Stop => {
+                of_json(&json!({ "session_identifier": identifier, "continue": false }))
+            }
             Answer::Refused => refusal(),
         })
     }))
 }
 
 async fn register_at(engine: &Engine, place: &Place, proof: &Proof) -> Result<Answer, Error> {
-    let invitation = proof.challenge.strip_suffix(place::WARN_ONLY).unwrap_or(&proof.challenge);
+    let invitation = proof
+        .challenge
+        .strip_suffix(place::WARN_ONLY)
+        .unwrap_or(&proof.challenge);
     let must_not_bind = place.is_root || invitation != proof.challenge;
     if must_not_bind || place.is_fallback {
         // Only a browser with a good invitation gets to hold a connection.
@@ -105,20 +113,34 @@ fn hints(config: &Config, headers: &HeaderMap) -> Vec<SessionId> {
     let mut ids = Vec::new();
     // No slot has the empty name, so none is left out.
     for (slot, tokens) in cookies::other_slots(config, headers, Some("")) {
-        ids.extend(tokens.as_slice().iter().map(|token| token.id(slot.as_deref())));
+        ids.extend(
+            tokens
+                .as_slice()
+                .iter()
+                .map(|token| token.id(slot.as_deref())),
+        );
     }
     ids.truncate(2 * config.policy.max_accounts);
     ids
 }
 
 fn instructions(config: &Config, session: &Record, pass: String, path: &str) -> Response<String> {
-    let Some(renew_url) = url(config, path, RENEW) else { return refusal() };
+    let Some(renew_url) = url(config, path, RENEW) else {
+        return refusal();
+    };
     // The browser has to drop it a little before the server does, or its last requests would come too late.
     let lifetime = config.features.device_binding.options.lifetime;
     let keep_for = (lifetime - (lifetime / 10).min(10_000)) / 1000 * 1000;
-    let name = Binding::of(session).map(|binding| binding.pass_name()).unwrap_or_default();
-    let mut cookie =
-        set_cookie::of_side_cookie(&config.cookie, SideCookie { name, value: Some((pass, keep_for)) });
+    let name = Binding::of(session)
+        .map(|binding| binding.pass_name())
+        .unwrap_or_default();
+    let mut cookie = set_cookie::of_side_cookie(
+        &config.cookie,
+        SideCookie {
+            name,
+            value: Some((pass, keep_for)),
+        },
+    );
     let with_age = cookie.to_string();
     cookie.set_max_age(None);
     let mut response = of_json(&json!({
@@ -147,5 +169,9 @@ fn refusal() -> Response<String> {
 /// The specification quotes these values, and Chromium does not.
 fn text_of<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a [u8]> {
     let text = headers.get(name)?.as_bytes().trim_ascii();
-    Some(text.strip_prefix(b"\"").and_then(|rest| rest.split(|byte| *byte == b'"').next()).unwrap_or(text))
+    Some(
+        text.strip_prefix(b"\"")
+            .and_then(|rest| rest.split(|byte| *byte == b'"').next())
+            .unwrap_or(text),
+    )
 }

@@ -29,7 +29,10 @@ pub(crate) fn add_to_response<B: Default + 'static>(
     }
     if session.visit().has_skipped_proof && session.peek_signed_in().is_none() {
         let value = Some(("1".into(), SKIPPED_LIFETIME));
-        side_cookies.push(SideCookie { name: SKIPPED.into(), value });
+        side_cookies.push(SideCookie {
+            name: SKIPPED.into(),
+            value,
+        });
     }
     if let (Some(challenge), Some(headers)) = (challenge_for_login(session), headers) {
         invite::<B>(session, &challenge, headers);
@@ -58,7 +61,8 @@ fn challenge_for_login(session: &Session) -> Option<String> {
     let state = session.0.state.lock();
     let new = state.unsent()?;
     let is_login = new.created() >= visit.arrived;
-    let can_bind = is_login && !visit.uses_header && renewal::is_bindable(new, session.engine().now());
+    let can_bind =
+        is_login && !visit.uses_header && renewal::is_bindable(new, session.engine().now());
     can_bind.then(|| renewal::invitation(new))
 }
 

@@ -23,11 +23,25 @@ pub(super) struct Offer {
 }
 
 /// What the response to a login offers, the best first.
-pub(super) fn offers(engine: &Engine, login_path: &str, response: &HeaderMap, challenge: &str) -> Vec<Offer> {
+pub(super) fn offers(
+    engine: &Engine,
+    login_path: &str,
+    response: &HeaderMap,
+    challenge: &str,
+) -> Vec<Offer> {
     let config = &engine.config;
-    let path = config.features.device_binding.options.path.as_deref().unwrap_or(login_path);
+    let path = config
+        .features
+        .device_binding
+        .options
+        .path
+        .as_deref()
+        .unwrap_or(login_path);
     let is_in_use = covers_the_app(config, path) || redirects_under(config, path, response);
-    let offer = |path: &str| Offer { path: path.into(), challenge: challenge.into() };
+    let offer = |path: &str| Offer {
+        path: path.into(),
+        challenge: challenge.into(),
+    };
     if config.features.device_binding.options.path.is_some() && !is_in_use {
         return vec![offer(path)];
     }
@@ -57,14 +71,25 @@ pub(super) struct Place {
 impl Place {
     pub(super) fn of<B>(config: &Config, request: &Request<B>) -> Self {
         let uri = original_uri(request);
-        let host_header = request.headers().get(header::HOST).and_then(|host| host.to_str().ok());
-        let host = uri.authority().map(|authority| authority.as_str()).or(host_header);
+        let host_header = request
+            .headers()
+            .get(header::HOST)
+            .and_then(|host| host.to_str().ok());
+        let host = uri
+            .authority()
+            .map(|authority| authority.as_str())
+            .or(host_header);
         let path = uri.path();
-        let is_fallback =
-            !is_dedicated(path) && config.features.device_binding.options.path.as_deref() != Some(path);
+        let is_fallback = !is_dedicated(path)
+            && config.features.device_binding.options.path.as_deref() != Some(path);
         // A nested router sees its own prefix as `/`.
         let is_root = covers_the_app(config, path) || is_fallback && request.uri().path() == "/";
-        Self { host: host.unwrap_or_default().into(), path: path.into(), is_fallback, is_root }
+        Self {
+            host: host.unwrap_or_default().into(),
+            path: path.into(),
+            is_fallback,
+            is_root,
+        }
     }
 
     /// The path for the next renewal of a browser whose proof was good.
@@ -75,7 +100,11 @@ impl Place {
         }
         // A browser gives its key up at a 404, so it moves only to where another has been answered.
         let dedicated = dedicated_under(&self.path);
-        if paths(engine).is_reached_on(&self.host, &dedicated) { dedicated } else { self.path.clone() }
+        if paths(engine).is_reached_on(&self.host, &dedicated) {
+            dedicated
+        } else {
+            self.path.clone()
+        }
     }
 
     pub(super) fn warn_of_no_binding(&self, engine: &Engine) {
@@ -96,7 +125,10 @@ fn paths(engine: &Engine) -> &ProofPaths {
 }
 
 pub(super) fn original_uri<B>(request: &Request<B>) -> &Uri {
-    request.extensions().get::<OriginalUri>().map_or(request.uri(), |original| &original.0)
+    request
+        .extensions()
+        .get::<OriginalUri>()
+        .map_or(request.uri(), |original| &original.0)
 }
 
 pub(super) fn is_dedicated(path: &str) -> bool {
@@ -105,7 +137,9 @@ pub(super) fn is_dedicated(path: &str) -> bool {
 
 /// Chromium's rule: `/account` covers itself and `/account/orders`, but not `/accounts`.
 pub(super) fn is_under(path: &str, prefix: &str) -> bool {
-    let Some(rest) = path.strip_prefix(prefix) else { return false };
+    let Some(rest) = path.strip_prefix(prefix) else {
+        return false;
+    };
     rest.is_empty() || rest.starts_with('/') || prefix.ends_with('/')
 }
 
@@ -121,7 +155,11 @@ fn covers_the_app(config: &Config, path: &str) -> bool {
 
 /// A login that leads there shows that signed-in users have pages under `path`.
 fn redirects_under(config: &Config, path: &str, response: &HeaderMap) -> bool {
-    let Some(location) = response.get(header::LOCATION) else { return false };
-    let Ok(location) = Uri::try_from(location.as_bytes()) else { return false };
+    let Some(location) = response.get(header::LOCATION) else {
+        return false;
+    };
+    let Ok(location) = Uri::try_from(location.as_bytes()) else {
+        return false;
+    };
     is_under(location.path(), &format!("{}{path}", config.base_path))
 }

@@ -35,16 +35,26 @@ pub(super) fn reminder(config: &Config, path: &str) -> Option<String> {
     if place::is_dedicated(path) {
         return None;
     }
-    Some(cookie(config, RENEWS_AT, BASE64.encode_to_string(path), RENEWS_AT_LIFETIME))
+    Some(cookie(
+        config,
+        RENEWS_AT,
+        BASE64.encode_to_string(path),
+        RENEWS_AT_LIFETIME,
+    ))
 }
 
 /// The page, if this request needs it.
 pub(super) fn page<B>(session: &Session, request: &Request<B>) -> Option<Response<String>> {
     let visit = &session.0.visit;
     let config = &session.0.engine.config;
-    let (_, encoded) = visit.side_cookies.iter().find(|(name, _)| **name == *RENEWS_AT)?;
-    let is_page_without_pass =
-        matches!(session.0.state.lock().status, Status::Vacant(Some(EndReason::ProofMissing)));
+    let (_, encoded) = visit
+        .side_cookies
+        .iter()
+        .find(|(name, _)| **name == *RENEWS_AT)?;
+    let is_page_without_pass = matches!(
+        session.0.state.lock().status,
+        Status::Vacant(Some(EndReason::ProofMissing))
+    );
     if request.method() != Method::GET || !is_page_without_pass {
         return None;
     }
@@ -55,24 +65,45 @@ pub(super) fn page<B>(session: &Session, request: &Request<B>) -> Option<Respons
     }
 
     // A sibling of that path. It may well be a 404: the browser renews before it asks.
-    let image = format!("{}{}-session-binding", config.base_path, renews_at.trim_end_matches('/'));
-    let image = local_path(&image)?.replace('&', "&amp;").replace('"', "&quot;");
-    let html = format!(r#"<!doctype html><meta http-equiv="refresh" content="0"><img src="{image}" alt="">"#);
+    let image = format!(
+        "{}{}-session-binding",
+        config.base_path,
+        renews_at.trim_end_matches('/')
+    );
+    let image = local_path(&image)?
+        .replace('&', "&amp;")
+        .replace('"', "&quot;");
+    let html = format!(
+        r#"<!doctype html><meta http-equiv="refresh" content="0"><img src="{image}" alt="">"#
+    );
     let mut response = plain(StatusCode::SERVICE_UNAVAILABLE, &html);
     let headers = response.headers_mut();
-    headers.insert(header::CONTENT_TYPE, HeaderValue::from_static("text/html; charset=utf-8"));
+    headers.insert(
+        header::CONTENT_TYPE,
+        HeaderValue::from_static("text/html; charset=utf-8"),
+    );
     headers.insert(
         header::CONTENT_SECURITY_POLICY,
         HeaderValue::from_static("default-src 'none'; img-src 'self'"),
     );
-    headers.insert(&END_REASON, HeaderValue::from_static(EndReason::ProofMissing.as_str()));
+    headers.insert(
+        &END_REASON,
+        HeaderValue::from_static(EndReason::ProofMissing.as_str()),
+    );
     // It has to be gone when the next pass runs out.
     let keep_for = TRIED_LIFETIME.min(config.features.device_binding.options.lifetime / 2);
-    put(headers, "set-cookie", cookie(config, TRIED, "1".into(), keep_for));
+    put(
+        headers,
+        "set-cookie",
+        cookie(config, TRIED, "1".into(), keep_for),
+    );
     Some(response)
 }
 
 fn cookie(config: &Config, name: &str, value: String, keep_for: Millis) -> String {
-    let side_cookie = SideCookie { name: name.into(), value: Some((value, keep_for)) };
+    let side_cookie = SideCookie {
+        name: name.into(),
+        value: Some((value, keep_for)),
+    };
     set_cookie::of_side_cookie(&config.cookie, side_cookie).to_string()
 }

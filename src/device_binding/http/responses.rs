@@ -11,7 +11,11 @@ pub(super) const RENEW: &str = "session-binding=renew";
 
 pub(super) fn url(config: &Config, path: &str, action: &str) -> Option<String> {
     let path = local_path(path)?.replace('"', "%22").replace('\\', "%5C");
-    Some(format!("{}{path}?{action}.{}", config.base_path, realm_of(config)))
+    Some(format!(
+        "{}{path}?{action}.{}",
+        config.base_path,
+        realm_of(config)
+    ))
 }
 
 pub(super) fn realm_of(config: &Config) -> String {
@@ -21,16 +25,22 @@ pub(super) fn realm_of(config: &Config) -> String {
 pub(super) fn plain(status: StatusCode, text: &str) -> Response<String> {
     let mut response = Response::new(text.to_owned());
     *response.status_mut() = status;
-    response.headers_mut().insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
     response
         .headers_mut()
-        .insert(header::CONTENT_TYPE, HeaderValue::from_static("text/plain; charset=utf-8"));
+        .insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
+    response.headers_mut().insert(
+        header::CONTENT_TYPE,
+        HeaderValue::from_static("text/plain; charset=utf-8"),
+    );
     response
 }
 
 pub(super) fn of_json(value: &Value) -> Response<String> {
     let mut response = plain(StatusCode::OK, &value.to_string());
-    response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static("application/json"));
+    response.headers_mut().insert(
+        header::CONTENT_TYPE,
+        HeaderValue::from_static("application/json"),
+    );
     response
 }
 

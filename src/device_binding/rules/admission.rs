@@ -5,8 +5,7 @@ use crate::lifecycle::{
     Arrival, Draft, EndReason, Error, ErrorKind, EventKind, Millis, Policy, Record, Status,
 };
 
-const PROOF_SKIPPED: &str =
-    "this browser could not prove its device just now; you are still signed in, so try again shortly";
+const PROOF_SKIPPED: &str = "this browser could not prove its device just now; you are still signed in, so try again shortly";
 
 /// Carries the word of a skipped proof past a redirect, after which Chromium does not repeat it.
 pub(in crate::device_binding) const SKIPPED: &str = "skipped";
@@ -15,7 +14,10 @@ pub(crate) fn lacks_pass(session: &Record, arrival: &Arrival<'_>, policy: &Polic
     let Some(binding) = Binding::of(session) else {
         return false;
     };
-    let held_back = policy.upload_grace.filter(|_| arrival.upload.is_expected).unwrap_or(0);
+    let held_back = policy
+        .upload_grace
+        .filter(|_| arrival.upload.is_expected)
+        .unwrap_or(0);
     let sent = arrival.now.saturating_sub(held_back);
     arrival.now >= binding.holds_from.get() && !binding.has_pass(arrival, sent)
 }
@@ -44,10 +46,14 @@ pub(crate) fn after_arrival(session: &Record, arrival: &Arrival<'_>) -> Option<B
     if binding.has_pass(arrival, arrival.now) {
         return Some(binding.confirmed());
     }
-    let was_sent_after_registration = arrival.now >= binding.registered.get().saturating_add(IN_FLIGHT);
+    let was_sent_after_registration =
+        arrival.now >= binding.registered.get().saturating_add(IN_FLIGHT);
     let is_from_owner = arrival.ip == session.ip();
     let rests_now = was_sent_after_registration && is_from_owner && binding.holds();
-    rests_now.then_some(Binding { holds_from: Millis::MAX.into(), ..binding })
+    rests_now.then_some(Binding {
+        holds_from: Millis::MAX.into(),
+        ..binding
+    })
 }
 
 pub(crate) fn note_arrival(

@@ -55,7 +55,10 @@ impl Binding {
     }
 
     /// The name of its pass, if the request has one under that, good or not.
-    pub(in crate::device_binding) fn presented_pass(&self, arrival: &Arrival<'_>) -> Option<String> {
+    pub(in crate::device_binding) fn presented_pass(
+        &self,
+        arrival: &Arrival<'_>,
+    ) -> Option<String> {
         self.presented(arrival).next().map(|_| self.pass_name())
     }
 
@@ -65,7 +68,11 @@ impl Binding {
     }
 
     pub(super) fn confirmed(self) -> Self {
-        Self { is_confirmed: 1, holds_from: self.registered.get().saturating_add(IN_FLIGHT).into(), ..self }
+        Self {
+            is_confirmed: 1,
+            holds_from: self.registered.get().saturating_add(IN_FLIGHT).into(),
+            ..self
+        }
     }
 
     fn presented<'a>(&self, arrival: &Arrival<'a>) -> impl Iterator<Item = &'a str> {
@@ -74,13 +81,19 @@ impl Binding {
             name.strip_prefix("bound-")
                 .is_some_and(|hex| hex.len() == 8 && u32::from_str_radix(hex, 16) == Ok(tag))
         };
-        arrival.side_cookies.iter().filter(move |(name, _)| is_ours(name)).map(|(_, value)| &**value)
+        arrival
+            .side_cookies
+            .iter()
+            .filter(move |(name, _)| is_ours(name))
+            .map(|(_, value)| &**value)
     }
 
     /// Whether the request has a pass that was good at that time.
     pub(in crate::device_binding) fn has_pass(&self, arrival: &Arrival<'_>, at: Millis) -> bool {
         self.presented(arrival).map(hash).any(|hash| {
-            self.passes.iter().any(|pass| at < pass.until.get() && bool::from(pass.hash.ct_eq(&hash)))
+            self.passes
+                .iter()
+                .any(|pass| at < pass.until.get() && bool::from(pass.hash.ct_eq(&hash)))
         })
     }
 
@@ -91,9 +104,17 @@ impl Binding {
 
 /// The browser's key, in its stored form.
 pub(in crate::device_binding) fn key_of(session: &Record) -> &[u8] {
-    session.extra(BINDING).get(size_of::<Binding>()..).unwrap_or_default()
+    session
+        .extra(BINDING)
+        .get(size_of::<Binding>()..)
+        .unwrap_or_default()
 }
 
 pub(super) fn hash(pass: &str) -> [u8; 16] {
-    first_half(Sha256::new_with_prefix("vigil pass").chain_update(pass).finalize().into())
+    first_half(
+        Sha256::new_with_prefix("vigil pass")
+            .chain_update(pass)
+            .finalize()
+            .into(),
+    )
 }

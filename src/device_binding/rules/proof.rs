@@ -55,8 +55,10 @@ enum Key {
 
 impl Proof {
     pub(crate) fn parse(text: &[u8]) -> Option<Self> {
-        let (message, signature) =
-            str::from_utf8(text).ok().filter(|text| text.len() <= MAX_LEN)?.rsplit_once('.')?;
+        let (message, signature) = str::from_utf8(text)
+            .ok()
+            .filter(|text| text.len() <= MAX_LEN)?
+            .rsplit_once('.')?;
         let (header, claims) = message.split_once('.')?;
         let (header, claims): (Header, Claims) = (json(header)?, json(claims)?);
         (header.typ == "dbsc+jwt" && header.crit.is_none()).then_some(())?;
@@ -73,12 +75,17 @@ impl Proof {
         let (message, signature) = (&self.message, &self.signature);
         match (self.algorithm, key) {
             (Algorithm::ES256, [b'E', point @ ..]) => {
-                UnparsedPublicKey::new(&ECDSA_P256_SHA256_FIXED, point).verify(message, signature).is_ok()
+                UnparsedPublicKey::new(&ECDSA_P256_SHA256_FIXED, point)
+                    .verify(message, signature)
+                    .is_ok()
             }
-            (Algorithm::RS256, [b'R', rest @ ..]) => rest.split_at_checked(EXPONENT).is_some_and(|(e, n)| {
-                let key = RsaPublicKeyComponents { n, e: unpadded(e) };
-                key.verify(&RSA_PKCS1_2048_8192_SHA256, message, signature).is_ok()
-            }),
+            (Algorithm::RS256, [b'R', rest @ ..]) => {
+                rest.split_at_checked(EXPONENT).is_some_and(|(e, n)| {
+                    let key = RsaPublicKeyComponents { n, e: unpadded(e) };
+                    key.verify(&RSA_PKCS1_2048_8192_SHA256, message, signature)
+                        .is_ok()
+                })
+            }
             _ => false,
         }
     }
@@ -90,12 +97,14 @@ impl Key {
         match self {
             Self::Curve { crv, x, y } => {
                 let (x, y) = (decode(x)?, decode(y)?);
-                (crv == "P-256" && (x.len(), y.len()) == (32, 32)).then(|| [&b"E\x04"[..], &x, &y].concat())
+                (crv == "P-256" && (x.len(), y.len()) == (32, 32))
+                    .then(|| [&b"E\x04"[..], &x, &y].concat())
             }
             Self::Rsa { n, e } => {
                 let (n, e) = (decode(n)?, decode(e)?);
                 let padding = vec![0; EXPONENT.checked_sub(e.len())?];
-                (unpadded(&n).len() <= MAX_MODULUS).then(|| [&b"R"[..], &padding, &e, unpadded(&n)].concat())
+                (unpadded(&n).len() <= MAX_MODULUS)
+                    .then(|| [&b"R"[..], &padding, &e, unpadded(&n)].concat())
             }
         }
     }
@@ -125,23 +134,29 @@ mod tests {
     }
 
     fn is_accepted(text: &[u8]) -> bool {
-        Proof::parse(text).is_some_and(|proof| proof.is_signed_by(proof.key.as_deref().unwrap_or_default()))
+        Proof::parse(text)
+            .is_some_and(|proof| proof.is_signed_by(proof.key.as_deref().unwrap_or_default()))
     }
 
     fn genuine() -> Vec<u8> {
         let random = SystemRandom::new();
         let pair = EcdsaKeyPair::from_pkcs8(
             &P256,
-            EcdsaKeyPair::generate_pkcs8(&P256, &random).unwrap().as_ref(),
+            EcdsaKeyPair::generate_pkcs8(&P256, &random)
+                .unwrap()
+                .as_ref(),
             &random,
         )
         .unwrap();
-        let [x, y] = [1, 33].map(|at| BASE64.encode_to_string(&pair.public_key().as_ref()[at..at + 32]));
-        let header =
-            json!({"alg": "ES256", "typ": "dbsc+jwt", "jwk": {"kty": "EC", "crv": "P-256", "x": x, "y": y}});
+        let [x, y] =
+            [1, 33].map(|at| BASE64.encode_to_string(&pair.public_key().as_ref()[at..at + 32]));
+        let header = json!({"alg": "ES256", "typ": "dbsc+jwt", "jwk": {"kty": "EC", "crv": "P-256", "x": x, "y": y}});
         let message = format!("{}.{}", part(&header), part(&json!({"jti": "c"})));
-        format!("{message}.{}", BASE64.encode_to_string(pair.sign(&random, message.as_bytes()).unwrap()))
-            .into()
+        format!(
+            "{message}.{}",
+            BASE64.encode_to_string(pair.sign(&random, message.as_bytes()).unwrap())
+        )
+        .into()
     }
 
     proptest! {

@@ -25,7 +25,10 @@ pub(crate) struct Identifier {
 impl Identifier {
     pub(crate) fn of(session: &Record) -> Option<Self> {
         let first_id = SessionId::from_bytes(Binding::of(session)?.first_id);
-        Some(Self { first_id, user: session.user_id()?.into() })
+        Some(Self {
+            first_id,
+            user: session.user_id()?.into(),
+        })
     }
 
     pub(crate) fn parse(text: &[u8]) -> Option<Self> {
@@ -38,7 +41,10 @@ impl Identifier {
         if user.is_empty() || user.starts_with(RESERVED_PREFIX) {
             return None;
         }
-        Some(Self { first_id: SessionId::from_bytes(*id), user: user.into() })
+        Some(Self {
+            first_id: SessionId::from_bytes(*id),
+            user: user.into(),
+        })
     }
 
     pub(crate) fn encode(&self) -> String {
@@ -66,7 +72,10 @@ pub(crate) fn invited(challenge: &str) -> Option<SessionId> {
 }
 
 pub(crate) fn has_invited(session: &Record, challenge: &str) -> bool {
-    invitation(session).as_bytes().ct_eq(challenge.as_bytes()).into()
+    invitation(session)
+        .as_bytes()
+        .ct_eq(challenge.as_bytes())
+        .into()
 }
 
 pub(crate) fn is_bindable(record: &Record, now: Millis) -> bool {
@@ -109,12 +118,22 @@ pub(crate) fn renewed(
 ) -> Option<Record> {
     let bytes = BASE64.decode_to_vec(challenge).ok()?;
     let until = Millis::from_le_bytes(*bytes.first_chunk()?);
-    let is_genuine = bool::from(challenge_until(session, until).as_bytes().ct_eq(challenge.as_bytes()));
+    let is_genuine = bool::from(
+        challenge_until(session, until)
+            .as_bytes()
+            .ct_eq(challenge.as_bytes()),
+    );
     if !is_genuine || now >= until || session.is_ended() {
         return None;
     }
     let binding = Binding::of(session)?.confirmed();
-    Some(with_pass(session, binding, key_of(session), pass, now + lifetime))
+    Some(with_pass(
+        session,
+        binding,
+        key_of(session),
+        pass,
+        now + lifetime,
+    ))
 }
 
 /// `session`, with the binding and the passes of `source`.
@@ -126,16 +145,29 @@ pub(crate) fn with_binding_of(session: &Record, source: &Record) -> Option<Recor
     Some(session.edited(|draft| binding.write(key_of(source), draft)))
 }
 
-fn with_pass(session: &Record, mut binding: Binding, key: &[u8], pass: &str, until: Millis) -> Record {
+fn with_pass(
+    session: &Record,
+    mut binding: Binding,
+    key: &[u8],
+    pass: &str,
+    until: Millis,
+) -> Record {
     binding.proofs = binding.proofs.get().wrapping_add(1).into();
     binding.passes.rotate_right(1);
-    binding.passes[0] = Pass { hash: hash(pass), until: until.into() };
+    binding.passes[0] = Pass {
+        hash: hash(pass),
+        until: until.into(),
+    };
     session.edited(|draft| binding.write(key, draft))
 }
 
 fn challenge_until(session: &Record, until: Millis) -> String {
     let proofs = Binding::of(session).map_or(0, |binding| binding.proofs.get());
-    signed(session, &format!("vigil challenge {proofs:020}"), &until.to_le_bytes())
+    signed(
+        session,
+        &format!("vigil challenge {proofs:020}"),
+        &until.to_le_bytes(),
+    )
 }
 
 fn signed(session: &Record, purpose: &str, body: &[u8]) -> String {

@@ -30,8 +30,12 @@ pub(super) async fn bindable(
     invitation: &str,
     proof: &Proof,
 ) -> Result<Option<Record>, Error> {
-    let (Some(id), Some(key)) = (renewal::invited(invitation), &proof.key) else { return Ok(None) };
-    let Some(first) = engine.store.load(id).await? else { return Ok(None) };
+    let (Some(id), Some(key)) = (renewal::invited(invitation), &proof.key) else {
+        return Ok(None);
+    };
+    let Some(first) = engine.store.load(id).await? else {
+        return Ok(None);
+    };
     let is_invited = renewal::has_invited(&first, invitation) && first.is_of_realm(engine.policy());
     if !is_invited || !proof.is_signed_by(key) {
         return Ok(None);
@@ -67,7 +71,9 @@ pub(super) async fn register(engine: &Engine, proof: &Proof) -> Result<Answer, E
     let Some(bound) = done.written() else {
         return Ok(Answer::Refused);
     };
-    engine.config.emit(Event::new(EventKind::DeviceBound, Some(&bound)));
+    engine
+        .config
+        .emit(Event::new(EventKind::DeviceBound, Some(&bound)));
     Ok(Answer::Pass(bound, pass))
 }
 
@@ -80,15 +86,22 @@ pub(super) async fn renew(
     ip: Option<IpAddr>,
 ) -> Result<Answer, Error> {
     let challenge = |session| Answer::Challenge(renewal::challenge(&session, engine.now()));
-    let Some(session) = search::find(engine, identifier, hints).await? else { return Ok(Answer::Stop) };
-    let Some(proof) = proof else { return Ok(challenge(session)) };
+    let Some(session) = search::find(engine, identifier, hints).await? else {
+        return Ok(Answer::Stop);
+    };
+    let Some(proof) = proof else {
+        return Ok(challenge(session));
+    };
     if !proof.is_signed_by(key_of(&session)) {
-        engine.config.emit(Event::new(EventKind::ProofRefused, Some(&session)).with_ip(ip));
+        engine
+            .config
+            .emit(Event::new(EventKind::ProofRefused, Some(&session)).with_ip(ip));
         return Ok(Answer::Refused);
     }
     let pass = renewal::new_pass();
     let lifetime = engine.config.features.device_binding.options.lifetime;
-    let rule = |session: &Record, now| renewal::renewed(session, &proof.challenge, &pass, lifetime, now);
+    let rule =
+        |session: &Record, now| renewal::renewed(session, &proof.challenge, &pass, lifetime, now);
     let Some(session) = engine.apply(session, rule).await?.written() else {
         // It may have moved to a new ID just now, so even an end is no reason to stop without a second look.
         let found = search::find(engine, identifier, hints).await?;
@@ -96,7 +109,9 @@ pub(super) async fn renew(
     };
     // A `regenerate` that was cut short leaves two records, and the browser has the token of either.
     for copy in search::copies(engine, identifier, hints, &session).await? {
-        engine.apply(copy, |copy, _| renewal::with_binding_of(copy, &session)).await?;
+        engine
+            .apply(copy, |copy, _| renewal::with_binding_of(copy, &session))
+            .await?;
     }
     Ok(Answer::Pass(session, pass))
 }

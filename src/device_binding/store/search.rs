@@ -26,8 +26,13 @@ pub(super) async fn find(
     identifier: &Identifier,
     hints: &[SessionId],
 ) -> Result<Option<Record>, Error> {
-    let mut search =
-        Search { engine, identifier, seen: HashSet::new(), successors: Vec::new(), met_end: false };
+    let mut search = Search {
+        engine,
+        identifier,
+        seen: HashSet::new(),
+        successors: Vec::new(),
+        met_end: false,
+    };
     for id in [identifier.first_id].iter().chain(hints) {
         if let Some(session) = search.load(*id).await? {
             return Ok(Some(session));
@@ -51,7 +56,11 @@ pub(super) async fn find(
         return Ok(Some(session));
     }
     let has_seen_all = !is_cut_off && search.next_successor().is_none();
-    if has_seen_all || has_ended { Ok(None) } else { Err(Error::new(ErrorKind::Unavailable, NOT_FOUND)) }
+    if has_seen_all || has_ended {
+        Ok(None)
+    } else {
+        Err(Error::new(ErrorKind::Unavailable, NOT_FOUND))
+    }
 }
 
 /// The other open records with the binding of `session` whose token the browser may hold.
@@ -64,8 +73,9 @@ pub(super) async fn copies(
     if hints.contains(&session.id()) {
         return Ok(Vec::new());
     }
-    let is_copy =
-        |record: &Record| identifier.names(record) && !record.is_ended() && record.id() != session.id();
+    let is_copy = |record: &Record| {
+        identifier.names(record) && !record.is_ended() && record.id() != session.id()
+    };
     for id in hints {
         if let Some(copy) = engine.store.load(*id).await?.filter(is_copy) {
             return Ok(vec![copy]);
@@ -78,7 +88,10 @@ pub(super) async fn copies(
 }
 
 async fn list(engine: &Engine, identifier: &Identifier) -> Result<Vec<Record>, Error> {
-    engine.store.list(&Query::user(&identifier.user).with_limit(MAX_LISTED)).await
+    engine
+        .store
+        .list(&Query::user(&identifier.user).with_limit(MAX_LISTED))
+        .await
 }
 
 struct Search<'a> {
@@ -103,9 +116,13 @@ impl Search<'_> {
 
     async fn follow_successors(&mut self) -> Result<Option<Record>, Error> {
         for _ in 0..MAX_HOPS {
-            let Some(id) = self.next_successor() else { break };
+            let Some(id) = self.next_successor() else {
+                break;
+            };
             self.seen.insert(id);
-            let Some(successor) = self.engine.store.load(id).await? else { continue };
+            let Some(successor) = self.engine.store.load(id).await? else {
+                continue;
+            };
             // A successor without this binding is another login.
             self.met_end |= !self.identifier.names(&successor);
             if let Some(session) = self.examine(successor) {

@@ -37,9 +37,19 @@ impl Index {
     }
 
     /// Up to `limit` IDs that follow `after`, which moves on to the last of them.
-    pub(super) fn advance(&self, after: &mut Key, users_below: &[u8], limit: usize) -> Vec<SessionId> {
-        let range = self.by_user.range((Bound::Excluded(&*after), Bound::Unbounded));
-        let keys: Vec<_> = range.take_while(|(user, _)| **user < *users_below).take(limit).collect();
+    pub(super) fn advance(
+        &self,
+        after: &mut Key,
+        users_below: &[u8],
+        limit: usize,
+    ) -> Vec<SessionId> {
+        let range = self
+            .by_user
+            .range((Bound::Excluded(&*after), Bound::Unbounded));
+        let keys: Vec<_> = range
+            .take_while(|(user, _)| **user < *users_below)
+            .take(limit)
+            .collect();
         if let Some(last) = keys.last() {
             *after = (*last).clone();
         }
@@ -48,8 +58,11 @@ impl Index {
 
     /// The IDs that may have this address, in no useful order; `None` if there are over `limit`.
     pub(super) fn with_ip(&self, ip: IpAddr, limit: usize) -> Option<Vec<SessionId>> {
-        let range = self.by_ip.range((self.hash(ip), SessionId::MIN)..=(self.hash(ip), SessionId::MAX));
-        Some(Vec::from_iter(range.map(|(_, id)| *id).take(limit + 1))).filter(|ids| ids.len() <= limit)
+        let range = self
+            .by_ip
+            .range((self.hash(ip), SessionId::MIN)..=(self.hash(ip), SessionId::MAX));
+        Some(Vec::from_iter(range.map(|(_, id)| *id).take(limit + 1)))
+            .filter(|ids| ids.len() <= limit)
     }
 
     fn hash(&self, ip: IpAddr) -> u32 {

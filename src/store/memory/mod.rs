@@ -96,7 +96,9 @@ impl MemoryStore {
             self.0.index.lock().remove(&replaced);
         }
         if new_len != replaced.as_bytes().len() {
-            self.0.used.fetch_add(new_len.wrapping_sub(replaced.as_bytes().len()), Relaxed);
+            self.0
+                .used
+                .fetch_add(new_len.wrapping_sub(replaced.as_bytes().len()), Relaxed);
         }
         Ok(true)
     }
@@ -133,7 +135,10 @@ impl Inner {
                 if fits() {
                     return Ok(());
                 }
-                let evicted = self.shards.at(at).evict(class, |record| self.forget(record));
+                let evicted = self
+                    .shards
+                    .at(at)
+                    .evict(class, |record| self.forget(record));
                 at = at.wrapping_add(1);
                 self.hand.store(at, Relaxed);
                 fruitless = if evicted == 0 { fruitless + 1 } else { 0 };
@@ -152,7 +157,8 @@ impl Inner {
         if !record.is_ended() {
             self.index.lock().remove(record);
         }
-        self.used.fetch_sub(record.as_bytes().len() + OVERHEAD, Relaxed);
+        self.used
+            .fetch_sub(record.as_bytes().len() + OVERHEAD, Relaxed);
     }
 }
 
@@ -179,13 +185,24 @@ impl SessionStore for MemoryStore {
         self.swap(old, new)
     }
 
-    async fn replace_or_load(&self, old: &Record, new: &Record, _now: u64) -> Result<Replaced, StoreError> {
+    async fn replace_or_load(
+        &self,
+        old: &Record,
+        new: &Record,
+        _now: u64,
+    ) -> Result<Replaced, StoreError> {
         let is_replaced = self.get(old.id()).as_ref() == Some(old) && self.swap(old, new)?;
-        Ok(if is_replaced { Replaced::Yes } else { Replaced::No(self.get(old.id())) })
+        Ok(if is_replaced {
+            Replaced::Yes
+        } else {
+            Replaced::No(self.get(old.id()))
+        })
     }
 
     async fn list(&self, query: &Query) -> Result<Vec<Record>, StoreError> {
-        let few = query.ip().and_then(|ip| self.0.index.lock().with_ip(ip, ENTRIES_PER_TURN));
+        let few = query
+            .ip()
+            .and_then(|ip| self.0.index.lock().with_ip(ip, ENTRIES_PER_TURN));
         if let Some(ids) = few {
             let mut found: Vec<_> = ids.into_iter().filter_map(|id| self.get(id)).collect();
             found.retain(|record| {
@@ -200,10 +217,19 @@ impl SessionStore for MemoryStore {
         let mut after = (query.after().0.into(), query.after().1);
         loop {
             // An address with that many sessions fills a page soon enough on a walk in list order.
-            let wanted = if query.ip().is_some() { ENTRIES_PER_TURN } else { query.limit() - found.len() };
-            let ids = self.0.index.lock().advance(&mut after, query.users_below(), wanted);
+            let wanted = if query.ip().is_some() {
+                ENTRIES_PER_TURN
+            } else {
+                query.limit() - found.len()
+            };
+            let ids = self
+                .0
+                .index
+                .lock()
+                .advance(&mut after, query.users_below(), wanted);
             let records = ids.iter().filter_map(|id| self.get(*id));
-            let matching = records.filter(|record| query.ip().is_none() || record.ip() == query.ip());
+            let matching =
+                records.filter(|record| query.ip().is_none() || record.ip() == query.ip());
             found.extend(matching.take(query.limit() - found.len()));
             if ids.len() < wanted || found.len() == query.limit() {
                 return Ok(found);

@@ -49,7 +49,10 @@ impl Entry {
             }
             (true, _) => Class::Ended,
         };
-        Self { record: record.clone(), tag: (record.due_at().min(u64::MAX >> 2) << 2) | class as u64 }
+        Self {
+            record: record.clone(),
+            tag: (record.due_at().min(u64::MAX >> 2) << 2) | class as u64,
+        }
     }
 
     fn due_at(&self) -> Millis {
@@ -71,12 +74,18 @@ impl Shard {
     }
 
     pub(super) fn get(&self, id: SessionId) -> Option<&Record> {
-        self.table.find(id.table_hash(), |entry| entry.record.id() == id).map(|entry| &entry.record)
+        self.table
+            .find(id.table_hash(), |entry| entry.record.id() == id)
+            .map(|entry| &entry.record)
     }
 
     /// Takes the first likely entry, since checking its ID would be the very wait that this avoids.
     pub(super) fn prefetch(&self, id: SessionId) {
-        if let Some(bytes) = self.table.find(id.table_hash(), |_| true).map(|entry| entry.record.as_bytes()) {
+        if let Some(bytes) = self
+            .table
+            .find(id.table_hash(), |_| true)
+            .map(|entry| entry.record.as_bytes())
+        {
             // From the reference counts, which sit just before the bytes. No index is checked.
             for at in (0..bytes.len().min(512) + CACHE_LINE).step_by(CACHE_LINE) {
                 prefetch_index(bytes, at.wrapping_sub(2 * size_of::<usize>()));
@@ -89,7 +98,10 @@ impl Shard {
         if absent {
             let entry = Entry::new(record);
             self.classes[entry.class()] += 1;
-            self.table.insert_unique(record.id().table_hash(), entry, |entry| entry.record.id().table_hash());
+            self.table
+                .insert_unique(record.id().table_hash(), entry, |entry| {
+                    entry.record.id().table_hash()
+                });
         }
         absent
     }
@@ -97,7 +109,9 @@ impl Shard {
     /// Returns the record that had `version`.
     pub(super) fn replace(&mut self, version: u64, new: &Record) -> Option<Record> {
         let id = new.id();
-        let entry = self.table.find_mut(id.table_hash(), |entry| entry.record.id() == id)?;
+        let entry = self
+            .table
+            .find_mut(id.table_hash(), |entry| entry.record.id() == id)?;
         if entry.record.version() != version {
             return None;
         }
@@ -108,7 +122,10 @@ impl Shard {
     }
 
     pub(super) fn count_live(&self, class: Class, now: Millis) -> u64 {
-        self.table.iter().filter(|entry| entry.is(class) && now < entry.due_at()).count() as u64
+        self.table
+            .iter()
+            .filter(|entry| entry.is(class) && now < entry.due_at())
+            .count() as u64
     }
 
     pub(super) fn overdue(&self, now: Millis) -> impl Iterator<Item = SessionId> {
@@ -117,8 +134,17 @@ impl Shard {
             .map(|entry| entry.record.id())
     }
 
-    pub(super) fn purge(&mut self, now: Millis, limit: usize, removed: impl FnMut(&Record)) -> usize {
-        self.remove(limit, |entry| entry.due_at() <= now && entry.record.purge_at() <= now, removed)
+    pub(super) fn purge(
+        &mut self,
+        now: Millis,
+        limit: usize,
+        removed: impl FnMut(&Record),
+    ) -> usize {
+        self.remove(
+            limit,
+            |entry| entry.due_at() <= now && entry.record.purge_at() <= now,
+            removed,
+        )
     }
 
     /// Drops the eighth of a class that is due first. Dropping one record would cost a scan each time.
@@ -127,10 +153,18 @@ impl Shard {
         if share == 0 {
             return 0;
         }
-        let mut due: Vec<Millis> =
-            self.table.iter().filter(|entry| entry.is(class)).map(Entry::due_at).collect();
+        let mut due: Vec<Millis> = self
+            .table
+            .iter()
+            .filter(|entry| entry.is(class))
+            .map(Entry::due_at)
+            .collect();
         let latest = *due.select_nth_unstable(share - 1).1;
-        self.remove(share, |entry| entry.is(class) && entry.due_at() <= latest, removed)
+        self.remove(
+            share,
+            |entry| entry.is(class) && entry.due_at() <= latest,
+            removed,
+        )
     }
 
     fn remove(

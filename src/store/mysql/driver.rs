@@ -42,10 +42,18 @@ impl<'a> Call<'a> {
         let mut pieces = sql.as_str().split('$');
         let (mut text, mut ordered) = (pieces.next().unwrap_or_default().to_owned(), Vec::new());
         for (number, rest) in pieces.filter_map(|piece| piece.split_at_checked(1)) {
-            ordered.extend(number.parse().ok().and_then(|number: usize| params.get(number.checked_sub(1)?)));
+            ordered.extend(
+                number
+                    .parse()
+                    .ok()
+                    .and_then(|number: usize| params.get(number.checked_sub(1)?)),
+            );
             text.extend(["?", rest]);
         }
-        Self { sql: with_backticks(&text), params: ordered }
+        Self {
+            sql: with_backticks(&text),
+            params: ordered,
+        }
     }
 }
 
@@ -56,10 +64,11 @@ impl Statement<MySql> for Call<'_> {
         let mut attempts = 1;
         loop {
             let results = connection.fetch_many(bind(&self.sql, &self.params));
-            let output = results.try_fold((Vec::new(), 0), async |(mut rows, mut changed), result| {
-                result.either(|done| changed += done.rows_affected(), |row| rows.push(row));
-                Ok((rows, changed))
-            });
+            let output =
+                results.try_fold((Vec::new(), 0), async |(mut rows, mut changed), result| {
+                    result.either(|done| changed += done.rows_affected(), |row| rows.push(row));
+                    Ok((rows, changed))
+                });
             match output.await {
                 Err(error) if has_number(&error, &UNDONE) && attempts < ATTEMPTS => attempts += 1,
                 Err(error) if has_number(&error, &[DUPLICATE_KEY]) => return Ok((Vec::new(), 0)),
@@ -93,7 +102,9 @@ impl Driver for MySqlDriver {
 
 impl Server for MySql {
     async fn greet(connection: &mut MySqlConnection) -> sqlx::Result<()> {
-        connection.execute(sqlx::raw_sql("SET autocommit = 1")).await?;
+        connection
+            .execute(sqlx::raw_sql("SET autocommit = 1"))
+            .await?;
         check(connection).await
     }
 
@@ -126,6 +137,8 @@ pub(super) fn with_backticks(sql: &str) -> SqlStr {
 }
 
 fn has_number(error: &sqlx::Error, numbers: &[u16]) -> bool {
-    let own = error.as_database_error().and_then(|error| error.try_downcast_ref::<MySqlDatabaseError>());
+    let own = error
+        .as_database_error()
+        .and_then(|error| error.try_downcast_ref::<MySqlDatabaseError>());
     own.is_some_and(|error| numbers.contains(&error.number()))
 }

@@ -69,19 +69,28 @@ impl MySqlStore {
 
     /// For another table name, the app's own pool, or a schema that you create yourself.
     pub fn builder() -> MySqlStoreBuilder {
-        MySqlStoreBuilder { table: None, create_schema: true }
+        MySqlStoreBuilder {
+            table: None,
+            create_schema: true,
+        }
     }
 }
 
 impl MySqlStoreBuilder {
     /// The table's name: at most 48 of `a-z`, `0-9` and `_`. Default: `vigil_sessions`.
     pub fn table(self, name: impl Into<String>) -> Self {
-        Self { table: Some(name.into()), ..self }
+        Self {
+            table: Some(name.into()),
+            ..self
+        }
     }
 
     /// Whether to create the tables when they are missing. Default: `true`.
     pub fn create_schema(self, create_schema: bool) -> Self {
-        Self { create_schema, ..self }
+        Self {
+            create_schema,
+            ..self
+        }
     }
 
     /// Like [`MySqlStore::connect`].
@@ -92,7 +101,9 @@ impl MySqlStoreBuilder {
     pub async fn connect(self, url: impl AsRef<str>) -> Result<MySqlStore, StoreError> {
         // The parser's own message may quote a part of the password, and so may a server's about the database.
         let url = url.as_ref();
-        let rest = url.strip_prefix("mysql://").or(url.strip_prefix("mariadb://"));
+        let rest = url
+            .strip_prefix("mysql://")
+            .or(url.strip_prefix("mariadb://"));
         let is_plain = rest
             .and_then(|rest| rest.split_once(['/', '?', '#']))
             .is_some_and(|(_, tail)| !tail.contains('@'));
@@ -122,21 +133,35 @@ impl MySqlStoreBuilder {
 
     async fn build(self, pool: Pool<MySql>) -> Result<MySqlStore, StoreError> {
         let name = TableName::new(self.table)?;
-        let table = Table { driver: MySqlDriver(pool), sql: Statements::new(&name, DIALECT) };
-        let mut connection = match tokio::time::timeout(CONNECT_TIMEOUT, table.driver.0.acquire()).await {
-            Ok(result) => result.map_err(refusal)?,
-            Err(_) => {
-                return Err(StoreError::backend(format!("MySQL gave no answer in {CONNECT_TIMEOUT:?}")));
-            }
+        let table = Table {
+            driver: MySqlDriver(pool),
+            sql: Statements::new(&name, DIALECT),
         };
-        let packet =
-            prepare(&mut connection, &name, &table.sql, self.create_schema).await.map_err(refusal)?;
+        let mut connection =
+            match tokio::time::timeout(CONNECT_TIMEOUT, table.driver.0.acquire()).await {
+                Ok(result) => result.map_err(refusal)?,
+                Err(_) => {
+                    return Err(StoreError::backend(format!(
+                        "MySQL gave no answer in {CONNECT_TIMEOUT:?}"
+                    )));
+                }
+            };
+        let packet = prepare(&mut connection, &name, &table.sql, self.create_schema)
+            .await
+            .map_err(refusal)?;
         connection.release();
         is_supported(table.driver.fetch(&table.sql.schema_version, &[]).await)?;
         for probe in PROBES {
-            table.driver.execute(&name.put_into(probe), &[]).await.map_err(refusal)?;
+            table
+                .driver
+                .execute(&name.put_into(probe), &[])
+                .await
+                .map_err(refusal)?;
         }
-        Ok(MySqlStore { table: table.into(), largest: (packet / 2).saturating_sub(MARGIN) })
+        Ok(MySqlStore {
+            table: table.into(),
+            largest: (packet / 2).saturating_sub(MARGIN),
+        })
     }
 }
 
@@ -164,10 +189,14 @@ async fn prepare(
     may_create: bool,
 ) -> sqlx::Result<usize> {
     driver::check(connection).await?;
-    let version = connection.fetch_optional(sqlx::raw_sql(with_backticks(sql.schema_version.as_str()))).await;
+    let version = connection
+        .fetch_optional(sqlx::raw_sql(with_backticks(sql.schema_version.as_str())))
+        .await;
     if may_create && !matches!(version, Ok(Some(_))) {
         let schema = name.put_into(&include_str!("schema.sql").replace('`', "\""));
-        connection.execute(sqlx::raw_sql(with_backticks(schema.as_str()))).await?;
+        connection
+            .execute(sqlx::raw_sql(with_backticks(schema.as_str())))
+            .await?;
     }
     let packet: i64 = connection
         .fetch_one(sqlx::raw_sql("SELECT CAST(@@max_allowed_packet AS SIGNED)"))
@@ -180,7 +209,8 @@ async fn prepare(
 fn check_size(record: &Record, data_before: usize, largest: usize) -> Result<(), StoreError> {
     let size = record.data().encoded_len();
     if size > largest.max(data_before) {
-        let message = format!("a session of {size} bytes needs a `max_allowed_packet` of over twice that");
+        let message =
+            format!("a session of {size} bytes needs a `max_allowed_packet` of over twice that");
         return Err(StoreError::new(StoreErrorKind::Full, message));
     }
     Ok(())
@@ -188,7 +218,9 @@ fn check_size(record: &Record, data_before: usize, largest: usize) -> Result<(),
 
 fn refusal(error: sqlx::Error) -> StoreError {
     match error {
-        sqlx::Error::Configuration(cause) => StoreError::config(format!("cannot use MySQL: {cause}")),
+        sqlx::Error::Configuration(cause) => {
+            StoreError::config(format!("cannot use MySQL: {cause}"))
+        }
         error => StoreError::backend(format!("cannot use MySQL: {error}")),
     }
 }

@@ -35,8 +35,17 @@ pub(super) struct Output {
 
 impl Postgres {
     /// See [`Pool::run`].
-    pub(super) async fn run<'q>(&self, statement: impl Fn() -> Statement<'q> + Sync) -> sqlx::Result<Output> {
-        let (output, doubt) = self.pool.run(Call { statement, pooled: self.pooled }).await?;
+    pub(super) async fn run<'q>(
+        &self,
+        statement: impl Fn() -> Statement<'q> + Sync,
+    ) -> sqlx::Result<Output> {
+        let (output, doubt) = self
+            .pool
+            .run(Call {
+                statement,
+                pooled: self.pooled,
+            })
+            .await?;
         Ok(Output { doubt, ..output })
     }
 }
@@ -62,7 +71,9 @@ impl<'q, F: Fn() -> Statement<'q> + Sync> pool::Statement<sqlx::Postgres> for Ca
 impl Server for sqlx::Postgres {
     async fn greet(connection: &mut PgConnection) -> sqlx::Result<()> {
         let row = connection
-            .fetch_one(sqlx::raw_sql("SELECT current_setting('transaction_read_only')::bool"))
+            .fetch_one(sqlx::raw_sql(
+                "SELECT current_setting('transaction_read_only')::bool",
+            ))
             .await?;
         match row.try_get(0)? {
             true => Err(sqlx::Error::Configuration(
@@ -93,7 +104,11 @@ impl Driver for Postgres {
         match self.run(|| bind(sql, params)).await {
             Err(error) if has_code(&error, NOT_SERIALIZABLE) => Ok(0),
             // What looks like a conflict may be the first run's success.
-            Ok(Output { changed: 0, doubt: Some(error), .. }) => Err(error),
+            Ok(Output {
+                changed: 0,
+                doubt: Some(error),
+                ..
+            }) => Err(error),
             result => Ok(result?.changed),
         }
     }
@@ -109,11 +124,17 @@ pub(super) const NOT_SERIALIZABLE: &str = "40001";
 async fn collect(connection: &mut PgConnection, statement: Statement<'_>) -> sqlx::Result<Output> {
     let (mut output, mut results) = (Output::default(), connection.fetch_many(statement));
     while let Some(result) = results.try_next().await? {
-        result.either(|done| output.changed += done.rows_affected(), |row| output.rows.push(row));
+        result.either(
+            |done| output.changed += done.rows_affected(),
+            |row| output.rows.push(row),
+        );
     }
     Ok(output)
 }
 
 pub(super) fn has_code(error: &sqlx::Error, prefix: &str) -> bool {
-    error.as_database_error().and_then(|error| error.code()).is_some_and(|code| code.starts_with(prefix))
+    error
+        .as_database_error()
+        .and_then(|error| error.code())
+        .is_some_and(|code| code.starts_with(prefix))
 }

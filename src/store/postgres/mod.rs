@@ -71,14 +71,22 @@ impl PostgresStore {
 
     /// For another table name, the app's own pool, or a schema that you create yourself.
     pub fn builder() -> PostgresStoreBuilder {
-        PostgresStoreBuilder { table: None, schema: None, create_schema: true, transaction_pooler: None }
+        PostgresStoreBuilder {
+            table: None,
+            schema: None,
+            create_schema: true,
+            transaction_pooler: None,
+        }
     }
 }
 
 impl PostgresStoreBuilder {
     /// The table's name: at most 48 of `a-z`, `0-9` and `_`. Default: `vigil_sessions`.
     pub fn table(self, name: impl Into<String>) -> Self {
-        Self { table: Some(name.into()), ..self }
+        Self {
+            table: Some(name.into()),
+            ..self
+        }
     }
 
     /// The schema that holds the tables. It is created with them if need be.
@@ -86,12 +94,18 @@ impl PostgresStoreBuilder {
     /// Default: wherever the connection's `search_path` first finds them. That may be another app's
     /// tables in `public`, and its cookies with them, so name one where apps share a database.
     pub fn schema(self, name: impl Into<String>) -> Self {
-        Self { schema: Some(name.into()), ..self }
+        Self {
+            schema: Some(name.into()),
+            ..self
+        }
     }
 
     /// Whether to create the tables when they are missing. Default: `true`.
     pub fn create_schema(self, create_schema: bool) -> Self {
-        Self { create_schema, ..self }
+        Self {
+            create_schema,
+            ..self
+        }
     }
 
     /// Whether connections pass through a pooler in transaction mode, such as PgBouncer, that does
@@ -100,7 +114,10 @@ impl PostgresStoreBuilder {
     /// Default: `true` if the server listens on another port than the one that was dialled. Set it
     /// to `true` for a pooler on the server's own port number, and to `false` for a plain port mapping.
     pub fn transaction_pooler(self, pooled: bool) -> Self {
-        Self { transaction_pooler: Some(pooled), ..self }
+        Self {
+            transaction_pooler: Some(pooled),
+            ..self
+        }
     }
 
     /// Like [`PostgresStore::connect`].
@@ -131,25 +148,45 @@ impl PostgresStoreBuilder {
                 r#"id = ANY (ARRAY(SELECT id FROM "vigil_sessions" WHERE {rows} FOR UPDATE SKIP LOCKED))"#
             )
         };
-        let sql = Statements::new(&table, Dialect { among, ..Dialect::USUAL });
+        let sql = Statements::new(
+            &table,
+            Dialect {
+                among,
+                ..Dialect::USUAL
+            },
+        );
         let mut connection = match tokio::time::timeout(CONNECT_TIMEOUT, pool.acquire()).await {
             Ok(result) => result.map_err(refusal)?,
             Err(_) => {
-                return Err(StoreError::backend(format!("PostgreSQL gave no answer in {CONNECT_TIMEOUT:?}")));
+                return Err(StoreError::backend(format!(
+                    "PostgreSQL gave no answer in {CONNECT_TIMEOUT:?}"
+                )));
             }
         };
         let pooled = match self.transaction_pooler {
             Some(pooled) => pooled,
-            None => setup::is_behind_proxy(&mut connection, port(&pool)).await.map_err(refusal)?,
+            None => setup::is_behind_proxy(&mut connection, port(&pool))
+                .await
+                .map_err(refusal)?,
         };
-        setup::prepare(&mut connection, &table, self.create_schema).await.map_err(refusal)?;
+        setup::prepare(&mut connection, &table, self.create_schema)
+            .await
+            .map_err(refusal)?;
         connection.release();
         let driver = Postgres { pool, pooled };
         is_supported(driver.fetch(&sql.schema_version, &[]).await)?;
         let (name, table) = (table, Arc::new(Table { driver, sql }));
-        let batcher =
-            |is_activity| Batcher::new(Writes::new(table.clone(), &name, is_activity), BATCHES_AT_ONCE);
-        Ok(PostgresStore { durable: batcher(false).into(), activity: batcher(true).into(), table })
+        let batcher = |is_activity| {
+            Batcher::new(
+                Writes::new(table.clone(), &name, is_activity),
+                BATCHES_AT_ONCE,
+            )
+        };
+        Ok(PostgresStore {
+            durable: batcher(false).into(),
+            activity: batcher(true).into(),
+            table,
+        })
     }
 }
 
@@ -161,7 +198,9 @@ impl SessionStore for PostgresStore {
             match self.durable.write(Write::new(old, new, now, false)).await? {
                 Answer::Done => return Ok(true),
                 Answer::Unknown(error) => return Err(error),
-                Answer::Found(stored) if stored.as_deref() != Some(old.as_bytes()) => return Ok(false),
+                Answer::Found(stored) if stored.as_deref() != Some(old.as_bytes()) => {
+                    return Ok(false);
+                }
                 Answer::Refused => return Ok(false),
                 // Alone, it can wait for the row.
                 Answer::Found(_) | Answer::Aborted => {}
@@ -170,14 +209,23 @@ impl SessionStore for PostgresStore {
         self.table.replace(old, new, now).await
     }
 
-    async fn replace_or_load(&self, old: &Record, new: &Record, now: u64) -> Result<Replaced, StoreError> {
-        Ok(match self.activity.write(Write::new(old, new, now, true)).await? {
-            Answer::Done => Replaced::Yes,
-            Answer::Found(stored) => Replaced::No(stored.as_deref().map(Record::from_bytes).transpose()?),
-            Answer::Refused | Answer::Aborted | Answer::Unknown(_) => {
-                Replaced::No(self.load(old.id()).await?)
-            }
-        })
+    async fn replace_or_load(
+        &self,
+        old: &Record,
+        new: &Record,
+        now: u64,
+    ) -> Result<Replaced, StoreError> {
+        Ok(
+            match self.activity.write(Write::new(old, new, now, true)).await? {
+                Answer::Done => Replaced::Yes,
+                Answer::Found(stored) => {
+                    Replaced::No(stored.as_deref().map(Record::from_bytes).transpose()?)
+                }
+                Answer::Refused | Answer::Aborted | Answer::Unknown(_) => {
+                    Replaced::No(self.load(old.id()).await?)
+                }
+            },
+        )
     }
 }
 
@@ -198,7 +246,9 @@ fn port(pool: &Pool<sqlx::Postgres>) -> u16 {
 
 fn refusal(error: sqlx::Error) -> StoreError {
     match error {
-        sqlx::Error::Configuration(cause) => StoreError::config(format!("cannot use PostgreSQL: {cause}")),
+        sqlx::Error::Configuration(cause) => {
+            StoreError::config(format!("cannot use PostgreSQL: {cause}"))
+        }
         error => StoreError::backend(format!("cannot connect to PostgreSQL: {error}")),
     }
 }

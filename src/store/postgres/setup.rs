@@ -33,8 +33,15 @@ pub(super) fn parse(url: &str) -> Result<PgConnectOptions, StoreError> {
     let query = url.split_once('?').map_or("", |(_, query)| query);
     let is_secret = |pair: &str| {
         let key = pair.split(['=', '[']).next().unwrap_or_default();
-        let is_free_text =
-            ["password", "user", "host", "dbname", "application_name", "options"].contains(&key);
+        let is_free_text = [
+            "password",
+            "user",
+            "host",
+            "dbname",
+            "application_name",
+            "options",
+        ]
+        .contains(&key);
         !is_free_text && (key.to_lowercase().contains("password") || pair.contains('@'))
     };
     if query.split('&').any(is_secret) {
@@ -55,8 +62,13 @@ pub(super) fn parse(url: &str) -> Result<PgConnectOptions, StoreError> {
     Ok(options.extra_float_digits(None))
 }
 
-pub(super) async fn is_behind_proxy(connection: &mut PgConnection, dialled: u16) -> sqlx::Result<bool> {
-    let row = connection.fetch_one(sqlx::raw_sql("SELECT current_setting('port')::int")).await?;
+pub(super) async fn is_behind_proxy(
+    connection: &mut PgConnection,
+    dialled: u16,
+) -> sqlx::Result<bool> {
+    let row = connection
+        .fetch_one(sqlx::raw_sql("SELECT current_setting('port')::int"))
+        .await?;
     let is_proxied = row.try_get::<i32, _>(0)? != i32::from(dialled);
     if is_proxied {
         tracing::info!(
@@ -78,11 +90,20 @@ pub(super) async fn prepare(
     let mut transaction = connection.begin_with(BEGIN).await?;
     // `IF NOT EXISTS` is not enough: parallel creators collide in the catalogue.
     transaction
-        .execute(sqlx::query("SELECT pg_advisory_xact_lock($1)").bind(SCHEMA_LOCK).persistent(false))
+        .execute(
+            sqlx::query("SELECT pg_advisory_xact_lock($1)")
+                .bind(SCHEMA_LOCK)
+                .persistent(false),
+        )
         .await?;
     let versions = tables(&mut transaction, name, &name.of_version(), &["SELECT"]).await?;
-    let sessions =
-        tables(&mut transaction, name, name.bare(), &["SELECT", "INSERT", "UPDATE", "DELETE"]).await?;
+    let sessions = tables(
+        &mut transaction,
+        name,
+        name.bare(),
+        &["SELECT", "INSERT", "UPDATE", "DELETE"],
+    )
+    .await?;
     let no_usage = |table: &Table| {
         refuse(format!(
             "this role lacks USAGE on the schema {:?}, which has the session tables; grant it",
@@ -102,9 +123,15 @@ pub(super) async fn prepare(
         }
     }
     // The search path passes over a schema without USAGE in silence.
-    let hidden = versions.iter().find(|table| !table.is_reachable && name.schema().is_none());
+    let hidden = versions
+        .iter()
+        .find(|table| !table.is_reachable && name.schema().is_none());
     match versions.iter().find(|table| table.is_ours) {
-        Some(Table { is_at_home: false, schema, .. }) if name.schema().is_none() => tracing::warn!(
+        Some(Table {
+            is_at_home: false,
+            schema,
+            ..
+        }) if name.schema().is_none() => tracing::warn!(
             target: "tower_vigil",
             schema,
             "the session tables are not in the first schema of the `search_path`. If they are another app's, \
@@ -125,14 +152,24 @@ pub(super) async fn prepare(
 async fn create(connection: &mut PgConnection, name: &TableName) -> sqlx::Result<()> {
     if let Some(schema) = name.schema() {
         // `IF NOT EXISTS` needs the right to create one even where it does exist.
-        let exists = sqlx::query("SELECT 1 FROM pg_catalog.pg_namespace WHERE nspname = $1").bind(schema);
-        if connection.fetch_optional(exists.persistent(false)).await?.is_none() {
+        let exists =
+            sqlx::query("SELECT 1 FROM pg_catalog.pg_namespace WHERE nspname = $1").bind(schema);
+        if connection
+            .fetch_optional(exists.persistent(false))
+            .await?
+            .is_none()
+        {
             connection
-                .execute(sqlx::raw_sql(sqlx::AssertSqlSafe(format!(r#"CREATE SCHEMA "{schema}""#))))
+                .execute(sqlx::raw_sql(sqlx::AssertSqlSafe(format!(
+                    r#"CREATE SCHEMA "{schema}""#
+                ))))
                 .await?;
         }
     }
-    connection.execute(sqlx::raw_sql(name.put_into(include_str!("schema.sql")))).await.map(drop)
+    connection
+        .execute(sqlx::raw_sql(name.put_into(include_str!("schema.sql"))))
+        .await
+        .map(drop)
 }
 
 async fn tables(
@@ -142,11 +179,24 @@ async fn tables(
     wanted: &[&str],
 ) -> sqlx::Result<Vec<Table>> {
     let rows = connection
-        .fetch_all(sqlx::query(TABLES).bind(table).bind(name.schema()).bind(wanted).persistent(false))
+        .fetch_all(
+            sqlx::query(TABLES)
+                .bind(table)
+                .bind(name.schema())
+                .bind(wanted)
+                .persistent(false),
+        )
         .await?;
     let read = |row: &sqlx::postgres::PgRow| {
-        let [is_ours, is_at_home, is_reachable] = [row.try_get(1)?, row.try_get(2)?, row.try_get(3)?];
-        Ok(Table { schema: row.try_get(0)?, is_ours, is_at_home, is_reachable, lacks: row.try_get(4)? })
+        let [is_ours, is_at_home, is_reachable] =
+            [row.try_get(1)?, row.try_get(2)?, row.try_get(3)?];
+        Ok(Table {
+            schema: row.try_get(0)?,
+            is_ours,
+            is_at_home,
+            is_reachable,
+            lacks: row.try_get(4)?,
+        })
     };
     rows.iter().map(read).collect()
 }

@@ -53,8 +53,12 @@ pub(super) enum Answer {
 impl Writes {
     /// Activity does not wait for the disk.
     pub(super) fn new(table: Arc<Table<Postgres>>, name: &TableName, is_activity: bool) -> Self {
-        let statement = STATEMENT.replace("/* more */", if is_activity { WITHOUT_FLUSH } else { "" });
-        Self { table, statement: name.put_into(&statement) }
+        let statement =
+            STATEMENT.replace("/* more */", if is_activity { WITHOUT_FLUSH } else { "" });
+        Self {
+            table,
+            statement: name.put_into(&statement),
+        }
     }
 }
 
@@ -63,21 +67,43 @@ impl Sink for Writes {
 
     async fn send(&self, writes: &[Write]) -> Result<Vec<Answer>, StoreError> {
         // For one row, the plain statement takes half the time.
-        if let [Write { old, new, now, is_repeatable: false }] = writes {
+        if let [
+            Write {
+                old,
+                new,
+                now,
+                is_repeatable: false,
+            },
+        ] = writes
+        {
             let is_done = self.table.replace(old, new, *now).await?;
-            return Ok(vec![if is_done { Answer::Done } else { Answer::Refused }]);
+            return Ok(vec![if is_done {
+                Answer::Done
+            } else {
+                Answer::Refused
+            }]);
         }
         let numbers = |read: fn(&Write) -> u64| {
-            Vec::from_iter(writes.iter().map(|write| i64::try_from(read(write)).unwrap_or(i64::MAX)))
+            Vec::from_iter(
+                writes
+                    .iter()
+                    .map(|write| i64::try_from(read(write)).unwrap_or(i64::MAX)),
+            )
         };
         let query = || {
             sqlx::query(self.statement.clone())
-                .bind(Vec::from_iter(writes.iter().map(|write| *write.old.id().as_bytes())))
-                .bind(Vec::from_iter(writes.iter().map(|write| write.old.as_bytes())))
+                .bind(Vec::from_iter(
+                    writes.iter().map(|write| *write.old.id().as_bytes()),
+                ))
+                .bind(Vec::from_iter(
+                    writes.iter().map(|write| write.old.as_bytes()),
+                ))
                 .bind(numbers(|write| write.new.version()))
                 .bind(numbers(|write| write.new.due_at()))
                 .bind(numbers(|write| write.new.purge_at()))
-                .bind(Vec::from_iter(writes.iter().map(|write| write.new.as_bytes())))
+                .bind(Vec::from_iter(
+                    writes.iter().map(|write| write.new.as_bytes()),
+                ))
         };
         let output = match self.table.driver.run(query).await {
             Err(error) if has_code(&error, NOT_SERIALIZABLE) => {
@@ -94,6 +120,11 @@ impl Sink for Writes {
                 (false, _) => Answer::Found(row.try_get(1)?),
             })
         };
-        writes.iter().zip(&output.rows).map(answer).collect::<sqlx::Result<_>>().map_err(StoreError::backend)
+        writes
+            .iter()
+            .zip(&output.rows)
+            .map(answer)
+            .collect::<sqlx::Result<_>>()
+            .map_err(StoreError::backend)
     }
 }

@@ -34,7 +34,9 @@ pub struct RedisStoreBuilder {
 impl RedisStoreBuilder {
     /// What every key starts with, so that apps can share a server. Default: `vigil:`.
     pub fn key_prefix(self, prefix: impl Into<String>) -> Self {
-        Self { prefix: prefix.into() }
+        Self {
+            prefix: prefix.into(),
+        }
     }
 
     /// Like [`RedisStore::connect`].
@@ -66,10 +68,15 @@ impl RedisStoreBuilder {
         sentinels: impl IntoIterator<Item = impl AsRef<str>>,
         primary: impl AsRef<str>,
     ) -> Result<RedisStore, StoreError> {
-        let clients = sentinels.into_iter().map(|url| client(url.as_ref())).collect::<Result<Vec<_>, _>>()?;
+        let clients = sentinels
+            .into_iter()
+            .map(|url| client(url.as_ref()))
+            .collect::<Result<Vec<_>, _>>()?;
         let settings = client(primary.as_ref())?.get_connection_info().clone();
         let service = match settings.addr() {
-            ConnectionAddr::Tcp(host, _) | ConnectionAddr::TcpTls { host, .. } if !clients.is_empty() => {
+            ConnectionAddr::Tcp(host, _) | ConnectionAddr::TcpTls { host, .. }
+                if !clients.is_empty() =>
+            {
                 host.clone()
             }
             _ => {
@@ -78,7 +85,8 @@ impl RedisStoreBuilder {
                 ));
             }
         };
-        self.build(async { Ok(Source::Sentinel(Sentinels::new(service, clients), settings)) }).await
+        self.build(async { Ok(Source::Sentinel(Sentinels::new(service, clients), settings)) })
+            .await
     }
 
     /// Connects with the app's own client of the `redis` crate, version 1. If its server is a node
@@ -97,12 +105,18 @@ impl RedisStoreBuilder {
     /// # Errors
     ///
     /// If the key prefix has a `{` or `}`, or the cluster cannot be reached.
-    pub async fn with_cluster_client(self, client: ClusterClient) -> Result<RedisStore, StoreError> {
-        self.build(async { Ok(Source::Cluster(client.into())) }).await
+    pub async fn with_cluster_client(
+        self,
+        client: ClusterClient,
+    ) -> Result<RedisStore, StoreError> {
+        self.build(async { Ok(Source::Cluster(client.into())) })
+            .await
     }
 
     pub(super) fn new() -> Self {
-        Self { prefix: "vigil:".into() }
+        Self {
+            prefix: "vigil:".into(),
+        }
     }
 
     async fn build(
@@ -117,22 +131,31 @@ impl RedisStoreBuilder {
         let key = format!("{}s:{{probe}}", self.prefix);
         let open = async move {
             let connection = Connection::open(source.await?).await?;
-            examine(&connection, key).await.map(|risks| (connection, risks))
+            examine(&connection, key)
+                .await
+                .map(|risks| (connection, risks))
         };
         // In a task of its own, because rustls panics where it has no crypto provider.
         let connection = match tokio::spawn(timeout(TIMEOUT * 3, open)).await {
             Ok(Ok(Ok((connection, risks)))) => {
-                risks.iter().for_each(|risk| tracing::warn!(target: "tower_vigil", "{risk}"));
+                risks
+                    .iter()
+                    .for_each(|risk| tracing::warn!(target: "tower_vigil", "{risk}"));
                 connection
             }
             Ok(Ok(Err(error))) if error.kind() == redis::ErrorKind::InvalidClientConfig => {
                 return Err(StoreError::config(format!("cannot use Redis: {error}")));
             }
             Ok(Ok(Err(error))) => {
-                return Err(StoreError::backend(format!("cannot connect to Redis: {error}")));
+                return Err(StoreError::backend(format!(
+                    "cannot connect to Redis: {error}"
+                )));
             }
             Ok(Err(_)) => {
-                return Err(StoreError::backend(format!("Redis gave no answer in {:?}", TIMEOUT * 3)));
+                return Err(StoreError::backend(format!(
+                    "Redis gave no answer in {:?}",
+                    TIMEOUT * 3
+                )));
             }
             Err(error) if error.to_string().contains("CryptoProvider") => {
                 return Err(StoreError::config(
@@ -140,7 +163,11 @@ impl RedisStoreBuilder {
                      `aws-lc-rs` is on too, call `rustls::crypto::aws_lc_rs::default_provider().install_default()` first",
                 ));
             }
-            Err(error) => return Err(StoreError::backend(format!("cannot connect to Redis: {error}"))),
+            Err(error) => {
+                return Err(StoreError::backend(format!(
+                    "cannot connect to Redis: {error}"
+                )));
+            }
         };
         let store = RedisStore::new(connection, self.prefix.into());
         // A failure has been logged, and is an error of each call that needs the index.
@@ -152,31 +179,52 @@ impl RedisStoreBuilder {
 fn client(url: &str) -> Result<Client, StoreError> {
     // The client's messages about a URL are fixed texts, which quote none of it.
     Client::open(url).map_err(|error| {
-        StoreError::config(format!("a Redis URL is `redis://user:password@host:port/database`: {error}"))
+        StoreError::config(format!(
+            "a Redis URL is `redis://user:password@host:port/database`: {error}"
+        ))
     })
 }
 
 /// Fails if the server refuses a command that the store needs, and returns its risky settings.
 async fn examine(connection: &Connection, key: String) -> RedisResult<Vec<&'static str>> {
     let refused = |error: redis::RedisError| match error.code() {
-        Some("ERR" | "NOPERM") => refusal(format!("it refuses a command that the store needs: {error}")),
+        Some("ERR" | "NOPERM") => refusal(format!(
+            "it refuses a command that the store needs: {error}"
+        )),
         _ => error,
     };
     connection
         .send::<()>(redis::cmd("EVAL").arg(script::PROBE.code).arg(1).arg(&key))
         .await
         .map_err(refused)?;
-    script::PROBE.run::<()>(connection, &[&key], "").await.map_err(refused)?;
+    script::PROBE
+        .run::<()>(connection, &[&key], "")
+        .await
+        .map_err(refused)?;
 
     // Managed services often hide `CONFIG`, but seldom `INFO`. One node stands for a cluster.
     let mut link = connection.link();
     let nodes = match connection.is_cluster() {
-        true => link.send::<String>(redis::cmd("CLUSTER").arg("NODES")).await.unwrap_or_default(),
+        true => link
+            .send::<String>(redis::cmd("CLUSTER").arg("NODES"))
+            .await
+            .unwrap_or_default(),
         false => String::new(),
     };
     let node = nodes.lines().find(is_myself).and_then(address_in);
-    let scan = redis::cmd("SCAN").arg(0).arg("MATCH").arg(&key).arg("COUNT").arg(1).take();
-    link.send_to::<()>(node.as_ref(), &scan).await.map_err(refused)?;
-    let info: String = link.send_to(node.as_ref(), &redis::cmd("INFO")).await.unwrap_or_default();
+    let scan = redis::cmd("SCAN")
+        .arg(0)
+        .arg("MATCH")
+        .arg(&key)
+        .arg("COUNT")
+        .arg(1)
+        .take();
+    link.send_to::<()>(node.as_ref(), &scan)
+        .await
+        .map_err(refused)?;
+    let info: String = link
+        .send_to(node.as_ref(), &redis::cmd("INFO"))
+        .await
+        .unwrap_or_default();
     Ok(risks(&info).collect())
 }

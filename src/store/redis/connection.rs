@@ -67,7 +67,12 @@ pub(super) struct Reply<T> {
 impl Connection {
     pub(super) async fn open(source: Source) -> RedisResult<Self> {
         let now = Instant::now();
-        let current = Current { link: source.open().await?, serial: 0, trusted_until: now }.into();
+        let current = Current {
+            link: source.open().await?,
+            serial: 0,
+            trusted_until: now,
+        }
+        .into();
         Ok(Self(Arc::new(Inner {
             source,
             current,
@@ -86,15 +91,25 @@ impl Connection {
     }
 
     /// Sends a command that does no harm if it runs twice.
-    pub(super) async fn repeatable<T: FromRedisValue>(&self, command: &Cmd) -> Result<T, StoreError> {
-        self.send(command).await.map(|reply| reply.value).map_err(store_error)
+    pub(super) async fn repeatable<T: FromRedisValue>(
+        &self,
+        command: &Cmd,
+    ) -> Result<T, StoreError> {
+        self.send(command)
+            .await
+            .map(|reply| reply.value)
+            .map_err(store_error)
     }
 
     /// Comes before a write whose second run cannot tell a conflict from the first one's success. If
     /// the server has closed an idle connection, that shows here and leaves no doubt about the write.
     pub(super) async fn wake(&self) -> Result<(), StoreError> {
         let is_fresh = self.is_cluster() || Instant::now() < self.0.current.lock().trusted_until;
-        if is_fresh { Ok(()) } else { Box::pin(self.repeatable(&redis::cmd("PING"))).await }
+        if is_fresh {
+            Ok(())
+        } else {
+            Box::pin(self.repeatable(&redis::cmd("PING"))).await
+        }
     }
 
     /// Sends the command again after a lost connection, so it must be one whose second run changes nothing.
@@ -120,7 +135,12 @@ impl Connection {
             };
             watch.answered();
             let error = match result {
-                Ok(value) => return Ok(Reply { value, is_second: *is_second }),
+                Ok(value) => {
+                    return Ok(Reply {
+                        value,
+                        is_second: *is_second,
+                    });
+                }
                 Err(error) if matches!(error.code(), Some("NOSCRIPT" | "OOM" | "TRYAGAIN")) => {
                     return Err(error);
                 }
@@ -131,8 +151,8 @@ impl Connection {
                 continue;
             }
             self.renew();
-            let is_demoted =
-                error.code() == Some("READONLY") || error.kind() == redis::ErrorKind::InvalidClientConfig;
+            let is_demoted = error.code() == Some("READONLY")
+                || error.kind() == redis::ErrorKind::InvalidClientConfig;
             if !(may_repeat && is_demoted && self.wait_for_renewal(current.serial).await) {
                 return Err(error);
             }
@@ -159,14 +179,19 @@ impl Connection {
                 Err(_) => *self.0.sentinels_rest_until.lock() = began + SENTINEL_PAUSE,
             }
         }
-        let both = redis::pipe().add_command(command.clone()).cmd("HELLO").clone();
+        let both = redis::pipe()
+            .add_command(command.clone())
+            .cmd("HELLO")
+            .clone();
         let mut answers = manager.req_packed_commands(&both, 0, 2).await?;
         Hello::of(answers.pop().unwrap_or(Value::Nil)).check_primary()?;
         let mut newest = self.0.current.lock();
         if newest.serial == current.serial {
             newest.trusted_until = began + TRUST;
         }
-        Ok(T::from_redis_value(answers.pop().unwrap_or(Value::Nil).extract_error()?)?)
+        Ok(T::from_redis_value(
+            answers.pop().unwrap_or(Value::Nil).extract_error()?,
+        )?)
     }
 
     async fn wait_for_renewal(&self, serial: u64) -> bool {
@@ -188,8 +213,11 @@ impl Connection {
         {
             let inner = self.0.clone();
             // A link to a cluster is many connections, and may have to wait out a node that is down.
-            let (limit, pause) =
-                if self.is_cluster() { (TIMEOUT * 6, LOOK_PAUSE * LOOKS) } else { (TIMEOUT, LOOK_PAUSE * 4) };
+            let (limit, pause) = if self.is_cluster() {
+                (TIMEOUT * 6, LOOK_PAUSE * LOOKS)
+            } else {
+                (TIMEOUT, LOOK_PAUSE * 4)
+            };
             runtime.spawn(async move {
                 if let Ok(Ok(link)) = timeout(limit, inner.source.open()).await {
                     let mut current = inner.current.lock();
@@ -209,5 +237,12 @@ pub(super) fn is_split(error: &RedisError) -> bool {
 
 pub(super) fn store_error(error: RedisError) -> StoreError {
     let is_full = error.code() == Some("OOM");
-    StoreError::new(if is_full { StoreErrorKind::Full } else { StoreErrorKind::Backend }, error)
+    StoreError::new(
+        if is_full {
+            StoreErrorKind::Full
+        } else {
+            StoreErrorKind::Backend
+        },
+        error,
+    )
 }

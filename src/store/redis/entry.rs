@@ -34,15 +34,27 @@ impl Set {
 impl Entry {
     pub(super) fn of(record: &Record) -> Self {
         let ip = record.ip().map(ip_octets).unwrap_or_default();
-        Self { user: record.user_id().unwrap_or_default().into(), id: record.id(), ip }
+        Self {
+            user: record.user_id().unwrap_or_default().into(),
+            id: record.id(),
+            ip,
+        }
     }
 
     pub(super) fn parse(member: &[u8]) -> Option<Self> {
         let (ip_len, rest) = member.split_first()?;
         let (ip, rest) = rest.split_at_checked((*ip_len).into())?;
         let (rest, id) = rest.split_last_chunk()?;
-        let user = rest.strip_suffix(&[0])?.iter().map(|byte| byte.checked_sub(1)).collect::<Option<_>>()?;
-        Some(Self { user, id: SessionId::from_bytes(*id), ip: ip.to_vec() })
+        let user = rest
+            .strip_suffix(&[0])?
+            .iter()
+            .map(|byte| byte.checked_sub(1))
+            .collect::<Option<_>>()?;
+        Some(Self {
+            user,
+            id: SessionId::from_bytes(*id),
+            ip: ip.to_vec(),
+        })
     }
 
     /// The member with the address, which is also the one in the due set, and the one without.
@@ -53,8 +65,14 @@ impl Entry {
     /// One user's sessions share a bucket, so that one command lists them at a single instant.
     pub(super) fn set(&self) -> Set {
         match self.user.is_empty() {
-            true => Set { bucket: self.id.as_bytes()[0] % BUCKETS, anonymous: true },
-            false => Set { bucket: bucket_of(&self.user), anonymous: false },
+            true => Set {
+                bucket: self.id.as_bytes()[0] % BUCKETS,
+                anonymous: true,
+            },
+            false => Set {
+                bucket: bucket_of(&self.user),
+                anonymous: false,
+            },
         }
     }
 }
@@ -70,7 +88,12 @@ pub(super) fn member(ip: &[u8], user: &[u8], id: SessionId) -> Vec<u8> {
 /// What sorts just before the members of `user`, which as the bound of a range may be any bytes.
 pub(super) fn user_start(ip: &[u8], user: &[u8]) -> Vec<u8> {
     let shifted = user.iter().map(|byte| byte.saturating_add(1));
-    [ip.len() as u8].iter().chain(ip).copied().chain(shifted).collect()
+    [ip.len() as u8]
+        .iter()
+        .chain(ip)
+        .copied()
+        .chain(shifted)
+        .collect()
 }
 
 #[cfg(test)]

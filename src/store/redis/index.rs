@@ -47,8 +47,18 @@ pub(super) enum Score {
 
 impl Index<'_> {
     /// Lists the record, moves its score to its deadline, and makes the keys outlive it.
-    pub(super) async fn add(self, record: &Record, score: Score, now: Millis) -> Result<(), StoreError> {
-        self.change(&script::ADD, Entry::of(record).set(), listing(record, score, now)).await
+    pub(super) async fn add(
+        self,
+        record: &Record,
+        score: Score,
+        now: Millis,
+    ) -> Result<(), StoreError> {
+        self.change(
+            &script::ADD,
+            Entry::of(record).set(),
+            listing(record, score, now),
+        )
+        .await
     }
 
     /// Lists and stores a new record in one step, which only a single server can do.
@@ -65,30 +75,48 @@ impl Index<'_> {
             script::lifetime(writes::expiry(record), now),
         );
         self.connection.wake().await?;
-        writes::is_applied(script::ADD.run(self.connection, &keys, args).await.map_err(store_error)?)
+        writes::is_applied(
+            script::ADD
+                .run(self.connection, &keys, args)
+                .await
+                .map_err(store_error)?,
+        )
     }
 
     pub(super) async fn remove(self, set: Set, entries: &[&Entry]) -> Result<(), StoreError> {
         if entries.is_empty() {
             return Ok(());
         }
-        self.change(&script::REMOVE, set, Vec::from_iter(entries.iter().flat_map(|entry| entry.members())))
-            .await
+        self.change(
+            &script::REMOVE,
+            set,
+            Vec::from_iter(entries.iter().flat_map(|entry| entry.members())),
+        )
+        .await
     }
 
     /// The keys that lack their seal. The others have their lease renewed.
     pub(super) async fn unsealed(self) -> Result<Vec<String>, StoreError> {
-        let keys =
-            Set::all().map(|set| self.due_key(set)).chain((0..BUCKETS).map(|bucket| self.list_key(bucket)));
+        let keys = Set::all()
+            .map(|set| self.due_key(set))
+            .chain((0..BUCKETS).map(|bucket| self.list_key(bucket)));
         let check = async |key: String| {
             Ok::<_, StoreError>((!self.mend(&key, (SEAL, LEAST_LEASE)).await?).then_some(key))
         };
-        Ok(try_join_all(keys.map(check)).await?.into_iter().flatten().collect())
+        Ok(try_join_all(keys.map(check))
+            .await?
+            .into_iter()
+            .flatten()
+            .collect())
     }
 
     /// Runs [`script::MEND`].
     pub(super) async fn mend(self, key: &str, args: impl ToRedisArgs) -> Result<bool, StoreError> {
-        Ok(script::MEND.run(self.connection, &[key], args).await.map_err(store_error)?.value)
+        Ok(script::MEND
+            .run(self.connection, &[key], args)
+            .await
+            .map_err(store_error)?
+            .value)
     }
 
     /// Runs `script` on both keys, or on each by itself while a cluster has them on two nodes.
@@ -104,13 +132,20 @@ impl Index<'_> {
             result => return result.map(drop).map_err(store_error),
         }
         for key in keys {
-            script.run::<()>(self.connection, &[key], &args).await.map_err(store_error)?;
+            script
+                .run::<()>(self.connection, &[key], &args)
+                .await
+                .map_err(store_error)?;
         }
         Ok(())
     }
 
     /// Moves scores up. It adds no member, so it cannot create a key without a lifetime.
-    pub(super) async fn raise(self, set: Set, scores: &[(Millis, &Entry)]) -> Result<(), StoreError> {
+    pub(super) async fn raise(
+        self,
+        set: Set,
+        scores: &[(Millis, &Entry)],
+    ) -> Result<(), StoreError> {
         if scores.is_empty() {
             return Ok(());
         }
@@ -125,20 +160,33 @@ impl Index<'_> {
     /// The entries in the query's range, in order and within its limit. `None` if a list lacks its seal.
     pub(super) async fn range(self, query: &Query) -> Result<Option<Vec<Entry>>, StoreError> {
         let [min, max] = bounds(query);
-        let buckets = match query.only_user().filter(|user| !user.is_empty()).map(entry::bucket_of) {
+        let buckets = match query
+            .only_user()
+            .filter(|user| !user.is_empty())
+            .map(entry::bucket_of)
+        {
             Some(bucket) => bucket..bucket + 1,
             None => 0..BUCKETS,
         };
         let read = async |bucket| {
             let (keys, args) = ([self.list_key(bucket)], (SEAL, &min, &max, query.limit()));
-            script::RANGE.run::<Option<Vec<Vec<u8>>>>(self.connection, &keys, args).await.map_err(store_error)
+            script::RANGE
+                .run::<Option<Vec<Vec<u8>>>>(self.connection, &keys, args)
+                .await
+                .map_err(store_error)
         };
-        let lists = try_join_all(buckets.map(read)).await?.into_iter().map(|reply| reply.value);
+        let lists = try_join_all(buckets.map(read))
+            .await?
+            .into_iter()
+            .map(|reply| reply.value);
         let Some(members) = lists.collect::<Option<Vec<_>>>() else {
             return Ok(None);
         };
-        let mut entries =
-            members.iter().flatten().map(|member| parse(member)).collect::<Result<Vec<_>, _>>()?;
+        let mut entries = members
+            .iter()
+            .flatten()
+            .map(|member| parse(member))
+            .collect::<Result<Vec<_>, _>>()?;
         entries.sort_unstable();
         entries.truncate(query.limit());
         Ok(Some(entries))
@@ -162,18 +210,32 @@ impl Index<'_> {
             .arg(skip)
             .arg(limit);
         let page: Vec<(Vec<u8>, f64)> = self.connection.repeatable(&command).await?;
-        page.into_iter().map(|(member, score)| Ok((parse(&member)?, score as Millis))).collect()
+        page.into_iter()
+            .map(|(member, score)| Ok((parse(&member)?, score as Millis)))
+            .collect()
     }
 
     pub(super) async fn count_after(self, set: Set, now: Millis) -> Result<u64, StoreError> {
         self.connection
-            .repeatable(redis::cmd("ZCOUNT").arg(self.due_key(set)).arg(format!("({now}")).arg("(+inf"))
+            .repeatable(
+                redis::cmd("ZCOUNT")
+                    .arg(self.due_key(set))
+                    .arg(format!("({now}"))
+                    .arg("(+inf"),
+            )
             .await
     }
 
     pub(super) async fn count_range(self, bucket: u8, query: &Query) -> Result<u64, StoreError> {
         let [min, max] = bounds(query);
-        self.connection.repeatable(redis::cmd("ZLEXCOUNT").arg(self.list_key(bucket)).arg(min).arg(max)).await
+        self.connection
+            .repeatable(
+                redis::cmd("ZLEXCOUNT")
+                    .arg(self.list_key(bucket))
+                    .arg(min)
+                    .arg(max),
+            )
+            .await
     }
 
     /// The due set comes first, since it is what leads a sweep to prune the list.
@@ -186,7 +248,12 @@ impl Index<'_> {
     }
 
     fn due_key(self, set: Set) -> String {
-        format!("{}i:{{{}}}:{}", self.prefix, set.bucket, if set.anonymous { "anonymous" } else { "users" })
+        format!(
+            "{}i:{{{}}}:{}",
+            self.prefix,
+            set.bucket,
+            if set.anonymous { "anonymous" } else { "users" }
+        )
     }
 }
 
@@ -206,11 +273,18 @@ fn listing(record: &Record, score: Score, now: Millis) -> impl ToRedisArgs + Sen
         Score::Lower => "LT",
         Score::Raise => "GT",
     };
-    (record.expires_at(), script::lifetime(lease, now), Vec::from(Entry::of(record).members()), way)
+    (
+        record.expires_at(),
+        script::lifetime(lease, now),
+        Vec::from(Entry::of(record).members()),
+        way,
+    )
 }
 
 fn parse(member: &[u8]) -> Result<Entry, StoreError> {
     Entry::parse(member).ok_or_else(|| {
-        StoreError::backend("the session index holds foreign data; is the key prefix in use elsewhere?")
+        StoreError::backend(
+            "the session index holds foreign data; is the key prefix in use elsewhere?",
+        )
     })
 }

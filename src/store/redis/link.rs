@@ -41,9 +41,15 @@ impl Source {
         redis::cmd("PING").exec_async(&mut manager).await?;
         let hello = Hello::ask(&mut manager).await?;
         if hello.is("mode", "sentinel") {
-            return Err(refusal("this is a Sentinel, which holds no data; use `connect_sentinel`"));
+            return Err(refusal(
+                "this is a Sentinel, which holds no data; use `connect_sentinel`",
+            ));
         }
-        let nodes = match redis::cmd("CLUSTER").arg("NODES").query_async::<String>(&mut manager).await {
+        let nodes = match redis::cmd("CLUSTER")
+            .arg("NODES")
+            .query_async::<String>(&mut manager)
+            .await
+        {
             Ok(nodes) => nodes,
             Err(error) if error.is_io_error() => return Err(error),
             Err(error) if hello.is("mode", "cluster") => {
@@ -56,8 +62,10 @@ impl Source {
         };
         // Any node will do to connect again, since the first may be the one that has failed.
         let first = client.get_connection_info();
-        let others =
-            nodes.lines().filter(|node| !is_myself(node)).filter_map(|node| like(first, address_in(node)?));
+        let others = nodes
+            .lines()
+            .filter(|node| !is_myself(node))
+            .filter_map(|node| like(first, address_in(node)?));
         // By default the client waits over a second before its first retry, and retries for minutes.
         let cluster = ClusterClient::builder([first.clone()].into_iter().chain(others))
             .connection_timeout(TIMEOUT)
@@ -74,8 +82,8 @@ impl Source {
             Self::Single(client) => (client.clone(), None),
             Self::Sentinel(sentinels, settings) => {
                 let address = sentinels.primary(TIMEOUT).await?;
-                let primary =
-                    like(settings, address.clone()).ok_or_else(|| refusal("Sentinel needs a TCP URL"))?;
+                let primary = like(settings, address.clone())
+                    .ok_or_else(|| refusal("Sentinel needs a TCP URL"))?;
                 (Client::open(primary)?, Some(address))
             }
         };
@@ -103,27 +111,37 @@ impl Link {
             return self.send(command).await;
         };
         let routing = RoutingInfo::SingleNode(SingleNodeRoutingInfo::ByAddress { host, port });
-        let answer = cluster.route_command(command.clone(), routing).await.and_then(Value::extract_error)?;
+        let answer = cluster
+            .route_command(command.clone(), routing)
+            .await
+            .and_then(Value::extract_error)?;
         Ok(T::from_redis_value(answer)?)
     }
 }
 
 /// Whether a line of `CLUSTER NODES` is that of the node which was asked.
 pub(super) fn is_myself(node: &&str) -> bool {
-    node.split(' ').nth(2).is_some_and(|flags| flags.split(',').any(|flag| flag == "myself"))
+    node.split(' ')
+        .nth(2)
+        .is_some_and(|flags| flags.split(',').any(|flag| flag == "myself"))
 }
 
 /// The address in a line of `CLUSTER NODES`: `id host:port@bus ...`.
 pub(super) fn address_in(node: &str) -> Option<Address> {
-    let (host, port) =
-        node.split([' ', '@']).nth(1)?.rsplit_once(':').filter(|(host, _)| !host.is_empty())?;
+    let (host, port) = node
+        .split([' ', '@'])
+        .nth(1)?
+        .rsplit_once(':')
+        .filter(|(host, _)| !host.is_empty())?;
     Some((host.into(), port.parse().ok()?))
 }
 
 /// `first`, at another address.
 fn like(first: &ConnectionInfo, other: Address) -> Option<ConnectionInfo> {
     let mut address = first.addr().clone();
-    let (ConnectionAddr::Tcp(host, port) | ConnectionAddr::TcpTls { host, port, .. }) = &mut address else {
+    let (ConnectionAddr::Tcp(host, port) | ConnectionAddr::TcpTls { host, port, .. }) =
+        &mut address
+    else {
         return None;
     };
     (*host, *port) = other;
@@ -133,7 +151,8 @@ fn like(first: &ConnectionInfo, other: Address) -> Option<ConnectionInfo> {
 /// The layer has a time limit of its own, and each request is a reason to connect again. A
 /// back-off would only keep the app down after the server is back.
 async fn manager(client: Client) -> RedisResult<ConnectionManager> {
-    let config =
-        ConnectionManagerConfig::new().set_response_timeout(None).set_connection_timeout(Some(TIMEOUT));
+    let config = ConnectionManagerConfig::new()
+        .set_response_timeout(None)
+        .set_connection_timeout(Some(TIMEOUT));
     ConnectionManager::new_with_config(client, config.set_number_of_retries(0)).await
 }

@@ -98,13 +98,22 @@ impl RedisStore {
 
     fn new(connection: Connection, prefix: Arc<str>) -> Self {
         let records = Writes { connection, prefix };
-        let batcher =
-            (!records.connection.is_cluster()).then(|| Batcher::new(records.clone(), BATCHES_AT_ONCE).into());
-        Self { records, batcher, rebuilt: Arc::default() }
+        let batcher = (!records.connection.is_cluster())
+            .then(|| Batcher::new(records.clone(), BATCHES_AT_ONCE).into());
+        Self {
+            records,
+            batcher,
+            rebuilt: Arc::default(),
+        }
     }
 
     /// The index has to outlive the session, and its score must not be later than the truth.
-    async fn before_write(&self, old: &Record, new: &Record, now: Millis) -> Result<(), StoreError> {
+    async fn before_write(
+        &self,
+        old: &Record,
+        new: &Record,
+        now: Millis,
+    ) -> Result<(), StoreError> {
         let outgrows_index = new.purge_at() / LEASE_STEP > old.purge_at() / LEASE_STEP;
         if !new.is_ended() && (outgrows_index || new.expires_at() < old.expires_at()) {
             Box::pin(self.index().add(new, Score::Lower, now)).await?;
@@ -121,13 +130,19 @@ impl RedisStore {
     }
 
     fn index(&self) -> Index<'_> {
-        Index { connection: &self.records.connection, prefix: &self.records.prefix }
+        Index {
+            connection: &self.records.connection,
+            prefix: &self.records.prefix,
+        }
     }
 
     async fn read(&self, entries: &[Entry]) -> Result<Vec<Option<Vec<u8>>>, StoreError> {
         let mut values = Vec::with_capacity(entries.len());
         for batch in entries.chunks(BATCH) {
-            let keys: Vec<_> = batch.iter().map(|entry| self.records.key(entry.id)).collect();
+            let keys: Vec<_> = batch
+                .iter()
+                .map(|entry| self.records.key(entry.id))
+                .collect();
             values.extend(writes::read(&self.records.connection, &keys).await?);
         }
         Ok(values)
@@ -135,7 +150,9 @@ impl RedisStore {
 
     /// It goes on if the caller gives up, so that a later call finds it done.
     async fn rebuild(&self) -> Result<(), StoreError> {
-        self.start_rebuild(self.rebuilt.clone().lock_owned().await).await.map_err(StoreError::backend)?
+        self.start_rebuild(self.rebuilt.clone().lock_owned().await)
+            .await
+            .map_err(StoreError::backend)?
     }
 
     fn start_rebuild(
@@ -163,15 +180,24 @@ impl RedisStore {
 
     /// Checks the entries of `set` that look overdue against their records, and mends the index.
     /// Stops once it has found `limit` that are.
-    async fn reconcile(&self, set: Set, now: Millis, limit: usize) -> Result<Vec<SessionId>, StoreError> {
+    async fn reconcile(
+        &self,
+        set: Set,
+        now: Millis,
+        limit: usize,
+    ) -> Result<Vec<SessionId>, StoreError> {
         let (mut overdue, mut kept) = (Vec::new(), 0);
         while overdue.len() < limit {
             let (entries, scores) = self.index().due(set, now, kept, BATCH).await?;
             let (mut gone, mut extended) = (Vec::new(), Vec::new());
-            for ((entry, score), value) in entries.iter().zip(scores).zip(self.read(&entries).await?) {
+            for ((entry, score), value) in
+                entries.iter().zip(scores).zip(self.read(&entries).await?)
+            {
                 match value.as_deref().map(Record::from_bytes) {
                     Some(Ok(record)) if record.is_ended() => gone.push(entry),
-                    Some(Ok(record)) if record.is_live(now) => extended.push((record.expires_at(), entry)),
+                    Some(Ok(record)) if record.is_live(now) => {
+                        extended.push((record.expires_at(), entry))
+                    }
                     Some(Ok(record)) => overdue.push(record.id()),
                     Some(Err(error)) if error.kind() == StoreErrorKind::NewerFormat => {}
                     _ if score.saturating_add(ORPHAN_GRACE) <= now => gone.push(entry),
@@ -199,17 +225,26 @@ impl RedisStore {
 impl SessionStore for RedisStore {
     async fn create(&self, record: &Record, now: u64) -> Result<bool, StoreError> {
         if !self.records.connection.is_cluster() {
-            return self.index().add_and_create(self.records.key(record.id()), record, now).await;
+            return self
+                .index()
+                .add_and_create(self.records.key(record.id()), record, now)
+                .await;
         }
         self.index().add(record, Score::Lower, now).await?;
         let is_created = self.records.swap(b"", record, now).await?;
         // The key may have been evicted and rebuilt in between, from a scan that came too early.
-        self.index().add(record, Score::Lower, now).await.and(Ok(is_created))
+        self.index()
+            .add(record, Score::Lower, now)
+            .await
+            .and(Ok(is_created))
     }
 
     async fn load(&self, id: SessionId) -> Result<Option<Record>, StoreError> {
-        let value: Option<Vec<u8>> =
-            self.records.connection.repeatable(redis::cmd("GET").arg(self.records.key(id))).await?;
+        let value: Option<Vec<u8>> = self
+            .records
+            .connection
+            .repeatable(redis::cmd("GET").arg(self.records.key(id)))
+            .await?;
         value.as_deref().map(Record::from_bytes).transpose()
     }
 
@@ -231,7 +266,12 @@ impl SessionStore for RedisStore {
         Ok(swapped)
     }
 
-    async fn replace_or_load(&self, old: &Record, new: &Record, now: u64) -> Result<Replaced, StoreError> {
+    async fn replace_or_load(
+        &self,
+        old: &Record,
+        new: &Record,
+        now: u64,
+    ) -> Result<Replaced, StoreError> {
         self.before_write(old, new, now).await?;
         let write = Write::new(old, new, now, true);
         let answer = match &self.batcher {
@@ -241,7 +281,9 @@ impl SessionStore for RedisStore {
         match answer {
             Answer::Done => self.after_write(old, new, now).await,
             Answer::Found(stored) => {
-                return Ok(Replaced::No(stored.as_deref().map(Record::from_bytes).transpose()?));
+                return Ok(Replaced::No(
+                    stored.as_deref().map(Record::from_bytes).transpose()?,
+                ));
             }
             Answer::Unknown => return Err(writes::unknown()),
         }
@@ -254,7 +296,10 @@ impl SessionStore for RedisStore {
         loop {
             let entries = self.range(&rest).await?;
             for (entry, value) in entries.iter().zip(self.read(&entries).await?) {
-                let record = value.map(|bytes| super::decode_listed(entry.id, &bytes)).transpose()?.flatten();
+                let record = value
+                    .map(|bytes| super::decode_listed(entry.id, &bytes))
+                    .transpose()?
+                    .flatten();
                 if record.as_ref().is_some_and(Record::is_ended) {
                     self.try_to_unlist(entry).await;
                 }
@@ -284,7 +329,11 @@ impl SessionStore for RedisStore {
         };
         let counts = try_join_all(Set::all().map(count)).await?;
         let sum = |anonymous| {
-            counts.iter().filter(|(set, _)| set.anonymous == anonymous).map(|(_, count)| count).sum()
+            counts
+                .iter()
+                .filter(|(set, _)| set.anonymous == anonymous)
+                .map(|(_, count)| count)
+                .sum()
         };
         Ok(SessionCounts::new(sum(false), sum(true)))
     }
@@ -298,12 +347,23 @@ impl SessionStore for RedisStore {
         let count = async |set: Set| {
             self.reconcile(set, now, usize::MAX).await?;
             let (due, _) = self.index().due(set, now, 0, i32::MAX as usize).await?;
-            let due = due.iter().filter(|entry| entry.user.starts_with(prefix.as_bytes())).count();
+            let due = due
+                .iter()
+                .filter(|entry| entry.user.starts_with(prefix.as_bytes()))
+                .count();
             Ok::<_, StoreError>(
-                self.index().count_range(set.bucket, &query).await?.saturating_sub(due as u64),
+                self.index()
+                    .count_range(set.bucket, &query)
+                    .await?
+                    .saturating_sub(due as u64),
             )
         };
-        Ok(try_join_all(Set::all().filter(|set| !set.anonymous).map(count)).await?.into_iter().sum())
+        Ok(
+            try_join_all(Set::all().filter(|set| !set.anonymous).map(count))
+                .await?
+                .into_iter()
+                .sum(),
+        )
     }
 
     async fn overdue(&self, now: u64, limit: usize) -> Result<Vec<SessionId>, StoreError> {
@@ -343,6 +403,8 @@ async fn chore(work: impl Future<Output = Result<(), StoreError>>) {
 
 impl fmt::Debug for RedisStore {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("RedisStore").field("key_prefix", &self.records.prefix).finish_non_exhaustive()
+        f.debug_struct("RedisStore")
+            .field("key_prefix", &self.records.prefix)
+            .finish_non_exhaustive()
     }
 }

@@ -38,8 +38,10 @@ pub(super) async fn rebuild(index: Index<'_>) -> Result<(), StoreError> {
     let layout = timely(primaries(index.connection, &mut link)).await?;
     let mark = [&b"\xff"[..], &rand::random::<[u8; 8]>()].concat();
     let score = |key: &str| if key.ends_with(":list") { "0" } else { "+inf" };
-    timely(try_join_all(keys.iter().map(|key| index.mend(key, ("", LEAST_LEASE, "", score(key), &mark)))))
-        .await?;
+    timely(try_join_all(keys.iter().map(|key| {
+        index.mend(key, ("", LEAST_LEASE, "", score(key), &mark))
+    })))
+    .await?;
 
     let scanned = async {
         for (node, _) in &layout {
@@ -53,9 +55,9 @@ pub(super) async fn rebuild(index: Index<'_>) -> Result<(), StoreError> {
     .await;
     // After a failure the mark is only renamed to a fixed one, so that attempts leave nothing to pile up.
     let seal = if scanned.is_ok() { SEAL } else { b"\xff" };
-    timely(try_join_all(
-        keys.iter().map(|key| index.mend(key, (&mark, LEAST_LEASE, &mark, score(key), seal))),
-    ))
+    timely(try_join_all(keys.iter().map(|key| {
+        index.mend(key, (&mark, LEAST_LEASE, &mark, score(key), seal))
+    })))
     .await?;
     scanned
 }
@@ -73,20 +75,34 @@ async fn scan(
     node: Option<&Address>,
     wanted: &[String],
 ) -> Result<(), StoreError> {
-    let escaped =
-        index.prefix.chars().flat_map(|c| ['\\', c].into_iter().skip(usize::from(!"*?[]\\".contains(c))));
+    let escaped = index.prefix.chars().flat_map(|c| {
+        ['\\', c]
+            .into_iter()
+            .skip(usize::from(!"*?[]\\".contains(c)))
+    });
     let (pattern, mut cursor) = (format!("{}s:{{*}}", String::from_iter(escaped)), 0_u64);
     loop {
-        let command =
-            redis::cmd("SCAN").arg(cursor).arg("MATCH").arg(&pattern).arg("COUNT").arg(STRIDE).take();
+        let command = redis::cmd("SCAN")
+            .arg(cursor)
+            .arg("MATCH")
+            .arg(&pattern)
+            .arg("COUNT")
+            .arg(STRIDE)
+            .take();
         let failed = |error| {
-            StoreError::backend(format!("the session index has to be rebuilt, which takes SCAN: {error}"))
+            StoreError::backend(format!(
+                "the session index has to be rebuilt, which takes SCAN: {error}"
+            ))
         };
         let scan = async { link.send_to(node, &command).await.map_err(failed) };
         let (next, keys): (u64, Vec<String>) = timely(scan).await?;
         for keys in keys.chunks(STRIDE) {
             let mut additions = Additions::new();
-            for value in timely(writes::read(index.connection, keys)).await?.into_iter().flatten() {
+            for value in timely(writes::read(index.connection, keys))
+                .await?
+                .into_iter()
+                .flatten()
+            {
                 match Record::from_bytes(&value) {
                     Ok(record) if !record.is_ended() => add(index, &record, &mut additions),
                     Err(error) if error.kind() == StoreErrorKind::NewerFormat => return Err(error),
@@ -94,9 +110,9 @@ async fn scan(
                 }
             }
             additions.retain(|key, _| wanted.contains(key));
-            timely(try_join_all(
-                additions.iter().map(|(key, (lease, members))| index.mend(key, ("", lease, "", members))),
-            ))
+            timely(try_join_all(additions.iter().map(
+                |(key, (lease, members))| index.mend(key, ("", lease, "", members)),
+            )))
             .await?;
         }
         if next == 0 {
@@ -108,12 +124,15 @@ async fn scan(
 
 /// A store has no clock, so the lease counts from the last time that the record knows.
 fn add(index: Index<'_>, record: &Record, additions: &mut Additions) {
-    let (entry, lease) =
-        (Entry::of(record), script::lifetime(record.purge_at(), record.last_seen()) + LEAST_LEASE);
+    let (entry, lease) = (
+        Entry::of(record),
+        script::lifetime(record.purge_at(), record.last_seen()) + LEAST_LEASE,
+    );
     let ([due, list], [full, bare]) = (index.keys(entry.set()), entry.members());
-    for (key, members) in
-        [(due, vec![(record.expires_at(), full.clone())]), (list, vec![(0, full), (0, bare)])]
-    {
+    for (key, members) in [
+        (due, vec![(record.expires_at(), full.clone())]),
+        (list, vec![(0, full), (0, bare)]),
+    ] {
         let (longest, all) = additions.entry(key).or_default();
         *longest = lease.max(*longest);
         all.extend(members);
@@ -131,17 +150,34 @@ async fn primaries(
     let ask = redis::cmd("CLUSTER").arg("NODES").take();
     let slots = |node: &str| Vec::from_iter(node.split(' ').skip(8)).join(" ");
     let mut layout = Vec::new();
-    for node in
-        link.send::<String>(&ask).await.map_err(store_error)?.lines().filter(|node| !slots(node).is_empty())
+    for node in link
+        .send::<String>(&ask)
+        .await
+        .map_err(store_error)?
+        .lines()
+        .filter(|node| !slots(node).is_empty())
     {
         // A cluster of one node may not know its own address.
         let address = address_in(node);
         // Only the two nodes concerned know that a slot is moving.
-        let view: String = link.send_to(address.as_ref(), &ask).await.map_err(store_error)?;
-        layout.push((address, view.lines().filter(is_myself).map(slots).collect::<String>()));
+        let view: String = link
+            .send_to(address.as_ref(), &ask)
+            .await
+            .map_err(store_error)?;
+        layout.push((
+            address,
+            view.lines()
+                .filter(is_myself)
+                .map(slots)
+                .collect::<String>(),
+        ));
     }
     layout.sort();
-    if layout.iter().any(|(_, slots)| slots.contains('[')) { Err(moving()) } else { Ok(layout) }
+    if layout.iter().any(|(_, slots)| slots.contains('[')) {
+        Err(moving())
+    } else {
+        Ok(layout)
+    }
 }
 
 fn moving() -> StoreError {

@@ -118,7 +118,10 @@ pub(super) struct Script {
 
 impl Script {
     fn new(code: &'static str) -> Self {
-        Self { code, hash: redis::Script::new(code).get_hash().into() }
+        Self {
+            code,
+            hash: redis::Script::new(code).get_hash().into(),
+        }
     }
 
     /// Falls back on `EVAL`, which goes to the one node that needs the script. The client's own
@@ -139,9 +142,14 @@ impl Script {
                 .take()
         };
         let mut is_second = false;
-        match connection.send_after(&mut is_second, &command("EVALSHA", &self.hash)).await {
+        match connection
+            .send_after(&mut is_second, &command("EVALSHA", &self.hash))
+            .await
+        {
             Err(error) if error.kind() == ErrorKind::Server(ServerErrorKind::NoScript) => {
-                connection.send_after(&mut is_second, &command("EVAL", self.code)).await
+                connection
+                    .send_after(&mut is_second, &command("EVAL", self.code))
+                    .await
             }
             result => result,
         }

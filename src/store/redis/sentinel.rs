@@ -19,12 +19,19 @@ pub(super) struct Sentinels {
 
 impl Sentinels {
     pub(super) fn new(service: String, clients: Vec<Client>) -> Self {
-        Self { service, members: clients.into_iter().map(|client| (client, Mutex::default())).collect() }
+        Self {
+            service,
+            members: clients
+                .into_iter()
+                .map(|client| (client, Mutex::default()))
+                .collect(),
+        }
     }
 
     /// The word of the latest election among a majority, or among those that answer within `limit`.
     pub(super) async fn primary(&self, limit: Duration) -> RedisResult<Address> {
-        let mut pending: FuturesUnordered<_> = (0..self.members.len()).map(|at| self.ask(at)).collect();
+        let mut pending: FuturesUnordered<_> =
+            (0..self.members.len()).map(|at| self.ask(at)).collect();
         let (deadline, mut answers, mut failure) = (Instant::now() + limit, Vec::new(), None);
         while answers.len() <= self.members.len() / 2 {
             match timeout_at(deadline, pending.next()).await {
@@ -33,13 +40,19 @@ impl Sentinels {
                 Ok(None) => break,
                 Err(_) => {
                     // Some connection has fallen silent.
-                    self.members.iter().for_each(|(_, connection)| *connection.lock() = None);
+                    self.members
+                        .iter()
+                        .for_each(|(_, connection)| *connection.lock() = None);
                     break;
                 }
             }
         }
         let silence = || io::Error::new(io::ErrorKind::TimedOut, "no Sentinel answered").into();
-        answers.into_iter().max().map(|(_, address)| address).ok_or_else(|| failure.unwrap_or_else(silence))
+        answers
+            .into_iter()
+            .max()
+            .map(|(_, address)| address)
+            .ok_or_else(|| failure.unwrap_or_else(silence))
     }
 
     async fn ask(&self, at: usize) -> RedisResult<(u64, Address)> {
@@ -57,7 +70,13 @@ impl Sentinels {
             questions.query_async(&mut connection).await;
         *kept.lock() = answer.is_ok().then_some(connection);
         answer.map(|(state, address)| {
-            (state.get("config-epoch").and_then(|epoch| epoch.parse().ok()).unwrap_or(0), address)
+            (
+                state
+                    .get("config-epoch")
+                    .and_then(|epoch| epoch.parse().ok())
+                    .unwrap_or(0),
+                address,
+            )
         })
     }
 }

@@ -21,9 +21,9 @@ impl Hello {
     }
 
     pub(super) fn is(&self, field: &str, value: &str) -> bool {
-        self.0
-            .get(field)
-            .is_some_and(|found| String::from_redis_value_ref(found).is_ok_and(|found| found == value))
+        self.0.get(field).is_some_and(|found| {
+            String::from_redis_value_ref(found).is_ok_and(|found| found == value)
+        })
     }
 
     pub(super) fn check_primary(&self) -> RedisResult<()> {
@@ -50,5 +50,10 @@ pub(super) fn risks(info: &str) -> impl Iterator<Item = &'static str> {
 }
 
 pub(super) fn refusal(cause: impl Into<String>) -> RedisError {
-    (ErrorKind::InvalidClientConfig, "the server cannot be used", cause.into()).into()
+    (
+        ErrorKind::InvalidClientConfig,
+        "the server cannot be used",
+        cause.into(),
+    )
+        .into()
 }

@@ -78,25 +78,44 @@ impl Sink for Writes {
             Vec::from_iter((0..writes.len()).map(|at| (Form::of(&writes[at], &writes[..at]), at)));
         order.sort_unstable();
         let sorted = || order.iter().map(|(form, at)| (*form, &writes[*at]));
-        let of_form = |wanted| sorted().filter(move |(form, _)| *form == wanted).map(|(_, write)| write);
+        let of_form = |wanted| {
+            sorted()
+                .filter(move |(form, _)| *form == wanted)
+                .map(|(_, write)| write)
+        };
         let keys = Vec::from_iter(sorted().map(|(_, write)| Key(&self.prefix, write.old.id())));
         let records = Vec::from_iter(sorted().map(|(form, Write { old, new, .. })| {
             (
                 old.as_bytes(),
-                if form == Form::Start { &new.as_bytes()[..Record::ACTIVITY_LEN] } else { new.as_bytes() },
+                if form == Form::Start {
+                    &new.as_bytes()[..Record::ACTIVITY_LEN]
+                } else {
+                    new.as_bytes()
+                },
             )
         }));
-        let lifetimes = of_form(Form::Timed).map(|write| script::lifetime(expiry(&write.new), write.now));
-        let args = (records, Vec::from_iter(lifetimes), of_form(Form::Start).count());
-        let reply: Reply<Vec<(usize, Option<Vec<u8>>)>> =
-            script::SWAP_MANY.run(&self.connection, &keys, args).await.map_err(store_error)?;
+        let lifetimes =
+            of_form(Form::Timed).map(|write| script::lifetime(expiry(&write.new), write.now));
+        let args = (
+            records,
+            Vec::from_iter(lifetimes),
+            of_form(Form::Start).count(),
+        );
+        let reply: Reply<Vec<(usize, Option<Vec<u8>>)>> = script::SWAP_MANY
+            .run(&self.connection, &keys, args)
+            .await
+            .map_err(store_error)?;
 
         let mut answers = Vec::from_iter(writes.iter().map(|_| Answer::Done));
         for (place, stored) in reply.value {
             let (_, at) = *order.get(place.wrapping_sub(1)).ok_or_else(unknown)?;
             // After a second sending, what looks like a conflict may be the first one's success.
             let is_known = !reply.is_second || writes[at].is_repeatable;
-            answers[at] = if is_known { Answer::Found(stored) } else { Answer::Unknown };
+            answers[at] = if is_known {
+                Answer::Found(stored)
+            } else {
+                Answer::Unknown
+            };
         }
         Ok(answers)
     }
@@ -108,10 +127,23 @@ impl Writes {
     }
 
     /// Stores `new` if the key holds `old`. No bytes stand for no key.
-    pub(super) async fn swap(&self, old: &[u8], new: &Record, now: Millis) -> Result<bool, StoreError> {
+    pub(super) async fn swap(
+        &self,
+        old: &[u8],
+        new: &Record,
+        now: Millis,
+    ) -> Result<bool, StoreError> {
         let mut keys = self.key(new.id()).to_redis_args();
         if self.connection.is_cluster() {
-            keys.push(format!("{}w:{{{}}}:{:016x}", self.prefix, new.id(), rand::random::<u64>()).into());
+            keys.push(
+                format!(
+                    "{}w:{{{}}}:{:016x}",
+                    self.prefix,
+                    new.id(),
+                    rand::random::<u64>()
+                )
+                .into(),
+            );
         }
         let args = (old, new.as_bytes(), script::lifetime(expiry(new), now));
         self.connection.wake().await?;
@@ -123,16 +155,30 @@ impl Writes {
 
     /// While its slot moves, a write can have one key only. It then reports a conflict only where
     /// the stored record cannot be its own work, nor have followed that.
-    async fn swap_without_receipt(&self, old: &[u8], new: &Record, now: Millis) -> Result<bool, StoreError> {
+    async fn swap_without_receipt(
+        &self,
+        old: &[u8],
+        new: &Record,
+        now: Millis,
+    ) -> Result<bool, StoreError> {
         let keys = [self.key(new.id())];
-        let stored = async || read(&self.connection, &keys).await.map(|mut found| found.pop().flatten());
+        let stored = async || {
+            read(&self.connection, &keys)
+                .await
+                .map(|mut found| found.pop().flatten())
+        };
         match stored().await?.unwrap_or_default() {
             before if before == new.as_bytes() => return Err(unknown()),
             before if before != old => return Ok(false),
             _ => {}
         }
         let args = (old, new.as_bytes(), script::lifetime(expiry(new), now));
-        if script::SWAP.run(&self.connection, &keys, args).await.map_err(store_error)?.value {
+        if script::SWAP
+            .run(&self.connection, &keys, args)
+            .await
+            .map_err(store_error)?
+            .value
+        {
             return Ok(true);
         }
         let rival = Record::from_bytes(&stored().await?.unwrap_or_default()).ok();
@@ -156,8 +202,11 @@ pub(super) async fn read(
 ) -> Result<Vec<Option<Vec<u8>>>, StoreError> {
     match connection.send(redis::cmd("MGET").arg(keys)).await {
         Err(error) if is_split(&error) => {
-            try_join_all(keys.iter().map(async |key| connection.repeatable(redis::cmd("GET").arg(key)).await))
-                .await
+            try_join_all(
+                keys.iter()
+                    .map(async |key| connection.repeatable(redis::cmd("GET").arg(key)).await),
+            )
+            .await
         }
         result => result.map(|reply| reply.value).map_err(store_error),
     }
@@ -165,9 +214,15 @@ pub(super) async fn read(
 
 /// What a compare-and-swap's answer shows.
 pub(super) fn is_applied(reply: Reply<bool>) -> Result<bool, StoreError> {
-    if reply.is_second && !reply.value { Err(unknown()) } else { Ok(reply.value) }
+    if reply.is_second && !reply.value {
+        Err(unknown())
+    } else {
+        Ok(reply.value)
+    }
 }
 
 pub(super) fn unknown() -> StoreError {
-    StoreError::backend("the connection to Redis was lost amid a write, which may have been applied")
+    StoreError::backend(
+        "the connection to Redis was lost amid a write, which may have been applied",
+    )
 }

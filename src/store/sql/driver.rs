@@ -20,7 +20,11 @@ pub(in crate::store) trait Driver: Send + Sync + 'static {
     ) -> impl Future<Output = sqlx::Result<Vec<Self::Row>>> + Send;
 
     /// Applies a statement at most once, and returns the number of rows that it changed.
-    fn execute(&self, sql: &SqlStr, params: &[Param<'_>]) -> impl Future<Output = sqlx::Result<u64>> + Send;
+    fn execute(
+        &self,
+        sql: &SqlStr,
+        params: &[Param<'_>],
+    ) -> impl Future<Output = sqlx::Result<u64>> + Send;
 
     /// Whether the pool is the app's, and has no connection to spare.
     fn is_pool_taken(&self) -> bool;
@@ -40,7 +44,10 @@ pub(in crate::store) trait Columns {
     fn int(&self, at: usize) -> Result<i64, StoreError>;
 
     fn id(&self, at: usize) -> Result<SessionId, StoreError> {
-        self.bytes(at)?.try_into().map(SessionId::from_bytes).map_err(StoreError::backend)
+        self.bytes(at)?
+            .try_into()
+            .map(SessionId::from_bytes)
+            .map_err(StoreError::backend)
     }
 }
 
@@ -78,19 +85,25 @@ where
     bool: Encode<'q, DB> + Type<DB>,
     Option<&'q [u8]>: Encode<'q, DB> + Type<DB>,
 {
-    params.iter().fold(sqlx::query(sql.clone()), |query, param| match *param {
-        Param::Int(number) => query.bind(number),
-        Param::Bool(flag) => query.bind(flag),
-        Param::Bytes(bytes) => query.bind(bytes),
-    })
+    params
+        .iter()
+        .fold(sqlx::query(sql.clone()), |query, param| match *param {
+            Param::Int(number) => query.bind(number),
+            Param::Bool(flag) => query.bind(flag),
+            Param::Bytes(bytes) => query.bind(bytes),
+        })
 }
 
 /// Checks the answer to [`Statements::schema_version`](super::Statements).
-pub(in crate::store) fn is_supported(rows: sqlx::Result<Vec<impl Columns>>) -> Result<(), StoreError> {
+pub(in crate::store) fn is_supported(
+    rows: sqlx::Result<Vec<impl Columns>>,
+) -> Result<(), StoreError> {
     let advice = "create the session tables from the published SQL, or leave `create_schema` on";
     let rows = rows.map_err(|error| {
         let is_missing = error.as_database_error().is_some_and(|error| {
-            error.code().is_some_and(|code| ["42P01", "42S02"].contains(&&*code))
+            error
+                .code()
+                .is_some_and(|code| ["42P01", "42S02"].contains(&&*code))
                 || error.message().starts_with("no such table")
         });
         StoreError::backend(match is_missing {
@@ -102,8 +115,12 @@ pub(in crate::store) fn is_supported(rows: sqlx::Result<Vec<impl Columns>>) -> R
         Some(SCHEMA_VERSION) => Ok(()),
         Some(newer) if newer > SCHEMA_VERSION => Err(StoreError::new(
             StoreErrorKind::NewerFormat,
-            format!("the session tables have the newer schema {newer}; upgrade tower-vigil on this node"),
+            format!(
+                "the session tables have the newer schema {newer}; upgrade tower-vigil on this node"
+            ),
         )),
-        _ => Err(StoreError::config(format!("the session tables have no schema version; {advice}"))),
+        _ => Err(StoreError::config(format!(
+            "the session tables have no schema version; {advice}"
+        ))),
     }
 }

@@ -30,14 +30,22 @@ impl<D: Driver> Table<D> {
     /// The live records with `from <= user ID < below`.
     async fn count_users(&self, from: &[u8], below: &[u8], now: u64) -> Result<u64, StoreError> {
         let params = [Param::int(now), Param::bytes(from), Param::bytes(below)];
-        let rows = self.driver.fetch(&self.sql.count_users, &params).await.map_err(StoreError::backend)?;
+        let rows = self
+            .driver
+            .fetch(&self.sql.count_users, &params)
+            .await
+            .map_err(StoreError::backend)?;
         Ok(rows.first().map_or(Ok(0), |row| row.int(0))?.unsigned_abs())
     }
 
     async fn page(&self, query: &Query) -> Result<Vec<D::Row>, sqlx::Error> {
         let (user, id) = query.after();
         let ip = query.ip().map(ip_octets);
-        let mut params = vec![Param::bytes(user), Param::bytes(id.as_bytes()), Param::int(query.limit())];
+        let mut params = vec![
+            Param::bytes(user),
+            Param::bytes(id.as_bytes()),
+            Param::int(query.limit()),
+        ];
         let sql = match &ip {
             None if query.only_user().is_some() => &self.sql.list_user,
             None => {
@@ -58,18 +66,34 @@ impl<D: Driver> SessionStore for Table<D> {
         let (id, ip) = (record.id(), record.ip().map(ip_octets));
         let user = Param::bytes(record.user_id().unwrap_or_default().as_bytes());
         let params = row(record, &id, ip.as_deref(), user);
-        Ok(self.driver.execute(&self.sql.create, &params).await.map_err(StoreError::backend)? == 1)
+        Ok(self
+            .driver
+            .execute(&self.sql.create, &params)
+            .await
+            .map_err(StoreError::backend)?
+            == 1)
     }
 
     async fn load(&self, id: SessionId) -> Result<Option<Record>, StoreError> {
-        let rows = self.driver.fetch(&self.sql.load, &[Param::bytes(id.as_bytes())]).await;
-        rows.map_err(StoreError::backend)?.first().map(|row| Record::from_bytes(row.bytes(0)?)).transpose()
+        let rows = self
+            .driver
+            .fetch(&self.sql.load, &[Param::bytes(id.as_bytes())])
+            .await;
+        rows.map_err(StoreError::backend)?
+            .first()
+            .map(|row| Record::from_bytes(row.bytes(0)?))
+            .transpose()
     }
 
     async fn replace(&self, old: &Record, new: &Record, _now: u64) -> Result<bool, StoreError> {
         let (id, ip) = (new.id(), new.ip().map(ip_octets));
         let params = row(new, &id, ip.as_deref(), Param::bytes(old.as_bytes()));
-        Ok(self.driver.execute(&self.sql.replace, &params).await.map_err(StoreError::backend)? == 1)
+        Ok(self
+            .driver
+            .execute(&self.sql.replace, &params)
+            .await
+            .map_err(StoreError::backend)?
+            == 1)
     }
 
     async fn list(&self, query: &Query) -> Result<Vec<Record>, StoreError> {
@@ -92,30 +116,52 @@ impl<D: Driver> SessionStore for Table<D> {
     }
 
     async fn count(&self, now: u64) -> Result<SessionCounts, StoreError> {
-        let rows =
-            self.driver.fetch(&self.sql.count, &[Param::int(now)]).await.map_err(StoreError::backend)?;
-        let row = rows.first().ok_or_else(|| StoreError::backend("a count gave no row"))?;
-        Ok(SessionCounts::new(row.int(0)?.unsigned_abs(), row.int(1)?.unsigned_abs()))
+        let rows = self
+            .driver
+            .fetch(&self.sql.count, &[Param::int(now)])
+            .await
+            .map_err(StoreError::backend)?;
+        let row = rows
+            .first()
+            .ok_or_else(|| StoreError::backend("a count gave no row"))?;
+        Ok(SessionCounts::new(
+            row.int(0)?.unsigned_abs(),
+            row.int(1)?.unsigned_abs(),
+        ))
     }
 
     async fn count_prefix(&self, prefix: &str, now: u64) -> Result<u64, StoreError> {
-        self.count_users(prefix.as_bytes(), Query::user_prefix(prefix).users_below(), now).await
+        self.count_users(
+            prefix.as_bytes(),
+            Query::user_prefix(prefix).users_below(),
+            now,
+        )
+        .await
     }
 
     /// IDs are uniform, so the lowest ones are a fair sample, and the last of them shows its share.
     async fn estimate_count(&self, now: u64) -> Result<SessionCounts, StoreError> {
         let first_row = async |sql, params: &[Param<'_>]| {
             Ok::<_, StoreError>(
-                self.driver.fetch(sql, params).await.map_err(StoreError::backend)?.into_iter().next(),
+                self.driver
+                    .fetch(sql, params)
+                    .await
+                    .map_err(StoreError::backend)?
+                    .into_iter()
+                    .next(),
             )
         };
-        let Some(end) =
-            first_row(&self.sql.nth_id, &[Param::int(SAMPLE)]).await?.map(|row| row.id(0)).transpose()?
+        let Some(end) = first_row(&self.sql.nth_id, &[Param::int(SAMPLE)])
+            .await?
+            .map(|row| row.id(0))
+            .transpose()?
         else {
             return super::contract::count_sessions(self, now).await;
         };
-        let (reserved, past_reserved) =
-            (RESERVED_PREFIX.as_bytes(), &Query::user_prefix(RESERVED_PREFIX).users_below[..]);
+        let (reserved, past_reserved) = (
+            RESERVED_PREFIX.as_bytes(),
+            &Query::user_prefix(RESERVED_PREFIX).users_below[..],
+        );
         let params = [
             Param::int(now),
             Param::bytes(end.as_bytes()),
@@ -141,12 +187,22 @@ impl<D: Driver> SessionStore for Table<D> {
                 guess as u64 / step * step
             };
         }
-        Ok(if is_estimate { SessionCounts::estimated } else { SessionCounts::new }(counts[0], counts[1]))
+        Ok(if is_estimate {
+            SessionCounts::estimated
+        } else {
+            SessionCounts::new
+        }(counts[0], counts[1]))
     }
 
     async fn overdue(&self, now: u64, limit: usize) -> Result<Vec<SessionId>, StoreError> {
-        let rows = self.driver.fetch(&self.sql.overdue, &sweep(now, limit)).await;
-        rows.map_err(StoreError::backend)?.iter().map(|row| row.id(0)).collect()
+        let rows = self
+            .driver
+            .fetch(&self.sql.overdue, &sweep(now, limit))
+            .await;
+        rows.map_err(StoreError::backend)?
+            .iter()
+            .map(|row| row.id(0))
+            .collect()
     }
 
     fn explain_timeout(&self) -> Option<String> {
@@ -156,13 +212,21 @@ impl<D: Driver> SessionStore for Table<D> {
     }
 
     async fn purge(&self, now: u64, limit: usize) -> Result<usize, StoreError> {
-        let deleted = self.driver.execute(&self.sql.purge, &sweep(now, limit)).await;
+        let deleted = self
+            .driver
+            .execute(&self.sql.purge, &sweep(now, limit))
+            .await;
         Ok(deleted.map_err(StoreError::backend)? as usize)
     }
 }
 
 /// The parameters of `create` and `replace`, which differ in the `last`.
-fn row<'a>(record: &'a Record, id: &'a SessionId, ip: Option<&'a [u8]>, last: Param<'a>) -> [Param<'a>; 8] {
+fn row<'a>(
+    record: &'a Record,
+    id: &'a SessionId,
+    ip: Option<&'a [u8]>,
+    last: Param<'a>,
+) -> [Param<'a>; 8] {
     [
         Param::bytes(id.as_bytes()),
         Param::Int(record.version().cast_signed()),
@@ -177,5 +241,10 @@ fn row<'a>(record: &'a Record, id: &'a SessionId, ip: Option<&'a [u8]>, last: Pa
 
 fn sweep(now: u64, limit: usize) -> [Param<'static>; 4] {
     let [lowest, highest] = &Record::NEWER_FORMATS;
-    [Param::int(now), Param::int(limit), Param::bytes(lowest), Param::bytes(highest)]
+    [
+        Param::int(now),
+        Param::int(limit),
+        Param::bytes(lowest),
+        Param::bytes(highest),
+    ]
 }

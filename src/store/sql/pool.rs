@@ -74,7 +74,11 @@ enum Held<DB: Server> {
 
 impl<DB: Server> Pool<DB> {
     pub(in crate::store) fn own(options: Options<DB>) -> Self {
-        Self::Own(Arc::new(OwnPool { options, places: Semaphore::new(SIZE).into(), idle: Mutex::default() }))
+        Self::Own(Arc::new(OwnPool {
+            options,
+            places: Semaphore::new(SIZE).into(),
+            idle: Mutex::default(),
+        }))
     }
 
     /// Whether the pool is the app's, and has no connection to spare.
@@ -123,7 +127,12 @@ impl<DB: Server> Pool<DB> {
     pub(in crate::store) async fn acquire(&self) -> sqlx::Result<Borrowed<DB>> {
         let held = match self {
             Self::Own(pool) => {
-                let place = pool.places.clone().acquire_owned().await.map_err(|_| sqlx::Error::PoolClosed)?;
+                let place = pool
+                    .places
+                    .clone()
+                    .acquire_owned()
+                    .await
+                    .map_err(|_| sqlx::Error::PoolClosed)?;
                 Held::Own(pool.connection().await?, pool.clone(), place)
             }
             Self::Shared(pool) => Held::Shared(loop {
@@ -214,5 +223,7 @@ impl<DB: Server> DerefMut for Borrowed<DB> {
 }
 
 async fn answers(connection: &mut impl Connection) -> bool {
-    timeout(PING_LIMIT, connection.ping()).await.is_ok_and(|ping| ping.is_ok())
+    timeout(PING_LIMIT, connection.ping())
+        .await
+        .is_ok_and(|ping| ping.is_ok())
 }

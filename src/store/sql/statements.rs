@@ -62,7 +62,9 @@ impl TableName {
         // PostgreSQL cuts names at 63 bytes, and the indexes' names add a suffix.
         let is_valid = name.len() <= 48
             && name.starts_with(|c: char| !c.is_ascii_digit())
-            && name.bytes().all(|b| matches!(b, b'a'..=b'z' | b'0'..=b'9' | b'_'));
+            && name
+                .bytes()
+                .all(|b| matches!(b, b'a'..=b'z' | b'0'..=b'9' | b'_'));
         if !is_valid {
             return Err(StoreError::config(format!(
                 "a table name is 1 to 48 of `a-z`, `0-9` and `_`, with no digit first, which {name:?} is not"
@@ -99,20 +101,41 @@ impl TableName {
     }
 
     pub(in crate::store) fn put_into(&self, sql: &str) -> SqlStr {
-        let schema = self.schema().map(|schema| format!(r#""{schema}"."#)).unwrap_or_default();
-        let mut pieces = sql.split(&format!(r#""{DEFAULT_TABLE}"#)).collect::<Vec<_>>().into_iter();
+        let schema = self
+            .schema()
+            .map(|schema| format!(r#""{schema}"."#))
+            .unwrap_or_default();
+        let mut pieces = sql
+            .split(&format!(r#""{DEFAULT_TABLE}"#))
+            .collect::<Vec<_>>()
+            .into_iter();
         let mut text = pieces.next().unwrap_or_default().to_owned();
         for rest in pieces {
             // An index goes where its table is, and takes no schema.
-            text +=
-                &format!(r#"{}"{}{rest}"#, if rest.starts_with("_by_") { "" } else { &schema }, self.name);
+            text += &format!(
+                r#"{}"{}{rest}"#,
+                if rest.starts_with("_by_") {
+                    ""
+                } else {
+                    &schema
+                },
+                self.name
+            );
         }
         AssertSqlSafe(Arc::<str>::from(text)).into_sql_str()
     }
 }
 
 impl Statements {
-    pub(in crate::store) fn new(table: &TableName, Dialect { open, after, if_new, among }: Dialect) -> Self {
+    pub(in crate::store) fn new(
+        table: &TableName,
+        Dialect {
+            open,
+            after,
+            if_new,
+            among,
+        }: Dialect,
+    ) -> Self {
         let list = |condition: &str| {
             table.put_into(&format!(
                 r#"SELECT user_id, id, record FROM "vigil_sessions" WHERE {open} AND {condition}

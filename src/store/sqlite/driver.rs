@@ -27,15 +27,22 @@ pub(super) struct Sqlite {
 
 impl Sqlite {
     pub(super) fn new(pool: SqlitePool, is_shared: bool) -> Self {
-        Self { pool, is_shared, writer: Arc::default() }
+        Self {
+            pool,
+            is_shared,
+            writer: Arc::default(),
+        }
     }
 
     pub(super) async fn create_schema(&self, table: &TableName) -> sqlx::Result<()> {
         // A deferred transaction that reads and then writes fails at once if another process wrote.
         let mut transaction = self.pool.begin_with("BEGIN IMMEDIATE").await?;
-        let exists = sqlx::query("SELECT 1 FROM sqlite_master WHERE name = $1").bind(table.of_version());
+        let exists =
+            sqlx::query("SELECT 1 FROM sqlite_master WHERE name = $1").bind(table.of_version());
         if exists.fetch_optional(&mut *transaction).await?.is_none() {
-            transaction.execute(sqlx::raw_sql(table.put_into(include_str!("schema.sql")))).await?;
+            transaction
+                .execute(sqlx::raw_sql(table.put_into(include_str!("schema.sql"))))
+                .await?;
         }
         transaction.commit().await
     }
@@ -49,16 +56,23 @@ impl Driver for Sqlite {
     }
 
     async fn execute(&self, sql: &SqlStr, params: &[Param<'_>]) -> sqlx::Result<u64> {
-        let arguments = bind::<sqlx::Sqlite>(sql, params).take_arguments().map_err(sqlx::Error::Encode)?;
-        let (statement, pool) =
-            (sqlx::query_with(sql.clone(), arguments.unwrap_or_default()), self.pool.clone());
+        let arguments = bind::<sqlx::Sqlite>(sql, params)
+            .take_arguments()
+            .map_err(sqlx::Error::Encode)?;
+        let (statement, pool) = (
+            sqlx::query_with(sql.clone(), arguments.unwrap_or_default()),
+            self.pool.clone(),
+        );
         let turn = self.writer.clone().lock_owned().await;
         // SQLite goes on with a statement whose caller has given up, so the turn has to last as long.
         let task = tokio::spawn(async move {
             let _turn = turn;
             statement.execute(&pool).await
         });
-        Ok(task.await.map_err(|_| sqlx::Error::WorkerCrashed)??.rows_affected())
+        Ok(task
+            .await
+            .map_err(|_| sqlx::Error::WorkerCrashed)??
+            .rows_affected())
     }
 
     fn is_pool_taken(&self) -> bool {
@@ -71,22 +85,35 @@ impl Driver for Sqlite {
 pub(super) async fn open(url: &str) -> Result<SqlitePool, StoreError> {
     // Another database's URL would pass for a file name, password and all.
     if url.contains("://") && !url.starts_with("sqlite:") {
-        return Err(StoreError::config("an SQLite URL is `sqlite://path`, or a plain path"));
+        return Err(StoreError::config(
+            "an SQLite URL is `sqlite://path`, or a plain path",
+        ));
     }
-    let options: SqliteConnectOptions =
-        url.parse().map_err(|error| StoreError::config(format!("the SQLite URL is invalid: {error}")))?;
-    let options = options.busy_timeout(BUSY_TIMEOUT).synchronous(SqliteSynchronous::Full);
+    let options: SqliteConnectOptions = url
+        .parse()
+        .map_err(|error| StoreError::config(format!("the SQLite URL is invalid: {error}")))?;
+    let options = options
+        .busy_timeout(BUSY_TIMEOUT)
+        .synchronous(SqliteSynchronous::Full);
     let mut pool = SqlitePoolOptions::new().test_before_acquire(false);
     let file = options.get_filename();
     if url.contains(":memory:") || url.contains("mode=memory") {
         // The data lasts as long as its connection.
-        pool = pool.max_connections(1).idle_timeout(None).max_lifetime(None);
+        pool = pool
+            .max_connections(1)
+            .idle_timeout(None)
+            .max_lifetime(None);
     } else if file.as_os_str().is_empty() {
-        return Err(StoreError::config("the SQLite URL names no file; use `sqlite://sessions.db`"));
+        return Err(StoreError::config(
+            "the SQLite URL names no file; use `sqlite://sessions.db`",
+        ));
     } else if !file.to_string_lossy().starts_with("file:") {
         create_private(file)?;
     }
-    let pool = pool.connect_with(options.create_if_missing(true)).await.map_err(StoreError::backend)?;
+    let pool = pool
+        .connect_with(options.create_if_missing(true))
+        .await
+        .map_err(StoreError::backend)?;
     use_wal(&pool).await.map_err(StoreError::backend)?;
     Ok(pool)
 }
@@ -101,7 +128,9 @@ fn create_private(file: &Path) -> Result<(), StoreError> {
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
     match options.write(true).create_new(true).open(file) {
-        Err(error) if !file.exists() => Err(StoreError::config(format!("cannot create {file:?}: {error}"))),
+        Err(error) if !file.exists() => Err(StoreError::config(format!(
+            "cannot create {file:?}: {error}"
+        ))),
         _ => Ok(()),
     }
 }
@@ -109,7 +138,9 @@ fn create_private(file: &Path) -> Result<(), StoreError> {
 /// The mode is kept in the file. Changing it takes a lock that the busy timeout does not wait for.
 async fn use_wal(pool: &SqlitePool) -> sqlx::Result<()> {
     let is_busy = |error: &sqlx::Error| {
-        let code = error.as_database_error().and_then(|error| error.code()?.parse::<u32>().ok());
+        let code = error
+            .as_database_error()
+            .and_then(|error| error.code()?.parse::<u32>().ok());
         code.is_some_and(|code| code & 0xff == SQLITE_BUSY)
     };
     let mut attempts = 0;

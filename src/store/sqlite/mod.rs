@@ -53,19 +53,28 @@ impl SqliteStore {
 
     /// For another table name, or the app's own pool.
     pub fn builder() -> SqliteStoreBuilder {
-        SqliteStoreBuilder { table: None, create_schema: true }
+        SqliteStoreBuilder {
+            table: None,
+            create_schema: true,
+        }
     }
 }
 
 impl SqliteStoreBuilder {
     /// The table's name: at most 48 of `a-z`, `0-9` and `_`. Default: `vigil_sessions`.
     pub fn table(self, name: impl Into<String>) -> Self {
-        Self { table: Some(name.into()), ..self }
+        Self {
+            table: Some(name.into()),
+            ..self
+        }
     }
 
     /// Whether to create the tables when they are missing. Default: `true`.
     pub fn create_schema(self, create_schema: bool) -> Self {
-        Self { create_schema, ..self }
+        Self {
+            create_schema,
+            ..self
+        }
     }
 
     /// Like [`SqliteStore::connect`].
@@ -74,7 +83,8 @@ impl SqliteStoreBuilder {
     ///
     /// Those of [`SqliteStore::connect`] and [`with_pool`](Self::with_pool).
     pub async fn connect(self, url: impl AsRef<str>) -> Result<SqliteStore, StoreError> {
-        self.build(Sqlite::new(driver::open(url.as_ref()).await?, false)).await
+        self.build(Sqlite::new(driver::open(url.as_ref()).await?, false))
+            .await
     }
 
     /// Uses the app's own sqlx 0.9 pool, with the journal mode and busy timeout that it has.
@@ -91,7 +101,10 @@ impl SqliteStoreBuilder {
         let table = TableName::new(self.table)?;
         let sql = Statements::new(&table, Dialect::USUAL);
         if self.create_schema {
-            driver.create_schema(&table).await.map_err(StoreError::backend)?;
+            driver
+                .create_schema(&table)
+                .await
+                .map_err(StoreError::backend)?;
         }
         is_supported(driver.fetch(&sql.schema_version, &[]).await)?;
         Ok(SqliteStore(Arc::new(Table { driver, sql })))

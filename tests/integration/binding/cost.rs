@@ -63,14 +63,22 @@ struct Crowd {
 
 impl Crowd {
     async fn of(sessions: usize) -> Self {
-        let store = Counting { store: MemoryStore::new(), listed: Arc::default() };
+        let store = Counting {
+            store: MemoryStore::new(),
+            listed: Arc::default(),
+        };
         let probe = Probe::default();
         let clock = ManualClock::new();
         let builder = binding(patient_layer(probe.wrap(store.clone())))
             .clock(clock.clone())
             .end_reason_retention(MINUTE)
             .account_selector(AccountSelector::query("account"));
-        let crowd = Self { store, probe, clock, nodes: [builder.build().unwrap()] };
+        let crowd = Self {
+            store,
+            probe,
+            clock,
+            nodes: [builder.build().unwrap()],
+        };
         for _ in 0..sessions {
             crowd.browser().login("ann").await;
         }
@@ -91,7 +99,13 @@ impl Crowd {
 
     async fn forget_ended_sessions(&self) {
         self.clock.advance(MINUTE * 2);
-        assert!(self.store.purge(self.clock.now_millis(), 1000).await.unwrap() > 0);
+        assert!(
+            self.store
+                .purge(self.clock.now_millis(), 1000)
+                .await
+                .unwrap()
+                > 0
+        );
     }
 
     /// The store calls of `work`, and how many records its lists have returned.
@@ -123,9 +137,18 @@ async fn a_made_up_identifier_costs_one_short_list_and_is_not_told_to_stop() {
     assert_eq!(crowd.cost(ask).await, (vec![Call::Load, Call::List], 100));
 
     for slot in 0..50 {
-        let token = crowd.browser().login("bob").await.set_cookie().unwrap().to_owned();
+        let token = crowd
+            .browser()
+            .login("bob")
+            .await
+            .set_cookie()
+            .unwrap()
+            .to_owned();
         let token = token.split(['=', ';']).nth(1).unwrap();
-        stranger.browser.0.set_cookie(&format!("{COOKIE}_{slot}"), token);
+        stranger
+            .browser
+            .0
+            .set_cookie(&format!("{COOKIE}_{slot}"), token);
     }
     let (calls, listed) = crowd.cost(stranger.ask(None)).await;
     assert!(calls.len() <= 20 && listed == 100, "{calls:?} {listed}");
@@ -135,11 +158,23 @@ async fn a_made_up_identifier_costs_one_short_list_and_is_not_told_to_stop() {
 async fn a_renewal_with_its_cookie_lists_nothing_however_often_the_session_has_moved() {
     let crowd = Crowd::of(10_000).await;
     let device = crowd.device().await;
-    assert_eq!(crowd.cost(device.renew()).await, (vec![Call::Load, Call::Load, Call::Replace], 0));
+    assert_eq!(
+        crowd.cost(device.renew()).await,
+        (vec![Call::Load, Call::Load, Call::Replace], 0)
+    );
     for _ in 0..20 {
         regenerate(&device).await;
     }
-    let after_a_move = (vec![Call::Load, Call::Load, Call::Load, Call::Load, Call::Replace], 0);
+    let after_a_move = (
+        vec![
+            Call::Load,
+            Call::Load,
+            Call::Load,
+            Call::Load,
+            Call::Replace,
+        ],
+        0,
+    );
     assert_eq!(crowd.cost(device.renew()).await, after_a_move);
     crowd.forget_ended_sessions().await;
     assert_eq!(crowd.cost(device.renew()).await, after_a_move);
@@ -153,7 +188,10 @@ async fn a_renewal_without_a_cookie_follows_the_session_to_its_new_id() {
     regenerate(&device).await;
     regenerate(&device).await;
     device.browser = crowd.browser();
-    assert_eq!(crowd.cost(device.challenge()).await, (vec![Call::Load; 3], 0));
+    assert_eq!(
+        crowd.cost(device.challenge()).await,
+        (vec![Call::Load; 3], 0)
+    );
     assert_eq!(crowd.cost(device.renew()).await.1, 100);
 }
 

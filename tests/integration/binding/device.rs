@@ -30,31 +30,53 @@ impl Key {
     }
 
     pub fn rsa() -> Self {
-        Self::Rsa(rsa::KeyPair::from_pkcs8(include_bytes!("../../fixtures/test-rsa-key.der")).unwrap())
+        Self::Rsa(
+            rsa::KeyPair::from_pkcs8(include_bytes!("../../fixtures/test-rsa-key.der")).unwrap(),
+        )
     }
 
     pub fn header(&self) -> Value {
         let (alg, jwk) = match self {
             Self::Curve(pair) => {
-                let [x, y] = [1, 33].map(|at| BASE64.encode(&pair.public_key().as_ref()[at..at + 32]));
-                ("ES256", json!({"kty": "EC", "crv": "P-256", "x": x, "y": y}))
+                let [x, y] =
+                    [1, 33].map(|at| BASE64.encode(&pair.public_key().as_ref()[at..at + 32]));
+                (
+                    "ES256",
+                    json!({"kty": "EC", "crv": "P-256", "x": x, "y": y}),
+                )
             }
             Self::Rsa(pair) => {
                 let parts = rsa::PublicKeyComponents::<Vec<u8>>::from(pair.public());
-                ("RS256", json!({"kty": "RSA", "n": BASE64.encode(parts.n), "e": BASE64.encode(parts.e)}))
+                (
+                    "RS256",
+                    json!({"kty": "RSA", "n": BASE64.encode(parts.n), "e": BASE64.encode(parts.e)}),
+                )
             }
         };
         json!({"alg": alg, "typ": "dbsc+jwt", "jwk": jwk})
     }
 
     pub fn sign(&self, header: Value, claims: Value) -> String {
-        let message = [header, claims].map(|part| BASE64.encode(part.to_string())).join(".");
+        let message = [header, claims]
+            .map(|part| BASE64.encode(part.to_string()))
+            .join(".");
         let (random, mut signature) = (SystemRandom::new(), vec![0; 256]);
         match self {
-            Self::Curve(pair) => signature = pair.sign(&random, message.as_bytes()).unwrap().as_ref().into(),
-            Self::Rsa(pair) => {
-                pair.sign(&RSA_PKCS1_SHA256, &random, message.as_bytes(), &mut signature).unwrap()
+            Self::Curve(pair) => {
+                signature = pair
+                    .sign(&random, message.as_bytes())
+                    .unwrap()
+                    .as_ref()
+                    .into()
             }
+            Self::Rsa(pair) => pair
+                .sign(
+                    &RSA_PKCS1_SHA256,
+                    &random,
+                    message.as_bytes(),
+                    &mut signature,
+                )
+                .unwrap(),
         }
         format!("{message}.{}", BASE64.encode(signature))
     }
@@ -69,7 +91,10 @@ pub fn offers(response: &Response<String>) -> Vec<[String; 2]> {
     let lines = response.headers().get_all("secure-session-registration");
     Vec::from_iter(lines.iter().map(|line| {
         let parts = Vec::from_iter(line.to_str().unwrap().split('"'));
-        assert_eq!([parts[0], parts[2], parts[4]], ["(ES256 RS256);path=", ";challenge=", ""]);
+        assert_eq!(
+            [parts[0], parts[2], parts[4]],
+            ["(ES256 RS256);path=", ";challenge=", ""]
+        );
         [parts[1].into(), parts[3].into()]
     }))
 }
@@ -80,7 +105,9 @@ pub fn invitation(response: &Response<String>) -> [String; 2] {
 }
 
 pub async fn register(browser: &Browser, path: &str, proof: &str) -> Response<String> {
-    browser.visit(Request::post(path).header("secure-session-response", proof)).await
+    browser
+        .visit(Request::post(path).header("secure-session-response", proof))
+        .await
 }
 
 impl Device {
@@ -88,7 +115,11 @@ impl Device {
         let [path, challenge] = invitation(login);
         let response = register(&browser, &path, &key.prove(&challenge)).await;
         assert_eq!(response.status(), 200, "{}", response.body());
-        Self { browser, key, instructions: serde_json::from_str(response.body()).unwrap() }
+        Self {
+            browser,
+            key,
+            instructions: serde_json::from_str(response.body()).unwrap(),
+        }
     }
 
     /// Takes up every offer at once, as Chromium does. The last is sent first, which is the harder order.
@@ -100,12 +131,21 @@ impl Device {
         let mut responses = futures_util::future::join_all(attempts).await;
         responses.retain(|response| response.status() == 200);
         assert!(responses.len() <= 1);
-        Some(Self { browser, key, instructions: serde_json::from_str(responses.pop()?.body()).unwrap() })
+        Some(Self {
+            browser,
+            key,
+            instructions: serde_json::from_str(responses.pop()?.body()).unwrap(),
+        })
     }
 
     /// Where it renews.
     pub fn path(&self) -> &str {
-        self.instructions["refresh_url"].as_str().unwrap().split_once('?').unwrap().0
+        self.instructions["refresh_url"]
+            .as_str()
+            .unwrap()
+            .split_once('?')
+            .unwrap()
+            .0
     }
 
     /// Ann's, once the requests from before the registration have had their time.
@@ -118,7 +158,9 @@ impl Device {
     }
 
     pub fn pass_name(&self) -> &str {
-        self.instructions["credentials"][0]["name"].as_str().unwrap()
+        self.instructions["credentials"][0]["name"]
+            .as_str()
+            .unwrap()
     }
 
     /// A browser that has copied the token alone.
@@ -130,8 +172,10 @@ impl Device {
 
     /// The response's cookie goes to `browser`. Values are quoted, as the specification has them.
     pub async fn ask_as(&self, browser: &Browser, proof: Option<&str>) -> Response<String> {
-        let mut request = Request::post(self.instructions["refresh_url"].as_str().unwrap())
-            .header("sec-secure-session-id", self.instructions["session_identifier"].to_string());
+        let mut request = Request::post(self.instructions["refresh_url"].as_str().unwrap()).header(
+            "sec-secure-session-id",
+            self.instructions["session_identifier"].to_string(),
+        );
         if let Some(proof) = proof {
             request = request.header("secure-session-response", format!("\"{proof}\""));
         }
@@ -145,19 +189,28 @@ impl Device {
     pub async fn challenge(&self) -> String {
         let response = self.ask(None).await;
         assert_eq!(response.status(), 403, "{}", response.body());
-        let (challenge, id) =
-            response.header("secure-session-challenge").unwrap().split_once(";id=").unwrap();
+        let (challenge, id) = response
+            .header("secure-session-challenge")
+            .unwrap()
+            .split_once(";id=")
+            .unwrap();
         assert_eq!(id, self.instructions["session_identifier"].to_string());
         challenge.trim_matches('"').into()
     }
 
     pub async fn renew(&self) {
-        let response = self.ask(Some(&self.key.prove(&self.challenge().await))).await;
-        assert_eq!(serde_json::from_str::<Value>(response.body()).unwrap(), self.instructions);
+        let response = self
+            .ask(Some(&self.key.prove(&self.challenge().await)))
+            .await;
+        assert_eq!(
+            serde_json::from_str::<Value>(response.body()).unwrap(),
+            self.instructions
+        );
     }
 
     pub async fn is_told_to_stop(&self) -> bool {
         let stop = json!({"session_identifier": self.instructions["session_identifier"], "continue": false});
-        serde_json::from_str::<Value>(self.ask(None).await.body()).is_ok_and(|answer| answer == stop)
+        serde_json::from_str::<Value>(self.ask(None).await.body())
+            .is_ok_and(|answer| answer == stop)
     }
 }

@@ -26,20 +26,35 @@ fn routes() -> Router {
     };
     app::routes()
         .route("/switch", routing::get(switch))
-        .route("/clear", routing::get(async |session: Session| session.clear().await))
-        .route("/ours", routing::get(async |user: SignedIn| user.user_id().to_owned()))
+        .route(
+            "/clear",
+            routing::get(async |session: Session| session.clear().await),
+        )
+        .route(
+            "/ours",
+            routing::get(async |user: SignedIn| user.user_id().to_owned()),
+        )
         .route("/recent", routing::get(async |_: RecentLogin<60>| ()))
 }
 
 fn ours(world: &World, backend: &Backend) -> TestBrowser {
-    let layer =
-        |node| AuthLayer::new(backend.clone(), node).describe(|user, login| login.display_name(user.name));
-    balanced(world.nodes.iter().map(|node| routes().layer(layer(node.clone()))))
+    let layer = |node| {
+        AuthLayer::new(backend.clone(), node).describe(|user, login| login.display_name(user.name))
+    };
+    balanced(
+        world
+            .nodes
+            .iter()
+            .map(|node| routes().layer(layer(node.clone()))),
+    )
 }
 
 /// Runs `test` under each layer, with a browser that has no cookies and the name of the session's.
 async fn under_both(test: impl AsyncFn(TestBrowser, &str, &Backend)) {
-    let (backend, sessions) = (Backend::new(), SessionManagerLayer::new(MemoryStore::default()));
+    let (backend, sessions) = (
+        Backend::new(),
+        SessionManagerLayer::new(MemoryStore::default()),
+    );
     let theirs = routes().layer(AuthManagerLayerBuilder::new(backend.clone(), sessions).build());
     test(TestBrowser::new(theirs), "id", &backend).await;
     let (backend, world) = (Backend::new(), World::new().await);
@@ -47,7 +62,9 @@ async fn under_both(test: impl AsyncFn(TestBrowser, &str, &Backend)) {
 }
 
 async fn login(browser: &TestBrowser, user: &str) -> Response<String> {
-    browser.post("/login", &[("user", user), ("password", "demo")]).await
+    browser
+        .post("/login", &[("user", user), ("password", "demo")])
+        .await
 }
 
 async fn greeted(browser: &TestBrowser) -> Option<String> {
@@ -58,8 +75,17 @@ async fn greeted(browser: &TestBrowser) -> Option<String> {
 #[tokio::test]
 async fn the_guards_follow_login_and_logout() {
     under_both(async |browser, cookie, _| {
-        assert_eq!(browser.get("/").await.header("location"), Some("/login?next=%2F"));
-        assert_eq!(browser.post("/login", &[("user", "ann"), ("password", "no")]).await.status(), 401);
+        assert_eq!(
+            browser.get("/").await.header("location"),
+            Some("/login?next=%2F")
+        );
+        assert_eq!(
+            browser
+                .post("/login", &[("user", "ann"), ("password", "no")])
+                .await
+                .status(),
+            401
+        );
         assert_eq!(browser.cookie(cookie), None);
         for (user, status) in [("ann", 200), ("bob", 403)] {
             assert_eq!(login(&browser, user).await.status(), 303);
@@ -68,7 +94,11 @@ async fn the_guards_follow_login_and_logout() {
             let copy = browser.fork();
             browser.post("/logout", &[]).await;
             assert_eq!(
-                (greeted(&browser).await, greeted(&copy).await, browser.cookie(cookie)),
+                (
+                    greeted(&browser).await,
+                    greeted(&copy).await,
+                    browser.cookie(cookie)
+                ),
                 (None, None, None)
             );
         }
@@ -82,7 +112,13 @@ async fn a_login_keeps_a_visitors_data_under_a_new_cookie_and_a_logout_drops_it(
         browser.get("/visit").await;
         let planted = browser.fork();
         login(&browser, "ann").await;
-        assert_eq!((greeted(&planted).await, browser.get("/visit").await.into_body()), (None, "2".into()));
+        assert_eq!(
+            (
+                greeted(&planted).await,
+                browser.get("/visit").await.into_body()
+            ),
+            (None, "2".into())
+        );
         browser.post("/logout", &[]).await;
         assert_eq!(browser.get("/visit").await.body(), "1");
     })
@@ -95,8 +131,17 @@ async fn a_changed_auth_hash_signs_the_other_browsers_out() {
         let phone = laptop.fork();
         login(&laptop, "ann").await;
         login(&phone, "ann").await;
-        assert_eq!(laptop.post("/password", &[("password", "new")]).await.status(), 200);
-        assert_eq!((greeted(&laptop).await, greeted(&phone).await), (Some("ann".into()), None));
+        assert_eq!(
+            laptop
+                .post("/password", &[("password", "new")])
+                .await
+                .status(),
+            200
+        );
+        assert_eq!(
+            (greeted(&laptop).await, greeted(&phone).await),
+            (Some("ann".into()), None)
+        );
         assert!(!phone.get("/ours").await.status().is_success());
     })
     .await;
@@ -132,10 +177,23 @@ async fn a_save_amid_a_change_of_user_goes_to_the_new_user() {
 #[tokio::test]
 async fn remember_me_outlives_the_browser_and_a_plain_login_does_not() {
     under_both(async |browser, _, _| {
-        assert!(!login(&browser.fork(), "ann").await.set_cookie().unwrap().contains("Max-Age"));
-        let response =
-            browser.post("/login", &[("user", "ann"), ("password", "demo"), ("remember", "on")]).await;
-        assert!(response.set_cookie().unwrap().contains("Max-Age=2592000"), "{response:?}");
+        assert!(
+            !login(&browser.fork(), "ann")
+                .await
+                .set_cookie()
+                .unwrap()
+                .contains("Max-Age")
+        );
+        let response = browser
+            .post(
+                "/login",
+                &[("user", "ann"), ("password", "demo"), ("remember", "on")],
+            )
+            .await;
+        assert!(
+            response.set_cookie().unwrap().contains("Max-Age=2592000"),
+            "{response:?}"
+        );
     })
     .await;
 }
@@ -164,7 +222,10 @@ async fn every_login_has_a_new_id_and_another_user_inherits_nothing() {
         assert_eq!(browser.get("/recent").await.status(), 401);
         let before = browser.fork();
         login(&browser, user).await;
-        assert_eq!((greeted(&before).await, greeted(&browser).await), (None, Some(user.into())));
+        assert_eq!(
+            (greeted(&before).await, greeted(&browser).await),
+            (None, Some(user.into()))
+        );
         assert_eq!(browser.get("/recent").await.status(), 200);
         assert_eq!(browser.get("/visit").await.body(), visits);
     }
@@ -175,11 +236,19 @@ async fn remember_me_lasts_its_time_and_only_until_the_next_login() {
     let world = World::new().await;
     let [kept, reset] = [(); 2].map(|()| ours(&world, &Backend::new()));
     for browser in [&kept, &reset] {
-        browser.post("/login", &[("user", "ann"), ("password", "demo"), ("remember", "on")]).await;
+        browser
+            .post(
+                "/login",
+                &[("user", "ann"), ("password", "demo"), ("remember", "on")],
+            )
+            .await;
     }
     login(&reset, "ann").await;
     world.wait(HOUR * 24 * 29);
-    assert_eq!((greeted(&kept).await, greeted(&reset).await), (Some("ann".into()), None));
+    assert_eq!(
+        (greeted(&kept).await, greeted(&reset).await),
+        (Some("ann".into()), None)
+    );
     world.wait(HOUR * 24);
     assert_eq!(greeted(&kept).await, None);
 }
@@ -193,7 +262,11 @@ async fn no_failure_leaves_a_user_signed_in_whom_axum_login_does_not_know() {
         world.probe.fail_one(skip, Fault::DOWN);
         login(&browser, "ann").await;
         world.probe.heal();
-        assert_eq!(browser.get("/ours").await.status() == 200, greeted(&browser).await.is_some(), "{skip}");
+        assert_eq!(
+            browser.get("/ours").await.status() == 200,
+            greeted(&browser).await.is_some(),
+            "{skip}"
+        );
     }
 }
 
@@ -204,9 +277,12 @@ async fn our_own_login_and_clear_work_beside_theirs() {
         ours.login("carol").await.unwrap();
         theirs.remove_value("next").await.unwrap();
     };
-    let app = (routes().route("/native", routing::get(native)))
-        .route("/wipe", routing::get(async |ours: tower_vigil::Session| ours.clear()));
-    let browser = TestBrowser::new(app.layer(AuthLayer::new(Backend::new(), world.nodes[0].clone())));
+    let app = (routes().route("/native", routing::get(native))).route(
+        "/wipe",
+        routing::get(async |ours: tower_vigil::Session| ours.clear()),
+    );
+    let browser =
+        TestBrowser::new(app.layer(AuthLayer::new(Backend::new(), world.nodes[0].clone())));
     browser.get("/native").await;
     assert_eq!(browser.get("/ours").await.body(), "carol");
     login(&browser, "ann").await;
@@ -226,20 +302,40 @@ async fn polls_do_not_keep_the_user_signed_in_and_a_stale_copy_is_noticed() {
         assert!(greeted(&idle).await.is_some() && robbed.get("/").await.status() == 200);
     }
     world.wait(GRACE);
-    assert_eq!([greeted(&idle).await, greeted(&copy).await, greeted(&robbed).await], [None, None, None]);
+    assert_eq!(
+        [
+            greeted(&idle).await,
+            greeted(&copy).await,
+            greeted(&robbed).await
+        ],
+        [None, None, None]
+    );
     assert_eq!(world.events(EventKind::TokenReused).len(), 1);
 }
 
 #[tokio::test]
 async fn a_login_that_the_limit_refuses_signs_nobody_in() {
-    let world = World::with(|b| b.max_sessions_per_user(1).limit_policy(LimitPolicy::RefuseLogin)).await;
+    let world = World::with(|b| {
+        b.max_sessions_per_user(1)
+            .limit_policy(LimitPolicy::RefuseLogin)
+    })
+    .await;
     let (first, second) = (ours(&world, &Backend::new()), ours(&world, &Backend::new()));
     login(&first, "ann").await;
     greeted(&first).await;
-    assert_eq!((login(&second, "ann").await.status().as_u16(), greeted(&second).await), (409, None));
+    assert_eq!(
+        (
+            login(&second, "ann").await.status().as_u16(),
+            greeted(&second).await
+        ),
+        (409, None)
+    );
     login(&second, "bob").await;
     assert_eq!(
-        (login(&second, "ann").await.status().as_u16(), greeted(&second).await),
+        (
+            login(&second, "ann").await.status().as_u16(),
+            greeted(&second).await
+        ),
         (409, Some("bob".into()))
     );
 }
@@ -262,12 +358,15 @@ async fn axum_messages_on_the_older_version_works_beside_it() {
         auth.logout().await.unwrap();
         messages.info("Goodbye");
     };
-    let show = async |messages: Messages| String::from_iter(messages.map(|message| message.message));
+    let show =
+        async |messages: Messages| String::from_iter(messages.map(|message| message.message));
     let browser = balanced(world.nodes.iter().map(|node| {
-        (routes().route("/bye", routing::get(bye)).route("/messages", routing::get(show)))
-            .layer(MessagesManagerLayer)
-            .layer(BridgeLayer::new(node.clone()))
-            .layer(AuthLayer::new(Backend::new(), node.clone()))
+        (routes()
+            .route("/bye", routing::get(bye))
+            .route("/messages", routing::get(show)))
+        .layer(MessagesManagerLayer)
+        .layer(BridgeLayer::new(node.clone()))
+        .layer(AuthLayer::new(Backend::new(), node.clone()))
     }));
     login(&browser, "ann").await;
     assert!(greeted(&browser).await.is_some());

@@ -32,7 +32,10 @@ async fn approve(session: Session, sessions: Sessions) -> Result<(), Error> {
 }
 
 async fn resume_twice(session: Session, auth: AuthSession<Backend>) {
-    assert!(matches!(session.resume_login().await.unwrap(), LoginStep::SignedIn));
+    assert!(matches!(
+        session.resume_login().await.unwrap(),
+        LoginStep::SignedIn
+    ));
     let ann = auth.backend().users()[&1].clone();
     auth.login(&ann).await.unwrap();
 }
@@ -47,7 +50,9 @@ async fn delete(session: tower_sessions::Session, Path(flash): Path<bool>) -> St
 
 fn routes() -> Router {
     let new_password = async |user: SignedIn, sessions: Sessions| {
-        let new = sessions.create_app_password(user.user_id(), AppPassword::new("Backup")).await?;
+        let new = sessions
+            .create_app_password(user.user_id(), AppPassword::new("Backup"))
+            .await?;
         Ok::<_, Error>(new.secret().to_owned())
     };
     let held = async |user: SignedIn, sessions: Sessions| {
@@ -62,23 +67,45 @@ fn routes() -> Router {
         )
         .route(
             "/ask/{user}",
-            get(async |session: Session, Path(user)| session.request_login(options(user)).await.map(name_of)),
+            get(async |session: Session, Path(user)| {
+                session.request_login(options(user)).await.map(name_of)
+            }),
         )
         .route("/approve", get(approve))
-        .route("/resume", get(async |session: Session| session.resume_login().await.map(name_of)))
+        .route(
+            "/resume",
+            get(async |session: Session| session.resume_login().await.map(name_of)),
+        )
         .route("/resume-twice", get(resume_twice))
-        .route("/trust", get(async |session: Session| session.trust_browser(HOUR).await))
+        .route(
+            "/trust",
+            get(async |session: Session| session.trust_browser(HOUR).await),
+        )
         .route("/wipe", get(async |session: Session| session.clear()))
         .route("/delete/{flash}", get(delete))
-        .route("/keys", get(async |session: Session| session.keys().join(" ")))
-        .route("/role", get(async |user: SignedIn| user.session().role().unwrap_or_default()))
+        .route(
+            "/keys",
+            get(async |session: Session| session.keys().join(" ")),
+        )
+        .route(
+            "/role",
+            get(async |user: SignedIn| user.session().role().unwrap_or_default()),
+        )
         .route("/new-password", get(new_password))
         .route("/held", get(held))
-        .route("/api", get(async |caller: Caller| caller.user_id().to_owned()))
+        .route(
+            "/api",
+            get(async |caller: Caller| caller.user_id().to_owned()),
+        )
 }
 
 fn browser(world: &World, backend: &Backend) -> TestBrowser {
-    balanced(world.nodes.iter().map(|node| routes().layer(AuthLayer::new(backend.clone(), node.clone()))))
+    balanced(
+        world
+            .nodes
+            .iter()
+            .map(|node| routes().layer(AuthLayer::new(backend.clone(), node.clone()))),
+    )
 }
 
 /// Asserts that axum-login and our extractors agree.
@@ -111,8 +138,16 @@ async fn every_way_in(world: &World, backend: &Backend) -> [TestBrowser; 4] {
 
 pub async fn change_password(world: &World, backend: &Backend) -> TestBrowser {
     let owner = browser(world, backend);
-    owner.post("/login", &[("user", "ann"), ("password", "demo")]).await;
-    assert_eq!(owner.post("/password", &[("password", "new")]).await.status(), 200);
+    owner
+        .post("/login", &[("user", "ann"), ("password", "demo")])
+        .await;
+    assert_eq!(
+        owner
+            .post("/password", &[("password", "new")])
+            .await
+            .status(),
+        200
+    );
     owner
 }
 
@@ -126,7 +161,10 @@ async fn our_logins_reach_axum_login_with_their_role_and_lifetime() {
         assert_eq!(browser.get("/role").await.body(), "admin");
     }
     browsers[0].get("/wipe").await;
-    assert!(is_signed_in(&browsers[0]).await, "our `clear` leaves our login alone");
+    assert!(
+        is_signed_in(&browsers[0]).await,
+        "our `clear` leaves our login alone"
+    );
     browsers[1].post("/logout", &[]).await;
     assert!(!is_signed_in(&browsers[1]).await);
 }
@@ -138,7 +176,11 @@ async fn a_deleted_user_or_a_changed_hash_closes_every_way_in() {
         let browsers = every_way_in(&world, &backend).await;
         let (program, waiting) = (browser(&world, &backend), browser(&world, &backend));
         let own = browsers[0].get("/new-password").await.into_body();
-        let issued = world.sessions().create_app_password("1", AppPassword::new("Job")).await.unwrap();
+        let issued = world
+            .sessions()
+            .create_app_password("1", AppPassword::new("Job"))
+            .await
+            .unwrap();
         assert!(calls_api(&program, &own).await && calls_api(&program, issued.secret()).await);
         waiting.get("/ask/1").await;
         waiting.get("/approve").await;
@@ -155,13 +197,20 @@ async fn a_deleted_user_or_a_changed_hash_closes_every_way_in() {
         }
         assert!(!calls_api(&program, &own).await && !calls_api(&program, issued.secret()).await);
         assert_eq!(waiting.get("/resume").await.body(), "Denied");
-        assert_eq!(browsers[3].get("/ask/1").await.body(), "Waiting", "the trust rested on the old password");
+        assert_eq!(
+            browsers[3].get("/ask/1").await.body(),
+            "Waiting",
+            "the trust rested on the old password"
+        );
     }
 }
 
 #[tokio::test]
 async fn what_a_new_password_has_closed_is_not_listed_and_holds_no_place() {
-    let (world, backend) = (World::with(|b| b.max_app_passwords(1)).await, Backend::new());
+    let (world, backend) = (
+        World::with(|b| b.max_app_passwords(1)).await,
+        Backend::new(),
+    );
     let [old, ..] = every_way_in(&world, &backend).await;
     old.get("/new-password").await;
     assert_eq!(old.get("/held").await.body(), "1 1");
@@ -176,28 +225,42 @@ async fn a_request_that_is_held_open_past_a_change_of_password_makes_no_credenti
     let (world, backend) = (World::new().await, Backend::new());
     let (outer_world, outer_backend) = (world.nodes.clone(), backend.clone());
     let slow = move |user: SignedIn, sessions: Sessions| async move {
-        let owner = TestBrowser::new(routes().layer(AuthLayer::new(outer_backend, outer_world[1].clone())));
+        let owner =
+            TestBrowser::new(routes().layer(AuthLayer::new(outer_backend, outer_world[1].clone())));
         owner.get("/native/1").await;
         owner.post("/password", &[("password", "new")]).await;
-        let password = sessions.create_app_password("1", AppPassword::new("Stay in")).await;
+        let password = sessions
+            .create_app_password("1", AppPassword::new("Stay in"))
+            .await;
         format!(
             "{:?}",
-            [password.err(), user.session().trust_browser(HOUR).await.err()]
-                .map(|error| error.map(|error| error.kind()))
+            [
+                password.err(),
+                user.session().trust_browser(HOUR).await.err()
+            ]
+            .map(|error| error.map(|error| error.kind()))
         )
     };
     let thief = TestBrowser::new(
-        routes().route("/slow", get(slow)).layer(AuthLayer::new(backend, world.nodes[0].clone())),
+        routes()
+            .route("/slow", get(slow))
+            .layer(AuthLayer::new(backend, world.nodes[0].clone())),
     );
     thief.get("/native/1").await;
-    assert_eq!(thief.get("/slow").await.body(), "[Some(Ended), Some(Ended)]");
+    assert_eq!(
+        thief.get("/slow").await.body(),
+        "[Some(Ended), Some(Ended)]"
+    );
 }
 
 #[tokio::test]
 async fn a_login_for_nobody_in_the_backend_is_taken_back() {
     let (world, backend) = (World::new().await, Backend::new());
     let response = browser(&world, &backend).get("/native/7").await;
-    assert_eq!((response.status().as_u16(), response.set_cookie()), (401, None));
+    assert_eq!(
+        (response.status().as_u16(), response.set_cookie()),
+        (401, None)
+    );
     assert_eq!(world.sessions().count().await.unwrap().total(), 0);
 }
 
@@ -216,7 +279,9 @@ async fn an_id_that_cannot_be_the_backends_is_never_taken_for_one_of_its_users()
 async fn a_confirmation_that_is_held_open_past_a_new_password_does_not_save_its_session() {
     let (world, backend) = (World::new().await, Backend::new());
     let owner = Arc::new(browser(&world, &backend));
-    owner.post("/login", &[("user", "ann"), ("password", "demo")]).await;
+    owner
+        .post("/login", &[("user", "ann"), ("password", "demo")])
+        .await;
     let slow = move |session: Session| async move {
         owner.post("/password", &[("password", "new")]).await;
         session.confirm_login().await
@@ -237,10 +302,18 @@ async fn one_users_value_in_the_data_never_speaks_for_another() {
     };
     let app = routes().route("/wipe-and-flash", get(wipe));
     let browser = TestBrowser::new(app.layer(AuthLayer::new(backend, world.nodes[0].clone())));
-    browser.post("/login", &[("user", "ann"), ("password", "demo")]).await;
+    browser
+        .post("/login", &[("user", "ann"), ("password", "demo")])
+        .await;
     let outside = world.browser();
-    outside.0.set_cookie(COOKIE, &browser.cookie(COOKIE).unwrap());
-    let anns: serde_json::Value = outside.look(|ours| ours.get("axum-login.data")).await.unwrap().unwrap();
+    outside
+        .0
+        .set_cookie(COOKIE, &browser.cookie(COOKIE).unwrap());
+    let anns: serde_json::Value = outside
+        .look(|ours| ours.get("axum-login.data"))
+        .await
+        .unwrap()
+        .unwrap();
     browser.get("/wipe-and-flash").await;
     assert_eq!(browser.get("/keys").await.body(), "flash");
 
@@ -257,15 +330,27 @@ async fn one_users_value_in_the_data_never_speaks_for_another() {
 async fn the_layers_own_handle_checks_app_passwords_against_the_backend() {
     let (world, backend) = (World::new().await, Backend::new());
     let sessions = AuthLayer::new(backend.clone(), world.nodes[0].clone()).sessions();
-    let new = sessions.create_app_password("1", AppPassword::new("Mail")).await.unwrap();
+    let new = sessions
+        .create_app_password("1", AppPassword::new("Mail"))
+        .await
+        .unwrap();
     change_password(&world, &backend).await;
-    assert!(sessions.verify_app_password(new.secret()).await.unwrap().is_none());
+    assert!(
+        sessions
+            .verify_app_password(new.secret())
+            .await
+            .unwrap()
+            .is_none()
+    );
 }
 
 #[tokio::test]
-async fn a_session_from_outside_the_layer_or_from_the_last_release_is_checked_from_its_first_request() {
-    let (world, backend) =
-        (World::at(&credential_formats::location().await, None, |b| b).await, Backend::new());
+async fn a_session_from_outside_the_layer_or_from_the_last_release_is_checked_from_its_first_request()
+ {
+    let (world, backend) = (
+        World::at(&credential_formats::location().await, None, |b| b).await,
+        Backend::new(),
+    );
     let with = |token: String| {
         let browser = browser(&world, &backend);
         browser.set_cookie(COOKIE, &token);
@@ -284,7 +369,9 @@ async fn delete_is_a_logout_that_takes_nothing_into_the_next_session() {
     for (under_axum_login, flash) in [(true, false), (true, true), (false, false), (false, true)] {
         let (world, backend) = (World::new().await, Backend::new());
         let signed_in = browser(&world, &backend);
-        signed_in.post("/login", &[("user", "ann"), ("password", "demo")]).await;
+        signed_in
+            .post("/login", &[("user", "ann"), ("password", "demo")])
+            .await;
         signed_in.get("/visit").await;
         let bridged = TestBrowser::new(routes().layer(BridgeLayer::new(world.nodes[0].clone())));
         bridged.set_cookie(COOKIE, &signed_in.cookie(COOKIE).unwrap());
@@ -296,7 +383,10 @@ async fn delete_is_a_logout_that_takes_nothing_into_the_next_session() {
             "the handler can still read"
         );
         assert_eq!(browser.get("/role").await.status(), 401);
-        assert_eq!(browser.get("/keys").await.body(), if flash { "flash" } else { "" });
+        assert_eq!(
+            browser.get("/keys").await.body(),
+            if flash { "flash" } else { "" }
+        );
         assert_eq!(world.sessions().count().await.unwrap().signed_in(), 0);
     }
 }
@@ -334,7 +424,11 @@ impl AuthnBackend for Numbered {
 
     /// User 13 stands for an outage.
     async fn get_user(&self, id: &Self) -> Result<Option<Self>, Self::Error> {
-        if id.0 == 13 { Err(std::fmt::Error) } else { Ok(Some(id.clone())) }
+        if id.0 == 13 {
+            Err(std::fmt::Error)
+        } else {
+            Ok(Some(id.clone()))
+        }
     }
 }
 
@@ -342,22 +436,48 @@ impl AuthnBackend for Numbered {
 async fn the_backend_is_asked_only_about_ids_that_can_be_read_back_and_its_failure_ends_nothing() {
     let world = World::new().await;
     let app = Router::new()
-        .route("/login", get(async |auth: AuthSession<Numbered>| auth.login(&Numbered(7)).await.unwrap()))
-        .route("/api", get(async |caller: Caller| caller.user_id().to_owned()));
+        .route(
+            "/login",
+            get(async |auth: AuthSession<Numbered>| auth.login(&Numbered(7)).await.unwrap()),
+        )
+        .route(
+            "/api",
+            get(async |caller: Caller| caller.user_id().to_owned()),
+        );
     let layer = AuthLayer::new(Numbered(0), world.nodes[0].clone());
     let usual = TestBrowser::new(app.clone().layer(layer.clone()));
-    let told = TestBrowser::new(
-        app.layer(layer.parse_user_id(|text| text.strip_prefix("user-")?.parse().ok().map(Numbered))),
-    );
+    let told =
+        TestBrowser::new(app.layer(
+            layer.parse_user_id(|text| text.strip_prefix("user-")?.parse().ok().map(Numbered)),
+        ));
     usual.get("/login").await;
-    assert_eq!(usual.get("/api").await.body(), "user-7", "axum-login's own logins need no setting");
+    assert_eq!(
+        usual.get("/api").await.body(),
+        "user-7",
+        "axum-login's own logins need no setting"
+    );
 
-    for (user, program, status) in [("user-13", &usual, 200), ("user-7", &told, 200), ("user-13", &told, 503)]
-    {
-        let new = world.sessions().create_app_password(user, AppPassword::new("Job")).await.unwrap();
-        let request = Request::get("/api").header("authorization", format!("Bearer {}", new.secret()));
+    for (user, program, status) in [
+        ("user-13", &usual, 200),
+        ("user-7", &told, 200),
+        ("user-13", &told, 503),
+    ] {
+        let new = world
+            .sessions()
+            .create_app_password(user, AppPassword::new("Job"))
+            .await
+            .unwrap();
+        let request =
+            Request::get("/api").header("authorization", format!("Bearer {}", new.secret()));
         let response = program.send(request.body("").unwrap()).await;
         assert_eq!(response.status(), status);
-        assert!(world.sessions().verify_app_password(new.secret()).await.unwrap().is_some());
+        assert!(
+            world
+                .sessions()
+                .verify_app_password(new.secret())
+                .await
+                .unwrap()
+                .is_some()
+        );
     }
 }

@@ -25,11 +25,19 @@ fn routes() -> Router {
 }
 
 fn ours(world: &World) -> TestBrowser {
-    balanced(world.nodes.iter().map(|node| routes().layer(BridgeLayer::new(node.clone()))))
+    balanced(
+        world
+            .nodes
+            .iter()
+            .map(|node| routes().layer(BridgeLayer::new(node.clone()))),
+    )
 }
 
 async fn under_both(test: impl AsyncFn(TestBrowser)) {
-    test(TestBrowser::new(routes().layer(SessionManagerLayer::new(MemoryStore::default())))).await;
+    test(TestBrowser::new(
+        routes().layer(SessionManagerLayer::new(MemoryStore::default())),
+    ))
+    .await;
     test(ours(&World::new().await)).await;
 }
 
@@ -48,7 +56,10 @@ async fn answer<T>(
         respond.send(status).unwrap();
         output
     };
-    tokio::join!(Box::pin(browser.send(request.extension(hook).body("").unwrap())), Box::pin(handler))
+    tokio::join!(
+        Box::pin(browser.send(request.extension(hook).body("").unwrap())),
+        Box::pin(handler)
+    )
 }
 
 async fn run<T>(browser: &TestBrowser, handle: impl AsyncFnOnce(Session) -> T) -> T {
@@ -58,7 +69,10 @@ async fn run<T>(browser: &TestBrowser, handle: impl AsyncFnOnce(Session) -> T) -
 }
 
 async fn write(browser: &TestBrowser, key: &str) {
-    run(browser, async |session| session.insert(key, 1).await.unwrap()).await;
+    run(browser, async |session| {
+        session.insert(key, 1).await.unwrap()
+    })
+    .await;
 }
 
 /// Which of the keys `a` to `c` are there, as a poll sees it.
@@ -76,13 +90,26 @@ async fn keys(browser: &TestBrowser) -> String {
 #[tokio::test]
 async fn values_are_kept_removed_and_cleared() {
     under_both(async |browser| {
-        assert!(run(&browser, async |session| session.id().is_none() && session.is_empty().await).await);
+        assert!(
+            run(&browser, async |session| session.id().is_none()
+                && session.is_empty().await)
+            .await
+        );
         for key in ["a", "b", "c"] {
             write(&browser, key).await;
         }
-        assert_eq!(run(&browser, async |session| session.remove("b").await.unwrap()).await, Some(1));
+        assert_eq!(
+            run(&browser, async |session| session.remove("b").await.unwrap()).await,
+            Some(1)
+        );
         assert_eq!(keys(&browser).await, "ac");
-        run(&browser, async |session| (session.clear().await, session.insert("b", ()).await.unwrap())).await;
+        run(&browser, async |session| {
+            (
+                session.clear().await,
+                session.insert("b", ()).await.unwrap(),
+            )
+        })
+        .await;
         assert_eq!(keys(&browser).await, "b");
     })
     .await;
@@ -92,7 +119,13 @@ async fn values_are_kept_removed_and_cleared() {
 async fn a_request_that_stores_nothing_or_fails_leaves_nothing() {
     under_both(async |browser| {
         let remove = async |session: Session| session.remove_value("a").await.unwrap();
-        assert_eq!(answer(&browser, get("/"), StatusCode::OK, remove).await.0.set_cookie(), None);
+        assert_eq!(
+            answer(&browser, get("/"), StatusCode::OK, remove)
+                .await
+                .0
+                .set_cookie(),
+            None
+        );
         write(&browser, "a").await;
         let insert = async |session: Session| session.insert("b", 1).await.unwrap();
         answer(&browser, get("/"), StatusCode::BAD_GATEWAY, insert).await;
@@ -114,12 +147,20 @@ async fn cycle_id_keeps_a_user_without_data_signed_in_and_flush_does_not() {
             }
         })
         .await;
-        assert_eq!(world.sessions().list_user("ann").await.unwrap().len(), usize::from(!flushes));
+        assert_eq!(
+            world.sessions().list_user("ann").await.unwrap().len(),
+            usize::from(!flushes)
+        );
         assert_eq!(native.begin().await.user_id(), None);
         if !flushes {
-            native.0.set_cookie(COOKIE, &browser.cookie(COOKIE).unwrap());
+            native
+                .0
+                .set_cookie(COOKIE, &browser.cookie(COOKIE).unwrap());
             let handler = native.begin().await;
-            assert_eq!((handler.user_id().as_deref(), handler.len()), (Some("ann"), 0));
+            assert_eq!(
+                (handler.user_id().as_deref(), handler.len()),
+                (Some("ann"), 0)
+            );
         }
     }
 }
@@ -149,7 +190,11 @@ async fn cycle_id_keeps_the_data_and_flush_does_not_and_both_end_the_old_cookie(
                 }
             };
             run(&browser, handle).await;
-            assert_eq!([keys(&browser).await, keys(&before).await], [left, ""], "{calls}");
+            assert_eq!(
+                [keys(&browser).await, keys(&before).await],
+                [left, ""],
+                "{calls}"
+            );
         })
         .await;
     }
@@ -160,8 +205,13 @@ async fn a_write_after_a_flush_starts_a_session_that_the_old_cookie_does_not_ope
     let browser = ours(&World::new().await);
     write(&browser, "a").await;
     let before = browser.fork();
-    run(&browser, async |session| (session.flush().await.unwrap(), session.insert("b", 1).await.unwrap()))
-        .await;
+    run(&browser, async |session| {
+        (
+            session.flush().await.unwrap(),
+            session.insert("b", 1).await.unwrap(),
+        )
+    })
+    .await;
     assert_eq!([keys(&browser).await, keys(&before).await], ["b", ""]);
 }
 
@@ -175,7 +225,10 @@ async fn save_and_load_reach_the_store_at_once_and_after_the_response() {
         };
         let id = run(&browser, start).await;
         let socket = run(&browser, async |session| session).await;
-        assert_eq!((socket.id(), socket.get("a").await.unwrap()), (Some(id), Some(1)));
+        assert_eq!(
+            (socket.id(), socket.get("a").await.unwrap()),
+            (Some(id), Some(1))
+        );
         write(&browser, "b").await;
         socket.load().await.unwrap();
         assert_eq!(socket.get("b").await.unwrap(), Some(1));
@@ -193,11 +246,23 @@ async fn parallel_requests_keep_each_others_keys_and_revive_nothing() {
     let world = World::new().await;
     let browser = ours(&world);
     write(&browser, "a").await;
-    run(&browser, async |slow| (slow.insert("b", 1).await.unwrap(), write(&browser, "c").await)).await;
+    run(&browser, async |slow| {
+        (
+            slow.insert("b", 1).await.unwrap(),
+            write(&browser, "c").await,
+        )
+    })
+    .await;
     assert_eq!(keys(&browser).await, "abc");
     let before = browser.fork();
     let flush = async |session: Session| session.flush().await.unwrap();
-    run(&browser, async |slow| (slow.insert("b", 2).await.unwrap(), run(&browser, flush).await)).await;
+    run(&browser, async |slow| {
+        (
+            slow.insert("b", 2).await.unwrap(),
+            run(&browser, flush).await,
+        )
+    })
+    .await;
     assert_eq!([keys(&browser).await, keys(&before).await], ["", ""]);
 }
 
@@ -208,14 +273,23 @@ async fn set_expiry_sets_the_timeouts_except_in_a_poll() {
         (Expiry::OnSessionEnd, IDLE, false),
         (Expiry::OnInactivity(minutes(20)), MINUTE * 20, false),
         (Expiry::OnInactivity(minutes(6000)), HOUR * 100, true),
-        (Expiry::AtDateTime(OffsetDateTime::now_utc() + minutes(60)), HOUR, true),
+        (
+            Expiry::AtDateTime(OffsetDateTime::now_utc() + minutes(60)),
+            HOUR,
+            true,
+        ),
     ] {
         let world = World::new().await;
         let browser = ours(&world);
         write(&browser, "a").await;
         let set = async |session: Session| session.set_expiry(Some(expiry));
         let (response, ()) = answer(&browser, get("/"), StatusCode::OK, set).await;
-        assert_eq!(response.set_cookie().is_some_and(|cookie| cookie.contains("Max-Age")), is_kept);
+        assert_eq!(
+            response
+                .set_cookie()
+                .is_some_and(|cookie| cookie.contains("Max-Age")),
+            is_kept
+        );
         world.wait(lasts - MINUTE * 2);
         answer(&browser, poll(), StatusCode::OK, set).await;
         assert_eq!(keys(&browser).await, "a", "{expiry:?}");
@@ -244,7 +318,13 @@ async fn an_outage_is_an_error_and_too_much_data_loses_nothing() {
     let browser = ours(&world);
     write(&browser, "a").await;
     world.probe.fail_all(Fault::DOWN);
-    assert!(run(&browser, async |session| session.get_value("a").await.is_err()).await);
+    assert!(
+        run(&browser, async |session| session
+            .get_value("a")
+            .await
+            .is_err())
+        .await
+    );
     world.probe.heal();
     let insert = async |session: Session| session.insert("b", "x".repeat(100)).await.unwrap();
     let (response, ()) = answer(&browser, get("/"), StatusCode::OK, insert).await;
@@ -257,5 +337,8 @@ async fn a_response_that_never_looked_stays_cacheable() {
     let browser = ours(&World::new().await);
     write(&browser, "a").await;
     let (response, ()) = answer(&browser, get("/"), StatusCode::OK, async |_| ()).await;
-    assert_eq!((response.header("cache-control"), response.header("vary")), (None, None));
+    assert_eq!(
+        (response.header("cache-control"), response.header("vary")),
+        (None, None)
+    );
 }

@@ -11,8 +11,8 @@ use axum::{Router, extract::Path, routing::get};
 use axum_login::{AuthSession, AuthUser, AuthnBackend};
 use rand::{RngExt, rngs::StdRng, seq::IndexedRandom};
 use tower_vigil::{
-    AccountSelector, AppPassword, Caller, DeviceBinding, Error, LimitPolicy, LoginStep, Session, SignedIn,
-    admin::DevicesPage, bridge::axum_login_0_19::AuthLayer,
+    AccountSelector, AppPassword, Caller, DeviceBinding, Error, LimitPolicy, LoginStep, Session,
+    SignedIn, admin::DevicesPage, bridge::axum_login_0_19::AuthLayer,
 };
 
 use super::rules::{IDLE_SECONDS, MOST_PASSWORDS};
@@ -40,7 +40,9 @@ impl Features {
             &[Some("shop"), Some("staff")],
             &[Some("tenant-8841"), Some("tenant-86605")],
         ];
-        let policy = *[LimitPolicy::EvictLeastActive, LimitPolicy::RefuseLogin].choose(rng).unwrap();
+        let policy = *[LimitPolicy::EvictLeastActive, LimitPolicy::RefuseLogin]
+            .choose(rng)
+            .unwrap();
         let limit = rng.random_range(1..=2);
         Self {
             realms: realms.choose(rng).unwrap().to_vec(),
@@ -110,7 +112,10 @@ impl AuthnBackend for Backend {
     }
 
     async fn get_user(&self, id: &u32) -> Result<Option<User>, Infallible> {
-        Ok(self.0.lock().unwrap().get(id).map(|hash| User { id: *id, hash: hash.to_le_bytes() }))
+        Ok(self.0.lock().unwrap().get(id).map(|hash| User {
+            id: *id,
+            hash: hash.to_le_bytes(),
+        }))
     }
 }
 
@@ -121,7 +126,11 @@ fn login_of(Path((user, role)): Path<(String, String)>) -> Login {
 fn describe(step: LoginStep, session: &Session) -> String {
     match step {
         LoginStep::SignedIn => {
-            format!("in {} {}", session.user_id().unwrap(), session.role().unwrap_or_default())
+            format!(
+                "in {} {}",
+                session.user_id().unwrap(),
+                session.role().unwrap_or_default()
+            )
         }
         LoginStep::Waiting(pending) => format!("waiting {} {}", pending.id(), pending.code()),
         _ => "over".into(),
@@ -131,10 +140,19 @@ fn describe(step: LoginStep, session: &Session) -> String {
 /// The session's ID, user and role. Under the bridge, axum-login has to see the same user.
 async fn who(session: Session, parts: axum::http::request::Parts) -> String {
     if let Some(auth) = parts.extensions.get::<AuthSession<Backend>>() {
-        assert_eq!(auth.user().await.map(|user| user.id.to_string()), session.user_id());
+        assert_eq!(
+            auth.user().await.map(|user| user.id.to_string()),
+            session.user_id()
+        );
     }
-    let Some(id) = session.id() else { return String::new() };
-    format!("{id} {} {}", session.user_id().unwrap_or("guest".into()), session.role().unwrap_or_default())
+    let Some(id) = session.id() else {
+        return String::new();
+    };
+    format!(
+        "{id} {} {}",
+        session.user_id().unwrap_or("guest".into()),
+        session.role().unwrap_or_default()
+    )
 }
 
 async fn their_login(auth: AuthSession<Backend>, Path(user): Path<u32>) {
@@ -143,46 +161,82 @@ async fn their_login(auth: AuthSession<Backend>, Path(user): Path<u32>) {
 }
 
 async fn new_password(user: SignedIn, sessions: Sessions) -> Result<String, Error> {
-    let new = sessions.create_app_password(user.user_id(), AppPassword::new("Backup")).await?;
+    let new = sessions
+        .create_app_password(user.user_id(), AppPassword::new("Backup"))
+        .await?;
     Ok(format!("{} {}", new.id(), new.secret()))
 }
 
 pub fn router(layer: SessionLayer, backend: Option<&Backend>) -> Router {
     let routes = Router::new()
         .route("/who", get(who))
-        .route("/write", get(async |session: Session| session.insert("cart", 1)))
+        .route(
+            "/write",
+            get(async |session: Session| session.insert("cart", 1)),
+        )
         .route(
             "/login/{user}/{role}",
             get(async |session: Session, path| session.login_with(login_of(path)).await),
         )
-        .route("/regenerate", get(async |session: Session| session.regenerate().await))
-        .route("/confirm", get(async |session: Session| session.confirm_login().await))
+        .route(
+            "/regenerate",
+            get(async |session: Session| session.regenerate().await),
+        )
+        .route(
+            "/confirm",
+            get(async |session: Session| session.confirm_login().await),
+        )
         .route(
             "/role/{role}",
             get(async |session: Session, Path(role): Path<String>| session.set_role(role).await),
         )
-        .route("/logout", get(async |session: Session| session.logout().await))
+        .route(
+            "/logout",
+            get(async |session: Session| session.logout().await),
+        )
         .route("/their-login/{user}", get(their_login))
-        .route("/their-logout", get(async |auth: AuthSession<Backend>| drop(auth.logout().await.unwrap())))
-        .route("/their-delete", get(async |session: tower_sessions::Session| session.delete().await.unwrap()))
+        .route(
+            "/their-logout",
+            get(async |auth: AuthSession<Backend>| drop(auth.logout().await.unwrap())),
+        )
+        .route(
+            "/their-delete",
+            get(async |session: tower_sessions::Session| session.delete().await.unwrap()),
+        )
         .route(
             "/ask/{user}/{role}",
             get(async |session: Session, path| {
-                session.request_login(login_of(path)).await.map(|step| describe(step, &session))
+                session
+                    .request_login(login_of(path))
+                    .await
+                    .map(|step| describe(step, &session))
             }),
         )
         .route(
             "/resume",
-            get(async |session: Session| session.resume_login().await.map(|step| describe(step, &session))),
+            get(async |session: Session| {
+                session
+                    .resume_login()
+                    .await
+                    .map(|step| describe(step, &session))
+            }),
         )
         .route(
             "/answer/{id}/{code}",
-            get(async |session: Session, Path((id, code)): Path<(_, String)>| {
-                session.approve_login(id, code).await.map(drop)
-            }),
+            get(
+                async |session: Session, Path((id, code)): Path<(_, String)>| {
+                    session.approve_login(id, code).await.map(drop)
+                },
+            ),
         )
-        .route("/deny/{id}", get(async |session: Session, Path(id)| session.deny_login(id).await.map(drop)))
-        .route("/trust", get(async |session: Session| session.trust_browser(HOUR * 24).await))
+        .route(
+            "/deny/{id}",
+            get(async |session: Session, Path(id)| session.deny_login(id).await.map(drop)),
+        )
+        .route(
+            "/trust",
+            get(async |session: Session| session.trust_browser(HOUR * 24).await),
+        )
         .route(
             "/trusted/{user}",
             get(async |session: Session, Path(user): Path<String>| {
@@ -190,8 +244,14 @@ pub fn router(layer: SessionLayer, backend: Option<&Backend>) -> Router {
             }),
         )
         .route("/new-password", get(new_password))
-        .route("/api", get(async |caller: Caller| caller.user_id().to_owned()))
-        .nest("/devices", DevicesPage::new().recent_login(None).into_router())
+        .route(
+            "/api",
+            get(async |caller: Caller| caller.user_id().to_owned()),
+        )
+        .nest(
+            "/devices",
+            DevicesPage::new().recent_login(None).into_router(),
+        )
         .with_state(());
     match backend {
         Some(backend) => routes.layer(AuthLayer::new(backend.clone(), layer)),

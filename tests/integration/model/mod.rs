@@ -23,7 +23,11 @@ const STEPS: usize = 50;
 
 /// The seeds are shared among tests, so that they run in parallel.
 async fn run_seeds(share: u64) {
-    let number = |name| std::env::var(name).ok().map(|text| text.parse::<u64>().unwrap());
+    let number = |name| {
+        std::env::var(name)
+            .ok()
+            .map(|text| text.parse::<u64>().unwrap())
+    };
     let is_in_memory = std::env::var("VIGIL_TEST_STORE").is_err();
     let count = number("VIGIL_SEEDS").unwrap_or(if is_in_memory { 120 } else { 4 });
     let seeds = number("VIGIL_SEED").map_or(0..count, |seed| seed..seed + 1);

@@ -21,7 +21,10 @@ pub struct Scratch {
 
 impl Scratch {
     pub fn over(store: AnyStore) -> Self {
-        Self { store, writes: Arc::default() }
+        Self {
+            store,
+            writes: Arc::default(),
+        }
     }
 
     pub fn drop_writes(&self) {
@@ -29,7 +32,10 @@ impl Scratch {
     }
 
     fn write(&self, record: &Record) -> Result<bool, StoreError> {
-        self.writes.lock().unwrap().insert(record.id(), record.clone());
+        self.writes
+            .lock()
+            .unwrap()
+            .insert(record.id(), record.clone());
         Ok(true)
     }
 }

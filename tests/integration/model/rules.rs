@@ -157,7 +157,11 @@ impl Model {
 
     fn verdict(&self, request: usize) -> Verdict {
         let request = &self.requests[request];
-        if self.now < request.created + REQUEST_LIFETIME { request.verdict } else { Verdict::Ended }
+        if self.now < request.created + REQUEST_LIFETIME {
+            request.verdict
+        } else {
+            Verdict::Ended
+        }
     }
 
     fn recent_heir(&self, session: usize) -> Option<usize> {
@@ -170,14 +174,23 @@ impl Model {
 impl Model {
     pub fn arrive(&mut self, realm: usize, client: usize, token: Option<Token>) -> Visit {
         let held = token.map(|token| token.session);
-        let mut visit = Visit { realm, client, held, live: None };
+        let mut visit = Visit {
+            realm,
+            client,
+            held,
+            live: None,
+        };
         let Some(token) = token.filter(|token| self.is_live(token.session)) else {
             return visit;
         };
         let (now, opens) = (self.now, self.opens(token));
         let session = &mut self.sessions[token.session];
         if !opens {
-            self.seen.insert(if token.generation < session.floor { "reuse" } else { "outdated session" });
+            self.seen.insert(if token.generation < session.floor {
+                "reuse"
+            } else {
+                "outdated session"
+            });
             session.is_ended = true;
             return visit;
         }
@@ -195,27 +208,48 @@ impl Model {
     }
 
     pub fn write(&mut self, visit: Visit) {
-        let straggles = visit.held.is_some_and(|held| self.recent_heir(held).is_some());
+        let straggles = visit
+            .held
+            .is_some_and(|held| self.recent_heir(held).is_some());
         if visit.live.is_none() && !straggles {
             self.sessions.push(self.new_session(visit));
         }
     }
 
     /// Returns whether the limit lets it in.
-    pub fn login(&mut self, visit: Visit, person: Person, role: &'static str, proved_at: u64) -> bool {
+    pub fn login(
+        &mut self,
+        visit: Visit,
+        person: Person,
+        role: &'static str,
+        proved_at: u64,
+    ) -> bool {
         if !self.make_room(visit, person) {
             self.seen.insert("refusal");
             return false;
         }
         self.withdraw(visit.held);
-        let proof = Some(Proof { person, hash: self.hashes[&person] });
-        self.replace(visit, Session { proof, role, proved_at, ..self.new_session(visit) });
+        let proof = Some(Proof {
+            person,
+            hash: self.hashes[&person],
+        });
+        self.replace(
+            visit,
+            Session {
+                proof,
+                role,
+                proved_at,
+                ..self.new_session(visit)
+            },
+        );
         true
     }
 
     /// Moves the session to a new ID, with a new `role` or a confirmed login.
     pub fn regenerate(&mut self, visit: Visit, role: Option<&'static str>, confirms: bool) {
-        let Some(old) = visit.live.map(|live| self.sessions[live].clone()) else { return };
+        let Some(old) = visit.live.map(|live| self.sessions[live].clone()) else {
+            return;
+        };
         if old.proof.is_none() && (role.is_some() || confirms) {
             return;
         }
@@ -239,7 +273,10 @@ impl Model {
             if self.is_live(at) {
                 return self.sessions[at].is_ended = true;
             }
-            let Some(heir) = self.recent_heir(at).filter(|_| self.sessions[at].moved_to.is_some()) else {
+            let Some(heir) = self
+                .recent_heir(at)
+                .filter(|_| self.sessions[at].moved_to.is_some())
+            else {
                 return;
             };
             if self.person_of(heir) != self.person_of(at)
@@ -276,9 +313,12 @@ impl Model {
 
     /// A session with an old password holds its place until it is next presented.
     fn make_room(&mut self, visit: Visit, person: Person) -> bool {
-        let Some((limit, policy)) = self.limit else { return true };
-        let is_other =
-            |at: &usize| self.is_live(*at) && self.person_of(*at) == Some(person) && Some(*at) != visit.live;
+        let Some((limit, policy)) = self.limit else {
+            return true;
+        };
+        let is_other = |at: &usize| {
+            self.is_live(*at) && self.person_of(*at) == Some(person) && Some(*at) != visit.live
+        };
         let mut others = Vec::from_iter((0..self.sessions.len()).filter(is_other));
         let twin = visit.held.and_then(|held| self.recent_heir(held));
         let rank = |at: &usize| match &self.sessions[*at] {
@@ -295,7 +335,11 @@ impl Model {
             return false;
         }
         for at in others {
-            self.seen.insert(if evicts { "eviction" } else { "unheld gives way" });
+            self.seen.insert(if evicts {
+                "eviction"
+            } else {
+                "unheld gives way"
+            });
             self.sessions[at].is_ended = true;
         }
         true
@@ -312,7 +356,9 @@ impl Model {
         role: &'static str,
         trust: Option<usize>,
     ) -> Option<usize> {
-        if trust.is_some_and(|trust| self.is_good(trust) && self.credentials[trust].proof.person == person) {
+        if trust.is_some_and(|trust| {
+            self.is_good(trust) && self.credentials[trust].proof.person == person
+        }) {
             self.seen.insert("trusted login");
             self.login(visit, person, role, self.now);
             return None;
@@ -320,10 +366,16 @@ impl Model {
         self.withdraw(visit.held);
         let is_repeated =
             |request: &Request| request.proof.person == person && request.client == visit.client;
-        let first_click = visit.held.and_then(|held| self.recent_heir(held)).filter(|twin| {
-            let twin = &self.sessions[*twin];
-            twin.is_presented && twin.awaited.is_some_and(|at| is_repeated(&self.requests[at]))
-        });
+        let first_click = visit
+            .held
+            .and_then(|held| self.recent_heir(held))
+            .filter(|twin| {
+                let twin = &self.sessions[*twin];
+                twin.is_presented
+                    && twin
+                        .awaited
+                        .is_some_and(|at| is_repeated(&self.requests[at]))
+            });
         self.withdraw(first_click);
 
         let unheld = (0..self.requests.len()).rfind(|at| {
@@ -335,7 +387,10 @@ impl Model {
                 && waiter.heir.is_none()
         });
         let mut request = Request {
-            proof: Proof { person, hash: self.hashes[&person] },
+            proof: Proof {
+                person,
+                hash: self.hashes[&person],
+            },
             role,
             client: visit.client,
             created: self.now,
@@ -352,7 +407,13 @@ impl Model {
         } else {
             self.requests.push(request);
         }
-        self.replace(visit, Session { awaited: Some(at), ..self.new_session(visit) });
+        self.replace(
+            visit,
+            Session {
+                awaited: Some(at),
+                ..self.new_session(visit)
+            },
+        );
         Some(at)
     }
 
@@ -366,7 +427,12 @@ impl Model {
     /// A code that is right or wrong, or with `None` a denial.
     pub fn answer(&mut self, visit: Visit, at: usize, is_right: Option<bool>) {
         let person = self.requests[at].proof.person;
-        let Some(by) = visit.live.filter(|live| self.person_of(*live) == Some(person)) else { return };
+        let Some(by) = visit
+            .live
+            .filter(|live| self.person_of(*live) == Some(person))
+        else {
+            return;
+        };
         if self.verdict(at) != Verdict::Open {
             return;
         }
@@ -376,13 +442,23 @@ impl Model {
             request.verdict = Verdict::Approved;
         } else if is_right.is_none() || request.wrong_codes == 3 {
             let is_final = self.now < self.sessions[by].proved_at + RECENT_LOGIN;
-            self.seen.insert(if is_final { "final denial" } else { "denial by an old session" });
-            request.verdict = if is_final { Verdict::Ended } else { Verdict::DeniedByDevice };
+            self.seen.insert(if is_final {
+                "final denial"
+            } else {
+                "denial by an old session"
+            });
+            request.verdict = if is_final {
+                Verdict::Ended
+            } else {
+                Verdict::DeniedByDevice
+            };
         }
     }
 
     pub fn resume(&mut self, visit: Visit) {
-        let Some(at) = visit.live.and_then(|live| self.sessions[live].awaited) else { return };
+        let Some(at) = visit.live.and_then(|live| self.sessions[live].awaited) else {
+            return;
+        };
         if let Some((person, role)) = visit.live.and_then(|live| self.approved_for(live)) {
             self.seen.insert("approved login");
             self.login(visit, person, role, self.requests[at].created);
@@ -397,20 +473,30 @@ impl Model {
         let proof = self.sessions[visit.live?].proof?;
         let is_password =
             |at: &usize| !self.credentials[*at].is_trust && self.credentials[*at].proof == proof;
-        let passwords = (0..self.credentials.len()).filter(is_password).filter(|at| self.is_good(*at));
+        let passwords = (0..self.credentials.len())
+            .filter(is_password)
+            .filter(|at| self.is_good(*at));
         if !is_trust && passwords.count() >= MOST_PASSWORDS {
             return None;
         }
-        if let Some(former) = former.filter(|former| self.credentials[*former].proof.person == proof.person) {
+        if let Some(former) =
+            former.filter(|former| self.credentials[*former].proof.person == proof.person)
+        {
             self.credentials[former].is_ended = true;
         }
-        self.credentials.push(Credential { proof, is_trust, is_ended: false });
+        self.credentials.push(Credential {
+            proof,
+            is_trust,
+            is_ended: false,
+        });
         Some(self.credentials.len() - 1)
     }
 
     /// The request of a session that has moved on is no longer its to take back.
     fn withdraw(&mut self, session: Option<usize>) {
-        let session = session.map(|at| &self.sessions[at]).filter(|session| session.heir.is_none());
+        let session = session
+            .map(|at| &self.sessions[at])
+            .filter(|session| session.heir.is_none());
         if let Some(at) = session.and_then(|session| session.awaited) {
             self.revoke_request(at);
         }
@@ -443,22 +529,34 @@ impl Model {
         for at in (0..self.sessions.len()).filter(|at| Some(*at) != keep) {
             self.sessions[at].is_ended |= is_meant(self.person_of(at));
         }
-        for request in self.requests.iter_mut().filter(|request| is_meant(Some(request.proof.person))) {
+        for request in self
+            .requests
+            .iter_mut()
+            .filter(|request| is_meant(Some(request.proof.person)))
+        {
             request.verdict = Verdict::Ended;
         }
-        for credential in self.credentials.iter_mut().filter(|each| each.is_trust || keep.is_none()) {
+        for credential in self
+            .credentials
+            .iter_mut()
+            .filter(|each| each.is_trust || keep.is_none())
+        {
             credential.is_ended |= is_meant(Some(credential.proof.person));
         }
     }
 
     pub fn set_role(&mut self, person: Person, role: &'static str) {
-        for session in
-            self.sessions.iter_mut().filter(|each| each.proof.is_some_and(|proof| proof.person == person))
+        for session in self
+            .sessions
+            .iter_mut()
+            .filter(|each| each.proof.is_some_and(|proof| proof.person == person))
         {
             session.role = role;
         }
-        for request in
-            self.requests.iter_mut().filter(|each| each.proof.person == person && each.role != role)
+        for request in self
+            .requests
+            .iter_mut()
+            .filter(|each| each.proof.person == person && each.role != role)
         {
             request.verdict = Verdict::Ended;
         }

@@ -32,7 +32,11 @@ pub struct Tab {
 
 impl Tab {
     pub fn first_of(realm: usize, device: usize) -> Self {
-        Self { realm, device, is_second_account: false }
+        Self {
+            realm,
+            device,
+            is_second_account: false,
+        }
     }
 }
 
@@ -86,12 +90,15 @@ impl Site {
         for realm in 0..features.realms.len() {
             let backend = Backend::default();
             let app = |layer| router(layer, features.bridge.then_some(&backend));
-            let configured =
-                |builder: SessionLayerBuilder| features.configure(realm, builder.clock(clock.clone()));
+            let configured = |builder: SessionLayerBuilder| {
+                features.configure(realm, builder.clock(clock.clone()))
+            };
             let nodes = stores.clone().map(|store| {
                 let builder = configured(store.layer());
                 match features.limit {
-                    Some((limit, policy)) => builder.max_sessions_per_user(limit).limit_policy(policy),
+                    Some((limit, policy)) => {
+                        builder.max_sessions_per_user(limit).limit_policy(policy)
+                    }
                     None => builder,
                 }
                 .build()
@@ -103,8 +110,16 @@ impl Site {
                 false => stranger.fork(),
             };
             let devices = (0..DEVICES).map(device).collect();
-            let observer = TestBrowser::new(app(configured(patient_layer(scratch.clone())).build().unwrap()));
-            realms.push(Realm { sessions: nodes[0].sessions(), backend, stranger, devices, observer });
+            let observer = TestBrowser::new(app(configured(patient_layer(scratch.clone()))
+                .build()
+                .unwrap()));
+            realms.push(Realm {
+                sessions: nodes[0].sessions(),
+                backend,
+                stranger,
+                devices,
+                observer,
+            });
         }
         Self {
             features,
@@ -133,14 +148,24 @@ impl Site {
     }
 
     pub fn random_tab(&self, rng: &mut StdRng) -> Tab {
-        let mut tab = Tab::first_of(rng.random_range(0..self.realms.len()), rng.random_range(0..DEVICES));
-        tab.is_second_account = self.features.slots && !self.uses_header(tab) && rng.random_bool(0.3);
+        let mut tab = Tab::first_of(
+            rng.random_range(0..self.realms.len()),
+            rng.random_range(0..DEVICES),
+        );
+        tab.is_second_account =
+            self.features.slots && !self.uses_header(tab) && rng.random_bool(0.3);
         tab
     }
 
     pub fn held(&self, tab: Tab) -> Option<Token> {
         let text = self.browser(tab).cookie(&self.token_name(tab))?;
-        Some(self.tokens.iter().find(|issued| issued.text == text).unwrap().token)
+        Some(
+            self.tokens
+                .iter()
+                .find(|issued| issued.text == text)
+                .unwrap()
+                .token,
+        )
     }
 
     /// A browser has a trust for each user, and a program only the last.
@@ -161,7 +186,11 @@ impl Site {
         is_lost: bool,
         new: Option<usize>,
     ) -> Response<String> {
-        let browser = if is_lost { self.browser(tab).fork() } else { self.browser(tab).clone() };
+        let browser = if is_lost {
+            self.browser(tab).fork()
+        } else {
+            self.browser(tab).clone()
+        };
         let response = browser.send(request(tab, path)).await;
         self.note_token(tab, &browser, new);
         response
@@ -181,16 +210,29 @@ impl Site {
 
     /// Registers a key for the session that `login` has started, and shows the pass.
     pub async fn bind(&mut self, tab: Tab, login: &Response<String>) {
-        let device = Device::registered(Browser(self.browser(tab).clone()), login, Key::curve()).await;
-        self.passes.push((device.pass_name().into(), device.browser.0.cookie(device.pass_name()).unwrap()));
+        let device =
+            Device::registered(Browser(self.browser(tab).clone()), login, Key::curve()).await;
+        self.passes.push((
+            device.pass_name().into(),
+            device.browser.0.cookie(device.pass_name()).unwrap(),
+        ));
         self.send(tab, "/who", false, None).await;
     }
 
     pub fn note_request(&mut self, at: usize, body: &str) {
-        let [_, id, code] = Vec::from_iter(body.split(' '))[..] else { panic!("{body}") };
-        let request = IssuedRequest { id: id.parse().unwrap(), code: code.into() };
+        let [_, id, code] = Vec::from_iter(body.split(' '))[..] else {
+            panic!("{body}")
+        };
+        let request = IssuedRequest {
+            id: id.parse().unwrap(),
+            code: code.into(),
+        };
         match self.requests.get_mut(at) {
-            Some(first) => assert_eq!(std::mem::replace(first, request).id.to_string(), id, "one request"),
+            Some(first) => assert_eq!(
+                std::mem::replace(first, request).id.to_string(),
+                id,
+                "one request"
+            ),
             None => self.requests.push(request),
         }
     }
@@ -205,12 +247,20 @@ impl Site {
     }
 
     pub async fn note_trust(&mut self, tab: Tab, person: Person, response: &Response<String>) {
-        let cookies = response.headers().get_all("set-cookie").iter().map(|cookie| cookie.to_str().unwrap());
-        let name =
-            cookies.filter_map(|cookie| cookie.split('=').next()).find(|name| name.contains("-trust-"));
+        let cookies = response
+            .headers()
+            .get_all("set-cookie")
+            .iter()
+            .map(|cookie| cookie.to_str().unwrap());
+        let name = cookies
+            .filter_map(|cookie| cookie.split('=').next())
+            .find(|name| name.contains("-trust-"));
         let name = name.map_or(format!("{HEADER}-trust"), String::from);
-        let listed =
-            self.sessions(person.realm).list_trusted_browsers(&person.user.to_string()).await.unwrap();
+        let listed = self
+            .sessions(person.realm)
+            .list_trusted_browsers(&person.user.to_string())
+            .await
+            .unwrap();
         let secret = self.browser(tab).cookie(&name).unwrap();
         self.credentials.push(IssuedCredential {
             id: listed[0].id(),
@@ -221,14 +271,26 @@ impl Site {
 
     fn note_token(&mut self, tab: Tab, browser: &TestBrowser, new: Option<usize>) {
         let text = browser.cookie(&self.token_name(tab));
-        let Some(text) = text.filter(|text| self.tokens.iter().all(|issued| issued.text != *text)) else {
+        let Some(text) = text.filter(|text| self.tokens.iter().all(|issued| issued.text != *text))
+        else {
             return assert_eq!(new, None, "the model has a new session");
         };
         let bytes = BASE64_URL_SAFE_NO_PAD.decode(&text).unwrap();
         let family = bytes[1..17].to_vec();
-        assert_eq!(self.families.contains_key(&family), new.is_none(), "a new session, here or in the model");
+        assert_eq!(
+            self.families.contains_key(&family),
+            new.is_none(),
+            "a new session, here or in the model"
+        );
         let session = *self.families.entry(family).or_insert_with(|| new.unwrap());
-        self.tokens.push(IssuedToken { token: Token { session, generation: bytes[33].into() }, text, tab });
+        self.tokens.push(IssuedToken {
+            token: Token {
+                session,
+                generation: bytes[33].into(),
+            },
+            text,
+            tab,
+        });
     }
 
     fn uses_header(&self, tab: Tab) -> bool {
@@ -249,8 +311,11 @@ impl Site {
 
     /// A client like that of `tab`, which has only this secret.
     fn holding(&self, empty: &TestBrowser, tab: Tab, name: &str, secret: &str) -> TestBrowser {
-        let browser =
-            if self.uses_header(tab) { empty.fork().with_token_header(HEADER) } else { empty.fork() };
+        let browser = if self.uses_header(tab) {
+            empty.fork().with_token_header(HEADER)
+        } else {
+            empty.fork()
+        };
         browser.set_cookie(name, secret);
         browser
     }
@@ -270,13 +335,29 @@ impl Site {
     }
 
     async fn check_token(&mut self, model: &Model, realm: usize, at: usize) {
-        let IssuedToken { token, ref text, tab } = self.tokens[at];
+        let IssuedToken {
+            token,
+            ref text,
+            tab,
+        } = self.tokens[at];
         let session = &model.sessions[token.session];
-        let case = format!("generation {} of session {} in realm {realm}", token.generation, token.session);
-        let browser = self.holding(&self.realms[realm].observer, tab, &self.token_name(tab), text);
+        let case = format!(
+            "generation {} of session {} in realm {realm}",
+            token.generation, token.session
+        );
+        let browser = self.holding(
+            &self.realms[realm].observer,
+            tab,
+            &self.token_name(tab),
+            text,
+        );
         let opens = realm == tab.realm && model.opens(token);
         if opens && session.is_bound {
-            assert_eq!(self.observe(&browser, request(tab, "/who")).await, "", "{case}, without its pass");
+            assert_eq!(
+                self.observe(&browser, request(tab, "/who")).await,
+                "",
+                "{case}, without its pass"
+            );
         }
         for (name, value) in &self.passes {
             browser.set_cookie(name, value);
@@ -285,15 +366,26 @@ impl Site {
         let Some((id, who)) = seen.split_once(' ') else {
             return assert!(!opens, "{case} opens nothing");
         };
-        let user = model.person_of(token.session).map_or("guest".into(), |person| person.user.to_string());
-        assert_eq!(Some(who.to_owned()), opens.then(|| format!("{user} {}", session.role)), "{case}");
+        let user = model
+            .person_of(token.session)
+            .map_or("guest".into(), |person| person.user.to_string());
+        assert_eq!(
+            Some(who.to_owned()),
+            opens.then(|| format!("{user} {}", session.role)),
+            "{case}"
+        );
         self.session_ids.insert(token.session, id.parse().unwrap());
 
         if session.awaited.is_some() {
             let step = self.observe(&browser, request(tab, "/resume")).await;
-            let expected =
-                model.approved_for(token.session).map(|(person, role)| format!("in {} {role}", person.user));
-            assert_eq!(Some(step).filter(|step| step.starts_with("in ")), expected, "{case}, resumed");
+            let expected = model
+                .approved_for(token.session)
+                .map(|(person, role)| format!("in {} {role}", person.user));
+            assert_eq!(
+                Some(step).filter(|step| step.starts_with("in ")),
+                expected,
+                "{case}, resumed"
+            );
         }
     }
 
@@ -304,11 +396,13 @@ impl Site {
         let opens = match &issued.trust {
             Some((tab, user, name)) => {
                 let browser = self.holding(observer, *tab, name, &issued.secret);
-                self.observe(&browser, request(*tab, &format!("/trusted/{user}"))).await == "true"
+                self.observe(&browser, request(*tab, &format!("/trusted/{user}")))
+                    .await
+                    == "true"
             }
             None => {
-                let request =
-                    Request::get("/api").header("authorization", format!("Bearer {}", issued.secret));
+                let request = Request::get("/api")
+                    .header("authorization", format!("Bearer {}", issued.secret));
                 self.observe(observer, request.body("").unwrap()).await == person.user.to_string()
             }
         };
@@ -324,11 +418,22 @@ impl Site {
 }
 
 fn request(tab: Tab, path: &str) -> Request<&'static str> {
-    let method = if path.starts_with("/devices") { "POST" } else { "GET" };
+    let method = if path.starts_with("/devices") {
+        "POST"
+    } else {
+        "GET"
+    };
     let separator = if path.contains('?') { '&' } else { '?' };
-    let uri = if tab.is_second_account { format!("{path}{separator}account=work") } else { path.into() };
+    let uri = if tab.is_second_account {
+        format!("{path}{separator}account=work")
+    } else {
+        path.into()
+    };
     let address = SocketAddr::from(([192, 0, 2, tab.device as u8], 1));
-    let request =
-        Request::builder().method(method).uri(uri).header("user-agent", tab.device).extension(address);
+    let request = Request::builder()
+        .method(method)
+        .uri(uri)
+        .header("user-agent", tab.device)
+        .extension(address);
     request.body("").unwrap()
 }

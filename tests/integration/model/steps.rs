@@ -25,7 +25,10 @@ impl Run {
     pub async fn new(seed: u64) -> Self {
         let mut rng = StdRng::seed_from_u64(seed);
         let features = Features::random(&mut rng);
-        let mut model = Model { limit: features.limit, ..Model::default() };
+        let mut model = Model {
+            limit: features.limit,
+            ..Model::default()
+        };
         let story = vec![format!("{features:?}")];
         let site = Site::new(features).await;
         for realm in 0..site.features.realms.len() {
@@ -34,7 +37,13 @@ impl Run {
                 site.set_hash(Person { realm, user }, Some(0));
             }
         }
-        Self { model, site, rng, tab: Tab::default(), story }
+        Self {
+            model,
+            site,
+            rng,
+            tab: Tab::default(),
+            story,
+        }
     }
 
     pub fn story(&self) -> String {
@@ -46,7 +55,9 @@ impl Run {
     }
 
     pub async fn step(&mut self) {
-        let pause = *[1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 31, 31, 61, 61, 61, 600].choose(&mut self.rng).unwrap();
+        let pause = *[1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 31, 31, 61, 61, 61, 600]
+            .choose(&mut self.rng)
+            .unwrap();
         self.wait(pause);
         if self.rng.random_bool(0.35) {
             self.tab = self.site.random_tab(&mut self.rng);
@@ -79,7 +90,9 @@ impl Run {
 
     fn wait(&mut self, seconds: u64) {
         self.model.now += seconds;
-        self.site.clock.advance(std::time::Duration::from_secs(seconds));
+        self.site
+            .clock
+            .advance(std::time::Duration::from_secs(seconds));
     }
 
     fn tell(&mut self, what: String) {
@@ -88,7 +101,10 @@ impl Run {
 
     /// Most calls are of user 1, so that they meet.
     fn person(&mut self) -> Person {
-        Person { realm: self.tab.realm, user: if self.rng.random_bool(0.8) { 1 } else { 2 } }
+        Person {
+            realm: self.tab.realm,
+            user: if self.rng.random_bool(0.8) { 1 } else { 2 },
+        }
     }
 
     fn role(&mut self) -> &'static str {
@@ -109,8 +125,13 @@ impl Run {
     ) -> (Response<String>, T) {
         let (tab, known) = (self.tab, self.model.sessions.len());
         let is_lost = may_be_lost && self.rng.random_bool(0.25);
-        self.tell(format!("{tab:?} {path}{}", if is_lost { ", lost" } else { "" }));
-        let visit = self.model.arrive(tab.realm, tab.device, self.site.held(tab));
+        self.tell(format!(
+            "{tab:?} {path}{}",
+            if is_lost { ", lost" } else { "" }
+        ));
+        let visit = self
+            .model
+            .arrive(tab.realm, tab.device, self.site.held(tab));
         let result = rule(&mut self.model, visit);
         let new = (self.model.sessions.len() > known).then_some(known);
         let response = self.site.send(tab, path, is_lost, new).await;
@@ -119,7 +140,8 @@ impl Run {
         if !is_lost && response.header("secure-session-registration").is_some() && tab.device == 0 {
             self.tell("binds".into());
             self.site.bind(tab, &response).await;
-            self.model.arrive(tab.realm, tab.device, self.site.held(tab));
+            self.model
+                .arrive(tab.realm, tab.device, self.site.held(tab));
             self.model.sessions[known].is_bound = true;
             self.model.seen.insert("bound");
             self.wait(10);
@@ -147,13 +169,20 @@ impl Run {
         if !self.model.hashes.contains_key(&person) {
             return self.change_user();
         }
-        let role = if self.site.features.bridge && self.rng.random() { "" } else { self.role() };
+        let role = if self.site.features.bridge && self.rng.random() {
+            ""
+        } else {
+            self.role()
+        };
         let path = match role {
             "" => format!("/their-login/{}", person.user),
             _ => format!("/login/{}/{role}", person.user),
         };
-        let (response, is_in) =
-            self.call(&path, true, |model, visit| model.login(visit, person, role, model.now)).await;
+        let (response, is_in) = self
+            .call(&path, true, |model, visit| {
+                model.login(visit, person, role, model.now)
+            })
+            .await;
         assert_eq!(response.status(), if is_in { 200 } else { 409 });
     }
 
@@ -164,7 +193,10 @@ impl Run {
             1 => ("/confirm".into(), None, true),
             _ => (format!("/role/{role}"), Some(role), false),
         };
-        self.call(&path, true, |model, visit| model.regenerate(visit, role, confirms)).await;
+        self.call(&path, true, |model, visit| {
+            model.regenerate(visit, role, confirms)
+        })
+        .await;
     }
 
     async fn logout(&mut self) {
@@ -190,9 +222,16 @@ impl Run {
         }
         let trust = self.site.held_trust(self.tab, person.user);
         let path = format!("/ask/{}/{role}", person.user);
-        let (response, request) =
-            self.call(&path, true, |model, visit| model.ask(visit, person, role, trust)).await;
-        assert_eq!(response.body().starts_with("waiting"), request.is_some(), "{response:?}");
+        let (response, request) = self
+            .call(&path, true, |model, visit| {
+                model.ask(visit, person, role, trust)
+            })
+            .await;
+        assert_eq!(
+            response.body().starts_with("waiting"),
+            request.is_some(),
+            "{response:?}"
+        );
         if let Some(request) = request {
             self.site.note_request(request, response.body());
         }
@@ -203,7 +242,9 @@ impl Run {
             self.call("/resume", true, Model::resume).await;
             return;
         }
-        let request = self.model.sessions[self.site.held(self.tab).unwrap().session].awaited.unwrap();
+        let request = self.model.sessions[self.site.held(self.tab).unwrap().session]
+            .awaited
+            .unwrap();
         let realm = if self.rng.random_bool(0.8) {
             self.tab.realm
         } else {
@@ -211,7 +252,11 @@ impl Run {
         };
         self.tell(format!("realm {realm} approves request {request}"));
         self.model.approve_by_app(realm, request);
-        self.site.sessions(realm).approve_login(self.site.requests[request].id).await.unwrap();
+        self.site
+            .sessions(realm)
+            .approve_login(self.site.requests[request].id)
+            .await
+            .unwrap();
         if self.site.features.bridge && self.rng.random_bool(0.2) {
             self.change_user();
         }
@@ -235,28 +280,48 @@ impl Run {
         let request = self.model.requests.len() - 1;
         // From a signed-in tab, if one is found soon.
         for _ in 0..8 {
-            if self.site.held(self.tab).is_some_and(|token| self.model.person_of(token.session).is_some()) {
+            if self
+                .site
+                .held(self.tab)
+                .is_some_and(|token| self.model.person_of(token.session).is_some())
+            {
                 break;
             }
             self.tab = self.site.random_tab(&mut self.rng);
         }
-        let (id, code) = (self.site.requests[request].id, self.site.requests[request].code.clone());
+        let (id, code) = (
+            self.site.requests[request].id,
+            self.site.requests[request].code.clone(),
+        );
         let (path, is_right, times) = match self.rng.random_range(0..3) {
             0 => (format!("/answer/{id}/{code}"), Some(true), 1),
-            1 => (format!("/answer/{id}/wrong"), Some(false), self.rng.random_range(1..=3)),
+            1 => (
+                format!("/answer/{id}/wrong"),
+                Some(false),
+                self.rng.random_range(1..=3),
+            ),
             _ => (format!("/deny/{id}"), None, 1),
         };
         for _ in 0..times {
-            self.call(&path, false, |model, visit| model.answer(visit, request, is_right)).await;
+            self.call(&path, false, |model, visit| {
+                model.answer(visit, request, is_right)
+            })
+            .await;
         }
     }
 
     async fn trust(&mut self) {
         let tab = self.tab;
-        let person = self.site.held(tab).and_then(|token| self.model.person_of(token.session));
+        let person = self
+            .site
+            .held(tab)
+            .and_then(|token| self.model.person_of(token.session));
         let former = person.and_then(|person| self.site.held_trust(tab, person.user));
-        let (response, trust) =
-            self.call("/trust", false, |model, visit| model.issue(visit, true, former)).await;
+        let (response, trust) = self
+            .call("/trust", false, |model, visit| {
+                model.issue(visit, true, former)
+            })
+            .await;
         assert_eq!(response.status() == 200, trust.is_some());
         if let Some(person) = trust.and(person) {
             self.site.note_trust(tab, person, &response).await;
@@ -264,8 +329,11 @@ impl Run {
     }
 
     async fn new_password(&mut self) {
-        let (response, new) =
-            self.call("/new-password", false, |model, visit| model.issue(visit, false, None)).await;
+        let (response, new) = self
+            .call("/new-password", false, |model, visit| {
+                model.issue(visit, false, None)
+            })
+            .await;
         assert_eq!(response.status() == 200, new.is_some(), "{response:?}");
         if new.is_some() {
             self.site.note_password(response.body());
@@ -273,24 +341,35 @@ impl Run {
     }
 
     async fn revoke_one(&mut self) {
-        let sessions = self.site.sessions(self.site.random_tab(&mut self.rng).realm);
+        let sessions = self
+            .site
+            .sessions(self.site.random_tab(&mut self.rng).realm);
         let (id, was_live): (SessionId, _) = match self.rng.random_range(0..6) {
             0 => {
-                let Some(at) = self.index(self.model.credentials.len()) else { return };
+                let Some(at) = self.index(self.model.credentials.len()) else {
+                    return;
+                };
                 self.tell(format!("revokes credential {at}"));
                 self.model.credentials[at].is_ended = true;
                 (self.site.credentials[at].id, None)
             }
             1 => {
-                let Some(at) = self.index(self.model.requests.len()) else { return };
+                let Some(at) = self.index(self.model.requests.len()) else {
+                    return;
+                };
                 self.tell(format!("revokes request {at}"));
                 self.model.revoke_request(at);
                 (self.site.requests[at].id, None)
             }
             _ => {
-                let Some(at) = self.index(self.model.sessions.len()) else { return };
+                let Some(at) = self.index(self.model.sessions.len()) else {
+                    return;
+                };
                 self.tell(format!("revokes session {at}"));
-                (self.site.session_ids[&at], Some(self.model.revoke_session(at)))
+                (
+                    self.site.session_ids[&at],
+                    Some(self.model.revoke_session(at)),
+                )
             }
         };
         let result = sessions.revoke(id).await.unwrap();
@@ -307,7 +386,10 @@ impl Run {
             }
             1..3 => {
                 self.tell(format!("revokes user {user}"));
-                self.model.revoke(|person| person.is_some_and(|person| person.user == user), None);
+                self.model.revoke(
+                    |person| person.is_some_and(|person| person.user == user),
+                    None,
+                );
                 sessions.revoke_user(&user.to_string()).await.unwrap();
             }
             _ => {
@@ -325,7 +407,11 @@ impl Run {
         let (person, role) = (self.person(), self.role());
         self.tell(format!("{person:?} becomes {role}"));
         self.model.set_role(person, role);
-        self.site.sessions(person.realm).set_role(&person.user.to_string(), role).await.unwrap();
+        self.site
+            .sessions(person.realm)
+            .set_role(&person.user.to_string(), role)
+            .await
+            .unwrap();
     }
 
     /// Deletes a user, changes a password, or gives a deleted user's ID to somebody new.
@@ -343,9 +429,14 @@ impl Run {
 
     /// Someone else presents any token: a stale copy, or one whose response seemed lost.
     async fn replay(&mut self) {
-        let Some(at) = self.index(self.site.tokens.len()) else { return };
+        let Some(at) = self.index(self.site.tokens.len()) else {
+            return;
+        };
         let token = self.site.tokens[at].token;
-        self.tell(format!("replays generation {} of session {}", token.generation, token.session));
+        self.tell(format!(
+            "replays generation {} of session {}",
+            token.generation, token.session
+        ));
         let session = &self.model.sessions[token.session];
         if !session.is_bound {
             self.model.arrive(session.realm, usize::MAX, Some(token));

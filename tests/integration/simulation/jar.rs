@@ -23,11 +23,21 @@ impl Jar {
     }
 
     pub fn cookie(&self) -> String {
-        self.0.lock().unwrap().sets.last().map(|(_, cookie)| cookie.clone()).unwrap_or_default()
+        self.0
+            .lock()
+            .unwrap()
+            .sets
+            .last()
+            .map(|(_, cookie)| cookie.clone())
+            .unwrap_or_default()
     }
 
     pub fn set(&self, cookie: &str) {
-        self.0.lock().unwrap().sets.push((Instant::now(), cookie.into()));
+        self.0
+            .lock()
+            .unwrap()
+            .sets
+            .push((Instant::now(), cookie.into()));
     }
 
     /// Forgets what was set in the last `lag`, and returns whether that changed the cookie.

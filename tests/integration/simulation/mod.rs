@@ -39,7 +39,12 @@ fn for_each_seed<T>(default_count: u64, live: impl AsyncFn(u64) -> T) -> Vec<T> 
     let run = |seed| {
         println!("seed {seed}");
         let mut runtime = tokio::runtime::Builder::new_current_thread();
-        runtime.enable_time().start_paused(true).build().unwrap().block_on(live(seed))
+        runtime
+            .enable_time()
+            .start_paused(true)
+            .build()
+            .unwrap()
+            .block_on(live(seed))
     };
     (0..seeds).map(run).collect()
 }
@@ -48,7 +53,9 @@ fn for_each_seed<T>(default_count: u64, live: impl AsyncFn(u64) -> T) -> Vec<T> 
 fn the_five_promises_hold() {
     let history = for_each_seed(48, Life::live);
     let [requests, undelivered, unavailable, rotations] =
-        history.iter().fold([0; 4], |sum, life| [0, 1, 2, 3].map(|at| sum[at] + life[at]));
+        history.iter().fold([0; 4], |sum, life| {
+            [0, 1, 2, 3].map(|at| sum[at] + life[at])
+        });
     println!(
         "{requests} requests, {undelivered} lost or cancelled, {unavailable} 503s, {rotations} rotations"
     );
@@ -82,15 +89,27 @@ impl Life {
             _ => life.is_ended(EndReason::Revoked).await,
         }
         for exchange in &life.history {
-            assert!(exchange.waited <= LONGEST_WAIT, "promise 5: a request waited for another: {exchange:?}");
+            assert!(
+                exchange.waited <= LONGEST_WAIT,
+                "promise 5: a request waited for another: {exchange:?}"
+            );
         }
         let count = |wanted: fn(&&Exchange) -> bool| life.history.iter().filter(wanted).count();
         let rotations = life.network.events(EventKind::Rotated);
-        [life.history.len(), count(|e| !e.delivered), count(|e| e.seen == Seen::Unavailable), rotations]
+        [
+            life.history.len(),
+            count(|e| !e.delivered),
+            count(|e| e.seen == Seen::Unavailable),
+            rotations,
+        ]
     }
 
     /// Sends bursts of six requests, with pauses, until `time` has passed and all have ended.
-    fn traffic(&mut self, time: Duration, only_polls: bool) -> impl Future<Output = Vec<Exchange>> + use<> {
+    fn traffic(
+        &mut self,
+        time: Duration,
+        only_polls: bool,
+    ) -> impl Future<Output = Vec<Exchange>> + use<> {
         let (mut requests, mut at) = (Vec::new(), Duration::ZERO);
         while at < time {
             for _ in 0..6 {
@@ -102,8 +121,11 @@ impl Life {
                     _ => Action::Count,
                 };
                 let is_poll = only_polls || self.rng.random_bool(0.3);
-                let (network, jar, rng) =
-                    (self.network.clone(), self.jar.clone(), StdRng::from_rng(&mut self.rng));
+                let (network, jar, rng) = (
+                    self.network.clone(),
+                    self.jar.clone(),
+                    StdRng::from_rng(&mut self.rng),
+                );
                 requests.push(async move {
                     sleep(at).await;
                     network.send(&jar, action, is_poll, Some(rng)).await
@@ -127,11 +149,16 @@ impl Life {
         }
         self.history.extend(exchanges);
         let seen = self.reliably(&self.jar.clone(), Action::Read).await.seen;
-        assert_eq!(seen, Seen::User, "promise 3: an honest browser was signed out");
+        assert_eq!(
+            seen,
+            Seen::User,
+            "promise 3: an honest browser was signed out"
+        );
     }
 
     async fn check_data(&mut self) {
-        let (keys, count): (BTreeSet<u32>, u64) = self.reliably(&self.jar.clone(), Action::Read).await.data;
+        let (keys, count): (BTreeSet<u32>, u64) =
+            self.reliably(&self.jar.clone(), Action::Read).await.data;
         let (mut acknowledged, mut attempted) = (0, 0);
         for exchange in &self.history {
             match exchange.action {
@@ -160,15 +187,25 @@ impl Life {
         for exchange in &exchanges {
             let idle = exchange.arrived - last_click;
             match exchange.seen {
-                Seen::User => assert!(idle < IDLE + SKEW, "promise 1: still signed in after {idle:?}"),
+                Seen::User => assert!(
+                    idle < IDLE + SKEW,
+                    "promise 1: still signed in after {idle:?}"
+                ),
                 // A request may end the session while an earlier one waits for the store.
                 Seen::Nobody(_) => {
-                    assert!(idle + LONGEST_WAIT > IDLE - SKEW, "promise 3: signed out after {idle:?}")
+                    assert!(
+                        idle + LONGEST_WAIT > IDLE - SKEW,
+                        "promise 3: signed out after {idle:?}"
+                    )
                 }
                 _ => {}
             }
         }
-        assert!(exchanges.iter().any(|exchange| exchange.seen == Seen::Nobody(Some(EndReason::IdleTimeout))));
+        assert!(
+            exchanges
+                .iter()
+                .any(|exchange| exchange.seen == Seen::Nobody(Some(EndReason::IdleTimeout)))
+        );
         self.history.extend(exchanges);
     }
 
@@ -181,7 +218,11 @@ impl Life {
             Seen::Nobody(Some(EndReason::TokenReused)),
             "promise 2: a stale copy was not refused"
         );
-        assert_eq!(self.network.events(EventKind::TokenReused), 1, "promise 2: the reuse was not reported");
+        assert_eq!(
+            self.network.events(EventKind::TokenReused),
+            1,
+            "promise 2: the reuse was not reported"
+        );
     }
 
     /// The session ends amid traffic, and a copy of the cookie goes on being tried.
@@ -198,9 +239,17 @@ impl Life {
         };
         let (exchanges, (ended, copy)) = tokio::join!(traffic, ending);
         for exchange in exchanges.iter().filter(|exchange| exchange.arrived > ended) {
-            assert_ne!(exchange.seen, Seen::User, "promise 4: an ended session came back");
+            assert_ne!(
+                exchange.seen,
+                Seen::User,
+                "promise 4: an ended session came back"
+            );
         }
-        assert_eq!(self.reliably(&copy, Action::Read).await.seen, Seen::Nobody(Some(reason)), "promise 4");
+        assert_eq!(
+            self.reliably(&copy, Action::Read).await.seen,
+            Seen::Nobody(Some(reason)),
+            "promise 4"
+        );
         self.history.extend(exchanges);
     }
 

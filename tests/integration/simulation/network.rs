@@ -92,7 +92,11 @@ impl Clock for NodeClock {
 impl Luck {
     fn draw(rng: &mut StdRng) -> Self {
         let mut time = |usual: u32, rare: Range<u32>| {
-            let range = if rng.random_bool(0.02) { rare } else { 0..usual };
+            let range = if rng.random_bool(0.02) {
+                rare
+            } else {
+                0..usual
+            };
             MS * rng.random_range(range)
         };
         // A request is promised the grace less the skew, so the longest delay is 20 s.
@@ -122,17 +126,28 @@ fn store_fault(rng: &mut StdRng) -> Fault {
 
 impl Network {
     pub fn new(skew: Duration) -> Arc<Self> {
-        let (store, probe, start) =
-            (Arc::<Rewindable>::default(), Probe::with_every_method(), Instant::now());
-        let (outage, events) = (Arc::new(Mutex::new(start..start)), Arc::<Mutex<Vec<_>>>::default());
+        let (store, probe, start) = (
+            Arc::<Rewindable>::default(),
+            Probe::with_every_method(),
+            Instant::now(),
+        );
+        let (outage, events) = (
+            Arc::new(Mutex::new(start..start)),
+            Arc::<Mutex<Vec<_>>>::default(),
+        );
         let down = outage.clone();
-        probe.plan(move |_| match down.lock().unwrap().contains(&Instant::now()) {
-            true => Some(Fault::DOWN),
-            false => STORE_LUCK.try_with(|rng| store_fault(&mut rng.borrow_mut())).ok(),
-        });
+        probe.plan(
+            move |_| match down.lock().unwrap().contains(&Instant::now()) {
+                true => Some(Fault::DOWN),
+                false => STORE_LUCK
+                    .try_with(|rng| store_fault(&mut rng.borrow_mut()))
+                    .ok(),
+            },
+        );
         let node = |skew| {
             let events = events.clone();
-            let builder = SessionLayer::builder(probe.wrap(store.clone())).clock(NodeClock(start, skew));
+            let builder =
+                SessionLayer::builder(probe.wrap(store.clone())).clock(NodeClock(start, skew));
             builder
                 .upload_grace(MINUTE * 30, |request| request.uri.path() == "/upload")
                 .on_event(move |event| events.lock().unwrap().push((Instant::now(), event.kind())))
@@ -140,7 +155,12 @@ impl Network {
                 .unwrap()
         };
         let nodes = [skew / 2, Duration::ZERO, skew].map(node).into();
-        Arc::new(Self { store, nodes, outage, events })
+        Arc::new(Self {
+            store,
+            nodes,
+            outage,
+            events,
+        })
     }
 
     pub fn schedule_outage(&self, time: Range<Instant>) {
@@ -153,11 +173,21 @@ impl Network {
     }
 
     pub fn events(&self, kind: EventKind) -> usize {
-        self.events.lock().unwrap().iter().filter(|event| event.1 == kind).count()
+        self.events
+            .lock()
+            .unwrap()
+            .iter()
+            .filter(|event| event.1 == kind)
+            .count()
     }
 
     pub fn first(&self, kind: EventKind) -> Option<Instant> {
-        self.events.lock().unwrap().iter().find(|event| event.1 == kind).map(|event| event.0)
+        self.events
+            .lock()
+            .unwrap()
+            .iter()
+            .find(|event| event.1 == kind)
+            .map(|event| event.0)
     }
 
     pub async fn revoke(&self) {
@@ -166,49 +196,93 @@ impl Network {
     }
 
     /// Without `rng`, nothing goes wrong.
-    pub async fn send(&self, jar: &Jar, action: Action, is_poll: bool, mut rng: Option<StdRng>) -> Exchange {
+    pub async fn send(
+        &self,
+        jar: &Jar,
+        action: Action,
+        is_poll: bool,
+        mut rng: Option<StdRng>,
+    ) -> Exchange {
         let reads_data = rng.is_none();
         let luck = rng.as_mut().map(Luck::draw).unwrap_or_default();
         let (request, held_back) = match action {
-            Action::Upload(path, time) => (Request::post(path).header("content-length", 1 << 20), time),
+            Action::Upload(path, time) => {
+                (Request::post(path).header("content-length", 1 << 20), time)
+            }
             _ => (get("/"), Duration::ZERO),
         };
-        let request = request.header("cookie", jar.cookie()).header("x-session-poll", u16::from(is_poll));
+        let request = request
+            .header("cookie", jar.cookie())
+            .header("x-session-poll", u16::from(is_poll));
         let crashes = jar.crashes();
         sleep(luck.outbound + held_back).await;
         if jar.crashes() != crashes {
-            let (arrived, seen, data, waited) =
-                (Instant::now(), Seen::NeverRan, Default::default(), Duration::ZERO);
-            return Exchange { action, arrived, seen, data, status: None, delivered: false, waited };
+            let (arrived, seen, data, waited) = (
+                Instant::now(),
+                Seen::NeverRan,
+                Default::default(),
+                Duration::ZERO,
+            );
+            return Exchange {
+                action,
+                arrived,
+                seen,
+                data,
+                status: None,
+                delivered: false,
+                waited,
+            };
         }
 
-        let (arrived, found) = (Instant::now(), Mutex::new((Seen::NeverRan, Default::default())));
+        let (arrived, found) = (
+            Instant::now(),
+            Mutex::new((Seen::NeverRan, Default::default())),
+        );
         let handler = service_fn(|request: Request<()>| {
-            let (session, found) = (request.extensions().get::<Session>().unwrap().clone(), &found);
+            let (session, found) = (
+                request.extensions().get::<Session>().unwrap().clone(),
+                &found,
+            );
             async move {
                 *found.lock().unwrap() = look(&session, reads_data);
                 sleep(luck.handler).await;
-                let status = act(&session, action).await.unwrap_or_else(|error| error.status().as_u16());
+                let status = act(&session, action)
+                    .await
+                    .unwrap_or_else(|error| error.status().as_u16());
                 Ok::<_, Infallible>(Response::builder().status(status).body(()).unwrap())
             }
         });
-        let call = self.nodes[luck.node].layer(handler).oneshot(request.body(()).unwrap());
+        let call = self.nodes[luck.node]
+            .layer(handler)
+            .oneshot(request.body(()).unwrap());
         let call = timeout(luck.cancelled_after.unwrap_or(HOUR), call);
         let response = match &mut rng {
             Some(rng) => STORE_LUCK.scope(StdRng::from_rng(rng).into(), call).await,
             None => call.await,
         };
-        let (response, waited) =
-            (response.ok().map(Result::unwrap), arrived.elapsed().saturating_sub(luck.handler));
+        let (response, waited) = (
+            response.ok().map(Result::unwrap),
+            arrived.elapsed().saturating_sub(luck.handler),
+        );
 
         sleep(luck.inbound).await;
-        let delivered = response.as_ref().filter(|_| !luck.is_lost && jar.crashes() == crashes);
+        let delivered = response
+            .as_ref()
+            .filter(|_| !luck.is_lost && jar.crashes() == crashes);
         if let Some(cookie) = delivered.and_then(ResponseExt::set_cookie) {
             jar.set(cookie.split(';').next().unwrap());
         }
         let (seen, data) = found.into_inner().unwrap();
         let status = response.as_ref().map(|response| response.status().as_u16());
-        Exchange { action, arrived, seen, data, status, delivered: delivered.is_some(), waited }
+        Exchange {
+            action,
+            arrived,
+            seen,
+            data,
+            status,
+            delivered: delivered.is_some(),
+            waited,
+        }
     }
 }
 
@@ -216,9 +290,21 @@ fn look(session: &Session, reads_data: bool) -> (Seen, (BTreeSet<u32>, u64)) {
     let Ok(count) = session.get("count") else {
         return (Seen::Unavailable, Default::default());
     };
-    let seen = session.user_id().map_or(Seen::Nobody(session.end_reason()), |_| Seen::User);
-    let keys = if reads_data { session.keys() } else { Vec::new() };
-    (seen, (keys.iter().filter_map(|key| key.parse().ok()).collect(), count.unwrap_or(0)))
+    let seen = session
+        .user_id()
+        .map_or(Seen::Nobody(session.end_reason()), |_| Seen::User);
+    let keys = if reads_data {
+        session.keys()
+    } else {
+        Vec::new()
+    };
+    (
+        seen,
+        (
+            keys.iter().filter_map(|key| key.parse().ok()).collect(),
+            count.unwrap_or(0),
+        ),
+    )
 }
 
 async fn act(session: &Session, action: Action) -> Result<u16, Error> {
@@ -226,11 +312,23 @@ async fn act(session: &Session, action: Action) -> Result<u16, Error> {
     match action {
         Action::Login => session.login("ann").await?,
         Action::Logout => session.logout().await?,
-        Action::Remember => session.login_with(Login::new("ann").remember_for(HOUR * 24)).await?,
+        Action::Remember => {
+            session
+                .login_with(Login::new("ann").remember_for(HOUR * 24))
+                .await?
+        }
         Action::Regenerate => session.regenerate().await?,
         Action::Read | Action::Upload(..) => {}
         Action::Insert(key) | Action::InsertAndFail(key) => session.insert(&key.to_string(), 1)?,
-        Action::Count => drop(session.update("count", |n: Option<u64>| n.unwrap_or(0) + 1).await?),
+        Action::Count => drop(
+            session
+                .update("count", |n: Option<u64>| n.unwrap_or(0) + 1)
+                .await?,
+        ),
     }
-    Ok(if matches!(action, Action::InsertAndFail(_)) { 500 } else { 200 })
+    Ok(if matches!(action, Action::InsertAndFail(_)) {
+        500
+    } else {
+        200
+    })
 }

@@ -32,7 +32,10 @@ impl Rewindable {
 
     fn note(&self, record: &Record, is_written: bool) -> Result<bool, StoreError> {
         if is_written {
-            self.writes.lock().unwrap().push((Instant::now(), record.clone()));
+            self.writes
+                .lock()
+                .unwrap()
+                .push((Instant::now(), record.clone()));
         }
         Ok(is_written)
     }
@@ -51,7 +54,12 @@ impl SessionStore for Rewindable {
         self.note(new, self.store().replace(old, new, now).await?)
     }
 
-    async fn replace_or_load(&self, old: &Record, new: &Record, now: u64) -> Result<Replaced, StoreError> {
+    async fn replace_or_load(
+        &self,
+        old: &Record,
+        new: &Record,
+        now: u64,
+    ) -> Result<Replaced, StoreError> {
         let outcome = self.store().replace_or_load(old, new, now).await?;
         self.note(new, outcome == Replaced::Yes).and(Ok(outcome))
     }

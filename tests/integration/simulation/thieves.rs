@@ -16,15 +16,29 @@ fn a_second_holder_is_noticed() {
 
 async fn time_to_notice(seed: u64) -> Duration {
     let mut life = Life::begin(seed, SKEW, Action::Login).await;
-    let (delay, owner) = (life.rng.random_range(MINUTE..MINUTE * 3), life.traffic(PATIENCE, false));
+    let (delay, owner) = (
+        life.rng.random_range(MINUTE..MINUTE * 3),
+        life.traffic(PATIENCE, false),
+    );
     let thief = async {
         sleep(delay).await;
         let (copy, stolen) = (life.jar.copy(), Instant::now());
-        while !matches!(life.network.send(&copy, Action::Read, false, None).await.seen, Seen::Nobody(_)) {
+        while !matches!(
+            life.network
+                .send(&copy, Action::Read, false, None)
+                .await
+                .seen,
+            Seen::Nobody(_)
+        ) {
             sleep(SECOND * 15).await;
         }
-        let noticed = life.network.first(EventKind::TokenReused).expect("promise 2: no alarm");
-        noticed.checked_duration_since(stolen).expect("promise 3: an alarm before the theft")
+        let noticed = life
+            .network
+            .first(EventKind::TokenReused)
+            .expect("promise 2: no alarm");
+        noticed
+            .checked_duration_since(stolen)
+            .expect("promise 3: an alarm before the theft")
     };
     tokio::select! {
         biased;

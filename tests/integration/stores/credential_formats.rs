@@ -26,7 +26,9 @@ pub async fn location() -> Location {
 
 pub fn secret(name: &str) -> String {
     let all = String::from_utf8(fixture("v2-credentials/secrets.txt")).unwrap();
-    let value = all.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix('='));
+    let value = all
+        .lines()
+        .find_map(|line| line.strip_prefix(name)?.strip_prefix('='));
     value.unwrap().to_owned()
 }
 
@@ -43,22 +45,45 @@ pub async fn check(location: &Location) {
     let phone = browser(&world, "session");
     assert_eq!(phone.look(Session::login_age).await, Some(MINUTE - SECOND));
 
-    let password = world.sessions().verify_app_password(&secret("app_password")).await.unwrap().unwrap();
+    let password = world
+        .sessions()
+        .verify_app_password(&secret("app_password"))
+        .await
+        .unwrap()
+        .unwrap();
     assert_eq!((password.user_id(), password.name()), ("ann", "Backup 🙂"));
     assert_eq!(password.scopes(), ["read", "write"]);
-    assert_eq!(password.expires_at(), Some(password.created_at() + HOUR * 24 * 90));
+    assert_eq!(
+        password.expires_at(),
+        Some(password.created_at() + HOUR * 24 * 90)
+    );
 
     let trusted = world.browser();
-    trusted.0.set_cookie(&secret("trust_name"), &secret("trust"));
+    trusted
+        .0
+        .set_cookie(&secret("trust_name"), &secret("trust"));
     assert!(trusted.begin().await.is_trusted_by("ann").await.unwrap());
 
     let request = phone.begin().await.pending_logins().await.unwrap()[0].id();
     assert!(approve(&phone, request, &secret("code")).await);
     let laptop = browser(&world, "waiting").begin().await;
-    assert!(matches!(laptop.resume_login().await.unwrap(), LoginStep::SignedIn));
-    assert_eq!([laptop.display_name(), laptop.role()], ["Ann Ø", "admin"].map(|text| Some(text.into())));
+    assert!(matches!(
+        laptop.resume_login().await.unwrap(),
+        LoginStep::SignedIn
+    ));
+    assert_eq!(
+        [laptop.display_name(), laptop.role()],
+        ["Ann Ø", "admin"].map(|text| Some(text.into()))
+    );
     assert_eq!(laptop.expires_in(), Some(HOUR * 2));
-    assert!(laptop.finish().await.set_cookie().unwrap().contains("Max-Age=172800"));
+    assert!(
+        laptop
+            .finish()
+            .await
+            .set_cookie()
+            .unwrap()
+            .contains("Max-Age=172800")
+    );
 }
 
 #[tokio::test]

@@ -15,7 +15,12 @@ use tower_vigil::{
 use crate::support::*;
 
 pub fn fixture(name: &str) -> Vec<u8> {
-    std::fs::read(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name)).unwrap()
+    std::fs::read(
+        Path::new(env!("CARGO_MANIFEST_DIR"))
+            .join("tests/fixtures")
+            .join(name),
+    )
+    .unwrap()
 }
 
 pub async fn holding(records: &[&str]) -> Location {
@@ -23,7 +28,12 @@ pub async fn holding(records: &[&str]) -> Location {
     let store = location.open().await;
     for name in records {
         let record = Record::from_bytes(&fixture(&format!("{name}.record"))).unwrap();
-        assert!(store.create(&record, ManualClock::new().now_millis()).await.unwrap());
+        assert!(
+            store
+                .create(&record, ManualClock::new().now_millis())
+                .await
+                .unwrap()
+        );
     }
     location
 }
@@ -32,8 +42,10 @@ pub async fn holding(records: &[&str]) -> Location {
 fn browsers<const N: usize>(world: &World, folder: &str) -> [Browser; N] {
     let cookies = String::from_utf8(fixture(&format!("{folder}/cookies.txt"))).unwrap();
     std::array::from_fn(|line| {
-        let (browser, (name, value)) =
-            (world.browser(), cookies.lines().nth(line).unwrap().split_once('=').unwrap());
+        let (browser, (name, value)) = (
+            world.browser(),
+            cookies.lines().nth(line).unwrap().split_once('=').unwrap(),
+        );
         browser.0.set_cookie(name, value);
         browser
     })
@@ -53,7 +65,12 @@ pub async fn check(location: &Location) {
 
     world.wait(MINUTE);
     let info = world.sessions().list_user("ann").await.unwrap().remove(0);
-    let texts = [info.display_name(), info.role(), info.user_agent(), info.last_path()];
+    let texts = [
+        info.display_name(),
+        info.role(),
+        info.user_agent(),
+        info.last_path(),
+    ];
     assert_eq!(texts, ["Ann Ø", "admin", "curl/8", "/reports"].map(Some));
     assert_eq!(info.ip(), "2001:db8::1".parse().ok());
     assert_eq!(
@@ -61,10 +78,20 @@ pub async fn check(location: &Location) {
         [start, start + MINUTE, start + MINUTE + HOUR]
     );
 
-    assert!(current.click().await.set_cookie().unwrap().contains("Max-Age=86340"));
+    assert!(
+        current
+            .click()
+            .await
+            .set_cookie()
+            .unwrap()
+            .contains("Max-Age=86340")
+    );
     assert_eq!(format_of(&current), 2);
     assert_eq!(offered.look(Session::keys).await, ["cart", "n"]);
-    assert_eq!(offered.look(|session| session.get("cart").unwrap()).await, Some(vec!["tea 🙂".to_owned()]));
+    assert_eq!(
+        offered.look(|session| session.get("cart").unwrap()).await,
+        Some(vec!["tea 🙂".to_owned()])
+    );
     assert!(current.is_signed_in().await);
     assert_eq!(world.sessions().revoke_user("ann").await.unwrap(), 1);
 }
@@ -85,18 +112,31 @@ async fn a_version_1_offer_that_was_taken_is_confirmed_and_then_moves_to_version
         assert!(current.is_signed_in().await);
         world.rotate(&offered).await;
         assert_eq!((format_of(&offered), offered.read("n").await), (2, Some(7)));
-        assert_eq!(current.reason().await, Some(EndReason::TokenReused), "an old copy is still noticed");
+        assert_eq!(
+            current.reason().await,
+            Some(EndReason::TokenReused),
+            "an old copy is still noticed"
+        );
         assert_eq!(world.events(EventKind::StoreRollback), []);
     }
 }
 
 #[tokio::test]
 async fn a_version_1_cookie_in_its_grace_is_good_until_the_floor_rises() {
-    let world = World::at(&holding(&["v1-grace/live", "v1-grace/replaced"]).await, None, |b| b).await;
+    let world = World::at(
+        &holding(&["v1-grace/live", "v1-grace/replaced"]).await,
+        None,
+        |b| b,
+    )
+    .await;
     let [replaced, forgotten, previous, current] = browsers(&world, "v1-grace");
     world.wait(MINUTE * 2 + GRACE - MS);
     assert_eq!(replaced.reason().await, Some(EndReason::Replaced));
-    assert_eq!(forgotten.reason().await, Some(EndReason::Unknown), "format 1 kept no hash of it");
+    assert_eq!(
+        forgotten.reason().await,
+        Some(EndReason::Unknown),
+        "format 1 kept no hash of it"
+    );
     for browser in [&previous, &current, &previous] {
         assert_eq!(browser.read("n").await, Some(7));
     }
@@ -114,7 +154,10 @@ async fn a_version_1_session_that_nobody_has_used_since_can_be_revoked_or_time_o
             _ => world.wait(HOUR + MINUTE),
         }
         let [_, current, offered] = browsers(&world, "v1");
-        assert_eq!([current.reason().await, offered.reason().await], [Some(reason); 2]);
+        assert_eq!(
+            [current.reason().await, offered.reason().await],
+            [Some(reason); 2]
+        );
     }
 }
 
@@ -130,18 +173,27 @@ async fn a_version_1_session_belongs_to_the_first_realm_that_it_is_used_in() {
 #[tokio::test]
 async fn version_2_records_and_cookies_open() {
     let location = holding(&["v2/live", "v2/replaced"]).await;
-    let world =
-        World::at(&location, None, |b| b.upload_grace(HOUR, |request| request.uri.path() == "/upload")).await;
+    let world = World::at(&location, None, |b| {
+        b.upload_grace(HOUR, |request| request.uri.path() == "/upload")
+    })
+    .await;
     let [replaced, stale, previous, current, offered] = browsers(&world, "v2");
     world.wait(MINUTE * 2);
     assert_eq!(replaced.reason().await, Some(EndReason::Replaced));
     let info = world.sessions().list_user("ann").await.unwrap().remove(0);
-    assert_eq!([info.display_name(), info.role(), info.user_agent()], ["Ann Ø", "admin", "curl/8"].map(Some));
+    assert_eq!(
+        [info.display_name(), info.role(), info.user_agent()],
+        ["Ann Ø", "admin", "curl/8"].map(Some)
+    );
     assert_eq!(previous.read("n").await, Some(7));
     assert!(stale.begin_with(get("/upload")).await.user_id().is_some());
 
     world.wait(MINUTE);
     current.click().await;
-    assert_eq!(current.token(), offered.token(), "the next token is derived as before");
+    assert_eq!(
+        current.token(),
+        offered.token(),
+        "the next token is derived as before"
+    );
     assert_eq!(stale.reason().await, Some(EndReason::TokenReused));
 }

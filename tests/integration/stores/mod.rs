@@ -30,18 +30,27 @@ mod sqlite;
 
 /// What `.ci/servers` tells the tests that need a server.
 fn setting(name: &str) -> String {
-    std::env::var(name).unwrap_or_else(|_| panic!("{name} is not set; run this test through `.ci/servers`"))
+    std::env::var(name)
+        .unwrap_or_else(|_| panic!("{name} is not set; run this test through `.ci/servers`"))
 }
 
 #[tokio::test]
 async fn the_store_keeps_the_contract() {
     // It also runs over TLS, and the OAuth example's client brings a second provider into the build.
-    #[allow(deprecated, reason = "ring is the provider that every build of the tests has")]
+    #[allow(
+        deprecated,
+        reason = "ring is the provider that every build of the tests has"
+    )]
     let _ = rustls::crypto::ring::default_provider().install_default();
-    tower_vigil::testing::check_store(async || crate::support::Location::from_env().open().await).await;
+    tower_vigil::testing::check_store(async || crate::support::Location::from_env().open().await)
+        .await;
 }
 
 #[cfg(any(feature = "postgres", feature = "redis"))]
 fn free_port() -> u16 {
-    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
+    std::net::TcpListener::bind("127.0.0.1:0")
+        .unwrap()
+        .local_addr()
+        .unwrap()
+        .port()
 }

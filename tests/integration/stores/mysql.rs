@@ -15,11 +15,17 @@ fn location() -> Location {
 }
 
 async fn root() -> MySqlConnection {
-    MySqlConnection::connect(&setting("MARIADB_ROOT_URL")).await.unwrap()
+    MySqlConnection::connect(&setting("MARIADB_ROOT_URL"))
+        .await
+        .unwrap()
 }
 
 pub async fn as_root(sql: &str) {
-    root().await.execute(sqlx::raw_sql(AssertSqlSafe(sql))).await.unwrap();
+    root()
+        .await
+        .execute(sqlx::raw_sql(AssertSqlSafe(sql)))
+        .await
+        .unwrap();
 }
 
 async fn number(sql: &str) -> i64 {
@@ -50,7 +56,10 @@ async fn a_bad_url_is_an_error_without_the_password() {
         "mysql://a:hunter2@127.0.0.1:x/db",
     ] {
         let error = format!("{:?}", MySqlStore::connect(url).await.unwrap_err());
-        assert!(error.contains("mysql://user:password") && !error.contains("hunter2"), "{error}");
+        assert!(
+            error.contains("mysql://user:password") && !error.contains("hunter2"),
+            "{error}"
+        );
     }
 }
 
@@ -59,24 +68,36 @@ async fn a_bad_url_is_an_error_without_the_password() {
 async fn case_accents_and_trailing_spaces_make_different_users() {
     let world = World::at(&location(), None, |b| b.max_sessions_per_user(1)).await;
     let browsers =
-        join_all(["rene", "Rene", "rené", "rene ", "rene\0"].map(|user| world.signed_in(user))).await;
+        join_all(["rene", "Rene", "rené", "rene ", "rene\0"].map(|user| world.signed_in(user)))
+            .await;
     assert_eq!(world.sessions().revoke_user("rene").await.unwrap(), 1);
-    assert_eq!(join_all(browsers.iter().map(Browser::is_signed_in)).await, [false, true, true, true, true]);
+    assert_eq!(
+        join_all(browsers.iter().map(Browser::is_signed_in)).await,
+        [false, true, true, true, true]
+    );
 }
 
 #[tokio::test]
 #[ignore = "needs MariaDB: run .ci/servers"]
 async fn the_apps_own_pool_works_however_it_counts_rows_and_isolates() {
     for (found_rows, level) in [(true, "SERIALIZABLE"), (false, "READ COMMITTED")] {
-        let options = setting("MARIADB_URL").parse::<MySqlConnectOptions>().unwrap().found_rows(found_rows);
+        let options = setting("MARIADB_URL")
+            .parse::<MySqlConnectOptions>()
+            .unwrap()
+            .found_rows(found_rows);
         let pool = MySqlPoolOptions::new().after_connect(move |connection, _| {
-            let sql =
-                sqlx::raw_sql(AssertSqlSafe(format!("SET SESSION TRANSACTION ISOLATION LEVEL {level}")));
+            let sql = sqlx::raw_sql(AssertSqlSafe(format!(
+                "SET SESSION TRANSACTION ISOLATION LEVEL {level}"
+            )));
             Box::pin(async move { connection.execute(sql).await.map(drop) })
         });
         let pool = pool.connect_with(options).await.unwrap();
         check_store(async || {
-            MySqlStore::builder().table(location().name).with_pool(pool.clone()).await.unwrap()
+            MySqlStore::builder()
+                .table(location().name)
+                .with_pool(pool.clone())
+                .await
+                .unwrap()
         })
         .await;
     }
@@ -85,7 +106,10 @@ async fn the_apps_own_pool_works_however_it_counts_rows_and_isolates() {
 #[tokio::test]
 #[ignore = "needs MariaDB: run .ci/servers"]
 async fn a_server_whose_default_is_no_autocommit_still_shows_each_write_to_every_node() {
-    let browser = connected_under("autocommit", "0", &location()).await.signed_in("ann").await;
+    let browser = connected_under("autocommit", "0", &location())
+        .await
+        .signed_in("ann")
+        .await;
     for n in 0..4 {
         browser.write("a", n).await;
         assert_eq!(browser.read("a").await, Some(n));
@@ -96,9 +120,13 @@ async fn a_server_whose_default_is_no_autocommit_still_shows_each_write_to_every
 #[ignore = "needs MariaDB: run .ci/servers"]
 async fn connections_that_pass_the_wait_timeout_fail_no_request() {
     let location = location();
-    let browser = connected_under("wait_timeout", "1", &location).await.signed_in("ann").await;
+    let browser = connected_under("wait_timeout", "1", &location)
+        .await
+        .signed_in("ann")
+        .await;
     until(async || {
-        number("SELECT count(*) FROM information_schema.processlist WHERE user = 'vigil'").await == 0
+        number("SELECT count(*) FROM information_schema.processlist WHERE user = 'vigil'").await
+            == 0
     })
     .await;
     for n in 0..2 {
@@ -124,17 +152,25 @@ async fn a_write_that_loses_a_deadlock_is_run_again() {
         "BEGIN; INSERT INTO {table}_schema SELECT seq FROM seq_2_to_50;
          SELECT id FROM {table} FORCE INDEX (by_user) WHERE ended = 0 LOCK IN SHARE MODE"
     );
-    rival.execute(sqlx::raw_sql(AssertSqlSafe(first))).await.unwrap();
+    rival
+        .execute(sqlx::raw_sql(AssertSqlSafe(first)))
+        .await
+        .unwrap();
     let close_the_circle = async {
         until(async || status("innodb_row_lock_current_waits").await > 0).await;
         rival
-            .execute(sqlx::raw_sql(AssertSqlSafe(format!("UPDATE {table} SET version = 9; ROLLBACK"))))
+            .execute(sqlx::raw_sql(AssertSqlSafe(format!(
+                "UPDATE {table} SET version = 9; ROLLBACK"
+            ))))
             .await
             .unwrap();
     };
     tokio::join!(handler.logout(), close_the_circle).0.unwrap();
     assert_eq!(
-        (status("innodb_deadlocks").await, world.sessions().count().await.unwrap().total()),
+        (
+            status("innodb_deadlocks").await,
+            world.sessions().count().await.unwrap().total()
+        ),
         (before + 1, 0)
     );
 }
@@ -154,7 +190,14 @@ async fn a_record_that_no_later_write_could_carry_is_refused_and_the_session_goe
     let id = browser.look(Session::id).await.unwrap();
     assert!(
         world.sessions().revoke(id).await.unwrap()
-            && location.open().await.load(id).await.unwrap().unwrap().is_ended()
+            && location
+                .open()
+                .await
+                .load(id)
+                .await
+                .unwrap()
+                .unwrap()
+                .is_ended()
     );
 }
 
@@ -164,8 +207,14 @@ async fn a_read_only_server_and_a_missing_grant_are_refused_by_name() {
     let location = location();
     location.open().await;
     let name = &location.name;
-    let connect =
-        async |url: &str| MySqlStore::builder().table(name).connect(url).await.unwrap_err().to_string();
+    let connect = async |url: &str| {
+        MySqlStore::builder()
+            .table(name)
+            .connect(url)
+            .await
+            .unwrap_err()
+            .to_string()
+    };
     as_root("SET GLOBAL read_only = 1").await;
     let error = connect(&location.url).await;
     as_root("SET GLOBAL read_only = 0").await;
@@ -184,6 +233,10 @@ async fn a_read_only_server_and_a_missing_grant_are_refused_by_name() {
 #[ignore = "needs MariaDB: run .ci/servers"]
 async fn a_dump_of_the_first_schema_opens() {
     let location = location();
-    super::sql::execute(&location, include_str!("../../fixtures/v2-credentials/mysql.sql")).await;
+    super::sql::execute(
+        &location,
+        include_str!("../../fixtures/v2-credentials/mysql.sql"),
+    )
+    .await;
     super::credential_formats::check(&location).await;
 }

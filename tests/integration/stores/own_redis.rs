@@ -19,7 +19,12 @@ impl OwnRedis {
     /// With Redis's defaults, but for `options`.
     pub async fn start(options: &str) -> Self {
         let (port, folder) = (free_port(), tempfile::tempdir().unwrap());
-        let server = Self { port, options: options.into(), process: spawn(port, options, &folder), folder };
+        let server = Self {
+            port,
+            options: options.into(),
+            process: spawn(port, options, &folder),
+            folder,
+        };
         server.wait_until_up().await;
         server
     }
@@ -27,7 +32,12 @@ impl OwnRedis {
     pub async fn replica_of(primary: &Self) -> Self {
         primary.run("CONFIG SET repl-diskless-sync-delay 0").await;
         let replica = Self::start(&format!("--replicaof 127.0.0.1 {}", primary.port)).await;
-        until(async || replica.says("INFO replication", "master_link_status:up").await).await;
+        until(async || {
+            replica
+                .says("INFO replication", "master_link_status:up")
+                .await
+        })
+        .await;
         replica
     }
 
@@ -37,11 +47,22 @@ impl OwnRedis {
     }
 
     pub async fn cluster() -> [Self; 3] {
-        let node =
-            async || Self::start(&format!("--cluster-enabled yes --cluster-port {}", free_port())).await;
+        let node = async || {
+            Self::start(&format!(
+                "--cluster-enabled yes --cluster-port {}",
+                free_port()
+            ))
+            .await
+        };
         let nodes = [node().await, node().await, node().await];
-        cli(&format!("create {}", nodes.each_ref().map(|node| format!("127.0.0.1:{}", node.port)).join(" ")))
-            .await;
+        cli(&format!(
+            "create {}",
+            nodes
+                .each_ref()
+                .map(|node| format!("127.0.0.1:{}", node.port))
+                .join(" ")
+        ))
+        .await;
         for node in &nodes {
             until(async || node.says("CLUSTER INFO", "cluster_state:ok").await).await;
         }
@@ -49,7 +70,9 @@ impl OwnRedis {
     }
 
     pub async fn says(&self, command: &str, text: &str) -> bool {
-        self.ask::<redis::Value>(command).await.is_ok_and(|answer| format!("{answer:?}").contains(text))
+        self.ask::<redis::Value>(command)
+            .await
+            .is_ok_and(|answer| format!("{answer:?}").contains(text))
     }
 
     pub async fn kill(&mut self) {
@@ -61,9 +84,14 @@ impl OwnRedis {
     }
 
     pub async fn ask<T: FromRedisValue>(&self, command: &str) -> RedisResult<T> {
-        let mut connection = Client::open(self.url())?.get_multiplexed_async_connection().await?;
+        let mut connection = Client::open(self.url())?
+            .get_multiplexed_async_connection()
+            .await?;
         let words: Vec<_> = command.split(' ').collect();
-        cmd(words[0]).arg(&words[1..]).query_async(&mut connection).await
+        cmd(words[0])
+            .arg(&words[1..])
+            .query_async(&mut connection)
+            .await
     }
 
     pub async fn run(&self, command: &str) {
@@ -86,7 +114,13 @@ fn spawn(port: u16, options: &str, folder: &TempDir) -> Child {
     // A Sentinel insists on a file to write to.
     std::fs::write(folder.path().join("redis.conf"), "").unwrap();
     command
-        .args(["redis.conf", "--bind", "127.0.0.1", "--port", &port.to_string()])
+        .args([
+            "redis.conf",
+            "--bind",
+            "127.0.0.1",
+            "--port",
+            &port.to_string(),
+        ])
         .args(options.split_whitespace());
     command
         .current_dir(folder)

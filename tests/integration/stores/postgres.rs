@@ -41,9 +41,14 @@ async fn a_wrong_password_is_named_as_the_cause_and_not_shown() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL: run .ci/servers"]
 async fn a_pooler_is_noticed() {
-    let store = PostgresStore::connect(setting("VIGIL_TEST_STORE")).await.unwrap();
+    let store = PostgresStore::connect(setting("VIGIL_TEST_STORE"))
+        .await
+        .unwrap();
     let is_pooled = setting("VIGIL_TEST_SERVER") == "pgbouncer";
-    assert_eq!(format!("{store:?}"), format!("PostgresStore {{ transaction_pooler: {is_pooled}, .. }}"));
+    assert_eq!(
+        format!("{store:?}"),
+        format!("PostgresStore {{ transaction_pooler: {is_pooled}, .. }}")
+    );
 }
 
 #[tokio::test]
@@ -61,13 +66,21 @@ async fn the_apps_own_pool_works_even_at_a_stricter_isolation_level() {
     let options = options.options([("default_transaction_isolation", "serializable")]);
     let pool = PgPoolOptions::new().connect_with(options).await.unwrap();
     let new_store = async || {
-        PostgresStore::builder().table(Location::from_env().name).with_pool(pool.clone()).await.unwrap()
+        PostgresStore::builder()
+            .table(Location::from_env().name)
+            .with_pool(pool.clone())
+            .await
+            .unwrap()
     };
     check_store(new_store).await;
 
     let layer = patient_layer(new_store().await).build().unwrap();
-    let logins =
-        (0..20).map(async |_| Browser::new(std::slice::from_ref(&layer)).login("ann").await.status());
+    let logins = (0..20).map(async |_| {
+        Browser::new(std::slice::from_ref(&layer))
+            .login("ann")
+            .await
+            .status()
+    });
     assert_eq!(join_all(logins).await, [200; 20]);
 }
 
@@ -75,27 +88,54 @@ async fn the_apps_own_pool_works_even_at_a_stricter_isolation_level() {
 #[ignore = "needs PostgreSQL: run .ci/servers"]
 async fn tables_found_further_down_the_search_path_are_warned_of_and_a_named_schema_has_its_own() {
     let location = Location::new(&setting("POSTGRES_URL"));
-    let customer = World::at(&location, None, |b| b).await.signed_in("ann").await;
+    let customer = World::at(&location, None, |b| b)
+        .await
+        .signed_in("ann")
+        .await;
     execute(&location, "CREATE SCHEMA vigil_sessions").await;
-    let url = format!("{}&options=-csearch_path%3D{},public", location.url, location.name);
-    let (builder, (log, _recording)) = (PostgresStore::builder().table(&location.name), Log::record());
-    for (builder, adopts) in
-        [(builder.clone(), true), (builder.clone().schema(format!("App {}", location.name)), false)]
-    {
+    let url = format!(
+        "{}&options=-csearch_path%3D{},public",
+        location.url, location.name
+    );
+    let (builder, (log, _recording)) = (
+        PostgresStore::builder().table(&location.name),
+        Log::record(),
+    );
+    for (builder, adopts) in [
+        (builder.clone(), true),
+        (
+            builder.clone().schema(format!("App {}", location.name)),
+            false,
+        ),
+    ] {
         let layer = patient_layer(builder.connect(&url).await.unwrap()).clock(ManualClock::new());
         let browser = Browser::new(&[layer.build().unwrap()]);
         browser.0.set_cookie(COOKIE, &customer.token().unwrap());
         assert_eq!(
-            (log.take().contains("PostgresStoreBuilder::schema"), browser.is_signed_in().await),
+            (
+                log.take().contains("PostgresStoreBuilder::schema"),
+                browser.is_signed_in().await
+            ),
             (adopts, adopts)
         );
     }
     assert_eq!(
-        builder.clone().schema("a\"b").connect(&url).await.unwrap_err().kind(),
+        builder
+            .clone()
+            .schema("a\"b")
+            .connect(&url)
+            .await
+            .unwrap_err()
+            .kind(),
         StoreErrorKind::Config
     );
     check_store(async || {
-        builder.clone().schema(Location::from_env().name).connect(setting("VIGIL_TEST_STORE")).await.unwrap()
+        builder
+            .clone()
+            .schema(Location::from_env().name)
+            .connect(setting("VIGIL_TEST_STORE"))
+            .await
+            .unwrap()
     })
     .await;
 }
@@ -105,8 +145,17 @@ async fn tables_found_further_down_the_search_path_are_warned_of_and_a_named_sch
 async fn a_missing_grant_is_refused_at_connect_and_named() {
     let location = Location::new(&setting("POSTGRES_URL"));
     let builder = PostgresStore::builder().table(&location.name);
-    builder.clone().schema(&location.name).connect(&location.url).await.unwrap();
-    execute(&location, "CREATE ROLE vigil_sessions LOGIN PASSWORD 'throwaway-secret'").await;
+    builder
+        .clone()
+        .schema(&location.name)
+        .connect(&location.url)
+        .await
+        .unwrap();
+    execute(
+        &location,
+        "CREATE ROLE vigil_sessions LOGIN PASSWORD 'throwaway-secret'",
+    )
+    .await;
     let url = format!(
         "{}&options=-csearch_path%3D{}",
         location.url.replacen("vigil", &location.name, 1),
@@ -114,14 +163,28 @@ async fn a_missing_grant_is_refused_at_connect_and_named() {
     );
     for (lacks, grant) in [
         ("USAGE on the schema", "USAGE ON SCHEMA vigil_sessions"),
-        ("SELECT, INSERT, UPDATE, DELETE", "SELECT, INSERT, UPDATE ON vigil_sessions.vigil_sessions"),
+        (
+            "SELECT, INSERT, UPDATE, DELETE",
+            "SELECT, INSERT, UPDATE ON vigil_sessions.vigil_sessions",
+        ),
         ("lacks DELETE", "DELETE ON vigil_sessions.vigil_sessions"),
-        ("_schema; grant it", "SELECT ON vigil_sessions.vigil_sessions_schema"),
+        (
+            "_schema; grant it",
+            "SELECT ON vigil_sessions.vigil_sessions_schema",
+        ),
     ] {
         for create_schema in [true, false] {
-            let error =
-                builder.clone().create_schema(create_schema).connect(&url).await.unwrap_err().to_string();
-            assert!(error.contains(lacks) && !error.contains("create"), "{error}");
+            let error = builder
+                .clone()
+                .create_schema(create_schema)
+                .connect(&url)
+                .await
+                .unwrap_err()
+                .to_string();
+            assert!(
+                error.contains(lacks) && !error.contains("create"),
+                "{error}"
+            );
         }
         execute(&location, &format!("GRANT {grant} TO vigil_sessions")).await;
     }
@@ -131,11 +194,22 @@ async fn a_missing_grant_is_refused_at_connect_and_named() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL: run .ci/servers"]
 async fn an_apps_pool_that_its_handlers_have_drained_is_named_as_the_cause() {
-    let pool = PgPoolOptions::new().max_connections(1).connect(&setting("POSTGRES_URL")).await.unwrap();
-    let store =
-        PostgresStore::builder().table(Location::from_env().name).with_pool(pool.clone()).await.unwrap();
-    let handler =
-        Browser::new(&[SessionLayer::builder(store).store_timeout(MS * 100).build().unwrap()]).begin().await;
+    let pool = PgPoolOptions::new()
+        .max_connections(1)
+        .connect(&setting("POSTGRES_URL"))
+        .await
+        .unwrap();
+    let store = PostgresStore::builder()
+        .table(Location::from_env().name)
+        .with_pool(pool.clone())
+        .await
+        .unwrap();
+    let handler = Browser::new(&[SessionLayer::builder(store)
+        .store_timeout(MS * 100)
+        .build()
+        .unwrap()])
+    .begin()
+    .await;
     let _transaction = pool.begin().await.unwrap();
     assert!(format!("{:?}", handler.login("ann").await).contains("a pool of its own"));
 }
@@ -144,7 +218,11 @@ async fn an_apps_pool_that_its_handlers_have_drained_is_named_as_the_cause() {
 #[ignore = "needs PostgreSQL: run .ci/servers"]
 async fn aborted_requests_leave_no_transaction_open_in_the_apps_pool() {
     let location = Location::new(&setting("POSTGRES_URL"));
-    let pool = PgPoolOptions::new().max_connections(1).connect(&location.url).await.unwrap();
+    let pool = PgPoolOptions::new()
+        .max_connections(1)
+        .connect(&location.url)
+        .await
+        .unwrap();
     let store = PostgresStore::builder()
         .table(&location.name)
         .transaction_pooler(true)
@@ -161,7 +239,13 @@ async fn aborted_requests_leave_no_transaction_open_in_the_apps_pool() {
             tokio::task::yield_now().await;
         }
         drop(load);
-        let row = sqlx::raw_sql("SELECT now() = statement_timestamp()").fetch_one(&pool).await.unwrap();
-        assert!(sqlx::Row::get::<bool, _>(&row, 0), "the app's statement is inside an earlier transaction");
+        let row = sqlx::raw_sql("SELECT now() = statement_timestamp()")
+            .fetch_one(&pool)
+            .await
+            .unwrap();
+        assert!(
+            sqlx::Row::get::<bool, _>(&row, 0),
+            "the app's statement is inside an earlier transaction"
+        );
     }
 }

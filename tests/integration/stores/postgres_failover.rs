@@ -21,9 +21,17 @@ async fn servers(arguments: &[&str]) {
 
 /// Two browsers, on the store's own pool and on the app's, each with all ten connections open.
 async fn on_both_pools(url: &str) -> [Browser; 2] {
-    let builder = || PostgresStore::builder().table(Location::from_env().name).transaction_pooler(false);
-    let stores =
-        [builder().connect(url).await, builder().with_pool(PgPool::connect(url).await.unwrap()).await];
+    let builder = || {
+        PostgresStore::builder()
+            .table(Location::from_env().name)
+            .transaction_pooler(false)
+    };
+    let stores = [
+        builder().connect(url).await,
+        builder()
+            .with_pool(PgPool::connect(url).await.unwrap())
+            .await,
+    ];
     let browsers =
         stores.map(|store| Browser::new(&[SessionLayer::builder(store.unwrap()).build().unwrap()]));
     for browser in &browsers {
@@ -39,7 +47,10 @@ async fn after_a_switchover_no_pool_stays_on_the_old_primary() {
     let (old, new) = (setting("POSTGRES_URL"), setting("STANDBY_URL"));
     servers(&["start", "standby"]).await;
     let error = PostgresStore::connect(&new).await.unwrap_err();
-    assert!(error.kind() == StoreErrorKind::Config && error.to_string().contains("standby"), "{error}");
+    assert!(
+        error.kind() == StoreErrorKind::Config && error.to_string().contains("standby"),
+        "{error}"
+    );
     let relay = Relay::to(&old).await;
     let browsers = on_both_pools(&relay.url).await;
 
@@ -53,7 +64,11 @@ async fn after_a_switchover_no_pool_stays_on_the_old_primary() {
     for browser in &browsers {
         let handler = browser.begin().await;
         results.push(
-            handler.login("ann").await.and(handler.logout().await).map_err(|error| format!("{error:?}")),
+            handler
+                .login("ann")
+                .await
+                .and(handler.logout().await)
+                .map_err(|error| format!("{error:?}")),
         );
     }
     servers(&["switch", "standby", "postgres"]).await;
@@ -82,7 +97,12 @@ async fn connections_that_the_server_closed_while_idle_fail_no_request() {
         for logs_out in [false, true] {
             let handler = browser.begin().await;
             execute(&location, close).await;
-            if logs_out { handler.logout().await } else { handler.insert("a", 1) }.unwrap();
+            if logs_out {
+                handler.logout().await
+            } else {
+                handler.insert("a", 1)
+            }
+            .unwrap();
             assert_eq!(handler.finish().await.status(), 200);
         }
     }

@@ -21,9 +21,20 @@ fn parents_store() -> Option<Location> {
 
 fn start_app(location: &Location) -> Child {
     let mut command = Command::new(std::env::current_exe().unwrap());
-    command.args([std::thread::current().name().unwrap(), "--exact", "--ignored", "--nocapture"]);
-    command.env("VIGIL_TEST_STORE", &location.url).env("VIGIL_TEST_NAME", &location.name);
-    command.stdout(Stdio::piped()).kill_on_drop(true).spawn().unwrap()
+    command.args([
+        std::thread::current().name().unwrap(),
+        "--exact",
+        "--ignored",
+        "--nocapture",
+    ]);
+    command
+        .env("VIGIL_TEST_STORE", &location.url)
+        .env("VIGIL_TEST_NAME", &location.name);
+    command
+        .stdout(Stdio::piped())
+        .kill_on_drop(true)
+        .spawn()
+        .unwrap()
 }
 
 async fn count(browser: &Browser) -> u64 {
@@ -38,7 +49,10 @@ async fn count(browser: &Browser) -> u64 {
 #[ignore = "needs a durable store: run .ci/servers"]
 async fn eight_processes_start_at_once_on_an_empty_store_and_all_write() {
     if let Some(location) = parents_store() {
-        let browser = World::at(&location, None, |b| b).await.signed_in("ann").await;
+        let browser = World::at(&location, None, |b| b)
+            .await
+            .signed_in("ann")
+            .await;
         for n in 1..=50 {
             assert_eq!(count(&browser).await, n);
         }
@@ -48,7 +62,16 @@ async fn eight_processes_start_at_once_on_an_empty_store_and_all_write() {
     for app in join_all((0..8).map(|_| start_app(&location).wait_with_output())).await {
         assert!(app.unwrap().status.success());
     }
-    assert_eq!(World::at(&location, None, |b| b).await.sessions().list_user("ann").await.unwrap().len(), 8);
+    assert_eq!(
+        World::at(&location, None, |b| b)
+            .await
+            .sessions()
+            .list_user("ann")
+            .await
+            .unwrap()
+            .len(),
+        8
+    );
 }
 
 #[tokio::test]
@@ -60,7 +83,11 @@ async fn an_app_killed_amid_traffic_loses_no_acknowledged_write_and_signs_nobody
         let traffic = async |user: usize| {
             let browser = world.signed_in(&user.to_string()).await;
             for _ in 0..10_000 {
-                println!("\nack {user} {} {}", count(&browser).await, browser.token().unwrap());
+                println!(
+                    "\nack {user} {} {}",
+                    count(&browser).await,
+                    browser.token().unwrap()
+                );
             }
         };
         let _ = tokio::time::timeout(MINUTE, join_all((0..8).map(traffic))).await;
@@ -78,7 +105,11 @@ async fn an_app_killed_amid_traffic_loses_no_acknowledged_write_and_signs_nobody
             let _ = app.start_kill();
         }
     }
-    assert_eq!((app.wait().await.unwrap().code(), last.len()), (None, 8), "ended by a signal");
+    assert_eq!(
+        (app.wait().await.unwrap().code(), last.len()),
+        (None, 8),
+        "ended by a signal"
+    );
 
     let world = World::at(&location, None, rotating).await;
     for (user, (acknowledged, token)) in last {

@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 
 use futures_util::future::join_all;
 use redis::{
-    AsyncTypedCommands, Client, Cmd, FromRedisValue, aio::MultiplexedConnection, cluster::ClusterClient, cmd,
+    AsyncTypedCommands, Client, Cmd, FromRedisValue, aio::MultiplexedConnection,
+    cluster::ClusterClient, cmd,
 };
 use tower_vigil::{
     Clock, RedisStore, Session,
@@ -21,25 +22,40 @@ fn location() -> Location {
 /// A connection to each of the servers.
 async fn servers() -> Vec<MultiplexedConnection> {
     let url = setting("VIGIL_TEST_STORE");
-    let connect =
-        async |url: &str| Client::open(url).unwrap().get_multiplexed_async_connection().await.unwrap();
+    let connect = async |url: &str| {
+        Client::open(url)
+            .unwrap()
+            .get_multiplexed_async_connection()
+            .await
+            .unwrap()
+    };
     let mut first = connect(&url).await;
-    let Ok(nodes) = cmd("CLUSTER").arg("NODES").query_async::<String>(&mut first).await else {
+    let Ok(nodes) = cmd("CLUSTER")
+        .arg("NODES")
+        .query_async::<String>(&mut first)
+        .await
+    else {
         return vec![first];
     };
     let login = url.split('@').next().unwrap();
-    join_all(
-        nodes
-            .lines()
-            .map(async |node| connect(&format!("{login}@{}", node.split([' ', '@']).nth(1).unwrap())).await),
-    )
+    join_all(nodes.lines().map(async |node| {
+        connect(&format!(
+            "{login}@{}",
+            node.split([' ', '@']).nth(1).unwrap()
+        ))
+        .await
+    }))
     .await
 }
 
 /// The answers of the servers that take `command`.
 async fn everywhere<T: FromRedisValue>(command: &Cmd) -> Vec<T> {
-    let answers =
-        join_all(servers().await.into_iter().map(async |mut server| command.query_async(&mut server).await));
+    let answers = join_all(
+        servers()
+            .await
+            .into_iter()
+            .map(async |mut server| command.query_async(&mut server).await),
+    );
     let answers: Vec<T> = answers.await.into_iter().flatten().collect();
     assert!(!answers.is_empty());
     answers
@@ -50,7 +66,11 @@ async fn keys(location: &Location) -> Vec<(String, i64)> {
     let mut found = Vec::new();
     for mut server in servers().await {
         for key in server.keys(format!("{}*", location.name)).await.unwrap() {
-            let lifetime = cmd("PTTL").arg(&key).query_async(&mut server).await.unwrap();
+            let lifetime = cmd("PTTL")
+                .arg(&key)
+                .query_async(&mut server)
+                .await
+                .unwrap();
             found.push((key[location.name.len()..].to_owned(), lifetime));
         }
     }
@@ -71,14 +91,22 @@ async fn index_entries(location: &Location) -> usize {
 
 #[tokio::test]
 async fn a_bad_url_or_prefix_is_an_error_without_the_password() {
-    for url in ["redis://:hunter2/x@cache", "postgres://app:hunter2@db", "redis://:hunter2@cache/hunter2"] {
+    for url in [
+        "redis://:hunter2/x@cache",
+        "postgres://app:hunter2@db",
+        "redis://:hunter2@cache/hunter2",
+    ] {
         let error = RedisStore::connect(url).await.unwrap_err();
         assert!(
             error.kind() == StoreErrorKind::Config && !format!("{error:?}").contains("hunter2"),
             "{error}"
         );
     }
-    let error = RedisStore::builder().key_prefix("{app}").connect("redis://cache.invalid").await.unwrap_err();
+    let error = RedisStore::builder()
+        .key_prefix("{app}")
+        .connect("redis://cache.invalid")
+        .await
+        .unwrap_err();
     assert_eq!(error.kind(), StoreErrorKind::Config);
 }
 
@@ -86,8 +114,9 @@ async fn a_bad_url_or_prefix_is_an_error_without_the_password() {
 #[ignore = "needs Redis: run .ci/servers"]
 async fn a_wrong_or_missing_password_fails_at_connect_and_is_not_shown() {
     for login in [":hunter2@", ""] {
-        let error =
-            RedisStore::connect(location().url.replace(":throwaway-secret@", login)).await.unwrap_err();
+        let error = RedisStore::connect(location().url.replace(":throwaway-secret@", login))
+            .await
+            .unwrap_err();
         assert!(!format!("{error:?}").contains("hunter2"), "{error}");
     }
 }
@@ -95,14 +124,30 @@ async fn a_wrong_or_missing_password_fails_at_connect_and_is_not_shown() {
 #[tokio::test]
 #[ignore = "needs Redis: run .ci/servers"]
 async fn the_apps_own_client_works() {
-    let (builder, url) = (RedisStore::builder().key_prefix(location().name), location().url);
+    let (builder, url) = (
+        RedisStore::builder().key_prefix(location().name),
+        location().url,
+    );
     let store = match &*setting("VIGIL_TEST_SERVER") {
-        "cluster" => builder.with_cluster_client(ClusterClient::new([url]).unwrap()).await,
-        _ => builder.with_client(Client::open(url + "?protocol=resp3").unwrap()).await,
+        "cluster" => {
+            builder
+                .with_cluster_client(ClusterClient::new([url]).unwrap())
+                .await
+        }
+        _ => {
+            builder
+                .with_client(Client::open(url + "?protocol=resp3").unwrap())
+                .await
+        }
     };
     let (clock, store) = (ManualClock::new(), store.unwrap());
-    let layer = patient_layer(store.clone()).clock(clock.clone()).build().unwrap();
-    Browser::new(std::slice::from_ref(&layer)).login("ann").await;
+    let layer = patient_layer(store.clone())
+        .clock(clock.clone())
+        .build()
+        .unwrap();
+    Browser::new(std::slice::from_ref(&layer))
+        .login("ann")
+        .await;
     assert_eq!(layer.sessions().list_user("ann").await.unwrap().len(), 1);
     clock.advance(IDLE);
     assert_eq!(store.overdue(clock.now_millis(), 9).await.unwrap().len(), 1);
@@ -127,7 +172,11 @@ async fn version_1_keys_open() {
         everywhere::<()>(&command).await;
     }
     formats::check(&location).await;
-    assert_eq!(index_entries(&location).await, 0, "the members are built as before");
+    assert_eq!(
+        index_entries(&location).await,
+        0,
+        "the members are built as before"
+    );
 }
 
 #[tokio::test]
@@ -141,11 +190,22 @@ async fn every_key_expires_and_the_index_outlives_a_session_that_keeps_growing()
         handler.set_idle_timeout(HOUR * 24 * days).unwrap();
         handler.finish().await;
         let keys = keys(&location).await;
-        let lifetimes =
-            |kind| Vec::from_iter(keys.iter().filter(|key| key.0.starts_with(kind)).map(|key| key.1));
+        let lifetimes = |kind| {
+            Vec::from_iter(
+                keys.iter()
+                    .filter(|key| key.0.starts_with(kind))
+                    .map(|key| key.1),
+            )
+        };
         let (session, index) = (lifetimes("s:")[0], lifetimes("i:"));
-        assert!(keys.iter().all(|key| key.1 > 0) && session > i64::from(days) * 86_400_000, "{keys:?}");
-        assert!(index.iter().filter(|lifetime| **lifetime > session).count() >= 2, "{keys:?}");
+        assert!(
+            keys.iter().all(|key| key.1 > 0) && session > i64::from(days) * 86_400_000,
+            "{keys:?}"
+        );
+        assert!(
+            index.iter().filter(|lifetime| **lifetime > session).count() >= 2,
+            "{keys:?}"
+        );
     }
 }
 
@@ -159,13 +219,25 @@ async fn a_sweep_prunes_the_entries_of_keys_that_have_expired() {
         world.signed_in("ann").await;
     }
     for mut server in servers().await {
-        for key in server.keys(format!("{}[sw]:*", location.name)).await.unwrap() {
+        for key in server
+            .keys(format!("{}[sw]:*", location.name))
+            .await
+            .unwrap()
+        {
             server.del(key).await.unwrap();
         }
     }
     assert!(world.sessions().list_user("ann").await.unwrap().is_empty());
     world.wait(HOUR);
-    assert_eq!(location.open().await.overdue(world.clock.now_millis(), 9).await.unwrap(), []);
+    assert_eq!(
+        location
+            .open()
+            .await
+            .overdue(world.clock.now_millis(), 9)
+            .await
+            .unwrap(),
+        []
+    );
     assert_eq!(index_entries(&location).await, 0);
 }
 
@@ -175,34 +247,67 @@ async fn a_session_that_cannot_be_listed_is_not_created() {
     let location = location();
     let world = World::at(&location, None, |b| b).await;
     for bucket in 0..16 {
-        everywhere::<()>(cmd("SET").arg(format!("{}i:{{{bucket}}}:list", location.name)).arg("not a set"))
-            .await;
+        everywhere::<()>(
+            cmd("SET")
+                .arg(format!("{}i:{{{bucket}}}:list", location.name))
+                .arg("not a set"),
+        )
+        .await;
     }
-    assert_eq!(world.browser().begin().await.login("ann").await.unwrap_err().kind(), ErrorKind::Unavailable);
-    assert!(keys(&location).await.iter().all(|(key, _)| key.starts_with("i:")));
+    assert_eq!(
+        world
+            .browser()
+            .begin()
+            .await
+            .login("ann")
+            .await
+            .unwrap_err()
+            .kind(),
+        ErrorKind::Unavailable
+    );
+    assert!(
+        keys(&location)
+            .await
+            .iter()
+            .all(|(key, _)| key.starts_with("i:"))
+    );
 }
 
 #[tokio::test]
 #[ignore = "needs Redis: run .ci/servers"]
 async fn a_read_is_one_command_and_a_write_two_and_flushed_scripts_come_back() {
-    let browser = World::at(&location(), None, |b| b).await.signed_in("ann").await;
+    let browser = World::at(&location(), None, |b| b)
+        .await
+        .signed_in("ann")
+        .await;
     everywhere::<()>(cmd("SCRIPT").arg("FLUSH")).await;
     assert_eq!(browser.write("a", 1).await.status(), 200);
 
     everywhere::<()>(cmd("CONFIG").arg("RESETSTAT")).await;
     browser.write("a", 2).await;
     assert_eq!(browser.read("a").await, Some(2));
-    let stats = everywhere::<String>(cmd("INFO").arg("commandstats")).await.concat();
+    let stats = everywhere::<String>(cmd("INFO").arg("commandstats"))
+        .await
+        .concat();
     let calls = |name: &str| {
-        stats.split(&format!("cmdstat_{name}:calls=")).nth(1).and_then(|rest| rest.split(',').next())
+        stats
+            .split(&format!("cmdstat_{name}:calls="))
+            .nth(1)
+            .and_then(|rest| rest.split(',').next())
     };
-    assert_eq!(["get", "evalsha", "eval", "zadd"].map(calls), [Some("2"), Some("1"), None, None]);
+    assert_eq!(
+        ["get", "evalsha", "eval", "zadd"].map(calls),
+        [Some("2"), Some("1"), None, None]
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs Redis: run .ci/servers"]
 async fn dropped_connections_never_apply_a_write_twice() {
-    let browser = World::at(&location(), None, impatient).await.signed_in("ann").await;
+    let browser = World::at(&location(), None, impatient)
+        .await
+        .signed_in("ann")
+        .await;
     let mut servers = servers().await;
     let killer = tokio::spawn(async move {
         for _ in 0..5_000 {
@@ -219,7 +324,9 @@ async fn dropped_connections_never_apply_a_write_twice() {
     for n in 0..600 {
         let handler = browser.begin().await;
         if handler
-            .update("all", |all: Option<Vec<u32>>| [all.unwrap_or_default(), vec![n]].concat())
+            .update("all", |all: Option<Vec<u32>>| {
+                [all.unwrap_or_default(), vec![n]].concat()
+            })
             .await
             .is_ok()
         {
@@ -228,8 +335,13 @@ async fn dropped_connections_never_apply_a_write_twice() {
     }
     killer.abort();
     let _ = killer.await;
-    let all: Vec<u32> = browser.look(|session| session.get("all").unwrap().unwrap()).await;
-    assert!(all.is_sorted_by(|a, b| a < b), "a write was applied twice: {all:?}");
+    let all: Vec<u32> = browser
+        .look(|session| session.get("all").unwrap().unwrap())
+        .await;
+    assert!(
+        all.is_sorted_by(|a, b| a < b),
+        "a write was applied twice: {all:?}"
+    );
     assert!(acknowledged.is_subset(&all.into_iter().collect()));
 }
 
@@ -239,21 +351,39 @@ async fn a_newer_record_is_an_error_and_is_not_overwritten() {
     let location = location();
     let world = World::at(&location, None, |b| b).await;
     let browser = world.signed_in("ann").await;
-    let (id, early) = (browser.look(Session::id).await.unwrap(), browser.begin().await);
-    everywhere::<()>(cmd("SETRANGE").arg(format!("{}s:{{{id}}}", location.name)).arg(1).arg(b"\x03")).await;
+    let (id, early) = (
+        browser.look(Session::id).await.unwrap(),
+        browser.begin().await,
+    );
+    everywhere::<()>(
+        cmd("SETRANGE")
+            .arg(format!("{}s:{{{id}}}", location.name))
+            .arg(1)
+            .arg(b"\x03"),
+    )
+    .await;
     early.insert("a", 1).unwrap();
     assert_eq!(early.finish().await.status(), 503);
     let store = location.open().await;
     assert_eq!(store.overdue(u64::MAX, 9).await.unwrap(), []);
-    assert_eq!(store.load(id).await.unwrap_err().kind(), StoreErrorKind::NewerFormat);
-    assert!(world.sessions().revoke_user("ann").await.is_err(), "it is still listed");
+    assert_eq!(
+        store.load(id).await.unwrap_err().kind(),
+        StoreErrorKind::NewerFormat
+    );
+    assert!(
+        world.sessions().revoke_user("ann").await.is_err(),
+        "it is still listed"
+    );
 }
 
 #[tokio::test]
 #[ignore = "needs Redis: run .ci/servers"]
 async fn a_logout_holds_even_if_a_failover_has_made_its_version_that_of_a_slow_request() {
     let location = location();
-    let browser = World::at(&location, None, |b| b).await.signed_in("ann").await;
+    let browser = World::at(&location, None, |b| b)
+        .await
+        .signed_in("ann")
+        .await;
     let slow = browser.begin().await;
     browser.begin().await.logout().await.unwrap();
     let key = format!("{}s:{{{}}}", location.name, slow.id().unwrap());
@@ -268,18 +398,32 @@ async fn a_logout_holds_even_if_a_failover_has_made_its_version_that_of_a_slow_r
 async fn a_request_whose_activity_was_lost_overwrites_no_later_write_of_the_same_version() {
     for size in [1, 60_000] {
         let location = location();
-        let (world, store) = (World::at(&location, None, |b| b).await, location.open().await);
+        let (world, store) = (
+            World::at(&location, None, |b| b).await,
+            location.open().await,
+        );
         let browser = world.signed_in("ann").await;
         let id = browser.look(Session::id).await.unwrap();
         let snapshot = store.load(id).await.unwrap().unwrap();
         world.wait(SECOND * 10);
         let slow = browser.begin().await;
         let lost = store.load(id).await.unwrap().unwrap();
-        assert!(store.replace(&lost, &snapshot, world.clock.now_millis()).await.unwrap());
-        assert_eq!(world.sessions().set_role("ann", "demoted").await.unwrap(), 1);
+        assert!(
+            store
+                .replace(&lost, &snapshot, world.clock.now_millis())
+                .await
+                .unwrap()
+        );
+        assert_eq!(
+            world.sessions().set_role("ann", "demoted").await.unwrap(),
+            1
+        );
         slow.insert("a", "x".repeat(size)).unwrap();
         assert_eq!(slow.finish().await.status(), 200);
-        assert_eq!(browser.look(Session::role).await.as_deref(), Some("demoted"));
+        assert_eq!(
+            browser.look(Session::role).await.as_deref(),
+            Some("demoted")
+        );
     }
 }
 
@@ -289,9 +433,18 @@ async fn a_session_in_use_is_listed_again_after_a_failover_has_lost_its_entry() 
     let location = location();
     let world = World::at(&location, None, |b| b).await;
     let browser = world.signed_in("ann").await;
-    for (key, _) in keys(&location).await.iter().filter(|key| key.0.ends_with(":list")) {
-        everywhere::<()>(cmd("ZREMRANGEBYLEX").arg(format!("{}{key}", location.name)).arg("-").arg(b"(\xff"))
-            .await;
+    for (key, _) in keys(&location)
+        .await
+        .iter()
+        .filter(|key| key.0.ends_with(":list"))
+    {
+        everywhere::<()>(
+            cmd("ZREMRANGEBYLEX")
+                .arg(format!("{}{key}", location.name))
+                .arg("-")
+                .arg(b"(\xff"),
+        )
+        .await;
     }
     world.wait(MINUTE * 4);
     browser.visit(poll()).await;
@@ -304,22 +457,38 @@ async fn a_full_server_refuses_logins_and_still_ends_sessions() {
     let world = World::at(&location(), None, |b| b).await;
     let browser = world.signed_in("ann").await;
     everywhere::<()>(cmd("CONFIG").arg(&["SET", "maxmemory", "1"])).await;
-    let (login, revoked) =
-        (browser.begin().await.login("bob").await, world.sessions().revoke_user("ann").await);
+    let (login, revoked) = (
+        browser.begin().await.login("bob").await,
+        world.sessions().revoke_user("ann").await,
+    );
     everywhere::<()>(cmd("CONFIG").arg(&["SET", "maxmemory", "0"])).await;
     assert!(format!("{login:?}").contains("kind: Full"), "{login:?}");
-    assert_eq!((revoked.unwrap(), browser.reason().await), (1, Some(EndReason::Revoked)));
+    assert_eq!(
+        (revoked.unwrap(), browser.reason().await),
+        (1, Some(EndReason::Revoked))
+    );
 }
 
 #[tokio::test]
 #[ignore = "needs Redis: run .ci/servers"]
 async fn a_reconnect_that_was_refused_is_tried_again() {
-    let browser = World::at(&location(), None, impatient).await.signed_in("ann").await;
+    let browser = World::at(&location(), None, impatient)
+        .await
+        .signed_in("ann")
+        .await;
     let mut servers = servers().await;
     for password in ["another", "throwaway-secret"] {
         for server in &mut servers {
-            cmd("CONFIG").arg(&["SET", "requirepass", password]).exec_async(server).await.unwrap();
-            cmd("CLIENT").arg(&["KILL", "TYPE", "normal"]).exec_async(server).await.unwrap();
+            cmd("CONFIG")
+                .arg(&["SET", "requirepass", password])
+                .exec_async(server)
+                .await
+                .unwrap();
+            cmd("CLIENT")
+                .arg(&["KILL", "TYPE", "normal"])
+                .exec_async(server)
+                .await
+                .unwrap();
         }
         let is_back = password != "another";
         faults::until(async || {
@@ -335,7 +504,11 @@ async fn activity_extends_a_keys_life_whenever_the_record_would_outlast_it() {
     let location = location();
     let world = World::at(&location, None, |b| b).await;
     let browser = world.signed_in("ann").await;
-    let key = format!("{}s:{{{}}}", location.name, browser.look(Session::id).await.unwrap());
+    let key = format!(
+        "{}s:{{{}}}",
+        location.name,
+        browser.look(Session::id).await.unwrap()
+    );
     for _ in 0..12 {
         // The server's clock is moved by hand, along with ours.
         let left = everywhere::<i64>(cmd("PTTL").arg(&key)).await[0];
@@ -343,6 +516,9 @@ async fn activity_extends_a_keys_life_whenever_the_record_would_outlast_it() {
         world.wait(MINUTE * 2);
         browser.click().await;
         let left = MS * everywhere::<u32>(cmd("PTTL").arg(&key)).await[0];
-        assert!((HOUR + IDLE - SECOND * 30..HOUR + IDLE + MINUTE * 10).contains(&left), "{left:?}");
+        assert!(
+            (HOUR + IDLE - SECOND * 30..HOUR + IDLE + MINUTE * 10).contains(&left),
+            "{left:?}"
+        );
     }
 }

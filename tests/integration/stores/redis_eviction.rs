@@ -16,11 +16,15 @@ async fn lose_index(nodes: &[OwnRedis]) {
 #[tokio::test]
 #[ignore = "needs redis-server: run .ci/servers"]
 async fn revocation_lists_counts_and_the_limit_recover_from_a_lost_index() {
-    for nodes in [vec![OwnRedis::start("").await], OwnRedis::cluster().await.into()] {
+    for nodes in [
+        vec![OwnRedis::start("").await],
+        OwnRedis::cluster().await.into(),
+    ] {
         let mut location = Location::new(&nodes[0].url());
         location.name = "a*[b]?\\:".into();
         let world = World::at(&location, None, |b| b.max_sessions_per_user(2)).await;
-        let browsers = join_all((0..40).map(async |n| world.signed_in(&(n % 20).to_string()).await)).await;
+        let browsers =
+            join_all((0..40).map(async |n| world.signed_in(&(n % 20).to_string()).await)).await;
         world.browser().write("a", 1).await;
 
         lose_index(&nodes).await;
@@ -37,14 +41,24 @@ async fn revocation_lists_counts_and_the_limit_recover_from_a_lost_index() {
         assert_eq!(world.sessions().revoke_user("1").await.unwrap(), 3);
         lose_index(&nodes).await;
         assert_eq!(world.sessions().revoke_all().await.unwrap(), 39);
-        assert!(!join_all(browsers.iter().map(Browser::is_signed_in)).await.contains(&true));
+        assert!(
+            !join_all(browsers.iter().map(Browser::is_signed_in))
+                .await
+                .contains(&true)
+        );
     }
 }
 
 #[tokio::test]
 #[ignore = "needs redis-server: run .ci/servers"]
 async fn under_each_policy_a_revocation_that_succeeds_leaves_nobody_signed_in() {
-    for policy in ["allkeys-lru", "allkeys-lfu", "allkeys-random", "volatile-lru", "volatile-ttl"] {
+    for policy in [
+        "allkeys-lru",
+        "allkeys-lfu",
+        "allkeys-random",
+        "volatile-lru",
+        "volatile-ttl",
+    ] {
         let redis = OwnRedis::start(&format!("--maxmemory 3mb --maxmemory-policy {policy}")).await;
         let world = World::at(&Location::new(&redis.url()), None, |b| b).await;
         let browsers = join_all((0..20).map(async |n| world.signed_in(&n.to_string()).await)).await;
@@ -52,13 +66,19 @@ async fn under_each_policy_a_revocation_that_succeeds_leaves_nobody_signed_in() 
         while round < 200 && redis.ask::<Vec<String>>("KEYS *:list").await.unwrap().len() > 8 {
             round += 1;
             // The cache's keys outlive the index, and the sessions stay in use.
-            let fill = "for\ti=1,20\tdo\tredis.call('SET',ARGV[1]..i,string.rep('x',4000),'EX',999999)end";
-            let _ = redis.ask::<()>(&format!("EVAL {fill} 0 cache{round}:")).await;
+            let fill =
+                "for\ti=1,20\tdo\tredis.call('SET',ARGV[1]..i,string.rep('x',4000),'EX',999999)end";
+            let _ = redis
+                .ask::<()>(&format!("EVAL {fill} 0 cache{round}:"))
+                .await;
             join_all(browsers.iter().map(Browser::click)).await;
             tokio::time::sleep(MS * 20).await;
         }
         // By frequency, the index outranks keys that are written once.
-        assert!(round < 200 || policy == "allkeys-lfu", "{policy} evicted no index");
+        assert!(
+            round < 200 || policy == "allkeys-lfu",
+            "{policy} evicted no index"
+        );
         let mut revoked = 0;
         for (n, browser) in browsers.iter().enumerate() {
             if world.sessions().revoke_user(&n.to_string()).await.is_ok() {
@@ -78,7 +98,13 @@ async fn an_index_is_rebuilt_on_a_full_server_and_one_that_cannot_be_is_an_error
     world.signed_in("ann").await;
     lose_index(&redis).await;
     redis[0].run("ACL SETUSER default -scan").await;
-    assert!(format!("{:?}", world.sessions().revoke_user("ann").await.unwrap_err()).contains("SCAN"));
+    assert!(
+        format!(
+            "{:?}",
+            world.sessions().revoke_user("ann").await.unwrap_err()
+        )
+        .contains("SCAN")
+    );
     redis[0].run("ACL SETUSER default +scan").await;
     redis[0].run("CONFIG SET maxmemory 1").await;
     assert_eq!(world.sessions().revoke_user("ann").await.unwrap(), 1);
@@ -94,5 +120,12 @@ async fn a_rebuild_that_meets_silence_makes_way_for_the_next() {
     lose_index(&nodes).await;
     relay.lose_answers_from("SCAN");
     assert!(world.nodes[0].sessions().revoke_user("ann").await.is_err());
-    until(async || world.nodes[0].sessions().revoke_user("ann").await.is_ok_and(|ended| ended == 1)).await;
+    until(async || {
+        world.nodes[0]
+            .sessions()
+            .revoke_user("ann")
+            .await
+            .is_ok_and(|ended| ended == 1)
+    })
+    .await;
 }

@@ -18,14 +18,31 @@ async fn assert_refused(url: &str, cause: &str) {
 async fn a_replica_a_sentinel_and_a_short_acl_are_refused_at_connect_with_the_cause() {
     let primary = OwnRedis::start("").await;
     assert_refused(&OwnRedis::replica_of(&primary).await.url(), "replica").await;
-    assert_refused(&OwnRedis::sentinel_of(&primary).await.url(), "connect_sentinel").await;
+    assert_refused(
+        &OwnRedis::sentinel_of(&primary).await.url(),
+        "connect_sentinel",
+    )
+    .await;
     let as_app = |server: &OwnRedis| server.url().replace("//", "//app:secret@");
-    for command in ["eval", "evalsha", "set", "setrange", "zadd", "mget", "zrangebylex", "scan"] {
-        primary.run(&format!("ACL SETUSER app on >secret ~* +@all -{command}")).await;
+    for command in [
+        "eval",
+        "evalsha",
+        "set",
+        "setrange",
+        "zadd",
+        "mget",
+        "zrangebylex",
+        "scan",
+    ] {
+        primary
+            .run(&format!("ACL SETUSER app on >secret ~* +@all -{command}"))
+            .await;
         assert_refused(&as_app(&primary), command).await;
     }
     let cluster = OwnRedis::cluster().await;
-    cluster[0].run("ACL SETUSER app on >secret ~* +@all -cluster").await;
+    cluster[0]
+        .run("ACL SETUSER app on >secret ~* +@all -cluster")
+        .await;
     assert_refused(&as_app(&cluster[0]), "cluster command").await;
 }
 
@@ -33,8 +50,10 @@ async fn a_replica_a_sentinel_and_a_short_acl_are_refused_at_connect_with_the_ca
 #[ignore = "needs redis-server: run .ci/servers"]
 async fn the_manuals_acl_is_enough() {
     let redis = OwnRedis::start("").await;
-    let rule =
-        include_str!("../../../docs/stores.md").lines().find(|line| line.starts_with("user app ")).unwrap();
+    let rule = include_str!("../../../docs/stores.md")
+        .lines()
+        .find(|line| line.starts_with("user app "))
+        .unwrap();
     redis.run(&rule.replacen("user", "ACL SETUSER", 1)).await;
     let url = redis.url().replace("//", "//app:PASSWORD@");
     let new_store = async || {
@@ -51,13 +70,22 @@ async fn the_manuals_acl_is_enough() {
 #[ignore = "needs redis-server: run .ci/servers"]
 async fn no_aof_and_eviction_are_warned_of() {
     let (log, _recording) = Log::record();
-    for (options, warnings) in
-        [("--maxmemory-policy allkeys-lru", [true; 2]), ("--appendonly yes", [false; 2])]
-    {
-        RedisStore::connect(OwnRedis::start(options).await.url()).await.unwrap();
+    for (options, warnings) in [
+        ("--maxmemory-policy allkeys-lru", [true; 2]),
+        ("--appendonly yes", [false; 2]),
+    ] {
+        RedisStore::connect(OwnRedis::start(options).await.url())
+            .await
+            .unwrap();
         let log = log.take();
-        assert_eq!(["`appendonly yes`", "noeviction`"].map(|advice| log.contains(advice)), warnings, "{log}");
+        assert_eq!(
+            ["`appendonly yes`", "noeviction`"].map(|advice| log.contains(advice)),
+            warnings,
+            "{log}"
+        );
     }
-    RedisStore::connect(OwnRedis::cluster().await[0].url()).await.unwrap();
+    RedisStore::connect(OwnRedis::cluster().await[0].url())
+        .await
+        .unwrap();
     assert!(log.take().contains("`appendonly yes`"));
 }

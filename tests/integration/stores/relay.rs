@@ -31,13 +31,26 @@ impl Relay {
             silence: Arc::default(),
             trap: Arc::default(),
         };
-        let Self { target, silence, trap, .. } = relay.clone();
+        let Self {
+            target,
+            silence,
+            trap,
+            ..
+        } = relay.clone();
         tokio::spawn(async move {
             while let Ok((mut near, _)) = listener.accept().await {
-                let (target, silence, trap) = (target.lock().unwrap().clone(), silence.clone(), trap.clone());
+                let (target, silence, trap) = (
+                    target.lock().unwrap().clone(),
+                    silence.clone(),
+                    trap.clone(),
+                );
                 tokio::spawn(async move {
-                    let Ok(mut far) = TcpStream::connect(target).await else { return };
-                    [&near, &far].iter().for_each(|side| side.set_nodelay(true).unwrap());
+                    let Ok(mut far) = TcpStream::connect(target).await else {
+                        return;
+                    };
+                    [&near, &far]
+                        .iter()
+                        .for_each(|side| side.set_nodelay(true).unwrap());
                     tokio::select! {
                         _ = pass(&mut near, &mut far, &trap) => {}
                         () = silence.notified() => std::future::pending().await,

@@ -29,7 +29,10 @@ async fn assert_all_are_in(world: &World, browsers: &[Browser]) {
     })
     .await;
     rotate_twice(world, browsers).await;
-    assert_eq!(join_all(browsers.iter().map(Browser::is_signed_in)).await, [true; 30]);
+    assert_eq!(
+        join_all(browsers.iter().map(Browser::is_signed_in)).await,
+        [true; 30]
+    );
     assert_eq!(world.events(EventKind::TokenReused), []);
 }
 
@@ -51,7 +54,8 @@ async fn promoting_a_replica_that_is_behind_signs_nobody_out() {
     let replica = OwnRedis::replica_of(&primary).await;
     let mut location = Location::new(&primary.url());
     let (before, browsers) = thirty_users(&location).await;
-    until(async || replica.ask::<u64>("DBSIZE").await.ok() == primary.ask("DBSIZE").await.ok()).await;
+    until(async || replica.ask::<u64>("DBSIZE").await.ok() == primary.ask("DBSIZE").await.ok())
+        .await;
     replica.run("REPLICAOF NO ONE").await;
     rotate_twice(&before, &browsers).await;
 

@@ -82,8 +82,11 @@ impl Browser {
         });
         let nodes: Vec<_> = nodes.iter().map(|node| node.layer(handler)).collect();
         let turn = Arc::new(AtomicUsize::new(0));
-        let balancer =
-            move |request| nodes[turn.fetch_add(1, Relaxed) % nodes.len()].clone().oneshot(request);
+        let balancer = move |request| {
+            nodes[turn.fetch_add(1, Relaxed) % nodes.len()]
+                .clone()
+                .oneshot(request)
+        };
         Self(TestBrowser::new(service_fn(balancer)))
     }
 
@@ -95,8 +98,16 @@ impl Browser {
         let (hook, mut arrival): (Hook, _) = mpsc::unbounded_channel();
         let (browser, request) = (self.0.clone(), request.extension(hook).body("").unwrap());
         let request = tokio::spawn(async move { browser.send(request).await });
-        let (session, respond) = arrival.recv().await.expect("the request reaches its handler");
-        Handler { session, respond, _leftover: Leftover(request.abort_handle()), request }
+        let (session, respond) = arrival
+            .recv()
+            .await
+            .expect("the request reaches its handler");
+        Handler {
+            session,
+            respond,
+            _leftover: Leftover(request.abort_handle()),
+            request,
+        }
     }
 
     /// A request whose handler ignores the session.
@@ -188,12 +199,15 @@ pub trait ResponseExt {
     }
 
     fn removes_cookie(&self) -> bool {
-        self.set_cookie().is_some_and(|cookie| cookie.contains("Max-Age=0"))
+        self.set_cookie()
+            .is_some_and(|cookie| cookie.contains("Max-Age=0"))
     }
 }
 
 impl<B> ResponseExt for Response<B> {
     fn header(&self, name: &str) -> Option<&str> {
-        self.headers().get(name).map(|value| value.to_str().unwrap())
+        self.headers()
+            .get(name)
+            .map(|value| value.to_str().unwrap())
     }
 }

@@ -28,7 +28,13 @@ impl Log {
             .with_writer(move || writer.clone());
         // With one subscriber only, `tracing` lets a parallel test's thread decide what is of interest.
         let second = tracing::Dispatch::new(tracing::subscriber::NoSubscriber::new());
-        (log, (tracing::subscriber::set_default(subscriber.finish()), second))
+        (
+            log,
+            (
+                tracing::subscriber::set_default(subscriber.finish()),
+                second,
+            ),
+        )
     }
 
     pub fn take(&self) -> String {

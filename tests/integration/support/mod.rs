@@ -13,7 +13,8 @@ use std::{
 pub use axum::http::{Request, Response};
 use tower_vigil::store::SessionStore;
 pub use tower_vigil::{
-    EndReason, ErrorKind, EventKind, Login, SessionLayer, SessionLayerBuilder, Sessions, testing::ManualClock,
+    EndReason, ErrorKind, EventKind, Login, SessionLayer, SessionLayerBuilder, Sessions,
+    testing::ManualClock,
 };
 
 pub use self::{
@@ -84,12 +85,20 @@ impl World {
                 (None, store) => store.layer(),
             };
             let events = events.clone();
-            let builder = builder
-                .clock(clock.clone())
-                .on_event(move |event| events.lock().unwrap().push((event.kind(), event.end_reason())));
+            let builder = builder.clock(clock.clone()).on_event(move |event| {
+                events
+                    .lock()
+                    .unwrap()
+                    .push((event.kind(), event.end_reason()))
+            });
             nodes.push(configure(builder).build().unwrap());
         }
-        Self { clock, nodes, probe: probe.unwrap_or_default(), events }
+        Self {
+            clock,
+            nodes,
+            probe: probe.unwrap_or_default(),
+            events,
+        }
     }
 
     /// Its requests alternate between the nodes.
@@ -115,7 +124,10 @@ impl World {
         let before = browser.fork();
         self.wait(MINUTE);
         assert!(browser.click().await.set_cookie().is_some(), "an offer");
-        assert!(browser.click().await.set_cookie().is_none(), "a confirmation");
+        assert!(
+            browser.click().await.set_cookie().is_none(),
+            "a confirmation"
+        );
         before
     }
 
@@ -136,11 +148,22 @@ impl World {
     }
 
     pub fn events(&self, kind: EventKind) -> Vec<Option<EndReason>> {
-        self.events.lock().unwrap().iter().filter(|event| event.0 == kind).map(|event| event.1).collect()
+        self.events
+            .lock()
+            .unwrap()
+            .iter()
+            .filter(|event| event.0 == kind)
+            .map(|event| event.1)
+            .collect()
     }
 
     pub fn event_kinds(&self) -> Vec<EventKind> {
-        self.events.lock().unwrap().iter().map(|event| event.0).collect()
+        self.events
+            .lock()
+            .unwrap()
+            .iter()
+            .map(|event| event.0)
+            .collect()
     }
 }
 

@@ -122,10 +122,14 @@ impl Probe {
         action: impl Future<Output = A>,
         mut step: impl AsyncFnMut(usize),
     ) -> (A, usize) {
-        let (mut action, mut held, mut steps) = (Box::pin(maybe_done(action)), None::<Arc<Barrier>>, 0);
+        let (mut action, mut held, mut steps) =
+            (Box::pin(maybe_done(action)), None::<Arc<Barrier>>, 0);
         loop {
             let barrier = Arc::new(Barrier::new(2));
-            self.fail_one(*skips.get(steps).unwrap_or(&usize::MAX), Fault::Pause(barrier.clone()));
+            self.fail_one(
+                *skips.get(steps).unwrap_or(&usize::MAX),
+                Fault::Pause(barrier.clone()),
+            );
             let next_stop = async {
                 if let Some(held) = held.replace(barrier.clone()) {
                     held.wait().await;
@@ -165,9 +169,10 @@ impl Probe {
         match fault {
             None => apply.await,
             Some(Fault::Before(kind)) => Err(StoreError::new(kind, "injected before the call")),
-            Some(Fault::After) => {
-                apply.await.and(Err(StoreError::new(StoreErrorKind::Backend, "injected after")))
-            }
+            Some(Fault::After) => apply.await.and(Err(StoreError::new(
+                StoreErrorKind::Backend,
+                "injected after",
+            ))),
             Some(Fault::Slow(before, after)) => {
                 tokio::time::sleep(before).await;
                 let result = apply.await;
@@ -193,12 +198,23 @@ impl<S: SessionStore> SessionStore for Probed<S> {
     }
 
     async fn replace(&self, old: &Record, new: &Record, now: u64) -> Result<bool, StoreError> {
-        self.0.run(Call::Replace, self.1.replace(old, new, now)).await
+        self.0
+            .run(Call::Replace, self.1.replace(old, new, now))
+            .await
     }
 
-    async fn replace_or_load(&self, old: &Record, new: &Record, now: u64) -> Result<Replaced, StoreError> {
+    async fn replace_or_load(
+        &self,
+        old: &Record,
+        new: &Record,
+        now: u64,
+    ) -> Result<Replaced, StoreError> {
         match self.0.1 {
-            true => self.0.run(Call::ReplaceOrLoad, self.1.replace_or_load(old, new, now)).await,
+            true => {
+                self.0
+                    .run(Call::ReplaceOrLoad, self.1.replace_or_load(old, new, now))
+                    .await
+            }
             false => Ok(Replaced::Unsupported),
         }
     }
@@ -224,7 +240,11 @@ impl<S: SessionStore> SessionStore for Probed<S> {
 
 #[tokio::test(start_paused = true)]
 async fn an_interruption_can_wait_for_a_lock_that_work_beside_the_held_call_has() {
-    let (probe, row, second) = (Probe::default(), tokio::sync::Mutex::new(0), Duration::from_secs(1));
+    let (probe, row, second) = (
+        Probe::default(),
+        tokio::sync::Mutex::new(0),
+        Duration::from_secs(1),
+    );
     let transaction = async {
         let mut row = row.lock().await;
         tokio::time::sleep(second).await;

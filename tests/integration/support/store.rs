@@ -15,7 +15,12 @@ thread_local! {
 /// An empty store that no other test uses. Each `open` connects to it anew.
 #[derive(Clone)]
 #[cfg_attr(
-    not(any(feature = "sqlite", feature = "mysql", feature = "postgres", feature = "redis")),
+    not(any(
+        feature = "sqlite",
+        feature = "mysql",
+        feature = "postgres",
+        feature = "redis"
+    )),
     allow(dead_code)
 )]
 pub struct Location {
@@ -51,14 +56,20 @@ impl Location {
             url = format!("sqlite://{}/s.db", folder.path().display());
             FOLDERS.with_borrow_mut(|folders| folders.push(folder));
         }
-        Self { url, name: format!("t{:016x}", rand::random::<u64>()), memory: MemoryStore::new() }
+        Self {
+            url,
+            name: format!("t{:016x}", rand::random::<u64>()),
+            memory: MemoryStore::new(),
+        }
     }
 
     pub async fn open(&self) -> AnyStore {
         match self.url.split(':').next().unwrap() {
             "memory" => AnyStore::Memory(self.memory.clone()),
             #[cfg(feature = "sqlite")]
-            "sqlite" => AnyStore::Sqlite(tower_vigil::SqliteStore::connect(&self.url).await.unwrap()),
+            "sqlite" => {
+                AnyStore::Sqlite(tower_vigil::SqliteStore::connect(&self.url).await.unwrap())
+            }
             #[cfg(feature = "postgres")]
             "postgres" => {
                 let builder = tower_vigil::PostgresStore::builder().table(&self.name);
@@ -66,7 +77,11 @@ impl Location {
             }
             #[cfg(feature = "mysql")]
             "mysql" => AnyStore::MySql(
-                tower_vigil::MySqlStore::builder().table(&self.name).connect(&self.url).await.unwrap(),
+                tower_vigil::MySqlStore::builder()
+                    .table(&self.name)
+                    .connect(&self.url)
+                    .await
+                    .unwrap(),
             ),
             #[cfg(feature = "redis")]
             "redis" | "rediss" => {
