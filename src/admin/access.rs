@@ -54,10 +54,8 @@ pub(super) async fn search_passwords(
     if page.param("app_passwords") != Some("true") {
         return Ok(None);
     }
-    let (prefix, after) = (
-        page.param("q").unwrap_or_default().trim(),
-        cursor(page, "app_passwords_after")?,
-    );
+    let prefix = page.param("q").unwrap_or_default().trim();
+    let after = cursor(page, "app_passwords_after")?;
     Ok(Some(
         crate::app_password::pages::list(&page.sessions, prefix, after.as_ref(), PAGE_SIZE).await?,
     ))

@@ -64,7 +64,7 @@ pub(super) fn private(response: impl IntoResponse) -> Response {
     let headers = [
         (header::CACHE_CONTROL, "no-store"),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
-        // `no-referrer` would make browsers send `NewRecord: null`, which the CSRF check may need.
+        // `no-referrer` would make browsers send `Origin: null`, which the CSRF check may need.
         (header::REFERRER_POLICY, "same-origin"),
     ];
     (headers, response).into_response()

@@ -90,7 +90,8 @@ impl<S: Send + Sync> FromRequestParts<S> for Page {
 
 impl Page {
     pub(super) async fn of_anyone(parts: &mut Parts) -> Result<Self, Refusal> {
-        let (session, state) = (Session::from_request_parts(parts, &()).await?, &());
+        let session = Session::from_request_parts(parts, &()).await?;
+        let state = &();
         let mut query = HashMap::<_, Vec<_>>::new();
         for (key, value) in
             form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes()).into_owned()

@@ -91,10 +91,8 @@ impl Target {
                     .await
                     .filter(|counts| !counts.is_estimate())
                     .map(|counts| counts.total());
-                let (question, action) = (
-                    Phrase::of(page.text("confirm.everyone")),
-                    page.link("end", [("everyone", "true")]),
-                );
+                let question = Phrase::of(page.text("confirm.everyone"));
+                let action = page.link("end", [("everyone", "true")]);
                 return Ok(page.render(&Confirmation {
                     page,
                     question,

@@ -67,7 +67,8 @@ impl Words {
 
     /// In one pass, so that a value which looks like a placeholder stays as it is.
     fn fill(&self, key: &str, value: impl Fn(&str) -> Piece) -> Phrase {
-        let (mut pieces, mut rest) = (Vec::new(), self.get(key));
+        let mut pieces = Vec::new();
+        let mut rest = self.get(key);
         while let Some((before, (name, after))) = rest
             .split_once('{')
             .and_then(|(before, after)| Some((before, after.split_once('}')?)))

@@ -33,7 +33,8 @@ pub(crate) async fn admit(
             Decision::EndForReuse => Some(EndReason::TokenReused),
             Decision::EndForTimeout => None,
         };
-        let (engine, now) = (engine.clone(), arrival.now);
+        let engine = engine.clone();
+        let now = arrival.now;
         let end = async move {
             engine
                 .modify(record, now, Freshness::Known, |record| {

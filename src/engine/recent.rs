@@ -50,9 +50,8 @@ impl Recent {
 
     /// `None`, or a record that has ended, forgets the session.
     pub(super) fn note(&self, id: SessionId, record: Option<&Record>) {
-        let (budget, size) = (self.budget.load(Relaxed), |record: &Record| {
-            record.as_bytes().len() + OVERHEAD
-        });
+        let budget = self.budget.load(Relaxed);
+        let size = |record: &Record| record.as_bytes().len() + OVERHEAD;
         if budget == 0 {
             return;
         }
@@ -79,7 +78,8 @@ impl Recent {
             record.filter(|record| !record.is_ended() && size(record) <= LARGEST.min(budget))
         {
             if shard.young_bytes + size(record) > budget {
-                (shard.old, shard.young_bytes) = (mem::take(&mut shard.young), 0);
+                shard.old = mem::take(&mut shard.young);
+                shard.young_bytes = 0;
             }
             shard.young_bytes += size(record);
             shard
@@ -106,11 +106,9 @@ mod tests {
     fn it_keeps_to_its_budget_and_keeps_what_is_in_use() {
         let new =
             || NewRecord::default().into_record(&Family::generate(&Policy::default(), None), 0);
-        let (recent, busy, all) = (
-            Recent::new(1 << 20),
-            new(),
-            Vec::from_iter((0..20_000).map(|_| new())),
-        );
+        let recent = Recent::new(1 << 20);
+        let busy = new();
+        let all = Vec::from_iter((0..20_000).map(|_| new()));
         for record in &all {
             recent.note(record.id(), Some(record));
             recent.note(busy.id(), Some(&busy));

@@ -43,7 +43,8 @@ pub struct SessionLayerBuilder {
 impl SessionLayer {
     /// Starts a layer on `store`, with the default settings.
     pub fn builder(store: impl SessionStore) -> SessionLayerBuilder {
-        let (store, config) = (Box::new(store), Config::default());
+        let store = Box::new(store);
+        let config = Config::default();
         SessionLayerBuilder {
             store,
             config,

@@ -27,7 +27,8 @@ pub(super) struct Found {
 pub(super) fn find(field: &HeaderValue, base: &Finder<'_>, slot: Option<&str>, found: &mut Found) {
     let mut rest = field.as_bytes();
     while let Some(at) = base.find(rest) {
-        let (before, after) = (&rest[..at], &rest[at + base.needle().len()..]);
+        let before = &rest[..at];
+        let after = &rest[at + base.needle().len()..];
         let (piece, next) = after.split_at(memchr::memchr(b';', after).unwrap_or(after.len()));
         rest = next;
         if !matches!(before.trim_ascii_end(), [] | [.., b';']) {

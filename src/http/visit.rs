@@ -77,9 +77,14 @@ pub(super) fn read<B>(
     request: &Request<B>,
     hints: Hints,
 ) -> (Visit, Option<Tokens>) {
-    let (mut is_poll, mut user_agent, mut found) = (hints.is_poll, None, Found::default());
-    let (mut has_large_body, mut declines_offers, mut is_page_load) = (false, false, true);
-    let (mut page, mut has_skipped_proof) = (None, false);
+    let mut is_poll = hints.is_poll;
+    let mut user_agent = None;
+    let mut found = Found::default();
+    let mut has_large_body = false;
+    let mut declines_offers = false;
+    let mut is_page_load = true;
+    let mut page = None;
+    let mut has_skipped_proof = false;
     let mut has_authorization = false;
     for (name, value) in request.headers() {
         let text = || value.as_bytes().trim_ascii();
@@ -105,7 +110,8 @@ pub(super) fn read<B>(
             features::PROOF_SKIPPED => has_skipped_proof = true,
             // The script reports activity on behalf of its page, which lists should show in place of it.
             "x-session-page" if request.method() == Method::HEAD => {
-                (page, is_page_load) = (PathAndQuery::try_from(text()).ok(), false);
+                page = PathAndQuery::try_from(text()).ok();
+                is_page_load = false;
             }
             "content-length" => {
                 has_large_body |= str::from_utf8(text())

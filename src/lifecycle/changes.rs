@@ -162,28 +162,29 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(crate::lifecycle::seeded())]
+            #![proptest_config(crate::lifecycle::seeded())]
 
-        #[test]
-        fn replayed_changes_act_as_on_a_map(
-            mut map in prop::collection::btree_map("[a-c]{0,2}", any::<Vec<u8>>(), 0..8),
-            steps in prop::collection::vec(("[a-c]{0,2}", any::<Vec<u8>>(), 0..10), 0..12),
-        ) {
-            let encode = |map: &BTreeMap<String, Vec<u8>>| {
-                let mut data = DataBuf::default();
-                map.iter().for_each(|(key, value)| data.push(key.as_bytes(), value));
-                data
-            };
-            let (stored, mut changes) = (encode(&map), Changes::default());
-            for (key, value, kind) in steps {
-                match kind {
-                    0 => (changes.clear(), map.clear()),
-                    1..4 => (changes.remove(&key), drop(map.remove(&key))),
-                    _ => (changes.set(&key, value.clone()), drop(map.insert(key.clone(), value))),
+            #[test]
+            fn replayed_changes_act_as_on_a_map(
+                mut map in prop::collection::btree_map("[a-c]{0,2}", any::<Vec<u8>>(), 0..8),
+                steps in prop::collection::vec(("[a-c]{0,2}", any::<Vec<u8>>(), 0..10), 0..12),
+            ) {
+                let encode = |map: &BTreeMap<String, Vec<u8>>| {
+                    let mut data = DataBuf::default();
+                    map.iter().for_each(|(key, value)| data.push(key.as_bytes(), value));
+                    data
                 };
-                prop_assert_eq!(changes.get(stored.as_data(), &key), map.get(&key).map(Vec::as_slice));
+    let stored = encode(&map);
+    let mut changes = Changes::default();
+                for (key, value, kind) in steps {
+                    match kind {
+                        0 => (changes.clear(), map.clear()),
+                        1..4 => (changes.remove(&key), drop(map.remove(&key))),
+                        _ => (changes.set(&key, value.clone()), drop(map.insert(key.clone(), value))),
+                    };
+                    prop_assert_eq!(changes.get(stored.as_data(), &key), map.get(&key).map(Vec::as_slice));
+                }
+                prop_assert!(changes.apply(stored.as_data()).as_data() == encode(&map).as_data());
             }
-            prop_assert!(changes.apply(stored.as_data()).as_data() == encode(&map).as_data());
         }
-    }
 }

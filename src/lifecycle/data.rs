@@ -20,9 +20,11 @@ impl<'a> Data<'a> {
 
     #[inline(always)]
     pub(crate) fn get(self, key: &str) -> Option<&'a [u8]> {
-        let (key, mut rest) = (key.as_bytes(), self.0);
+        let key = key.as_bytes();
+        let mut rest = self.0;
         loop {
-            let (found, value) = (frame::take(&mut rest)?, frame::take(&mut rest)?);
+            let found = frame::take(&mut rest)?;
+            let value = frame::take(&mut rest)?;
             // The first byte mostly spares a call to `memcmp`.
             if found.first() == key.first() && found == key {
                 return Some(value);
@@ -46,7 +48,8 @@ impl<'a> Data<'a> {
     pub(crate) fn split(self, key: &[u8]) -> (Self, Option<&'a [u8]>, Self) {
         let mut rest = self.0;
         loop {
-            let (before, here) = (Self(&self.0[..self.0.len() - rest.len()]), Self(rest));
+            let before = Self(&self.0[..self.0.len() - rest.len()]);
+            let here = Self(rest);
             match frame::take(&mut rest)
                 .zip(frame::take(&mut rest))
                 .map(|(found, value)| (found.cmp(key), value))

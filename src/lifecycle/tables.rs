@@ -164,13 +164,11 @@ fn what_is_done_about_a_token() {
             "{check:?}"
         );
     }
-    let (policy, live) = (
-        Policy {
-            max_accounts: 2,
-            ..Policy::default()
-        },
-        Some(TokenCheck::Reused),
-    );
+    let policy = Policy {
+        max_accounts: 2,
+        ..Policy::default()
+    };
+    let live = Some(TokenCheck::Reused);
     for (others, dead) in [
         ([None, live, Some(TokenCheck::Over)], Some(vec![0, 2])),
         ([live, None, live], None),
@@ -225,20 +223,17 @@ fn what_an_arrival_writes_and_what_its_response_offers() {
 
 #[test]
 fn what_a_commit_does() {
-    let ((record, verified), policy) = (
-        session("ann", 0),
-        Policy {
-            max_data_size: 9,
-            ..Policy::default()
-        },
-    );
+    let (record, verified) = session("ann", 0);
+    let policy = Policy {
+        max_data_size: 9,
+        ..Policy::default()
+    };
     let [none, mut removal, mut insert, mut large] = <[Changes; 4]>::default();
     removal.remove("n");
     insert.set("a", b"1".into());
     large.set("a", b"12345".into());
-    let (live, ended) = (Status::Live(record.clone(), verified), |reason| {
-        Status::Ended(record.ended(reason, 0))
-    });
+    let live = Status::Live(record.clone(), verified);
+    let ended = |reason| Status::Ended(record.ended(reason, 0));
     let [failed, shared] = [true, false].map(|is_server_error| HandlerResult::Answered {
         is_server_error,
         is_shared: !is_server_error,
@@ -400,7 +395,8 @@ fn when_the_old_session_is_retired() {
 fn who_gives_way_under_the_limit() {
     use LimitPolicy::*;
     let all = [1, 2, 3].map(|seconds| session("ann", seconds).0);
-    let (nobody, second) = (SameBrowser::default(), Some(all[1].id()));
+    let nobody = SameBrowser::default();
+    let second = Some(all[1].id());
     // With all three stored: whether a fourth is let in, whether the third backs out, and who is evicted.
     for (limit_policy, own, admits, backs_out, evicted) in [
         (EvictLeastActive, nobody, true, false, &all[..1]),

@@ -172,7 +172,8 @@ opaque_debug!(Token);
 /// An input of a fixed length lets the compiler do the hash's buffering and padding in advance.
 #[inline(always)]
 fn concat<const PARTS: usize, const LEN: usize>(parts: [&[u8]; PARTS]) -> [u8; LEN] {
-    let (mut out, mut at) = ([0; LEN], 0);
+    let mut out = [0; LEN];
+    let mut at = 0;
     for part in parts {
         out[at..at + part.len()].copy_from_slice(part);
         at += part.len();
@@ -187,40 +188,41 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(crate::lifecycle::seeded())]
+            #![proptest_config(crate::lifecycle::seeded())]
 
-        #[test]
-        fn a_token_survives_its_text_form(family: [u8; 16], nonce: Nonce, generation in 0..1u64 << 48) {
-            let token = Token::of(family, generation, &nonce, Realm::named("a"));
-            let back = Token::parse(token.encode().as_bytes()).unwrap();
-            prop_assert!(back.matches(&token));
-            prop_assert_eq!(back.generation, Some(generation));
-        }
+            #[test]
+            fn a_token_survives_its_text_form(family: [u8; 16], nonce: Nonce, generation in 0..1u64 << 48) {
+                let token = Token::of(family, generation, &nonce, Realm::named("a"));
+                let back = Token::parse(token.encode().as_bytes()).unwrap();
+                prop_assert!(back.matches(&token));
+                prop_assert_eq!(back.generation, Some(generation));
+            }
 
-        #[test]
-        fn a_token_has_one_spelling(text in "A[g-v][A-Za-z0-9_-]{47,48}[A-Za-z0-9_=+/ -]{2,3}") {
-            if let Some(token) = Token::parse(text.as_bytes()) {
-                prop_assert_eq!(token.encode(), text);
+            #[test]
+            fn a_token_has_one_spelling(text in "A[g-v][A-Za-z0-9_-]{47,48}[A-Za-z0-9_=+/ -]{2,3}") {
+                if let Some(token) = Token::parse(text.as_bytes()) {
+                    prop_assert_eq!(token.encode(), text);
+                }
+            }
+
+            #[test]
+            fn each_version_has_its_one_length(version in 0u8..5, rest in prop::collection::vec(any::<u8>(), 30..42)) {
+                let text = URL_SAFE_NO_PAD.encode_to_string([&[version][..], &rest].concat());
+                prop_assert_eq!(Token::parse(text.as_bytes()).is_some(), matches!((version, rest.len()), (1, 32) | (2, 38)));
+            }
+
+            #[test]
+            fn a_secret_depends_on_the_family_the_nonce_the_realm_and_the_generation(family: u128, nonce: u128, generation: u32) {
+                let make = |family: u128, nonce: u128, realm, generation: u32| {
+                    Token::of(family.to_le_bytes(), generation.into(), &nonce.to_le_bytes(), Realm::named(realm))
+                };
+    let token = make(family, nonce, "a", generation);
+    let next = make(family, nonce, "a", generation ^ 1);
+                prop_assert_eq!(next.id(None), token.id(None));
+                prop_assert_ne!(next.id(Some("work")), token.id(None));
+                for other in [next, make(family ^ 1, nonce, "a", generation), make(family, nonce ^ 1, "a", generation), make(family, nonce, "b", generation)] {
+                    prop_assert_ne!(other.secret, token.secret);
+                }
             }
         }
-
-        #[test]
-        fn each_version_has_its_one_length(version in 0u8..5, rest in prop::collection::vec(any::<u8>(), 30..42)) {
-            let text = URL_SAFE_NO_PAD.encode_to_string([&[version][..], &rest].concat());
-            prop_assert_eq!(Token::parse(text.as_bytes()).is_some(), matches!((version, rest.len()), (1, 32) | (2, 38)));
-        }
-
-        #[test]
-        fn a_secret_depends_on_the_family_the_nonce_the_realm_and_the_generation(family: u128, nonce: u128, generation: u32) {
-            let make = |family: u128, nonce: u128, realm, generation: u32| {
-                Token::of(family.to_le_bytes(), generation.into(), &nonce.to_le_bytes(), Realm::named(realm))
-            };
-            let (token, next) = (make(family, nonce, "a", generation), make(family, nonce, "a", generation ^ 1));
-            prop_assert_eq!(next.id(None), token.id(None));
-            prop_assert_ne!(next.id(Some("work")), token.id(None));
-            for other in [next, make(family ^ 1, nonce, "a", generation), make(family, nonce ^ 1, "a", generation), make(family, nonce, "b", generation)] {
-                prop_assert_ne!(other.secret, token.secret);
-            }
-        }
-    }
 }

@@ -261,7 +261,9 @@ impl Sessions {
     /// For a role over 512 bytes, and when the store is unavailable. It is safe to call again.
     pub async fn set_role(&self, user_id: &str, role: &str) -> Result<usize, Error> {
         check_role(role)?;
-        let (engine, user, role) = (self.engine.clone(), user_id.to_owned(), role.to_owned());
+        let engine = self.engine.clone();
+        let user = user_id.to_owned();
+        let role = role.to_owned();
         to_completion(async move { set_role(&engine, &user, &role).await }).await
     }
 
@@ -270,7 +272,8 @@ impl Sessions {
         user_id: &str,
         keep: Option<SessionId>,
     ) -> Result<usize, Error> {
-        let (engine, user) = (self.engine.clone(), user_id.to_owned());
+        let engine = self.engine.clone();
+        let user = user_id.to_owned();
         let reach = self.reach;
         to_completion(async move { revoke_user(&engine, &user, keep, reach).await }).await
     }

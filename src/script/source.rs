@@ -28,7 +28,8 @@ const TEXTS: [&str; 5] = ["direction", "time.days", "warning.", "cover.", "notic
 
 /// The script asks its own address, unless it is given an `endpoint`.
 pub(crate) fn settings(session: &Session, texts: &Texts, endpoint: Option<String>) -> Value {
-    let (config, links) = (&session.0.engine.config, Links(session));
+    let config = &session.0.engine.config;
+    let links = Links(session);
     let usual_login = || {
         endpoint
             .is_none()

@@ -65,7 +65,8 @@ impl Session {
     }
 
     pub(super) fn is_activity_due(&self) -> bool {
-        let (now, interval) = (self.0.engine.now(), self.0.policy().activity_write_interval);
+        let now = self.0.engine.now();
+        let interval = self.0.policy().activity_write_interval;
         self.0
             .state
             .lock()
@@ -86,7 +87,8 @@ impl Session {
             state.status.check()?;
             state.live_or_ended()?
         };
-        let (id, path) = (known.id(), self.0.visit.path());
+        let id = known.id();
+        let path = self.0.visit.path();
         let newest = engine
             .apply(known, |record, now| {
                 record.active_at(now, path, self.0.policy())

@@ -93,7 +93,8 @@ pub trait SessionStore: Send + Sync + 'static {
         now: u64,
     ) -> impl Future<Output = Result<u64, StoreError>> + Send {
         async move {
-            let (mut query, mut count) = (Query::user_prefix(prefix).with_limit(1_000), 0);
+            let mut query = Query::user_prefix(prefix).with_limit(1_000);
+            let mut count = 0;
             loop {
                 let records = self.list(&query).await?;
                 count += records.iter().filter(|record| record.is_live(now)).count() as u64;

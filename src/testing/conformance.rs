@@ -143,7 +143,8 @@ impl<S: SessionStore> Suite<S> {
                 .await
                 .expect("replace_or_load")
         };
-        let (absent, first) = (self.record("ann", None), self.add("ann", None).await);
+        let absent = self.record("ann", None);
+        let first = self.add("ann", None).await;
         match attempt(&absent, &active(&absent, 1)).await {
             Replaced::Unsupported => return,
             other => assert_eq!(other, Replaced::No(None), "replace_or_load never creates"),
@@ -216,10 +217,8 @@ impl<S: SessionStore> Suite<S> {
                 _ => with_value(&old, &b"other"[..at % 9 - 4]),
             };
             // Only `replace_or_load` has to tell two records of one version apart.
-            let (old, is_activity) = (
-                if is_current || at % 9 < 5 { old } else { first },
-                at % 9 < 5,
-            );
+            let old = if is_current || at % 9 < 5 { old } else { first };
+            let is_activity = at % 9 < 5;
             writes.push((old, is_activity, stored, new));
         }
         let outcomes = join_all(writes.iter().map(async |(old, is_activity, _, new)| {
@@ -395,13 +394,11 @@ impl<S: SessionStore> Suite<S> {
         for user in ["ann", "\u{10ffff}", "\u{10ffff}z", &reserved_id] {
             self.add(user, Some(IpAddr::from([192, 0, 2, 1]))).await;
         }
-        let (ended, lasting) = (
-            self.add(&reserved_id, None).await,
-            AppPassword::new("a")
-                .issue("bob", None, self.now, &Policy::default())
-                .0
-                .into_record(),
-        );
+        let ended = self.add(&reserved_id, None).await;
+        let lasting = AppPassword::new("a")
+            .issue("bob", None, self.now, &Policy::default())
+            .0
+            .into_record();
         assert!(
             self.replace(&ended, &ended.ended(EndReason::Revoked, self.now))
                 .await

@@ -81,7 +81,8 @@ impl Texts {
         }
         let mut table = Table::new();
         for (name, text) in entries {
-            let (name, text) = (name.as_ref(), text.into());
+            let name = name.as_ref();
+            let text = text.into();
             let refuse =
                 |problem: &str| Err(ConfigError::new(format!("the text {name:?} {problem}")));
             let (key, category) = split(name);

@@ -72,7 +72,8 @@ impl Proof {
     }
 
     pub(crate) fn is_signed_by(&self, key: &[u8]) -> bool {
-        let (message, signature) = (&self.message, &self.signature);
+        let message = &self.message;
+        let signature = &self.signature;
         match (self.algorithm, key) {
             (Algorithm::ES256, [b'E', point @ ..]) => {
                 UnparsedPublicKey::new(&ECDSA_P256_SHA256_FIXED, point)
@@ -96,12 +97,14 @@ impl Key {
         let decode = |text| BASE64.decode_to_vec(text).ok();
         match self {
             Self::Curve { crv, x, y } => {
-                let (x, y) = (decode(x)?, decode(y)?);
+                let x = decode(x)?;
+                let y = decode(y)?;
                 (crv == "P-256" && (x.len(), y.len()) == (32, 32))
                     .then(|| [&b"E\x04"[..], &x, &y].concat())
             }
             Self::Rsa { n, e } => {
-                let (n, e) = (decode(n)?, decode(e)?);
+                let n = decode(n)?;
+                let e = decode(e)?;
                 let padding = vec![0; EXPONENT.checked_sub(e.len())?];
                 (unpadded(&n).len() <= MAX_MODULUS)
                     .then(|| [&b"R"[..], &padding, &e, unpadded(&n)].concat())

@@ -83,7 +83,8 @@ impl MemoryStore {
     }
 
     pub(crate) fn swap(&self, old: &Record, new: &Record) -> Result<bool, StoreError> {
-        let (old_len, new_len) = (old.as_bytes().len(), new.as_bytes().len());
+        let old_len = old.as_bytes().len();
+        let new_len = new.as_bytes().len();
         // Activity and rotation add a few bytes at most, and must work in a full store.
         if new_len > old_len && new.data().encoded_len() > old.data().encoded_len() {
             self.0.make_room(new_len - old_len)?;
@@ -239,7 +240,8 @@ impl SessionStore for MemoryStore {
     }
 
     async fn count(&self, now: u64) -> Result<SessionCounts, StoreError> {
-        let (mut signed_in, mut anonymous) = (0, 0);
+        let mut signed_in = 0;
+        let mut anonymous = 0;
         self.walk(|shard| {
             signed_in += shard.count_live(Class::SignedIn, now);
             anonymous += shard.count_live(Class::Anonymous, now);

@@ -40,7 +40,8 @@ impl<'a> Call<'a> {
     /// Each `$n` becomes a `?` with its own copy of the parameter. No name can have a `$`.
     fn new(sql: &SqlStr, params: &[Param<'a>]) -> Self {
         let mut pieces = sql.as_str().split('$');
-        let (mut text, mut ordered) = (pieces.next().unwrap_or_default().to_owned(), Vec::new());
+        let mut text = pieces.next().unwrap_or_default().to_owned();
+        let mut ordered = Vec::new();
         for (number, rest) in pieces.filter_map(|piece| piece.split_at_checked(1)) {
             ordered.extend(
                 number

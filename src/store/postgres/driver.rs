@@ -122,7 +122,8 @@ impl Driver for Postgres {
 pub(super) const NOT_SERIALIZABLE: &str = "40001";
 
 async fn collect(connection: &mut PgConnection, statement: Statement<'_>) -> sqlx::Result<Output> {
-    let (mut output, mut results) = (Output::default(), connection.fetch_many(statement));
+    let mut output = Output::default();
+    let mut results = connection.fetch_many(statement);
     while let Some(result) = results.try_next().await? {
         result.either(
             |done| output.changed += done.rows_affected(),

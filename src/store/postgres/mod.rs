@@ -175,7 +175,8 @@ impl PostgresStoreBuilder {
         connection.release();
         let driver = Postgres { pool, pooled };
         is_supported(driver.fetch(&sql.schema_version, &[]).await)?;
-        let (name, table) = (table, Arc::new(Table { driver, sql }));
+        let name = table;
+        let table = Arc::new(Table { driver, sql });
         let batcher = |is_activity| {
             Batcher::new(
                 Writes::new(table.clone(), &name, is_activity),

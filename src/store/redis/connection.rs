@@ -127,7 +127,8 @@ impl Connection {
         loop {
             attempt += 1;
             *is_second |= attempt > 1;
-            let (mut current, mut this) = (self.0.current.lock().clone(), self);
+            let mut current = self.0.current.lock().clone();
+            let mut this = self;
             let watch = Watch::new(&mut this, |connection| connection.renew());
             let result = match self.is_cluster() || Instant::now() < current.trusted_until {
                 true => current.link.send(command).await,
@@ -221,7 +222,8 @@ impl Connection {
             runtime.spawn(async move {
                 if let Ok(Ok(link)) = timeout(limit, inner.source.open()).await {
                     let mut current = inner.current.lock();
-                    (current.link, current.serial) = (link, current.serial + 1);
+                    current.link = link;
+                    current.serial = current.serial + 1;
                 }
                 sleep(pause).await;
                 inner.is_renewing.store(false, Relaxed);

@@ -169,7 +169,8 @@ impl Index<'_> {
             None => 0..BUCKETS,
         };
         let read = async |bucket| {
-            let (keys, args) = ([self.list_key(bucket)], (SEAL, &min, &max, query.limit()));
+            let keys = [self.list_key(bucket)];
+            let args = (SEAL, &min, &max, query.limit());
             script::RANGE
                 .run::<Option<Vec<Vec<u8>>>>(self.connection, &keys, args)
                 .await

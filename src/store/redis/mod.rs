@@ -186,10 +186,12 @@ impl RedisStore {
         now: Millis,
         limit: usize,
     ) -> Result<Vec<SessionId>, StoreError> {
-        let (mut overdue, mut kept) = (Vec::new(), 0);
+        let mut overdue = Vec::new();
+        let mut kept = 0;
         while overdue.len() < limit {
             let (entries, scores) = self.index().due(set, now, kept, BATCH).await?;
-            let (mut gone, mut extended) = (Vec::new(), Vec::new());
+            let mut gone = Vec::new();
+            let mut extended = Vec::new();
             for ((entry, score), value) in
                 entries.iter().zip(scores).zip(self.read(&entries).await?)
             {

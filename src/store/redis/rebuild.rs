@@ -80,7 +80,8 @@ async fn scan(
             .into_iter()
             .skip(usize::from(!"*?[]\\".contains(c)))
     });
-    let (pattern, mut cursor) = (format!("{}s:{{*}}", String::from_iter(escaped)), 0_u64);
+    let pattern = format!("{}s:{{*}}", String::from_iter(escaped));
+    let mut cursor = 0_u64;
     loop {
         let command = redis::cmd("SCAN")
             .arg(cursor)
@@ -124,11 +125,10 @@ async fn scan(
 
 /// A store has no clock, so the lease counts from the last time that the record knows.
 fn add(index: Index<'_>, record: &Record, additions: &mut Additions) {
-    let (entry, lease) = (
-        Entry::of(record),
-        script::lifetime(record.purge_at(), record.last_seen()) + LEAST_LEASE,
-    );
-    let ([due, list], [full, bare]) = (index.keys(entry.set()), entry.members());
+    let entry = Entry::of(record);
+    let lease = script::lifetime(record.purge_at(), record.last_seen()) + LEAST_LEASE;
+    let [due, list] = index.keys(entry.set());
+    let [full, bare] = entry.members();
     for (key, members) in [
         (due, vec![(record.expires_at(), full.clone())]),
         (list, vec![(0, full), (0, bare)]),

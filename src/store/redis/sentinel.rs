@@ -32,7 +32,9 @@ impl Sentinels {
     pub(super) async fn primary(&self, limit: Duration) -> RedisResult<Address> {
         let mut pending: FuturesUnordered<_> =
             (0..self.members.len()).map(|at| self.ask(at)).collect();
-        let (deadline, mut answers, mut failure) = (Instant::now() + limit, Vec::new(), None);
+        let deadline = Instant::now() + limit;
+        let mut answers = Vec::new();
+        let mut failure = None;
         while answers.len() <= self.members.len() / 2 {
             match timeout_at(deadline, pending.next()).await {
                 Ok(Some(Ok(answer))) => answers.push(answer),

@@ -63,7 +63,8 @@ impl<D: Driver> Table<D> {
 
 impl<D: Driver> SessionStore for Table<D> {
     async fn create(&self, record: &Record, _now: u64) -> Result<bool, StoreError> {
-        let (id, ip) = (record.id(), record.ip().map(ip_octets));
+        let id = record.id();
+        let ip = record.ip().map(ip_octets);
         let user = Param::bytes(record.user_id().unwrap_or_default().as_bytes());
         let params = row(record, &id, ip.as_deref(), user);
         Ok(self
@@ -86,7 +87,8 @@ impl<D: Driver> SessionStore for Table<D> {
     }
 
     async fn replace(&self, old: &Record, new: &Record, _now: u64) -> Result<bool, StoreError> {
-        let (id, ip) = (new.id(), new.ip().map(ip_octets));
+        let id = new.id();
+        let ip = new.ip().map(ip_octets);
         let params = row(new, &id, ip.as_deref(), Param::bytes(old.as_bytes()));
         Ok(self
             .driver
@@ -158,10 +160,8 @@ impl<D: Driver> SessionStore for Table<D> {
         else {
             return super::contract::count_sessions(self, now).await;
         };
-        let (reserved, past_reserved) = (
-            RESERVED_PREFIX.as_bytes(),
-            &Query::user_prefix(RESERVED_PREFIX).users_below[..],
-        );
+        let reserved = RESERVED_PREFIX.as_bytes();
+        let past_reserved = &Query::user_prefix(RESERVED_PREFIX).users_below[..];
         let params = [
             Param::int(now),
             Param::bytes(end.as_bytes()),
@@ -171,7 +171,8 @@ impl<D: Driver> SessionStore for Table<D> {
         ];
         let sample = first_row(&self.sql.sample, &params).await?;
         let scale = u128::MAX as f64 / u128::from_be_bytes(*end.as_bytes()) as f64;
-        let (mut counts, mut is_estimate) = ([0; 2], false);
+        let mut counts = [0; 2];
+        let mut is_estimate = false;
         for (at, count) in counts.iter_mut().enumerate() {
             let guess = sample.as_ref().map_or(Ok(0), |row| row.int(at))? as f64 * scale;
             // A few users among a million visitors would be missed by the sample, and are quick to count.

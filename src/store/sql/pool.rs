@@ -93,7 +93,8 @@ impl<DB: Server> Pool<DB> {
         &self,
         statement: S,
     ) -> sqlx::Result<(S::Output, Option<sqlx::Error>)> {
-        let (mut retries, mut doubt) = (self.stale_at_most(), None);
+        let mut retries = self.stale_at_most();
+        let mut doubt = None;
         loop {
             let mut connection = self.acquire().await?;
             let watch = Watch::new(&mut connection, Borrowed::discard);
@@ -105,7 +106,8 @@ impl<DB: Server> Pool<DB> {
                     let Some(left) = retries.checked_sub(1) else {
                         return Err(error);
                     };
-                    (retries, doubt) = (left, Some(error).filter(DB::is_disconnect).or(doubt));
+                    retries = left;
+                    doubt = Some(error).filter(DB::is_disconnect).or(doubt);
                 }
                 Err(error) => return Err(doubt.unwrap_or(error)),
                 Ok(output) => {

@@ -59,10 +59,8 @@ impl Driver for Sqlite {
         let arguments = bind::<sqlx::Sqlite>(sql, params)
             .take_arguments()
             .map_err(sqlx::Error::Encode)?;
-        let (statement, pool) = (
-            sqlx::query_with(sql.clone(), arguments.unwrap_or_default()),
-            self.pool.clone(),
-        );
+        let statement = sqlx::query_with(sql.clone(), arguments.unwrap_or_default());
+        let pool = self.pool.clone();
         let turn = self.writer.clone().lock_owned().await;
         // SQLite goes on with a statement whose caller has given up, so the turn has to last as long.
         let task = tokio::spawn(async move {
