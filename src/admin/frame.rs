@@ -9,11 +9,9 @@ use askama::Template;
 use axum::response::{Html, IntoResponse, Response};
 use base64_simd::STANDARD;
 use http::{StatusCode, header};
-use serde_json::json;
 use sha2::{Digest, Sha256};
 
-use super::page::Page;
-use crate::script::source::{FUNCTION, settings};
+use crate::script::source::FUNCTION;
 
 pub(super) const STYLE: &str = include_str!("style.css");
 
@@ -26,36 +24,17 @@ pub(super) static SCRIPT: LazyLock<String> = LazyLock::new(|| {
 
 static HASHES: LazyLock<[String; 2]> = LazyLock::new(|| [hash(STYLE), hash(&SCRIPT)]);
 
-impl Page {
-    pub(super) fn script_arguments(&self) -> String {
-        let settings = settings(
-            self.session(),
-            &self.words.0,
-            Some(self.link("session.js", [])),
-        );
-        json!([settings, { self.sessions.engine.config.poll_header.as_str(): "1" }]).to_string()
-    }
-
-    /// Without JavaScript, this hides the page at the timeout. A refresh would be activity, and two
-    /// tabs would keep each other signed in for good.
-    pub(super) fn timer_style(&self) -> String {
-        format!(
-            ":root{{--left:{}s}}main{{animation-name:hide}}.stale{{animation-name:show}}",
-            self.seconds_left
-        )
-    }
-
-    pub(super) fn render(&self, template: &impl Template) -> Response {
-        let [style, script] = &*HASHES;
-        let policy = format!(
-            "default-src 'none'; style-src {style} {}; script-src {script}; connect-src 'self'; form-action 'self'; \
-             base-uri 'none'; frame-ancestors 'none'",
-            hash(&self.timer_style())
-        );
-        match template.render() {
-            Ok(html) => private(([(header::CONTENT_SECURITY_POLICY, policy)], Html(html))),
-            Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
-        }
+/// A whole page. `timer_style` is the one style in it that is not [`STYLE`].
+pub(super) fn respond(template: &impl Template, timer_style: &str) -> Response {
+    let [style, script] = &*HASHES;
+    let policy = format!(
+        "default-src 'none'; style-src {style} {}; script-src {script}; connect-src 'self'; form-action 'self'; \
+         base-uri 'none'; frame-ancestors 'none'",
+        hash(timer_style)
+    );
+    match template.render() {
+        Ok(html) => private(([(header::CONTENT_SECURITY_POLICY, policy)], Html(html))),
+        Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
     }
 }
 

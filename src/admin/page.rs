@@ -11,15 +11,16 @@ use axum::{
     routing::head,
 };
 use http::{StatusCode, request::Parts};
+use serde_json::json;
 use tower_http::csrf::CsrfLayer;
 
 use super::{
-    errors,
+    errors, frame,
     words::{Phrase, Words},
 };
 use crate::{
     Error, LoginRejection, Session, SessionCounts, Sessions, SignedIn, Texts, http::links::Links,
-    local_path,
+    local_path, script::source::settings,
 };
 
 /// The texts that `?done=` can name.
@@ -229,6 +230,26 @@ impl Page {
     /// For any other action than ending sessions.
     pub(super) fn back_when(&self, done: &str) -> Response {
         Redirect::to(&self.front_with("done", done)).into_response()
+    }
+
+    pub(super) fn script_arguments(&self) -> String {
+        let status_url = self.link("session.js", []);
+        let settings = settings(self.session(), &self.words.0, Some(status_url));
+        let poll_header = self.sessions.engine.config.poll_header.as_str();
+        json!([settings, { poll_header: "1" }]).to_string()
+    }
+
+    /// Without JavaScript, this hides the page at the timeout. A refresh would be activity, and two
+    /// tabs would keep each other signed in for good.
+    pub(super) fn timer_style(&self) -> String {
+        format!(
+            ":root{{--left:{}s}}main{{animation-name:hide}}.stale{{animation-name:show}}",
+            self.seconds_left
+        )
+    }
+
+    pub(super) fn render(&self, template: &impl Template) -> Response {
+        frame::respond(template, &self.timer_style())
     }
 
     /// `key` names the text that explains it.

@@ -169,7 +169,7 @@ async fn resume(
 async fn status(mut parts: Parts) -> Result<Response, Refusal> {
     let page = Page::of_anyone(&mut parts).await?;
     let is_waiting = match approval::state_of(page.session()).await? {
-        RequestState::Waiting(request) if request.is_denied_by_device() => false,
+        RequestState::Waiting(request) if request.is_closed_to_devices() => false,
         RequestState::Waiting(request) if page.param("alone").is_some() => {
             approval::describe(page.session(), request)
                 .await?
