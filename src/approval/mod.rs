@@ -1,13 +1,13 @@
 //! Login approval: a browser that the user has not trusted waits until the user confirms it from a
 //! signed-in one, so that a stolen password alone opens nothing.
 //!
-//! # The records
+//! # What is stored
 //!
-//! | Record | Is | Rules |
+//! | Thing | Is | Rules |
 //! |---|---|---|
 //! | Login request | A credential with the login's options and its verdict. It lasts ten minutes | `rules/request.rs` |
 //! | Waiting session | The anonymous session of the new browser. It names the request, and the request names it | `rules/waiting_session.rs` |
-//! | Notice | A request's ID in a signed-in session of the user, so that the script learns of it | `rules/notice.rs` |
+//! | Notice | A request's ID in a signed-in session of the user, so that the browser script learns of it | `rules/notice.rs` |
 //! | Trust | A credential whose secret is a side cookie. It spares one user the wait in one browser | `rules/trust.rs` |
 //!
 //! # One login
@@ -19,14 +19,23 @@
 //!    (`store/requests.rs`), so of two verdicts that race, one wins.
 //! 3. The waiting browser calls `resume_login`. That is an ordinary login whose
 //!    [`Precondition`](crate::engine::features::Precondition) is the approved request. The core stores the
-//!    session, and then ends the request. If it has ended already, the session is taken back.
+//!    session, and then ends the request. If that has ended already, the login backs out.
 //!
 //! The request has no secret that anyone holds. Only the cookie of its waiting session leads to it.
 //!
-//! # The core's part
+//! # The other ways in which it can go
 //!
-//! `features.rs` in `engine/` cancels requests at a logout, a change of role or a revocation. The one in
-//! `lifecycle/` has the exceptions for a waiting session, and the one in `http/` names the header of a trust.
+//! - **A denial**, or the third wrong code, is final only from a session with a recent login: the request
+//!   ends, and the browser gets `LoginStep::Denied`. From an older session it only closes the request to
+//!   devices. The browser then goes on waiting, with `PendingLogin::is_denied`, and the app can still approve.
+//! - **A double click** gives one request (`store/ask.rs`), and **a flood** displaces its own (`store/flood.rs`).
+//! - **A revocation** of the user's sessions, even of all but one, ends all their requests and trusts. The
+//!   browser gets `Denied`.
+//! - **A logout** or another login in the waiting browser, or a change of the user's role, ends the request.
+//!   The browser gets `Expired`.
+//!
+//! The core calls for the last two from `engine/features.rs`. `lifecycle/features.rs` has the exceptions for
+//! a waiting session, and `http/features.rs` names the header of a trust.
 
 mod api;
 pub(crate) mod rules;

@@ -37,10 +37,11 @@ impl Session {
         .await
     }
 
-    /// Denies a login of this session's user, and returns whether it was waiting.
+    /// Denies a login of this session's user, and returns whether sessions could still answer it.
     ///
     /// Only a session whose login is under ten minutes old denies it for good. An older one may be a
-    /// thief's, so the app's other factor [can still approve](crate::PendingLogin::is_denied) what that has denied.
+    /// thief's, so the app's other factor [can still approve](crate::PendingLogin::is_denied) a login that an
+    /// older session has denied.
     ///
     /// # Errors
     ///
@@ -79,7 +80,7 @@ impl Sessions {
     }
 }
 
-/// The session, by the store's word of this moment. A request can be held open past a revocation.
+/// The session, by the store's word of this moment. An HTTP request can be held open past a revocation.
 async fn still_signed_in(session: &Session) -> Result<Record, Error> {
     let known = session.signed_in()?;
     let newest = session.engine().current(known.id()).await?;

@@ -22,9 +22,11 @@ pub enum LoginStep {
     SignedIn,
     /// The login waits for approval, and the browser is anonymous meanwhile.
     Waiting(PendingLogin),
-    /// A session with a recent login denied it or typed the third wrong code, or a revocation cancelled it.
+    /// A session with a recent login denied it or typed the third wrong code, or a revocation cancelled it. Or,
+    /// under `AuthLayer`, the user's password has changed since.
     Denied,
-    /// Its ten minutes are over, it has been used, or this browser has asked for none.
+    /// Its ten minutes are over, it has been used, or this browser has asked for none. A change of the user's
+    /// role ends it so too, as do more than 100 other requests for that user.
     Expired,
 }
 
@@ -60,6 +62,8 @@ impl PendingLogin {
     }
 
     /// Six digits, to show here and to type on a signed-in device. A bare "yes" would get clicked.
+    ///
+    /// After a double click, only the second click's code is good.
     pub fn code(&self) -> &str {
         &self.code
     }
@@ -67,7 +71,7 @@ impl PendingLogin {
     /// Whether a session with an old login has denied it, or typed the third wrong code. No session can
     /// approve it any more, but [`Sessions::approve_login`](crate::Sessions::approve_login) still does.
     pub fn is_denied(&self) -> bool {
-        self.request.is_denied_by_device()
+        self.request.is_closed_to_devices()
     }
 
     /// How many live sessions could approve it, counted up to 200.

@@ -3,7 +3,7 @@
 //! | A request that is | Has | Can be approved by |
 //! |---|---|---|
 //! | Open to devices | No verdict | A session with the code, or the app |
-//! | Denied by a device | Three wrong codes, which an old session's denial also sets | The app alone |
+//! | Closed to devices | Three wrong codes, which an old session's denial also sets | The app alone |
 //! | Approved | The flag | |
 //! | Ended | `Revoked` if denied for good; `Replaced` if used or given up; or its timeout | |
 //!
@@ -28,7 +28,8 @@ pub(super) const LIFETIME: Millis = 600_000;
 const TRIES: u8 = 3;
 
 /// For how long after its login a session can deny a request for good. An older one may be a thief's,
-/// which must not keep the owner out. So after its denial, the app's other factor still works.
+/// which must not keep the owner out. So after its denial, the app's other factor still works. A thief
+/// with a recent login has passed the password and the approval too, which is more than this guards against.
 const RECENT_LOGIN: Millis = 600_000;
 
 /// A [`Verdict`].
@@ -150,13 +151,13 @@ impl LoginRequest {
         !self.is_ended() && self.verdict().is_approved == 0
     }
 
-    pub(crate) fn is_denied_by_device(&self) -> bool {
+    pub(crate) fn is_closed_to_devices(&self) -> bool {
         self.verdict().wrong_codes >= TRIES
     }
 
     /// Whether the user's sessions are shown it, and can answer it.
     pub(crate) fn is_open_to_devices(&self) -> bool {
-        self.is_waiting() && !self.is_denied_by_device()
+        self.is_waiting() && !self.is_closed_to_devices()
     }
 
     pub(crate) fn is_approved(&self) -> bool {
@@ -183,6 +184,7 @@ impl LoginRequest {
         if has_recent_login {
             return Some(self.ended(EndReason::Revoked, now));
         }
+        // Stored as "no tries left", which is what closes a request to devices.
         Some(self.with_verdict(Verdict {
             wrong_codes: TRIES,
             ..self.verdict()

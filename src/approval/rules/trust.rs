@@ -52,7 +52,7 @@ pub(crate) fn cookie_name(user: &str) -> String {
     format!("{TRUST}-{tag:08x}")
 }
 
-/// The secrets that the request presents for `user`. Whose they are, only the store can say.
+/// The secrets that the browser presents for `user`. Whose they are, only the store can say.
 pub(crate) fn presented_secrets(user: &str, arrival: &Arrival<'_>) -> Vec<Secret<TrustKind>> {
     let own_name = cookie_name(user);
     let named = arrival

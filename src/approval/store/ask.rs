@@ -1,7 +1,9 @@
 //! Stores a login request, and the anonymous session that waits for it.
 //!
 //! A double click must give one request, or the user gets two e-mails. So a call first looks for a request
-//! of the same client whose waiting session no browser has presented, and takes that request over.
+//! of the same *client*, meaning address and user agent, whose waiting session no browser has presented. It
+//! takes that request over, which needs no cookie. If the browser had a cookie before both clicks, that also
+//! leads to the first click's session, whose data the second then inherits.
 
 use super::{flood, requests};
 use crate::{
@@ -61,6 +63,7 @@ pub(crate) async fn begin(
     arrival: &Arrival<'_>,
     wanted: Wanted<'_>,
 ) -> Result<(Move, LoginRequest), Error> {
+    // `old` is `former` as the store has it now, and `own.replaced` is its ID if it is still live.
     let Before {
         old,
         own,
@@ -69,10 +72,11 @@ pub(crate) async fn begin(
     let asked = LoginRequest::for_login(login, arrival, engine.now(), engine.policy())?;
     let first_click = if_waiting_for_same_login(engine, first_click, &asked).await?;
 
-    // A browser waits for one request at a time. One that nobody holds stays, to be taken over below.
+    // A browser waits for one request at a time.
     if let Some(old) = &old {
         requests::cancel_awaited(engine, old).await;
     }
+    // If nobody holds the first click's session, its request stays, to be taken over.
     if let Some(held) = first_click
         .as_ref()
         .filter(|session| unheld::was_presented(session))
@@ -208,7 +212,7 @@ impl Click<'_> {
         Ok(None)
     }
 
-    /// Stores a new request and then looks again, as a login under a limit does. `None` if it has backed
+    /// Stores a new request first, and checks afterwards. `None` if it has backed
     /// out, because another node has stored the same client's beside it.
     async fn add(
         &self,

@@ -24,7 +24,7 @@ const MOST_TRIES: usize = 16;
 /// How many requests of a crowd are looked at for one whose browser has never come back.
 const MOST_LOOKED_AT: usize = 4;
 
-/// For a new request, which has come to the `others`.
+/// Ends some of the user's `others`, if a new request has made them too many.
 pub(super) async fn displace_surplus(
     engine: &Engine,
     mut others: Vec<LoginRequest>,

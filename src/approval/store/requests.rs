@@ -79,7 +79,7 @@ pub(crate) async fn answer(
     Ok(decided.is_some_and(|request| request.is_approved()))
 }
 
-/// Returns whether the request was waiting for the user of `session`.
+/// Returns whether the request was of the user of `session`, and open to devices.
 pub(crate) async fn deny(engine: &Engine, id: SessionId, session: &Record) -> Result<bool, Error> {
     let whose = Whose::user(session.user_id().unwrap_or_default());
     let decided = decide(engine, id, whose, |request, now| {
@@ -133,14 +133,17 @@ pub(crate) async fn cancel_other_roles(
     Ok(())
 }
 
-/// Returns how many were approved. Those that still wait lead to no login, and counting them would let a
-/// flood keep the caller going.
+/// Ends all of the user's requests, and returns how many of them were approved.
+///
+/// The caller goes on until that is zero. A request that still waits leads to no login, so it is not
+/// counted: a flood would otherwise keep the caller going.
 pub(crate) async fn revoke_those_of(
     engine: &Engine,
     user: &str,
     reach: Reach,
 ) -> Result<usize, Error> {
-    store::revoke_those_of(engine, user, reach, LoginRequest::is_approved).await
+    let is_counted = LoginRequest::is_approved;
+    store::revoke_those_of(engine, user, reach, is_counted).await
 }
 
 async fn decide(

@@ -11,7 +11,7 @@ use crate::{
 /// Beyond this, a user's oldest trusted browser gives way.
 const MOST_TRUSTED: usize = 50;
 
-/// The live trust of `user` whose secret the request presents.
+/// The live trust of `user` whose secret the browser presents.
 pub(crate) async fn presented(
     engine: &Engine,
     users: &Users,
@@ -58,7 +58,7 @@ pub(crate) async fn create(
     Ok(())
 }
 
-/// Returns how many there were.
+/// Ends all of the user's trusts, and returns how many there were.
 pub(crate) async fn revoke_those_of(
     engine: &Engine,
     user: &str,
