@@ -81,21 +81,6 @@ pub struct RedisStore {
 }
 
 impl RedisStore {
-    /// Connects to a server or, if the URL names a node of a cluster, to that cluster.
-    ///
-    /// # Errors
-    ///
-    /// If the URL is invalid, or the server cannot be reached or cannot serve the store: it is a replica
-    /// or a Sentinel, or its ACL lacks a command.
-    pub async fn connect(url: impl AsRef<str>) -> Result<Self, StoreError> {
-        Self::builder().connect(url).await
-    }
-
-    /// For another key prefix, Sentinel, or the app's own client.
-    pub fn builder() -> RedisStoreBuilder {
-        RedisStoreBuilder::new()
-    }
-
     fn new(connection: Connection, prefix: Arc<str>) -> Self {
         let records = Writes { connection, prefix };
         let batcher = (!records.connection.is_cluster())
