@@ -65,7 +65,7 @@ pub(crate) use self::{
     time::{LONGEST, Millis, millis},
     token::{SecretHash, Token, Tokens},
 };
-use self::{counters::Counters, record::Field, token::Generation};
+pub(in crate::lifecycle) use self::{counters::Counters, record::Field, token::Generation};
 pub use self::{
     error::{Error, ErrorKind},
     event_kind::EventKind,

@@ -1,9 +1,16 @@
-//! Imports point one way.
+//! The layout that CONTRIBUTING.md describes.
 
-use std::{fs, path::Path};
+mod source;
 
-const ORDER: [&str; 12] = [
+use std::collections::{BTreeMap, BTreeSet};
+
+use self::source::Source;
+
+const CORE: [&str; 11] = [
     "lifecycle",
+    "clock.rs",
+    "sharded.rs",
+    "event.rs",
     "store",
     "config",
     "engine",
@@ -11,74 +18,175 @@ const ORDER: [&str; 12] = [
     "session",
     "http",
     "extract",
-    "texts",
-    "script",
-    "admin",
+];
+const FEATURES: [&str; 5] = [
+    "credential",
+    "app_password",
+    "approval",
+    "device_binding",
     "bridge",
 ];
+const ON_TOP: [&str; 5] = ["texts", "script", "admin", "testing", "lib.rs"];
 
-/// The code of a folder, without its comments.
-fn code(path: &Path) -> String {
-    match fs::read_dir(path) {
-        Ok(entries) => entries.map(|entry| code(&entry.unwrap().path())).collect(),
-        Err(_) if path.extension().is_some_and(|ending| ending == "rs") => {
-            let text = fs::read_to_string(path).unwrap();
-            text.lines()
-                .filter(|line| !line.trim_start().starts_with("//"))
-                .flat_map(|line| [line, "\n"])
-                .collect()
+/// Where the core lets features take part.
+const PLACES: [&str; 4] = [
+    "lifecycle/features.rs",
+    "config/features.rs",
+    "engine/features.rs",
+    "http/features.rs",
+];
+
+/// Public enums, whose variants name every feature.
+const VOCABULARY: [&str; 4] = [
+    "lifecycle/error.rs",
+    "lifecycle/event_kind.rs",
+    "lifecycle/reason.rs",
+    "event.rs",
+];
+
+/// How names speak of each feature, in lower case and without `_`.
+const SPELLINGS: [(&str, &[&str]); 4] = [
+    ("app_password", &["apppassword"]),
+    (
+        "approval",
+        &["approv", "loginrequest", "awaited", "trustedbrowser"],
+    ),
+    (
+        "device_binding",
+        &["devicebind", "devicebound", "passlifetime"],
+    ),
+    ("bridge", &["bridge", "axumlogin", "towersessions"]),
+];
+
+fn folder_of(file: &str) -> &str {
+    file.split('/').next().unwrap()
+}
+
+fn is_core(file: &str) -> bool {
+    CORE.contains(&folder_of(file))
+}
+
+fn rank(file: &str) -> usize {
+    let mut order = CORE.iter().chain(&FEATURES).chain(&ON_TOP);
+    order
+        .position(|folder| *folder == folder_of(file))
+        .unwrap_or_else(|| panic!("{file} has no place in the order"))
+}
+
+/// A way from the last of the `trail` back to a file on it.
+fn find_circle<'a>(
+    uses: &BTreeMap<&'a str, BTreeSet<&'a str>>,
+    trail: &mut Vec<&'a str>,
+    cleared: &mut BTreeSet<&'a str>,
+) -> Option<String> {
+    let file = *trail.last().unwrap();
+    for used in &uses[file] {
+        if let Some(start) = trail.iter().position(|earlier| earlier == used) {
+            return Some(format!("{} -> {used}", trail[start..].join(" -> ")));
         }
-        Err(_) => String::new(),
+        if !cleared.contains(used) {
+            trail.push(used);
+            if let Some(circle) = find_circle(uses, trail, cleared) {
+                return Some(circle);
+            }
+            trail.pop();
+        }
     }
-}
-
-fn words(text: &str) -> impl Iterator<Item = &str> {
-    text.split(|c: char| !c.is_alphanumeric() && c != '_')
-        .filter(|word| !word.is_empty())
-}
-
-fn types<'a>(code: &'a str, visibility: &str) -> Vec<&'a str> {
-    let names = |kind| {
-        code.split(&format!("{visibility}{kind} "))
-            .skip(1)
-            .flat_map(|rest| words(rest).next())
-            .collect::<Vec<_>>()
-    };
-    ["struct", "enum", "trait"]
-        .into_iter()
-        .flat_map(names)
-        .collect()
+    cleared.insert(file);
+    None
 }
 
 #[test]
-fn a_folder_uses_only_earlier_ones_and_has_methods_for_its_own_types_only() {
-    let folders =
-        ORDER.map(|name| code(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src").join(name)));
-    for (at, code) in folders.iter().enumerate() {
-        let imported = code
-            .split("use crate::")
-            .skip(1)
-            .flat_map(|rest| words(rest.split(';').next().unwrap()));
-        let named = code
-            .split("crate::")
-            .skip(1)
-            .flat_map(|rest| words(rest).next());
-        let used: Vec<_> = imported.chain(named).collect();
-        for (name, later) in ORDER.iter().zip(&folders).skip(at + 1) {
-            let backward = types(later, "pub ")
-                .into_iter()
-                .chain([*name])
-                .find(|item| used.contains(item));
-            assert_eq!(backward, None, "{} uses {name}", ORDER[at]);
+fn the_reader_follows_exports_module_paths_and_added_methods() {
+    let source = Source::read();
+    let uses = source.uses();
+    for (file, used) in [
+        ("engine/revoke.rs", "lifecycle/record.rs"),
+        ("engine/features.rs", "app_password/store.rs"),
+        ("engine/limit.rs", "engine/modify.rs"),
+        ("bridge/layer.rs", "bridge/view.rs"),
+    ] {
+        assert!(uses[file].contains(used), "{file} uses {used}");
+    }
+}
+
+#[test]
+fn no_files_use_each_other_in_a_circle() {
+    let source = Source::read();
+    let uses = source.uses();
+    let mut cleared = BTreeSet::new();
+    for file in uses.keys() {
+        assert_eq!(find_circle(&uses, &mut vec![file], &mut cleared), None);
+    }
+}
+
+#[test]
+fn a_folder_uses_only_earlier_ones_but_for_the_places_of_features() {
+    let source = Source::read();
+    for (file, all_used) in source.uses() {
+        for used in all_used {
+            let is_place = PLACES.contains(&file) && FEATURES.contains(&folder_of(used));
+            assert!(rank(used) <= rank(file) || is_place, "{file} uses {used}");
         }
-        for line in code.lines().filter(|line| {
-            line.starts_with("impl") && !line.contains(" for ") && line.ends_with('{')
-        }) {
-            assert!(
-                words(line).any(|word| types(code, "").contains(&word)),
-                "{}: {line}",
-                ORDER[at]
+    }
+}
+
+#[test]
+fn at_most_three_files_of_the_core_name_a_feature() {
+    let source = Source::read();
+    let uses = source.uses();
+    for (feature, spellings) in SPELLINGS {
+        let mut naming = Vec::new();
+        for file in source.files() {
+            let name = file.name.as_str();
+            let mut words = file
+                .words
+                .iter()
+                .map(|word| word.to_lowercase().replace('_', ""));
+            let spells_it =
+                words.any(|word| spellings.iter().any(|spelling| word.contains(spelling)));
+            let uses_it = uses[name].iter().any(|used| folder_of(used) == feature);
+            if is_core(name) && !VOCABULARY.contains(&name) && (spells_it || uses_it) {
+                naming.push(name);
+            }
+        }
+        let are_places = naming.iter().all(|name| PLACES.contains(name));
+        assert!(naming.len() <= 3 && are_places, "{feature}: {naming:?}");
+    }
+}
+
+/// The core could call such a method without importing anything.
+#[test]
+fn a_folder_adds_no_method_for_the_whole_crate_to_the_type_of_another() {
+    let source = Source::read();
+    for file in source.files() {
+        for method in file
+            .added_methods
+            .iter()
+            .filter(|method| method.is_for_whole_crate)
+        {
+            let home = source.home_of(&method.of_type).unwrap_or(&file.name);
+            assert_eq!(
+                folder_of(home),
+                folder_of(&file.name),
+                "{}::{}",
+                method.of_type,
+                method.name
             );
         }
     }
+}
+
+#[test]
+fn each_extra_of_a_record_has_a_key_of_its_own_that_the_manual_lists() {
+    let manual = include_str!("../../../docs/stores.md");
+    let mut keys = BTreeSet::new();
+    for file in Source::read().files() {
+        for rest in file.text().split("Extra::new(\"").skip(1) {
+            let key = rest.split('"').next().unwrap();
+            assert!(keys.insert(key.to_owned()), "{key} again in {}", file.name);
+            assert!(manual.contains(&format!("`{key}`")), "{key}");
+        }
+    }
+    assert!(keys.contains("K") && keys.contains("b"));
 }
