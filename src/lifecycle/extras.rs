@@ -17,7 +17,7 @@ pub(crate) const KNOWN_KINDS: &[u8] = b"alt";
 impl Extra {
     /// The hashes of the tokens that format 1 issued.
     pub(super) const LEGACY: Self = Extra::new("1");
-    /// For a credential other than a session: its kind, and its owner.
+    /// For a credential: its kind, and its owner.
     pub(crate) const KIND: Self = Extra::new("K");
     /// Where a credential was last seen.
     pub(crate) const ADDRESS: Self = Extra::new("a");

@@ -1,6 +1,6 @@
 //! Which sessions count against a user's limit, and which give way.
 //!
-//! Each login gets a *login order*: a serial number above those it can see, with random low bits.
+//! A session's *login order* is a serial number above those that its login could see, with random low bits.
 //! `regenerate` keeps that number, so the two records that exist for a moment count once. It also
 //! gives parallel logins on different nodes one order to agree on, where clocks would not.
 

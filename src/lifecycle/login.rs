@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::{Error, ErrorKind, Extra, Field, Millis, NewRecord, Policy, Record, Stamp, millis};
 
-/// The start of the user IDs that no login may have. Credentials other than sessions are filed under them.
+/// The start of the user IDs that no login may have. Credentials are filed under them.
 /// Its first code point is one that Unicode keeps out of all text.
 pub(crate) const RESERVED_PREFIX: &str = "\u{10ffff}vigil:";
 

@@ -227,7 +227,7 @@ impl Record {
         Successor::ref_from_bytes(self.field(Field::Link)).ok()
     }
 
-    /// Whether it is a session, and no other kind of credential.
+    /// Whether it is a session, and not a credential.
     pub(crate) fn is_session(&self) -> bool {
         self.extra(Extra::KIND).is_empty()
     }

@@ -21,7 +21,7 @@ fn poll(seconds: u64) -> Arrival<'static> {
     }
 }
 
-/// A session from `seconds`, with its user's name as its data and its login order in the order of time.
+/// A session from `seconds`, with its user's name as its data and that time as its login order.
 fn session(user: &str, seconds: u64) -> (Record, VerifiedToken) {
     let data = Data::default().with("n", Some(user.as_bytes()));
     let origin = NewRecord {

@@ -1,4 +1,4 @@
-//! The credential that a client holds, and the hashes that stand for it in a store.
+//! The token that a client holds, and the hashes that stand for it in a store.
 
 use base64_simd::{AsOut, URL_SAFE_NO_PAD};
 use hmac::{Hmac, KeyInit, Mac};
@@ -8,14 +8,14 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use super::{Realm, SessionId, first_half};
 
-/// The first byte. The secret of another kind of credential is too long to parse as a token.
+/// The first byte. A credential's secret is too long to parse as a token.
 const VERSION_1: u8 = 1;
 const VERSION_2: u8 = 2;
 
 /// Counts a session's rotations. A token has 48 bits for it.
 pub(crate) type Generation = u64;
 
-/// A credential. It has no `Display`, and its `Debug` shows nothing.
+/// It has no `Display`, and its `Debug` shows nothing.
 #[derive(Clone, Copy)]
 pub(crate) struct Token {
     pub(super) family: [u8; 16],

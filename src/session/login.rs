@@ -92,8 +92,10 @@ impl Session {
 
     /// Returns the record that a new session takes over from.
     pub(crate) async fn prepare_move(&self) -> Result<Option<Record>, Error> {
-        let former = self.0.state.lock().status.former().cloned();
-        let is_live = self.0.state.lock().live().is_some();
+        let (former, is_live) = {
+            let state = self.0.state.lock();
+            (state.status.former().cloned(), state.live().is_some())
+        };
         if !is_live {
             self.free_account_slots().await?;
         }
