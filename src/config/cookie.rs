@@ -41,7 +41,6 @@ impl CookieConfig {
     }
 
     /// Searches for the base name, which must no longer change.
-    #[inline]
     pub(crate) fn finder(&self) -> &Finder<'static> {
         self.finder
             .get_or_init(|| Finder::new(self.base_name()).into_owned())

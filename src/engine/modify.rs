@@ -66,7 +66,6 @@ impl Engine {
     }
 
     /// Stores `new` over `old` if that takes no waiting. After `false`, use [`Self::modify`].
-    #[inline]
     pub(crate) fn swap_at_once(&self, old: &Record, new: &Record) -> bool {
         self.store
             .memory

@@ -1,6 +1,7 @@
 //! Shorter ways to admit a request with one valid token.
 //!
 //! Each calls the same rules as [`admit`](super::admit), and gives up at anything unusual.
+//! `docs/performance.md` says how their savings are measured.
 
 use super::{Engine, admit::accepted};
 use crate::{
@@ -17,7 +18,8 @@ pub(crate) enum WriteFirst {
 
 /// The ID for [`admit_at_once`], if that may apply. Ask well before: the record is then on its way
 /// into the processor's cache, which is otherwise the longest wait of a request.
-#[inline]
+///
+/// With 10,000 sessions, that saves about 130 ns of the 2,000 that the layer adds to a read.
 pub(crate) fn prefetch(engine: &Engine, tokens: &[Token], slot: Option<&str>) -> Option<SessionId> {
     let store = engine.store.memory.as_ref()?;
     let [token] = tokens else { return None };
@@ -27,7 +29,8 @@ pub(crate) fn prefetch(engine: &Engine, tokens: &[Token], slot: Option<&str>) ->
 }
 
 /// The status of a valid token in a memory store, without a future.
-#[inline]
+///
+/// It saves about 590 ns a request: the boxed future, and the clone of the inner service.
 pub(crate) fn admit_at_once(
     engine: &Engine,
     id: SessionId,
@@ -48,6 +51,9 @@ pub(crate) fn admit_at_once(
 }
 
 /// Tries the arrival's write in place of the load, on the version that this node saw last.
+///
+/// It saves one of two round trips. "Nothing remembered" in `docs/performance.md` is a node without it, which
+/// serves about a quarter fewer reads on Redis, and two fifths fewer on PostgreSQL.
 pub(crate) async fn write_first(
     engine: &Engine,
     tokens: &[Token],

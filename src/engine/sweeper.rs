@@ -27,7 +27,6 @@ const PARALLEL_CALLS: usize = 4;
 struct Running(Weak<Engine>);
 
 /// Starts the task unless it runs already, or there is no runtime yet.
-#[inline]
 pub(crate) fn keep_running(engine: &Arc<Engine>) {
     engine
         .sweeper

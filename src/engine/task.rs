@@ -13,7 +13,6 @@ pub(super) struct TaskSlot {
 
 impl TaskSlot {
     /// Starts what `make` returns, unless a task runs already or there is no runtime yet.
-    #[inline]
     pub(super) fn start_if_idle<F: Future<Output = ()> + Send + 'static>(
         &self,
         make: impl FnOnce() -> F,

@@ -155,7 +155,6 @@ impl IntoResponse for Error {
     }
 }
 
-#[inline]
 pub(crate) fn session(parts: &Parts) -> Result<Session, Error> {
     let session = session_in(&parts.extensions)?;
     session.check()?;

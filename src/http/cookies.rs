@@ -51,7 +51,6 @@ pub(super) fn find(field: &HeaderValue, base: &Finder<'_>, slot: Option<&str>, f
     }
 }
 
-#[cold]
 fn side_cookie(piece: &[u8]) -> Option<(Box<str>, Box<str>)> {
     let (name, value) = str::from_utf8(piece).ok()?.split_once('=')?;
     let is_name = name

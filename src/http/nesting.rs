@@ -23,7 +23,6 @@ pub(crate) fn session_in(extensions: &Extensions) -> Result<&Session, Error> {
 
 /// Deals with the `outer` session that this layer's `own` has displaced. Returns whether this layer
 /// has seen the request before, in which case that session is back in its place.
-#[cold]
 pub(super) fn is_repeat(
     own: &Session,
     outer: Session,

@@ -41,7 +41,6 @@ impl TokenCheck {
 }
 
 /// `None` for a token that the session did not issue, which proves nothing and so ends nothing.
-#[inline]
 pub(crate) fn check_token(
     record: &Record,
     token: &Token,
@@ -75,7 +74,6 @@ pub(crate) fn check_token(
 
 /// A valid token whose session has no login to finish and no ceiling to meet, so
 /// that [`accept`] is all there is to do.
-#[inline]
 pub(crate) fn plain_token(
     record: &Record,
     token: &Token,
@@ -89,7 +87,6 @@ pub(crate) fn plain_token(
     .then_some(verified)
 }
 
-#[inline]
 pub(crate) fn decide(
     check: TokenCheck,
     session: &Record,
@@ -142,7 +139,6 @@ pub(crate) fn dead_slots(
 }
 
 /// Whether the arrival of a valid token is worth a write.
-#[inline]
 pub(crate) fn needs_write(
     record: &Record,
     verified: &VerifiedToken,
@@ -161,7 +157,6 @@ pub(crate) fn needs_write(
 }
 
 /// The record after the arrival of a valid token, and the events for that. `None` if it is not worth a write.
-#[inline]
 pub(crate) fn accept(
     record: &Record,
     verified: &VerifiedToken,

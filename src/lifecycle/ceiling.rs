@@ -11,13 +11,11 @@ pub(crate) fn lowered(record: &Record, policy: &Policy) -> Option<Record> {
 }
 
 /// The record as the ceiling would leave it.
-#[inline]
 pub(crate) fn applied<'a>(record: &'a Record, policy: &Policy) -> Cow<'a, Record> {
     lowered(record, policy).map_or(Cow::Borrowed(record), Cow::Owned)
 }
 
 /// Whether the session is live, with the ceiling applied.
-#[inline]
 pub(crate) fn is_live(record: &Record, now: Millis, policy: &Policy) -> bool {
     applied(record, policy).is_live(now)
 }

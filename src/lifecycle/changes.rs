@@ -54,7 +54,6 @@ impl Change {
 }
 
 impl Changes {
-    #[inline]
     pub(crate) fn is_empty(&self) -> bool {
         !self.cleared && self.keys.is_empty() && self.timeouts == OwnTimeouts::default()
     }
@@ -91,7 +90,6 @@ impl Changes {
     }
 
     /// What this request has made of `key`; `None` if the stored value counts.
-    #[inline]
     pub(crate) fn buffered(&self, key: &str) -> Option<Option<&[u8]>> {
         let Ok(at) = self.find(key) else {
             return self.cleared.then_some(None);
@@ -146,7 +144,6 @@ impl Changes {
         }
     }
 
-    #[inline]
     fn find(&self, key: &str) -> Result<usize, usize> {
         self.keys
             .binary_search_by(|change| change.key().cmp(key.as_bytes()))

@@ -47,7 +47,6 @@ impl HandlerResult {
 }
 
 /// Without a session, removing keys is no reason to start one.
-#[inline]
 pub(crate) fn has_writes(status: &Status, changes: &Changes) -> bool {
     if status.live().is_some() {
         !changes.is_empty()
@@ -57,7 +56,6 @@ pub(crate) fn has_writes(status: &Status, changes: &Changes) -> bool {
 }
 
 /// `now` is called only where the time matters.
-#[inline]
 pub(crate) fn plan(
     status: &Status,
     changes: &Changes,
@@ -97,7 +95,6 @@ pub(crate) fn plan(
 }
 
 /// The record with a request's changes on top; `None` if it has ended.
-#[inline]
 pub(crate) fn merge(
     record: &Record,
     changes: &Changes,
@@ -126,7 +123,6 @@ pub(crate) fn merge(
 }
 
 /// The record under the timeouts that the request has set, if it has set any.
-#[inline]
 pub(crate) fn retimed(
     record: &Record,
     changes: &Changes,

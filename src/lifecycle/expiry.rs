@@ -9,7 +9,6 @@ const POLL_WRITE_INTERVAL: Millis = 30_000;
 
 impl Record {
     /// When the session times out unless the user acts, or when it ended.
-    #[inline]
     pub fn expires_at(&self) -> u64 {
         let idle = self
             .idle_timeout()
@@ -17,7 +16,6 @@ impl Record {
         idle.unwrap_or(u64::MAX).min(self.deadline())
     }
 
-    #[inline]
     pub(crate) fn is_live(&self, now: Millis) -> bool {
         !self.is_ended() && now < self.expires_at()
     }
@@ -38,7 +36,6 @@ impl Record {
     }
 
     /// Whether a request at `now` is worth a write. `action` is its path, unless it is a poll.
-    #[inline]
     pub(crate) fn is_activity_due(
         &self,
         now: Millis,

@@ -11,7 +11,6 @@ use crate::{
 pub(super) const KEPT_THROUGH_A_MOVE: [Extra; 1] = [BINDING];
 
 /// Whether the session needs a proof beside its token, and the request has none.
-#[inline]
 pub(super) fn lacks_proof(session: &Record, arrival: &Arrival<'_>, policy: &Policy) -> bool {
     policy.needs_proof && binding_rules::lacks_pass(session, arrival, policy)
 }
@@ -22,7 +21,6 @@ pub(super) fn status_without_proof(session: &Record, arrival: &Arrival<'_>) -> S
 }
 
 /// Whether an accepted request has anything for [`note_arrival`].
-#[inline]
 pub(super) fn needs_write(session: &Record, arrival: &Arrival<'_>, policy: &Policy) -> bool {
     policy.needs_proof && binding_rules::after_arrival(session, arrival).is_some()
 }

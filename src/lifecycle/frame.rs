@@ -29,7 +29,6 @@ fn take_long(input: &[u8]) -> Option<(&[u8], &[u8])> {
     None
 }
 
-#[inline]
 pub(super) fn put(out: &mut Vec<u8>, frame: &[u8]) {
     let mut len = frame.len();
     while len >= 0x80 {

@@ -122,19 +122,16 @@ impl Record {
     }
 
     /// The encoded record. [`from_bytes`](Self::from_bytes) reads it back.
-    #[inline]
     pub fn as_bytes(&self) -> &[u8] {
         &self.0
     }
 
     /// The key of the record.
-    #[inline]
     pub fn id(&self) -> SessionId {
         SessionId::from_bytes(self.head().id)
     }
 
     /// Starts at 1, and grows by 1 with each replacement.
-    #[inline]
     pub fn version(&self) -> u64 {
         self.head().version.get()
     }
@@ -153,12 +150,10 @@ impl Record {
 
     /// Whether the record has been marked as ended. One that has not is called *open*, even if its
     /// time has run out. An ended record never opens again.
-    #[inline]
     pub fn is_ended(&self) -> bool {
         self.head().end != 0
     }
 
-    #[inline]
     pub(crate) fn data(&self) -> Data<'_> {
         Data(self.skip(FIELDS))
     }
@@ -202,7 +197,6 @@ impl Record {
     }
 
     /// The session that this one has yet to end.
-    #[inline]
     pub(crate) fn predecessor(&self) -> Option<SessionId> {
         self.field(Field::Link)
             .try_into()
@@ -272,19 +266,16 @@ impl Record {
         self.text(Field::Path)
     }
 
-    #[inline]
     pub(crate) fn is_format_1(&self) -> bool {
         self.head().format == FORMAT_1
     }
 
-    #[inline]
     pub(super) fn head(&self) -> &Head {
         Head::ref_from_prefix(&self.0)
             .expect("every record is checked to have a head")
             .0
     }
 
-    #[inline]
     pub(super) fn field(&self, field: Field) -> &[u8] {
         frame::take(&mut self.skip(field as usize)).unwrap_or_default()
     }
@@ -310,12 +301,10 @@ impl Record {
             .filter(|text| !text.is_empty())
     }
 
-    #[inline]
     pub(super) fn tail(&self) -> &[u8] {
         &self.0[size_of::<Head>()..]
     }
 
-    #[inline]
     fn skip(&self, frames: usize) -> &[u8] {
         let mut rest = self.tail();
         for _ in 0..frames {

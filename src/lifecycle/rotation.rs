@@ -39,13 +39,11 @@ opaque_debug!(VerifiedToken);
 
 impl Record {
     /// `None` unless this session issued `token`, in this realm.
-    #[inline]
     pub(super) fn verify(&self, token: &Token, policy: &Policy) -> Option<VerifiedToken> {
         self.verify_in(token, policy.realm)
             .or_else(|| self.verify_in(token, self.other_spelling(policy)?))
     }
 
-    #[inline]
     fn verify_in(&self, token: &Token, realm: Realm) -> Option<VerifiedToken> {
         let is_genuine = |generation: &Generation| {
             !self.is_format_1()
@@ -63,13 +61,11 @@ impl Record {
         })
     }
 
-    #[inline]
     pub(super) fn is_below_floor(&self, verified: &VerifiedToken) -> bool {
         verified.generation < Counters::of(self).floor.get()
     }
 
     /// Whether the request confirms a generation or raises the floor, which no write interval delays.
-    #[inline]
     pub(super) fn is_moved_on_by(
         &self,
         verified: &VerifiedToken,
@@ -135,7 +131,6 @@ impl Record {
     ///
     /// Ask the newest record. A request that ran for minutes would otherwise send a token that the
     /// browser has long moved past.
-    #[inline]
     pub(crate) fn is_offer_due(
         &self,
         verified: &VerifiedToken,

@@ -35,7 +35,6 @@ impl Status {
         )
     }
 
-    #[inline]
     pub(crate) fn check(&self) -> Result<(), Error> {
         match self {
             Self::Failed(error) => Err(error.clone()),
@@ -51,7 +50,6 @@ impl Status {
         }
     }
 
-    #[inline]
     pub(crate) fn live(&self) -> Option<&Record> {
         match self {
             Self::Live(record, _) => Some(record),
@@ -78,7 +76,6 @@ impl Status {
         }
     }
 
-    #[inline]
     pub(crate) fn reason(&self) -> Option<EndReason> {
         match self {
             Self::Live(..) | Self::LoggedOut(_) => None,

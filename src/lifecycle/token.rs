@@ -34,7 +34,6 @@ pub(super) type Nonce = [u8; 16];
 
 impl Token {
     /// Both versions are a multiple of three bytes, so their text has no spare bit and one spelling.
-    #[inline]
     pub(crate) fn parse(text: &[u8]) -> Option<Self> {
         let mut raw = [0; 41];
         // The length comes first, since the decoder panics where its output would not fit.
@@ -62,7 +61,6 @@ impl Token {
     }
 
     /// The account slot is hashed in, so a token names no session under another slot's cookie.
-    #[inline]
     pub(crate) fn id(&self, slot: Option<&str>) -> SessionId {
         let input: [u8; 24] = concat([b"vigil id", &self.family]);
         SessionId::from_bytes(first_half(match slot {
@@ -79,7 +77,6 @@ impl Token {
     }
 
     /// Checking the current secret against this takes one block of SHA-256, and its MAC takes four.
-    #[inline]
     pub(super) fn secret_hash(&self, realm: Realm) -> SecretHash {
         SecretHash(first_half(match self.generation {
             None => Sha256::digest(concat::<3, 44>([
@@ -116,7 +113,6 @@ impl Token {
         self.bytes().ct_eq(&other.bytes()).into()
     }
 
-    #[inline]
     fn bytes(&self) -> [u8; 39] {
         concat([
             &[VERSION_2],
@@ -140,7 +136,6 @@ pub(crate) enum Tokens {
 }
 
 impl Tokens {
-    #[inline]
     pub(crate) fn as_slice(&self) -> &[Token] {
         match self {
             Self::None => &[],

@@ -30,7 +30,6 @@ pub(crate) fn end_unless_presented(
     }
 }
 
-#[inline]
 pub(super) fn is_marked(session: &Record) -> bool {
     session.head().flags & UNPRESENTED != 0
 }

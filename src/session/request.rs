@@ -168,7 +168,6 @@ impl RequestSession {
         })
     }
 
-    #[cold]
     fn cancel(&self) {
         let scope = self.session.0.clone();
         let mut state = scope.state.lock();

@@ -20,13 +20,11 @@ pub(crate) struct RequestScope {
 }
 
 impl RequestScope {
-    #[inline]
     pub(crate) fn policy(&self) -> &Policy {
         &self.engine.config.policy
     }
 
     /// The state, for a handler whose response may depend on it.
-    #[inline]
     pub(crate) fn read(&self) -> MutexGuard<'_, State> {
         let mut state = self.state.lock();
         state.dependence = state.dependence.max(Dependence::ThisSlot);

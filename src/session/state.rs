@@ -70,7 +70,6 @@ pub(crate) enum TokenChange {
 }
 
 impl State {
-    #[inline]
     pub(crate) fn new(status: Status) -> Self {
         Self {
             status,
@@ -87,7 +86,6 @@ impl State {
         }
     }
 
-    #[inline]
     pub(crate) fn live(&self) -> Option<&Record> {
         self.status.live()
     }
@@ -106,7 +104,6 @@ impl State {
         self.live().map(Record::data).unwrap_or_default()
     }
 
-    #[inline]
     pub(crate) fn set_status(&mut self, status: Status) {
         self.end_reason = status.reason().or(self.end_reason);
         self.status = status;
@@ -125,7 +122,6 @@ impl State {
     }
 
     /// Takes in a newer version of the live record, and fails if the session turns out to be over.
-    #[inline]
     pub(crate) fn refresh(&mut self, newest: Option<Record>) -> Result<(), Error> {
         match (newest, &mut self.status) {
             (Some(newest), Status::Live(record, _)) if !newest.is_ended() => *record = newest,
