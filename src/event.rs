@@ -41,9 +41,9 @@ impl<'a> Event<'a> {
         self.user_id
     }
 
-    /// The address of the refused request for [`EventKind::TokenReused`], [`EventKind::LateUpload`],
-    /// [`EventKind::ClientChanged`], [`EventKind::ProofMissing`] and [`EventKind::ProofRefused`];
-    /// otherwise the address that the session started from.
+    /// The address of the refused request for [`EventKind::TokenReused`],
+    /// [`EventKind::LateUpload`], [`EventKind::ClientChanged`], [`EventKind::ProofMissing`] and
+    /// [`EventKind::ProofRefused`]; otherwise the address that the session started from.
     pub fn ip(&self) -> Option<IpAddr> {
         self.ip
     }

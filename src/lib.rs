@@ -1,7 +1,9 @@
-//! Session middleware for Axum and Tower, for apps where a forgotten tab or a stolen cookie matters.
+//! Session middleware for Axum and Tower, for apps where a forgotten tab or a stolen cookie
+//! matters.
 //!
 //! A [`SessionLayer`] ends a session after a time without *user* activity, rotates its cookie as it
-//! ages, and gives handlers a [`Session`]. Requests with the `x-session-poll` header are not activity.
+//! ages, and gives handlers a [`Session`]. Requests with the `x-session-poll` header are not
+//! activity.
 //!
 //! ```
 //! # #[cfg(feature = "axum")] {

@@ -110,7 +110,8 @@ pub(super) async fn create(
     }
 }
 
-/// The app password that the query names, if it names one. With an `owner`, only that user's are found.
+/// The app password that the query names, if it names one. With an `owner`, only that user's are
+/// found.
 pub(super) async fn chosen(
     page: &Page,
     owner: Option<&str>,

@@ -10,7 +10,8 @@ use crate::LoginRejection;
 
 /// "Your devices": a signed-in user's own sessions, with a way to end one or all the others.
 ///
-/// It also has their app passwords, their trusted browsers, and the logins that wait for their approval.
+/// It also has their app passwords, their trusted browsers, and the logins that wait for their
+/// approval.
 ///
 /// ```
 /// use std::time::Duration;
@@ -39,8 +40,8 @@ impl DevicesPage {
     }
 
     /// Ending a session, or making or revoking an app password, needs a login younger than this, so
-    /// that a stolen cookie cannot throw the owner out. Others are rejected as by [`RecentLogin`](crate::RecentLogin). Default: 10 minutes.
-    /// `None` turns it off.
+    /// that a stolen cookie cannot throw the owner out. Others are rejected as by
+    /// [`RecentLogin`](crate::RecentLogin). Default: 10 minutes. `None` turns it off.
     pub fn recent_login(self, max_age: impl Into<Option<Duration>>) -> Self {
         Self {
             recent_login: max_age.into(),
@@ -56,8 +57,8 @@ impl DevicesPage {
         }
     }
 
-    /// Lets users make [app passwords](crate::Sessions::create_app_password), with any of these scopes.
-    /// Default: they can only see and revoke those that the app has made.
+    /// Lets users make [app passwords](crate::Sessions::create_app_password), with any of these
+    /// scopes. Default: they can only see and revoke those that the app has made.
     ///
     /// ```
     /// let page = tower_vigil::admin::DevicesPage::new().app_passwords(["read", "write"]);

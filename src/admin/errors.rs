@@ -6,7 +6,8 @@ use http::header;
 use super::words::Words;
 use crate::{Error, ErrorKind, Texts};
 
-/// The key of the text that explains an error to a user. Other kinds have a page, or are faults of the app.
+/// The key of the text that explains an error to a user. Other kinds have a page, or are faults of
+/// the app.
 fn key_of(error: &Error) -> Option<&'static str> {
     Some(match error.kind() {
         ErrorKind::Unavailable => "error.unavailable",

@@ -22,8 +22,8 @@ use crate::{AppPasswordInfo, SessionCounts, SignedIn};
 /// Everyone's sessions, for administrators: search, and end one, several, a user's or all.
 ///
 /// Under the path where it is nested, `GET /json` gives the same data, and `POST /json/end` takes
-/// `{"ids": [..]}`, `{"user": ".."}` or `{"everyone": true}`. With `?app_passwords=true`, the page and the
-/// JSON show app passwords, which their IDs revoke in the same way.
+/// `{"ids": [..]}`, `{"user": ".."}` or `{"everyone": true}`. With `?app_passwords=true`, the page
+/// and the JSON show app passwords, which their IDs revoke in the same way.
 ///
 /// ```
 /// use tower_vigil::{SignedIn, admin::AdminPage};

@@ -32,7 +32,8 @@ const DONE: [&str; 5] = [
     "done.not_waiting",
 ];
 
-/// A request to one of the pages. As an extractor, it takes only a signed-in user's, and keeps to their realm.
+/// A request to one of the pages. As an extractor, it takes only a signed-in user's, and keeps to
+/// their realm.
 pub(super) struct Page {
     session: Session,
     user_id: Option<String>,

@@ -22,9 +22,11 @@ use crate::{
     local_path,
 };
 
-/// Where to send a browser after [`request_login`](crate::Session::request_login) has said that it has to wait.
+/// Where to send a browser after [`request_login`](crate::Session::request_login) has said that it
+/// has to wait.
 ///
-/// It shows the code, and once the login is approved goes on to the `next` in its query, or else home.
+/// It shows the code, and once the login is approved goes on to the `next` in its query, or else
+/// home.
 ///
 /// ```
 /// use std::time::Duration;
@@ -70,7 +72,8 @@ impl WaitingPage {
         }
     }
 
-    /// Adds a box with which the user [trusts this browser](crate::Session::trust_browser) for so long. Default: none.
+    /// Adds a box with which the user [trusts this browser](crate::Session::trust_browser) for so
+    /// long. Default: none.
     pub fn offer_trust(self, lifetime: Duration) -> Self {
         Self {
             trust_for: Some(lifetime).filter(|lifetime| !lifetime.is_zero()),

@@ -8,7 +8,8 @@ use crate::Texts;
 
 pub(super) struct Words(pub(super) Texts);
 
-/// A finished text. It displays as HTML, with each value set apart from the writing direction around it.
+/// A finished text. It displays as HTML, with each value set apart from the writing direction
+/// around it.
 pub(super) struct Phrase(Vec<Piece>);
 
 enum Piece {

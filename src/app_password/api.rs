@@ -3,8 +3,8 @@
 use super::{AppPassword, AppPasswordInfo, NewAppPassword, store};
 use crate::{Error, Sessions, credential::stamps, engine::to_completion};
 
-/// App passwords: long-lived credentials that a user makes for one program each, and can revoke alone.
-/// Routes accept them through [`Caller`](crate::Caller).
+/// App passwords: long-lived credentials that a user makes for one program each, and can revoke
+/// alone. Routes accept them through [`Caller`](crate::Caller).
 impl Sessions {
     /// Makes an app password for a user. Ask for a recent login first.
     ///
@@ -25,8 +25,8 @@ impl Sessions {
     ///
     /// # Errors
     ///
-    /// [`TooManyAppPasswords`](crate::ErrorKind::TooManyAppPasswords), an option out of range, the two cases
-    /// above, and when the store is unavailable.
+    /// [`TooManyAppPasswords`](crate::ErrorKind::TooManyAppPasswords), an option out of range, the
+    /// two cases above, and when the store is unavailable.
     pub async fn create_app_password(
         &self,
         user_id: &str,

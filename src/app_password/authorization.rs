@@ -80,7 +80,8 @@ pub(super) fn lacks(scope: &str) -> Error {
     )])
 }
 
-/// git and WebDAV send a password only once `Basic` is asked for. A browser would open its own prompt.
+/// git and WebDAV send a password only once `Basic` is asked for. A browser would open its own
+/// prompt.
 pub(super) fn challenges(parameters: &str, headers: &HeaderMap) -> Vec<String> {
     let is_browser = headers.contains_key("sec-fetch-site")
         || headers.get(header::USER_AGENT).is_some_and(|agent| {

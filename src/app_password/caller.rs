@@ -7,10 +7,11 @@ use http::request::Parts;
 use super::{AppPasswordInfo, authorization, store};
 use crate::{Error, Session, http::nesting::session_in};
 
-/// A signed-in user, or a program with one of that user's app passwords. It is an extractor and a guard.
+/// A signed-in user, or a program with one of that user's app passwords. It is an extractor and a
+/// guard.
 ///
-/// The app password comes as `Authorization: Bearer`, or as the password of `Basic`. A wrong one is a
-/// 401, whatever cookie comes with it. No other extractor looks at that header.
+/// The app password comes as `Authorization: Bearer`, or as the password of `Basic`. A wrong one is
+/// a 401, whatever cookie comes with it. No other extractor looks at that header.
 ///
 /// ```
 /// use tower_vigil::{Caller, Error};
@@ -48,7 +49,8 @@ impl Caller {
     ///
     /// # Errors
     ///
-    /// [`InvalidAppPassword`](crate::ErrorKind::InvalidAppPassword), [`NotSignedIn`](crate::ErrorKind::NotSignedIn),
+    /// [`InvalidAppPassword`](crate::ErrorKind::InvalidAppPassword),
+    /// [`NotSignedIn`](crate::ErrorKind::NotSignedIn),
     /// [`MissingLayer`](crate::ErrorKind::MissingLayer), and those of [`Session::check`].
     pub async fn from_parts(parts: &mut Parts) -> Result<Self, Error> {
         let session = session_in(&parts.extensions)?.clone();

@@ -11,7 +11,8 @@ pub struct NewAppPassword {
     pub(super) id: SessionId,
 }
 
-/// A live app password as it was when listed. Its name comes from outside: escape it before you show it.
+/// A live app password as it was when listed. Its name comes from outside: escape it before you
+/// show it.
 #[derive(Clone)]
 pub struct AppPasswordInfo(pub(super) StoredPassword);
 

@@ -1,7 +1,7 @@
 //! App passwords: long-lived credentials that a user makes for one program each.
 //!
-//! `api.rs` makes and lists them, from the [`AppPassword`] of `options.rs`. A program presents its secret in
-//! `Authorization` (`authorization.rs`), and routes accept that through [`Caller`].
+//! `api.rs` makes and lists them, from the [`AppPassword`] of `options.rs`. A program presents its
+//! secret in `Authorization` (`authorization.rs`), and routes accept that through [`Caller`].
 //!
 //! The core takes part through `features.rs` in `config/`, `engine/` and `http/`.
 

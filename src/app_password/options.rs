@@ -18,7 +18,8 @@ const MAX_NAME: usize = 512;
 const MAX_SCOPE: usize = 256;
 const MAX_SCOPES: usize = 100;
 
-/// An app password to be made, for [`Sessions::create_app_password`](crate::Sessions::create_app_password).
+/// An app password to be made, for
+/// [`Sessions::create_app_password`](crate::Sessions::create_app_password).
 ///
 /// ```
 /// # use std::time::Duration;
@@ -34,7 +35,8 @@ pub struct AppPassword {
 }
 
 impl AppPassword {
-    /// One without scopes that never expires. The name, of 1 to 512 bytes, tells its user what it is for.
+    /// One without scopes that never expires. The name, of 1 to 512 bytes, tells its user what it
+    /// is for.
     pub fn new(name: impl Into<String>) -> Self {
         Self {
             name: name.into(),

@@ -25,9 +25,9 @@ use crate::{
 
 /// Takes the place of tower-sessions' `SessionManagerLayer`.
 ///
-/// Handlers get that crate's `Session`, and [ours](crate::Session) too. What they change is merged by key
-/// when they return. `cycle_id` is a [`regenerate`](crate::Session::regenerate), and `flush` a
-/// [`logout`](crate::Session::logout).
+/// Handlers get that crate's `Session`, and [ours](crate::Session) too. What they change is merged
+/// by key when they return. `cycle_id` is a [`regenerate`](crate::Session::regenerate), and `flush`
+/// a [`logout`](crate::Session::logout).
 #[derive(Clone, Debug)]
 pub struct BridgeLayer(SessionLayer);
 
@@ -90,7 +90,8 @@ where
                 Ok(view) => view,
                 Err(error) => return Ok(error_response(error)),
             };
-            // In an outage there has to be an ID, or the session would pass for empty without a load.
+            // In an outage there has to be an ID, or the session would pass for empty without a
+            // load.
             let is_outage = view.session.check().is_err();
             let id = id_of(&view).or_else(|| is_outage.then(Id::default));
             let session = Arc::new_cyclic(|owner| {

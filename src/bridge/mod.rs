@@ -1,10 +1,11 @@
 //! Layers for code that was written for tower-sessions or axum-login.
 //!
-//! Each module has the name of the version that it serves, and is behind the feature of that name. Layers
-//! for several versions can be stacked, if they are given clones of one [`SessionLayer`](crate::SessionLayer).
-//! `docs/migrating.md` lists what behaves differently.
+//! Each module has the name of the version that it serves, and is behind the feature of that name.
+//! Layers for several versions can be stacked, if they are given clones of one
+//! [`SessionLayer`](crate::SessionLayer). `docs/migrating.md` lists what behaves differently.
 
-// The versions of tower-sessions differ in their types only, so `layer.rs` is compiled once for each.
+// The versions of tower-sessions differ in their types only, so `layer.rs` is compiled once for
+// each.
 #![allow(clippy::duplicate_mod)]
 
 #[cfg(feature = "axum-login-0_19")]

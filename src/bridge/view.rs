@@ -12,8 +12,8 @@ use crate::{Error, Session, SessionId, lifecycle::Changes};
 
 pub(super) type Map = HashMap<String, Value>;
 
-/// A key that keeps a signed-in user's map from being empty. After `cycle_id`, an empty one would pass
-/// for the work of `flush`. It is never stored.
+/// A key that keeps a signed-in user's map from being empty. After `cycle_id`, an empty one would
+/// pass for the work of `flush`. It is never stored.
 const PLACEHOLDER: &str = "\0tower-vigil";
 
 /// A layer that keeps its signed-in user in the map, as axum-login does.
@@ -169,8 +169,8 @@ impl View {
         Ok(())
     }
 
-    /// `left` is what the handler's session still holds. It counts as handed out, so that none of it is
-    /// taken for a change and brought into the next session.
+    /// `left` is what the handler's session still holds. It counts as handed out, so that none of
+    /// it is taken for a change and brought into the next session.
     pub(super) async fn end(&self, left: Map) -> Result<(), Error> {
         self.session.end().await?;
         *self.state.lock() = State {

@@ -2,7 +2,8 @@
 
 use crate::lifecycle::{EndReason, EventKind, Extra, RESERVED_PREFIX, Record};
 
-/// A reserved ID stays within the 512 bytes of a user ID. Owners who share one are told apart by the record.
+/// A reserved ID stays within the 512 bytes of a user ID. Owners who share one are told apart by
+/// the record.
 const OWNER_BYTES: usize = 480;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -26,7 +27,8 @@ impl Kind {
         Self::ALL.into_iter().find(|kind| kind.letter() == letter)
     }
 
-    /// The user ID that the owner's credentials are filed under. The start of an owner gives the start of it.
+    /// The user ID that the owner's credentials are filed under. The start of an owner gives the
+    /// start of it.
     pub(crate) fn reserved_id(self, owner: &str) -> String {
         let letter = char::from(self.letter());
         let owner = &owner[..owner.floor_char_boundary(OWNER_BYTES)];

@@ -1,7 +1,7 @@
 //! The secret of a credential: a prefix, 48 hex digits, and 8 of a checksum.
 //!
-//! The prefix lets scanners find a leaked one, and keeps each kind from parsing as another. With the
-//! checksum, a typing error costs no store call.
+//! The prefix lets scanners find a leaked one, and keeps each kind from parsing as another. With
+//! the checksum, a typing error costs no store call.
 
 use std::marker::PhantomData;
 

@@ -85,10 +85,11 @@ pub(crate) async fn update<K: OfKind>(
     })
 }
 
-/// Stores a credential that carries `stamp`. Fails if the `requester`, the session that asked for it, has
-/// been taken from its holder meanwhile.
+/// Stores a credential that carries `stamp`. Fails if the `requester`, the session that asked for
+/// it, has been taken from its holder meanwhile.
 ///
-/// A revocation ends sessions before it lists credentials, so it either finds this one or is noticed here.
+/// A revocation ends sessions before it lists credentials, so it either finds this one or is
+/// noticed here.
 pub(crate) async fn create<K: OfKind>(
     engine: &Engine,
     new: &Credential<K>,

@@ -8,7 +8,8 @@ use crate::{
     engine::{Engine, users::Users},
 };
 
-/// The live credential, or why it is no good. That takes one load, and now and then a write to note the use.
+/// The live credential, or why it is no good. That takes one load, and now and then a write to note
+/// the use.
 pub(crate) async fn verify<K: OfKind>(
     engine: &Engine,
     users: &Users,

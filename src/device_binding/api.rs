@@ -5,8 +5,9 @@ use crate::{Session, SessionInfo};
 
 /// Device binding.
 impl Session {
-    /// Whether this request has shown that it comes from the device that the session is bound to. It has
-    /// not without the builder's `device_binding`, in a browser that cannot bind, or just after a login.
+    /// Whether this request has shown that it comes from the device that the session is bound to.
+    /// It has not without the builder's `device_binding`, in a browser that cannot bind, or just
+    /// after a login.
     ///
     /// ```
     /// # use http::StatusCode;

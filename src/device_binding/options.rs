@@ -9,11 +9,12 @@ use crate::{
     lifecycle::{Millis, millis},
 };
 
-/// Ties each login to a key that its browser cannot export, by the W3C's Device Bound Session Credentials.
+/// Ties each login to a key that its browser cannot export, by the W3C's Device Bound Session
+/// Credentials.
 ///
-/// Such a session opens only together with a second, short-lived cookie, which the browser renews by
-/// signing a challenge. Copies of its cookies thus stop working within that lifetime, even while the owner
-/// is away. A browser that does not take part is served as before.
+/// Such a session opens only together with a second, short-lived cookie, which the browser renews
+/// by signing a challenge. Copies of its cookies thus stop working within that lifetime, even while
+/// the owner is away. A browser that does not take part is served as before.
 ///
 /// ```
 /// use tower_vigil::{DeviceBinding, MemoryStore, SessionLayer};
@@ -36,8 +37,8 @@ impl DeviceBinding {
         }
     }
 
-    /// For how long the short cookie is good. Chromium signs only six times in nine minutes for a site, and
-    /// renews early, so stay above five minutes. Default: 10 minutes.
+    /// For how long the short cookie is good. Chromium signs only six times in nine minutes for a
+    /// site, and renews early, so stay above five minutes. Default: 10 minutes.
     pub fn lifetime(self, lifetime: Duration) -> Self {
         Self {
             lifetime: millis(lifetime),
@@ -45,12 +46,12 @@ impl DeviceBinding {
         }
     }
 
-    /// Where browsers send their proofs, which the layer answers itself. A `POST` there has to reach the
-    /// layer. Give it a path of its own: Chromium renews nothing for a request to it, or to any path beneath
-    /// it. For that reason `/` stands for `/session-binding`.
+    /// Where browsers send their proofs, which the layer answers itself. A `POST` there has to
+    /// reach the layer. Give it a path of its own: Chromium renews nothing for a request to it, or
+    /// to any path beneath it. For that reason `/` stands for `/session-binding`.
     ///
-    /// Default: `session-binding` under the path of the request that signed the user in. Where that does not
-    /// reach the layer, the login's path itself.
+    /// Default: `session-binding` under the path of the request that signed the user in. Where that
+    /// does not reach the layer, the login's path itself.
     pub fn path(self, path: impl Into<String>) -> Self {
         Self {
             path: Some(path.into()),

@@ -1,4 +1,5 @@
-//! From the tokens that a request presents to its status, with the writes that its arrival calls for.
+//! From the tokens that a request presents to its status, with the writes that its arrival calls
+//! for.
 
 use std::sync::Arc;
 

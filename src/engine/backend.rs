@@ -14,8 +14,8 @@ use crate::{
 
 pub(crate) struct Backend {
     store: Box<dyn DynStore>,
-    /// The same store, if it is in memory. Its loads and swaps cannot wait, so a plain request needs
-    /// no future for them.
+    /// The same store, if it is in memory. Its loads and swaps cannot wait, so a plain request
+    /// needs no future for them.
     pub(crate) memory: Option<MemoryStore>,
     pub(super) recent: Recent,
     config: Arc<Config>,

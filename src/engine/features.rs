@@ -14,7 +14,8 @@ use crate::{
     store::Record,
 };
 
-/// What a login rests on, besides the app's word. It is looked at again once the new session is stored.
+/// What a login rests on, besides the app's word. It is looked at again once the new session is
+/// stored.
 pub(crate) enum Precondition {
     Approval(LoginRequest),
     Trust(Trust),
@@ -71,8 +72,8 @@ pub(crate) async fn after_logout(engine: &Engine, session: &Record) {
     requests::cancel_awaited(engine, session).await;
 }
 
-/// Ends what would bring the user's old role back. A login that gets in first is among the sessions, which
-/// the caller lists next.
+/// Ends what would bring the user's old role back. A login that gets in first is among the
+/// sessions, which the caller lists next.
 pub(super) async fn before_role_change(
     engine: &Engine,
     user: &str,
@@ -90,7 +91,8 @@ pub(super) async fn revoke_credential(engine: &Engine, record: Record) -> Result
     }
 }
 
-/// Revokes all that could be a [`Precondition`] for this user, and returns how many were good for a login.
+/// Revokes all that could be a [`Precondition`] for this user, and returns how many were good for a
+/// login.
 pub(super) async fn revoke_ways_to_log_in(
     engine: &Engine,
     user: &str,

@@ -5,7 +5,8 @@ use std::collections::HashSet;
 use super::{Engine, retry::MAX_ROUNDS};
 use crate::{EndReason, Error, SessionId, lifecycle::trail, store::Record};
 
-/// A move takes more store calls than following it does, so no session keeps this far ahead for long.
+/// A move takes more store calls than following it does, so no session keeps this far ahead for
+/// long.
 const MOST_IDS: usize = 100_000;
 
 /// The records of one session that are still to be looked at.

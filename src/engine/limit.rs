@@ -18,7 +18,8 @@ pub(crate) async fn take_login_turn<'a>(
     engine.take_turn_for(user).await.map(Some)
 }
 
-/// The sessions that count for the login `new`. Without a limit, none does and the store is not asked.
+/// The sessions that count for the login `new`. Without a limit, none does and the store is not
+/// asked.
 pub(super) async fn count(
     engine: &Engine,
     new: &Record,

@@ -1,8 +1,8 @@
 //! Stores the session of a login.
 //!
 //! Stores have no transactions across records, so a login creates its record first and checks
-//! afterwards. Of parallel logins, the one that counts last then sees them all. And a revocation either
-//! finds the new session, or is noticed when the login looks at its precondition.
+//! afterwards. Of parallel logins, the one that counts last then sees them all. And a revocation
+//! either finds the new session, or is noticed when the login looks at its precondition.
 
 use super::{
     Engine,
@@ -91,7 +91,8 @@ impl Attempt<'_> {
         Err(Error::contended())
     }
 
-    /// Under a limit, it comes after the user's other logins in their order. Fails if the limit refuses it.
+    /// Under a limit, it comes after the user's other logins in their order. Fails if the limit
+    /// refuses it.
     async fn new_session(&self) -> Result<(Record, Token), Error> {
         let policy = self.engine.policy();
         let unordered = self
@@ -129,7 +130,8 @@ impl Attempt<'_> {
         Ok(true)
     }
 
-    /// Ends the logins that nobody holds, as far as `new` needs their places. `None` if it has to back out.
+    /// Ends the logins that nobody holds, as far as `new` needs their places. `None` if it has to
+    /// back out.
     async fn count_without_unheld(
         &self,
         new: &Record,
@@ -155,7 +157,8 @@ impl Attempt<'_> {
         Err(Error::contended())
     }
 
-    /// Whether a session that is left behind would do harm. If not, a failing store is not waited for twice.
+    /// Whether a session that is left behind would do harm. If not, a failing store is not waited
+    /// for twice.
     fn must_clean_up(&self) -> bool {
         let takes_a_place = self.engine.policy().max_sessions_per_user.is_some();
         let is_cancelled = (self.wanted)().is_err();

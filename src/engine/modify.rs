@@ -1,4 +1,5 @@
-//! The one way in which a stored record changes: decide, compare and swap, and on a conflict decide again.
+//! The one way in which a stored record changes: decide, compare and swap, and on a conflict decide
+//! again.
 
 use sha2::{Digest, Sha256};
 

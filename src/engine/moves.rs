@@ -1,4 +1,5 @@
-//! A browser's move to a new session, as at `login` and `regenerate`: create the new one, then retire the old.
+//! A browser's move to a new session, as at `login` and `regenerate`: create the new one, then
+//! retire the old.
 //!
 //! The caller takes up the new token between the two steps, so the browser gets it even if the
 //! second fails.
@@ -85,7 +86,8 @@ pub(crate) async fn regenerate(
 
     let new = new_record::regenerated(&old, &family, engine.now(), engine.policy());
     if let Err(error) = engine.store.create(&new).await {
-        // It may have been applied. A frozen store is not waited for twice: the logout then ends it.
+        // It may have been applied. A frozen store is not waited for twice: the logout then ends
+        // it.
         if !error.is_store(StoreErrorKind::Timeout) {
             engine.abandon(&new).await;
         }

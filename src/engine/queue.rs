@@ -44,7 +44,8 @@ impl Queues {
         Self(Sharded::new())
     }
 
-    /// Waits for those ahead. `patience` bounds the wait, in case one of them is never polled again.
+    /// Waits for those ahead. `patience` bounds the wait, in case one of them is never polled
+    /// again.
     pub(super) async fn join(&self, key: SessionId, patience: Duration) -> Result<Turn<'_>, Error> {
         let (lock, timeouts) = self.with_line(key, |line| {
             line.members += 1;

@@ -24,7 +24,8 @@ pub(super) struct Recent {
     budget: AtomicUsize,
 }
 
-/// When the young table is full it becomes the old one, so what is in use stays without a list to keep.
+/// When the young table is full it becomes the old one, so what is in use stays without a list to
+/// keep.
 #[derive(Default)]
 struct Shard {
     young: HashTable<Record>,

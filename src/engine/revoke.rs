@@ -37,8 +37,8 @@ pub(crate) async fn revoke_user(
     ended.ok_or_else(Error::contended)
 }
 
-/// Ends the user's sessions and the credentials that make logins, in turn. The sessions are the first to
-/// go, so that no flood of credentials delays that. `None` if they keep coming.
+/// Ends the user's sessions and the credentials that make logins, in turn. The sessions are the
+/// first to go, so that no flood of credentials delays that. `None` if they keep coming.
 async fn revoke_until_quiet(
     engine: &Engine,
     user: &str,
@@ -51,8 +51,8 @@ async fn revoke_until_quiet(
         let sessions = revoke_sessions(engine, user, keep, reach).await?;
         let credentials_after = features::revoke_ways_to_log_in(engine, user, reach).await?;
         ended += sessions;
-        // A credential can make a session and a session a credential, so one quiet list proves nothing.
-        // Each checks the other once it is stored, so three in a row do.
+        // A credential can make a session and a session a credential, so one quiet list proves
+        // nothing. Each checks the other once it is stored, so three in a row do.
         if credentials_before == Some(0) && sessions == 0 && credentials_after == 0 {
             return Ok(Some(ended));
         }
@@ -90,8 +90,9 @@ pub(crate) async fn revoke_all(engine: &Engine) -> Result<usize, Error> {
     Ok(signed_in + anonymous)
 }
 
-/// Visitors keep coming, so no empty list can be waited for, as for a user. And while one page is dealt
-/// with, a session can move from a later page to an earlier one. So it ends on passes of a single page.
+/// Visitors keep coming, so no empty list can be waited for, as for a user. And while one page is
+/// dealt with, a session can move from a later page to an earlier one. So it ends on passes of a
+/// single page.
 async fn revoke_anonymous(engine: &Engine) -> Result<usize, Error> {
     let end = |session| async move {
         let was_live = follow::end(engine, session, EndReason::Revoked).await?;
@@ -120,7 +121,8 @@ async fn revoke_anonymous(engine: &Engine) -> Result<usize, Error> {
     Err(Error::contended())
 }
 
-/// Ends all that is filed under the user IDs with this prefix, and returns how many sessions were live.
+/// Ends all that is filed under the user IDs with this prefix, and returns how many sessions were
+/// live.
 async fn revoke_range(engine: &Engine, prefix: &str) -> Result<usize, Error> {
     let go_over =
         |user: String| async move { revoke_sessions(engine, &user, None, Reach::Store).await };

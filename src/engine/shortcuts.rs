@@ -52,8 +52,8 @@ pub(crate) fn admit_at_once(
 
 /// Tries the arrival's write in place of the load, on the version that this node saw last.
 ///
-/// It saves one of two round trips. "Nothing remembered" in `docs/performance.md` is a node without it, which
-/// serves about a quarter fewer reads on Redis, and two fifths fewer on PostgreSQL.
+/// It saves one of two round trips. "Nothing remembered" in `docs/performance.md` is a node without
+/// it, which serves about a quarter fewer reads on Redis, and two fifths fewer on PostgreSQL.
 pub(crate) async fn write_first(
     engine: &Engine,
     tokens: &[Token],

@@ -41,8 +41,8 @@ async fn sweep(engine: &Engine) -> Result<(), Error> {
     ended
 }
 
-/// Requests and lists heed the ceiling by themselves. This pass is for the sessions that nobody asks
-/// for, which the store would go on counting.
+/// Requests and lists heed the ceiling by themselves. This pass is for the sessions that nobody
+/// asks for, which the store would go on counting.
 async fn apply_ceiling(engine: &Engine) -> Result<(), Error> {
     let mut query = Query::user_prefix("").with_limit(BATCH);
     loop {

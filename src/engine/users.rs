@@ -8,7 +8,8 @@ use crate::{Error, lifecycle::Stamp};
 
 /// The app's table of users.
 pub(crate) trait UserTable: Send + Sync {
-    /// Whether this text can be read as one of the table's IDs. Other users are not the table's to judge.
+    /// Whether this text can be read as one of the table's IDs. Other users are not the table's to
+    /// judge.
     fn can_look_up(&self, user: &str) -> bool;
 
     /// `None` for a user who is not in it.

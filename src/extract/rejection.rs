@@ -11,10 +11,11 @@ use crate::{
     },
 };
 
-/// Why [`SignedIn`](crate::SignedIn), [`RecentLogin`](crate::RecentLogin) or [`Caller`](crate::Caller) refused a request.
+/// Why [`SignedIn`](crate::SignedIn), [`RecentLogin`](crate::RecentLogin) or
+/// [`Caller`](crate::Caller) refused a request.
 ///
-/// As a response it is a redirect to the login page, or that of its [`error`](Self::error). For htmx it
-/// is the latter, with `HX-Redirect`.
+/// As a response it is a redirect to the login page, or that of its [`error`](Self::error). For
+/// htmx it is the latter, with `HX-Redirect`.
 #[derive(Clone, Debug)]
 pub struct LoginRejection {
     error: Error,
@@ -22,7 +23,8 @@ pub struct LoginRejection {
 }
 
 impl LoginRejection {
-    /// The cause: no user, an old login, a wrong app password, an unavailable store or a missing layer.
+    /// The cause: no user, an old login, a wrong app password, an unavailable store or a missing
+    /// layer.
     pub fn error(&self) -> &Error {
         &self.error
     }

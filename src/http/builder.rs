@@ -57,14 +57,16 @@ impl SessionLayer {
 
 /// Lifetimes.
 impl SessionLayerBuilder {
-    /// Ends a session after this long without user activity. Default: 5 minutes. `None` turns it off.
+    /// Ends a session after this long without user activity. Default: 5 minutes. `None` turns it
+    /// off.
     pub fn idle_timeout(mut self, timeout: impl Into<Option<Duration>>) -> Self {
         self.config.policy.idle_timeout = timeout.into().map(millis);
         self
     }
 
-    /// The idle timeout of sessions without a user, such as one that holds the OAuth or CSRF state of
-    /// an open login page. `None` turns it off. Default: that of [`idle_timeout`](Self::idle_timeout).
+    /// The idle timeout of sessions without a user, such as one that holds the OAuth or CSRF state
+    /// of an open login page. `None` turns it off. Default: that of
+    /// [`idle_timeout`](Self::idle_timeout).
     pub fn anonymous_idle_timeout(mut self, timeout: impl Into<Option<Duration>>) -> Self {
         self.config.policy.anonymous_idle_timeout = Some(timeout.into().map(millis));
         self
@@ -90,16 +92,16 @@ impl SessionLayerBuilder {
         self
     }
 
-    /// How long older tokens stay valid, at least, after the browser first uses a new one. It covers
-    /// requests that were on their way, and the 30 seconds that Chromium may take to write a cookie to
-    /// disk. Default: 30 seconds, or `id_lifetime` if shorter.
+    /// How long older tokens stay valid, at least, after the browser first uses a new one. It
+    /// covers requests that were on their way, and the 30 seconds that Chromium may take to write a
+    /// cookie to disk. Default: 30 seconds, or `id_lifetime` if shorter.
     pub fn rotation_grace(mut self, grace: Duration) -> Self {
         self.rotation_grace = Some(millis(grace));
         self
     }
 
-    /// On the routes for which `is_upload` holds, accepts a token that went stale at most `grace` ago.
-    /// Default: on none.
+    /// On the routes for which `is_upload` holds, accepts a token that went stale at most `grace`
+    /// ago. Default: on none.
     ///
     /// A proxy that buffers bodies, as nginx does by default, delivers an upload minutes after the
     /// browser chose its cookie. Without this setting, such a request fails with
@@ -122,10 +124,10 @@ impl SessionLayerBuilder {
         self
     }
 
-    /// A token is good only at layers of the realm that issued it. Roles, limits, approvals, trust and
-    /// the user's own page stay in their realm too. The lists and revocations of
-    /// [`Sessions`](crate::Sessions) cover the whole store. Default: the cookie's name, whether that has the
-    /// prefix `__Host-`, `__Secure-` or none.
+    /// A token is good only at layers of the realm that issued it. Roles, limits, approvals, trust
+    /// and the user's own page stay in their realm too. The lists and revocations of
+    /// [`Sessions`](crate::Sessions) cover the whole store. Default: the cookie's name, whether
+    /// that has the prefix `__Host-`, `__Secure-` or none.
     ///
     /// Set it where two apps share a store and a cookie name but not their users, or where layers
     /// with different cookie names are meant to accept each other's tokens. A change of realm signs
@@ -156,8 +158,8 @@ impl SessionLayerBuilder {
 /// Activity.
 impl SessionLayerBuilder {
     /// Writes a session's activity at most this often, so it may end that much early, never late.
-    /// Default: 1% of the idle timeout, and 60 seconds at most; and 30 seconds for the "last seen" of
-    /// a poll, on which no deadline depends. Zero is exact.
+    /// Default: 1% of the idle timeout, and 60 seconds at most; and 30 seconds for the "last seen"
+    /// of a poll, on which no deadline depends. Zero is exact.
     pub fn activity_write_interval(mut self, interval: Duration) -> Self {
         self.config.policy.activity_write_interval = Some(millis(interval));
         self
@@ -234,18 +236,19 @@ impl SessionLayerBuilder {
     }
 
     /// Drops `Secure` and the name's prefix, so that the cookie works over plain HTTP, where anyone
-    /// on the network can read it. Chromium and curl do not need this on `localhost`. Default: `false`.
+    /// on the network can read it. Chromium and curl do not need this on `localhost`. Default:
+    /// `false`.
     pub fn insecure_cookie(mut self, insecure: bool) -> Self {
         self.config.cookie.insecure = insecure;
         self
     }
 
-    /// Lets clients without cookies, such as mobile apps and front ends on another site, carry their
-    /// token in this header. Default: none.
+    /// Lets clients without cookies, such as mobile apps and front ends on another site, carry
+    /// their token in this header. Default: none.
     ///
     /// A request that has the header, even empty, uses it in place of cookies. What would be a
-    /// `Set-Cookie` comes back in the same header, empty for a removal, and the client sends that from
-    /// then on. Such a request's cookies are ignored, so no script can turn one into a token.
+    /// `Set-Cookie` comes back in the same header, empty for a removal, and the client sends that
+    /// from then on. Such a request's cookies are ignored, so no script can turn one into a token.
     ///
     /// ```
     /// # use tower_vigil::{MemoryStore, SessionLayer};
@@ -262,9 +265,10 @@ impl SessionLayerBuilder {
         self
     }
 
-    /// Where [`SignedIn`](crate::SignedIn) sends a page load, a form, htmx or Turbo without a user. The redirect adds
-    /// `reason` and `next` to the query. The reason is an [`EndReason`](crate::EndReason) or
-    /// `login_too_old`, so read it as text. Default: none, so the answer is a 401.
+    /// Where [`SignedIn`](crate::SignedIn) sends a page load, a form, htmx or Turbo without a user.
+    /// The redirect adds `reason` and `next` to the query. The reason is an
+    /// [`EndReason`](crate::EndReason) or `login_too_old`, so read it as text. Default: none, so
+    /// the answer is a 401.
     ///
     /// A slot that the query selects is added too. For one in the path, write `{account}`, as in
     /// `/u/{account}/login`, and keep every guarded route under a slot.
@@ -275,8 +279,8 @@ impl SessionLayerBuilder {
     }
 
     /// The prefix that a proxy strips before the app sees a path. It is put before every path that
-    /// this crate writes: `login_url`, `next` and the pages' links. So give all other settings as the
-    /// app sees them, without it. Default: none.
+    /// this crate writes: `login_url`, `next` and the pages' links. So give all other settings as
+    /// the app sees them, without it. Default: none.
     ///
     /// ```
     /// # use tower_vigil::{MemoryStore, SessionLayer};
@@ -316,8 +320,9 @@ impl SessionLayerBuilder {
         self
     }
 
-    /// The proxies whose forwarding header is believed, as addresses or CIDR ranges. `"unix"` stands for
-    /// a peer that has no IP address, as on a Unix socket. Default: none, so the client is the peer.
+    /// The proxies whose forwarding header is believed, as addresses or CIDR ranges. `"unix"`
+    /// stands for a peer that has no IP address, as on a Unix socket. Default: none, so the client
+    /// is the peer.
     ///
     /// ```
     /// # use tower_vigil::{MemoryStore, SessionLayer};
@@ -356,7 +361,8 @@ impl SessionLayerBuilder {
 
     /// The memory in which this node remembers the records that it saw last. With Redis and
     /// PostgreSQL, a request whose record is remembered takes one round trip in place of two. No
-    /// session is served without the store's word. Default: 32 MiB, for some 50,000. Zero turns it off.
+    /// session is served without the store's word. Default: 32 MiB, for some 50,000. Zero turns it
+    /// off.
     pub fn remembered_bytes(mut self, bytes: usize) -> Self {
         self.config.remembered_bytes = bytes;
         self
@@ -391,7 +397,8 @@ impl SessionLayerBuilder {
     ///
     /// # Errors
     ///
-    /// When settings contradict each other or are out of range, or a browser would discard the cookie.
+    /// When settings contradict each other or are out of range, or a browser would discard the
+    /// cookie.
     pub fn build(self) -> Result<SessionLayer, ConfigError> {
         let Self {
             store,

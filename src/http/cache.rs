@@ -101,8 +101,9 @@ pub(super) fn keep_from_shared_caches(headers: &mut HeaderMap, policy: CachePoli
     headers.insert(CACHE_CONTROL, value);
 }
 
-/// For a response with a token in a header of its own. Unlike a cookie, that header is stored with the
-/// response, so even the client's own cache would hand the token out again when it has gone stale.
+/// For a response with a token in a header of its own. Unlike a cookie, that header is stored with
+/// the response, so even the client's own cache would hand the token out again when it has gone
+/// stale.
 ///
 /// This covers a 304, whose headers go into the stored response: browsers then drop that response.
 pub(super) fn keep_from_all_caches(headers: &mut HeaderMap) {

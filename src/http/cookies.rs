@@ -22,7 +22,8 @@ pub(super) struct Found {
     pub(super) side_cookies: SideCookies,
 }
 
-/// Adds what one `Cookie` field has for `slot`, and under names that are the `base` name, a `-` and more.
+/// Adds what one `Cookie` field has for `slot`, and under names that are the `base` name, a `-` and
+/// more.
 #[inline]
 pub(super) fn find(field: &HeaderValue, base: &Finder<'_>, slot: Option<&str>, found: &mut Found) {
     let mut rest = field.as_bytes();

@@ -92,7 +92,8 @@ where
                 } => {
                     let has_waited = std::mem::replace(has_waited, true);
                     let result = ready!(handler.poll(cx));
-                    // A finished future may keep its request, which would pass for a handle that lives on.
+                    // A finished future may keep its request, which would pass for a handle that
+                    // lives on.
                     this.stage.set(Stage::Handled);
                     let Some(exchange) = this.exchange else {
                         return Poll::Ready(result);

@@ -1,4 +1,5 @@
-//! The URLs that the crate writes. They stay in the request's account slot, and under the base path.
+//! The URLs that the crate writes. They stay in the request's account slot, and under the base
+//! path.
 
 use super::local_path::local_path;
 use crate::Session;

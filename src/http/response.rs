@@ -111,7 +111,8 @@ impl Exchange {
     }
 
     fn set_cookie(&self, cookie: Cookie<'static>, headers: Option<&mut HeaderMap>) {
-        // A removal is added too: the jar's `remove` skips a cookie whose header it failed to parse.
+        // A removal is added too: the jar's `remove` skips a cookie whose header it failed to
+        // parse.
         #[cfg(feature = "tower-cookies")]
         if let Some(jar) = &self.jar {
             return jar.add(cookie);

@@ -110,7 +110,8 @@ where
         let stage =
             match tokens.and_then(|tokens| exchange.request_session.admit(tokens, prefetched)) {
                 Some(load) => {
-                    // The future takes the service that was found ready; the clone waits for its own turn.
+                    // The future takes the service that was found ready; the clone waits for its
+                    // own turn.
                     let clone = self.inner.clone();
                     Stage::Loading {
                         load,

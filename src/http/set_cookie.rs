@@ -40,7 +40,8 @@ pub(crate) fn of_side_cookie(
     )
 }
 
-/// A removal has every attribute too: a browser ignores one whose name, scope or prefix rules differ.
+/// A removal has every attribute too: a browser ignores one whose name, scope or prefix rules
+/// differ.
 pub(super) fn build(
     config: &CookieConfig,
     name: String,

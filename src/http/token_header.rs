@@ -20,8 +20,8 @@ pub(super) fn in_use<'a>(config: &'a Config, headers: &HeaderMap) -> Option<&'a 
         .filter(|name| headers.contains_key(*name))
 }
 
-/// An empty header is that of a client which has no session yet. A side cookie has a header of its own,
-/// whose name starts with this one's.
+/// An empty header is that of a client which has no session yet. A side cookie has a header of its
+/// own, whose name starts with this one's.
 pub(super) fn read(name: &HeaderName, headers: &HeaderMap) -> Found {
     let mut found = Found::default();
     for value in values(name, headers) {

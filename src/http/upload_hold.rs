@@ -1,10 +1,11 @@
 //! The cookie with which the browser script holds rotation back while one of its tabs uploads.
 //!
-//! A request that has one counts as `x-session-no-rotate`. Unlike that header, a cookie also goes with
-//! page loads and the app's own requests, from every tab. The hold is not kept in the record, where
-//! one holder of a session could use it to stop another's rotation.
+//! A request that has one counts as `x-session-no-rotate`. Unlike that header, a cookie also goes
+//! with page loads and the app's own requests, from every tab. The hold is not kept in the record,
+//! where one holder of a session could use it to stop another's rotation.
 //!
-//! Its name is the session cookie's, `-upload-` and the tab's ID. Its value is `slot.` and the slot, if any.
+//! Its name is the session cookie's, `-upload-` and the tab's ID. Its value is `slot.` and the
+//! slot, if any.
 
 use http::{HeaderMap, header};
 
@@ -56,7 +57,8 @@ pub(crate) fn for_script(config: &CookieConfig, slot: Option<&str>) -> serde_jso
     })
 }
 
-/// Browsers let no script set an `__Http-` or `__Host-Http-` cookie, so the nearest prefix goes before those.
+/// Browsers let no script set an `__Http-` or `__Host-Http-` cookie, so the nearest prefix goes
+/// before those.
 #[inline]
 fn extra_prefix(config: &CookieConfig) -> &'static str {
     let name = config.base_name();

@@ -108,7 +108,8 @@ pub(super) fn read<B>(
             }
             "x-session-no-rotate" => declines_offers |= is_on(text()),
             features::PROOF_SKIPPED => has_skipped_proof = true,
-            // The script reports activity on behalf of its page, which lists should show in place of it.
+            // The script reports activity on behalf of its page, which lists should show in place
+            // of it.
             "x-session-page" if request.method() == Method::HEAD => {
                 page = PathAndQuery::try_from(text()).ok();
                 is_page_load = false;

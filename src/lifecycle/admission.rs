@@ -17,7 +17,8 @@ pub(crate) enum TokenCheck {
     Unproven,
     /// Below the floor: someone else has moved the session on.
     Reused,
-    /// Below the floor, as an honest upload can be. A thief can send a large body too, so it opens nothing.
+    /// Below the floor, as an honest upload can be. A thief can send a large body too, so it opens
+    /// nothing.
     LateUpload,
     /// Among tokens of one family, the newest is the best.
     Valid(Generation),
@@ -52,7 +53,8 @@ pub(crate) fn check_token(
         arrival.upload.is_expected
             && uploads::went_stale_within(&record, verified.generation, arrival.now, grace)
     };
-    // The address and the proof come before the floor: a stranger with a stale copy must not end the session.
+    // The address and the proof come before the floor: a stranger with a stale copy must not end
+    // the session.
     let check = if !ceiling::is_live(&record, arrival.now, policy) {
         TokenCheck::Over
     } else if policy
@@ -100,7 +102,8 @@ pub(crate) fn decide(
             return Decision::EndForReuse;
         }
         TokenCheck::Reused => Status::Lost(EndReason::TokenReused, None),
-        // As a visitor without a session, the upload would be stored for nobody or dropped in silence.
+        // As a visitor without a session, the upload would be stored for nobody or dropped in
+        // silence.
         TokenCheck::LateUpload => Status::Failed(Error::new(ErrorKind::LateUpload, LATE_UPLOAD)),
         // The owner may only be away from the bound address for a moment, so a poll keeps the
         // token. A page has to be able to start a session, or no login form could work.
@@ -120,7 +123,8 @@ pub(crate) fn may_end(check: TokenCheck, policy: &Policy) -> bool {
         || check >= TokenCheck::Reused && policy.reuse_policy == ReusePolicy::EndSession
 }
 
-/// Which of the browser's other slots make room for a new session, given what their tokens are worth.
+/// Which of the browser's other slots make room for a new session, given what their tokens are
+/// worth.
 pub(crate) fn dead_slots(
     others: &[Option<TokenCheck>],
     policy: &Policy,
@@ -156,7 +160,8 @@ pub(crate) fn needs_write(
         || ceiling::lowered(record, policy).is_some()
 }
 
-/// The record after the arrival of a valid token, and the events for that. `None` if it is not worth a write.
+/// The record after the arrival of a valid token, and the events for that. `None` if it is not
+/// worth a write.
 pub(crate) fn accept(
     record: &Record,
     verified: &VerifiedToken,

@@ -7,7 +7,8 @@ use zerocopy::{
 
 use super::{Extra, Generation, Record};
 
-/// Format 1 has no counters. Its previous, current and offered secrets count as generations 0, 1 and 2.
+/// Format 1 has no counters. Its previous, current and offered secrets count as generations 0, 1
+/// and 2.
 pub(super) const CURRENT_OF_FORMAT_1: Generation = 1;
 
 #[derive(

@@ -42,7 +42,8 @@ impl Record {
         self.edited(|draft| draft.set_extra(extra, value))
     }
 
-    /// The version after `after`, with the data that `fill` makes of the old. It copies less than a [`Draft`].
+    /// The version after `after`, with the data that `fill` makes of the old. It copies less than a
+    /// [`Draft`].
     pub(crate) fn with_data(
         &self,
         after: u64,

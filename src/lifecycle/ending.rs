@@ -1,4 +1,5 @@
-//! The end of a session, and what is left of it afterwards: the reason, and a link to its successor.
+//! The end of a session, and what is left of it afterwards: the reason, and a link to its
+//! successor.
 
 use zerocopy::IntoBytes;
 
@@ -64,7 +65,8 @@ impl Record {
         draft.finish()
     }
 
-    /// The session that replaced this one, if a request that `arrived` then may have been sent before.
+    /// The session that replaced this one, if a request that `arrived` then may have been sent
+    /// before.
     pub(crate) fn recent_successor(&self, arrived: Millis) -> Option<SessionId> {
         let successor = self.successor()?;
         (arrived.saturating_sub(successor.since.get()) < STRAGGLER_WINDOW)
@@ -87,7 +89,8 @@ impl Record {
                 .is_some_and(|reason| reason != EndReason::LoggedOut)
     }
 
-    /// Notes that a response deals with the token, if it is the first to. No later one withdraws it.
+    /// Notes that a response deals with the token, if it is the first to. No later one withdraws
+    /// it.
     pub(crate) fn withdrawn(&self) -> Option<Self> {
         self.owes_withdrawal()
             .then(|| self.edited(|draft| draft.head.flags |= TOKEN_WITHDRAWN))

@@ -28,8 +28,8 @@ pub struct Error(Arc<Inner>);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ErrorKind {
-    /// The store failed or took too long. A write may or may not have been applied. Or a bound browser
-    /// has skipped its proof. 503.
+    /// The store failed or took too long. A write may or may not have been applied. Or a bound
+    /// browser has skipped its proof. 503.
     Unavailable,
     /// The session ended while the request ran. 401.
     Ended,

@@ -37,8 +37,8 @@ pub enum EventKind {
     AppPasswordCreated,
     /// An app password was revoked or has expired.
     AppPasswordEnded,
-    /// A browser that the user has not trusted has given the right password, and waits for approval.
-    /// This is the moment for an e-mail. The event's ID is that of the request.
+    /// A browser that the user has not trusted has given the right password, and waits for
+    /// approval. This is the moment for an e-mail. The event's ID is that of the request.
     LoginRequested,
     /// A waiting login was approved, by the user or by the app.
     LoginApproved,
@@ -52,13 +52,13 @@ pub enum EventKind {
     TrustEnded,
     /// A browser has registered its key for a session.
     DeviceBound,
-    /// A request for a bound session was refused for want of a proof: the cookie has been copied, or the
-    /// browser could not sign just then. The session goes on.
+    /// A request for a bound session was refused for want of a proof: the cookie has been copied,
+    /// or the browser could not sign just then. The session goes on.
     ProofMissing,
     /// A proof for a bound session was not signed by its key.
     ProofRefused,
-    /// A session has gone on without the pass from its registration, whose response may have been lost.
-    /// It is unbound until a pass is shown.
+    /// A session has gone on without the pass from its registration, whose response may have been
+    /// lost. It is unbound until a pass is shown.
     BindingUnconfirmed,
 }
 

@@ -4,7 +4,8 @@ use super::{Draft, EndReason, Field, Millis, Policy, Record};
 
 const LONGEST_WRITE_INTERVAL: Millis = 60_000;
 
-/// No deadline depends on it. Rotation writes about this often anyway, so longer would save nothing.
+/// No deadline depends on it. Rotation writes about this often anyway, so longer would save
+/// nothing.
 const POLL_WRITE_INTERVAL: Millis = 30_000;
 
 impl Record {

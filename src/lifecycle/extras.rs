@@ -1,9 +1,9 @@
 //! The parts of a record that not every session has. They are keyed like the data, in a frame of
 //! their own.
 //!
-//! This is where format 2 has room to grow. A key that a release does not know is kept through every
-//! write, unless it starts with a capital: that marks a part which must not be ignored, such as
-//! another kind of credential, and the record then counts as one of a newer format.
+//! This is where format 2 has room to grow. A key that a release does not know is kept through
+//! every write, unless it starts with a capital: that marks a part which must not be ignored, such
+//! as another kind of credential, and the record then counts as one of a newer format.
 
 use super::Data;
 

@@ -43,14 +43,14 @@ pub(super) fn is_exempt_from_ceiling(session: &Record) -> bool {
     awaited_request(session).is_some()
 }
 
-/// For how long a session whose token was never delivered has to be kept, if longer than usual. That of a
-/// waiting browser shows that its request is free for a second click.
+/// For how long a session whose token was never delivered has to be kept, if longer than usual.
+/// That of a waiting browser shows that its request is free for a second click.
 pub(super) fn keep_undelivered_for(session: &Record) -> Option<Millis> {
     awaited_request(session).map(|_| LEAST_LIFETIME)
 }
 
-/// Whether a logout with the token of `session` also ends the same user's `successor`. A login that waits
-/// is no more a guest's to end than one that has succeeded.
+/// Whether a logout with the token of `session` also ends the same user's `successor`. A login that
+/// waits is no more a guest's to end than one that has succeeded.
 pub(crate) fn logout_reaches(session: &Record, successor: &Record) -> bool {
     awaited_request(session) == awaited_request(successor)
 }

@@ -1,8 +1,8 @@
 //! Which sessions count against a user's limit, and which give way.
 //!
-//! A session's *login order* is a serial number above those that its login could see, with random low bits.
-//! `regenerate` keeps that number, so the two records that exist for a moment count once. It also
-//! gives parallel logins on different nodes one order to agree on, where clocks would not.
+//! A session's *login order* is a serial number above those that its login could see, with random
+//! low bits. `regenerate` keeps that number, so the two records that exist for a moment count once.
+//! It also gives parallel logins on different nodes one order to agree on, where clocks would not.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -16,7 +16,8 @@ pub(crate) struct SameBrowser {
     /// What an earlier click on the button made of the same token. The browser may have either
     /// response, so it ends only if the limit needs its place.
     pub(crate) first_click: Option<SessionId>,
-    /// The login itself, if its precondition serves only one. Others that replace the same session will back out.
+    /// The login itself, if its precondition serves only one. Others that replace the same session
+    /// will back out.
     pub(crate) sole_successor: Option<SessionId>,
 }
 
@@ -91,7 +92,8 @@ impl UserSessions {
         Ok((serial << 32) | u64::from(rand::random::<u32>()))
     }
 
-    /// Whether `new`, which has been stored, must back out and try again, because others were stored beside it.
+    /// Whether `new`, which has been stored, must back out and try again, because others were
+    /// stored beside it.
     pub(crate) fn must_back_out(&self, new: &Record, policy: &Policy) -> bool {
         let Some(limit) = policy.max_sessions_per_user else {
             return false;

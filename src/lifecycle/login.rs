@@ -67,8 +67,9 @@ impl Login {
         }
     }
 
-    /// "Remember me": the cookie outlives the browser, and `lifetime` is the absolute timeout. There
-    /// is no idle timeout unless [`idle_timeout`](Self::idle_timeout) sets one. The secret still rotates.
+    /// "Remember me": the cookie outlives the browser, and `lifetime` is the absolute timeout.
+    /// There is no idle timeout unless [`idle_timeout`](Self::idle_timeout) sets one. The secret
+    /// still rotates.
     pub fn remember_for(self, lifetime: Duration) -> Self {
         Self {
             remember_for: Some(lifetime),

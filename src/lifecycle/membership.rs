@@ -43,7 +43,8 @@ impl Record {
             .find(|spelling| self.names(*spelling))
     }
 
-    /// Adds the rest of the hash to a record that has only the tag. Its secret must have been checked.
+    /// Adds the rest of the hash to a record that has only the tag. Its secret must have been
+    /// checked.
     pub(crate) fn complete_realm(&self, draft: &mut Draft<'_>, policy: &Policy) {
         if self.extra(Extra::REALM_REST).is_empty() {
             draft.set_realm(

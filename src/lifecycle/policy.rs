@@ -6,7 +6,8 @@ use ipnet::IpNet;
 
 use super::{Millis, Realm, millis};
 
-/// What happens when a request comes with a stale token, which shows that two parties hold the session.
+/// What happens when a request comes with a stale token, which shows that two parties hold the
+/// session.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ReusePolicy {
@@ -17,7 +18,8 @@ pub enum ReusePolicy {
     RefuseRequest,
 }
 
-/// What happens to a login past [`max_sessions_per_user`](crate::SessionLayerBuilder::max_sessions_per_user).
+/// What happens to a login past
+/// [`max_sessions_per_user`](crate::SessionLayerBuilder::max_sessions_per_user).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum LimitPolicy {
@@ -71,11 +73,11 @@ impl IpBinding {
     }
 }
 
-/// The longest timeouts that any session may have: those that are live already, those with "remember
-/// me", and those with an idle timeout of their own.
+/// The longest timeouts that any session may have: those that are live already, those with
+/// "remember me", and those with an idle timeout of their own.
 ///
-/// Other timeouts are copied into a session at its start, so tightening them reaches only new ones. A
-/// ceiling shortens a session for good: raising it again gives no time back.
+/// Other timeouts are copied into a session at its start, so tightening them reaches only new ones.
+/// A ceiling shortens a session for good: raising it again gives no time back.
 ///
 /// ```
 /// use std::time::Duration;

@@ -25,10 +25,11 @@ impl Realm {
         Self(first_half(digest.into()))
     }
 
-    /// The realms of a cookie's name under each prefix. They count as one, so that a change of domain,
-    /// path or `insecure_cookie` loses nothing.
+    /// The realms of a cookie's name under each prefix. They count as one, so that a change of
+    /// domain, path or `insecure_cookie` loses nothing.
     ///
-    /// Hashing the bare name alone would be simpler, but a 0.1.1 node could not check what is made so.
+    /// Hashing the bare name alone would be simpler, but a 0.1.1 node could not check what is made
+    /// so.
     pub(crate) fn spellings(cookie_name: &str) -> [Self; 3] {
         let stripped = COOKIE_PREFIXES
             .iter()

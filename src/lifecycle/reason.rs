@@ -38,8 +38,8 @@ pub enum EndReason {
     /// An upload arrived after its cookie had gone stale. The session is still live; see
     /// [`upload_grace`](crate::SessionLayerBuilder::upload_grace).
     LateUpload,
-    /// The session is bound to a device, and the request came without that device's proof. It is still
-    /// live for its owner.
+    /// The session is bound to a device, and the request came without that device's proof. It is
+    /// still live for its owner.
     ProofMissing,
 }
 

@@ -143,7 +143,8 @@ impl Record {
         self.text(Field::User)
     }
 
-    /// The client's address at the start. It stays the same until the record ends, and is then gone.
+    /// The client's address at the start. It stays the same until the record ends, and is then
+    /// gone.
     pub fn ip(&self) -> Option<IpAddr> {
         ip_from_octets(self.field(Field::Ip))
     }

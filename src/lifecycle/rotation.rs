@@ -1,8 +1,8 @@
 //! Generations of the secret: which are good, when the next is offered, and when one goes stale.
 //!
-//! The record keeps the *current* generation and a *floor*. Only a token below the floor proves that
-//! two parties hold the session. One ahead of the store shows that the store lost writes, and one a
-//! little behind it that the browser did.
+//! The record keeps the *current* generation and a *floor*. Only a token below the floor proves
+//! that two parties hold the session. One ahead of the store shows that the store lost writes, and
+//! one a little behind it that the browser did.
 
 use zerocopy::IntoBytes;
 
@@ -65,7 +65,8 @@ impl Record {
         verified.generation < Counters::of(self).floor.get()
     }
 
-    /// Whether the request confirms a generation or raises the floor, which no write interval delays.
+    /// Whether the request confirms a generation or raises the floor, which no write interval
+    /// delays.
     pub(super) fn is_moved_on_by(
         &self,
         verified: &VerifiedToken,
@@ -162,7 +163,8 @@ impl Record {
     }
 
     /// The token after the current one, even for a holder who is behind. Were that holder given the
-    /// current one, two parties could share it for good; this way one of them ends up below the floor.
+    /// current one, two parties could share it for good; this way one of them ends up below the
+    /// floor.
     pub(crate) fn offer(&self, verified: &VerifiedToken, policy: &Policy) -> Token {
         let next = Counters::of(self).current.get().saturating_add(1);
         Token::of(

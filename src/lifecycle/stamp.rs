@@ -1,5 +1,6 @@
-//! Stamps. Where the app's own table of users is known, each record holds the user's auth hash from when it
-//! was made, and is good only while that is the same. A new password thus closes every way in.
+//! Stamps. Where the app's own table of users is known, each record holds the user's auth hash from
+//! when it was made, and is good only while that is the same. A new password thus closes every way
+//! in.
 
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
@@ -65,8 +66,8 @@ pub(crate) fn is_stamped(record: &Record) -> bool {
     !record.extra(Extra::STAMP).is_empty()
 }
 
-/// Whether the record is good for a user who has the `current` stamp, or is gone. One without a stamp is
-/// from where the users were not known, and only needs its user to exist.
+/// Whether the record is good for a user who has the `current` stamp, or is gone. One without a
+/// stamp is from where the users were not known, and only needs its user to exist.
 pub(crate) fn fits(record: &Record, current: Option<&Stamp>) -> bool {
     let Some(current) = current else {
         return false;

@@ -14,7 +14,8 @@ pub(crate) enum Status {
     /// The session ended while the request ran, or is another party's. Only a login starts a new
     /// one, because any other new token might overwrite a good one.
     Lost(EndReason, Option<Record>),
-    /// The browser has to drop the side cookie of this name, get a new proof and ask again. No handler runs.
+    /// The browser has to drop the side cookie of this name, get a new proof and ask again. No
+    /// handler runs.
     #[cfg_attr(not(feature = "device-binding"), expect(dead_code))]
     StaleProof(String),
     /// The session can be neither used nor taken for absent.

@@ -1,9 +1,9 @@
 //! What a new session takes over from the session before it.
 //!
 //! The new record is created before the old one ends. A store failure in between then leaves the
-//! browser with a working session, and a revocation that lists the user always finds one of the two.
-//! Until the old one has ended, the new one names it as its *predecessor*. Otherwise the browser
-//! would move on, and a copy of the old token could stay in use with nobody left to notice.
+//! browser with a working session, and a revocation that lists the user always finds one of the
+//! two. Until the old one has ended, the new one names it as its *predecessor*. Otherwise the
+//! browser would move on, and a copy of the old token could stay in use with nobody left to notice.
 
 use super::{
     Data, EndReason, Field, Millis, Record, SameBrowser, ending::STRAGGLER_WINDOW, features,
@@ -38,7 +38,8 @@ pub(crate) fn same_browser(old: Option<&Record>, arrived: Millis) -> SameBrowser
     }
 }
 
-/// The data that a login starts with. After a double click, it has moved on to the first click's session.
+/// The data that a login starts with. After a double click, it has moved on to the first click's
+/// session.
 pub(crate) fn inheritance<'a>(
     old: Option<&'a Record>,
     first_click: Option<&'a Record>,

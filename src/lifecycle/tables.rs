@@ -185,7 +185,8 @@ fn what_an_arrival_writes_and_what_its_response_offers() {
         declines_offers: true,
         ..at(260)
     };
-    // The generation presented; then the current one, the floor and the last activity; then the offer.
+    // The generation presented; then the current one, the floor and the last activity; then the
+    // offer.
     for (generation, arrival, written, offers) in [
         (2, at(202), None, false),
         (2, at(229), Some([2, 1, 229]), false),
@@ -397,7 +398,8 @@ fn who_gives_way_under_the_limit() {
     let all = [1, 2, 3].map(|seconds| session("ann", seconds).0);
     let nobody = SameBrowser::default();
     let second = Some(all[1].id());
-    // With all three stored: whether a fourth is let in, whether the third backs out, and who is evicted.
+    // With all three stored: whether a fourth is let in, whether the third backs out, and who is
+    // evicted.
     for (limit_policy, own, admits, backs_out, evicted) in [
         (EvictLeastActive, nobody, true, false, &all[..1]),
         (

@@ -33,7 +33,8 @@ pub(crate) struct SecretHash(pub(crate) [u8; 16]);
 pub(super) type Nonce = [u8; 16];
 
 impl Token {
-    /// Both versions are a multiple of three bytes, so their text has no spare bit and one spelling.
+    /// Both versions are a multiple of three bytes, so their text has no spare bit and one
+    /// spelling.
     pub(crate) fn parse(text: &[u8]) -> Option<Self> {
         let mut raw = [0; 41];
         // The length comes first, since the decoder panics where its output would not fit.
@@ -123,10 +124,12 @@ impl Token {
     }
 }
 
-/// A client has several after a change of the domain or path that a token is kept under. The cap bounds the store calls.
+/// A client has several after a change of the domain or path that a token is kept under. The cap
+/// bounds the store calls.
 const MAX_PER_SLOT: usize = 4;
 
-/// The well-formed tokens that a client presents for one account slot. One token, the usual case, allocates nothing.
+/// The well-formed tokens that a client presents for one account slot. One token, the usual case,
+/// allocates nothing.
 #[derive(Default)]
 pub(crate) enum Tokens {
     #[default]

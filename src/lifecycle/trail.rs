@@ -1,7 +1,7 @@
 //! The trail that a session leaves as it moves to new IDs, so that an old ID still leads to it.
 //!
-//! The link in an ended record is not enough. It is written only once the new record exists, and any
-//! later login with the old token overwrites it.
+//! The link in an ended record is not enough. It is written only once the new record exists, and
+//! any later login with the old token overwrites it.
 
 use zerocopy::{FromBytes, IntoBytes};
 

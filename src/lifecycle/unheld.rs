@@ -1,8 +1,9 @@
 //! Logins that nobody holds.
 //!
-//! A double click, a lost response or a write that timed out leaves a session whose token no client has.
-//! The server can tell only that the token has never been presented. A script may sign in now and use its
-//! token tomorrow, so such a session is left alone until the same client's next login needs its place.
+//! A double click, a lost response or a write that timed out leaves a session whose token no client
+//! has. The server can tell only that the token has never been presented. A script may sign in now
+//! and use its token tomorrow, so such a session is left alone until the same client's next login
+//! needs its place.
 
 use super::{Counters, Draft, EndReason, Field, Millis, Policy, Record, record::UNPRESENTED};
 
@@ -39,8 +40,8 @@ pub(crate) fn mark(draft: &mut Draft<'_>) {
     draft.head.flags |= UNPRESENTED;
 }
 
-/// Taking the mark off costs a write. So a login gets it only where it can matter: under a limit, and
-/// on the user's page if it comes from what may be a browser.
+/// Taking the mark off costs a write. So a login gets it only where it can matter: under a limit,
+/// and on the user's page if it comes from what may be a browser.
 pub(super) fn mark_if_it_matters(draft: &mut Draft<'_>, policy: &Policy) {
     let is_login = !draft.get(Field::User).is_empty();
     let may_be_browser = !draft.get(Field::UserAgent).is_empty();

@@ -6,8 +6,8 @@ use super::{SessionInfo, Sessions};
 use crate::{Error, SessionId, engine::listing::page_of, lifecycle::unheld, store::Record};
 
 impl Sessions {
-    /// Up to `limit` of the sessions of `own`'s user, most recently active first, and what the next page
-    /// starts after. The first page always has `own`.
+    /// Up to `limit` of the sessions of `own`'s user, most recently active first, and what the next
+    /// page starts after. The first page always has `own`.
     pub(crate) async fn devices(
         &self,
         own: &Record,

@@ -201,8 +201,8 @@ impl Sessions {
 
     /// Ends one session, app password or other credential, and returns whether it was live.
     ///
-    /// A session that has since moved to a new ID, by `regenerate` or another login of its user in that
-    /// browser, is ended there. An old ID leads to it for the
+    /// A session that has since moved to a new ID, by `regenerate` or another login of its user in
+    /// that browser, is ended there. An old ID leads to it for the
     /// [`end_reason_retention`](crate::SessionLayerBuilder::end_reason_retention).
     ///
     /// # Errors
@@ -213,8 +213,9 @@ impl Sessions {
         to_completion(async move { revoke(&engine, id).await }).await
     }
 
-    /// Ends all of a user's sessions, app passwords, waiting logins and trusted browsers, and returns how many sessions were live. A session cannot escape by
-    /// rotating or regenerating meanwhile.
+    /// Ends all of a user's sessions, app passwords, waiting logins and trusted browsers, and
+    /// returns how many sessions were live. A session cannot escape by rotating or regenerating
+    /// meanwhile.
     ///
     /// # Errors
     ///
@@ -224,8 +225,8 @@ impl Sessions {
     }
 
     /// Like [`revoke_user`](Self::revoke_user), but spares `keep`: "sign out my other devices". App
-    /// passwords stay, so that a change of password does not stop a backup in silence. Waiting logins and
-    /// trusted browsers end, since they rest on the old password.
+    /// passwords stay, so that a change of password does not stop a backup in silence. Waiting
+    /// logins and trusted browsers end, since they rest on the old password.
     ///
     /// # Errors
     ///
@@ -234,9 +235,9 @@ impl Sessions {
         self.revoke_user_but(user_id, Some(keep)).await
     }
 
-    /// Ends every session, anonymous ones and the caller's too, and every other credential. It returns how many
-    /// sessions were live, and
-    /// takes a few store calls for each user. A session that starts meanwhile may survive.
+    /// Ends every session, anonymous ones and the caller's too, and every other credential. It
+    /// returns how many sessions were live, and takes a few store calls for each user. A session
+    /// that starts meanwhile may survive.
     ///
     /// # Errors
     ///
@@ -246,9 +247,10 @@ impl Sessions {
         to_completion(async move { revoke_all(&engine).await }).await
     }
 
-    /// Gives all of a user's sessions in this layer's realm another [role](crate::Login::role), and returns how many had a
-    /// different one. An empty role is none. The sessions keep their IDs, so to raise a privilege,
-    /// prefer [`Session::set_role`](crate::Session::set_role) in the user's own request.
+    /// Gives all of a user's sessions in this layer's realm another [role](crate::Login::role), and
+    /// returns how many had a different one. An empty role is none. The sessions keep their IDs, so
+    /// to raise a privilege, prefer [`Session::set_role`](crate::Session::set_role) in the user's
+    /// own request.
     ///
     /// ```
     /// # async fn demo(sessions: tower_vigil::Sessions) -> Result<(), tower_vigil::Error> {

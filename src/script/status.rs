@@ -41,7 +41,8 @@ pub(super) async fn answer(session: &Session, headers: &HeaderMap) -> Result<Res
     .into_response())
 }
 
-/// It goes on through other users' logins, since their logout too means that the page is to be gone.
+/// It goes on through other users' logins, since their logout too means that the page is to be
+/// gone.
 async fn reason_for(session: &Session, ticket: Ticket) -> Result<Option<EndReason>, Error> {
     let store = &session.0.engine.store;
     let mut record = store

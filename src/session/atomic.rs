@@ -57,7 +57,8 @@ impl Session {
     ///
     /// # Errors
     ///
-    /// Those of [`get`](Self::get) and [`remove`](Self::remove). A value of another type stays in place.
+    /// Those of [`get`](Self::get) and [`remove`](Self::remove). A value of another type stays in
+    /// place.
     pub async fn take<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>, Error> {
         let edit = |old: Option<&[u8]>| Ok((None, old.map(|old| decode(key, old)).transpose()?));
         match self.edit_key(key, edit).await {

@@ -17,14 +17,16 @@ use crate::{
 /// The longest wait for an awaited call that the handler has left running, in store time limits.
 const LONGEST_CALL: u32 = 4;
 
-/// Returns whether there was nothing to do, or nothing that takes waiting. Otherwise [`run`] is due.
+/// Returns whether there was nothing to do, or nothing that takes waiting. Otherwise [`run`] is
+/// due.
 pub(super) fn at_once(
     scope: &RequestScope,
     state: &mut State,
     handler_result: impl Fn() -> HandlerResult,
     has_waited: bool,
 ) -> bool {
-    // After a handler that did not wait the clock is not read: an offer can go with the next response.
+    // After a handler that did not wait the clock is not read: an offer can go with the next
+    // response.
     let now = || {
         if has_waited {
             scope.engine.now()

@@ -13,9 +13,10 @@ use crate::{
 ///
 /// Nothing is stored, and no cookie is set, until something is written or someone logs in.
 ///
-/// - **Plain calls** read the session as it was on arrival, with this request's writes on top. Their
-///   writes are buffered by key and merged into the newest record before the response leaves, so
-///   parallel requests keep each other's keys. A 5xx response or a cancelled request discards them.
+/// - **Plain calls** read the session as it was on arrival, with this request's writes on top.
+///   Their writes are buffered by key and merged into the newest record before the response leaves,
+///   so parallel requests keep each other's keys. A 5xx response or a cancelled request discards
+///   them.
 /// - **Awaited calls** are atomic and take effect at once, whatever the handler does next.
 ///
 /// ```
@@ -68,7 +69,8 @@ impl Session {
         self.0.state.lock().dependence = Dependence::OtherAccounts;
     }
 
-    /// Runs an awaited call that starts or ends something, to its end whatever happens to the request.
+    /// Runs an awaited call that starts or ends something, to its end whatever happens to the
+    /// request.
     pub(crate) async fn complete<T: Send + 'static, F: Future<Output = Result<T, Error>> + Send>(
         &self,
         call: impl FnOnce(Self) -> F + Send + 'static,

@@ -17,7 +17,8 @@ use crate::{
 
 /// Login.
 impl Session {
-    /// Signs `user_id` in under a new ID, and ends the old session at once. Check the password first.
+    /// Signs `user_id` in under a new ID, and ends the old session at once. Check the password
+    /// first.
     ///
     /// Data carries over, buffered writes included, unless another user was signed in. So write the
     /// new user's data after this call.

@@ -33,8 +33,8 @@ impl Session {
         Ok(())
     }
 
-    /// What the tokens of each of the other slots are worth. The list ends early where made-up tokens have
-    /// used up their allowance of store calls, which no browser's own do.
+    /// What the tokens of each of the other slots are worth. The list ends early where made-up
+    /// tokens have used up their allowance of store calls, which no browser's own do.
     pub(super) async fn check_other_slots(
         &self,
     ) -> Result<Vec<Option<(TokenCheck, Record)>>, Error> {

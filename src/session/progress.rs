@@ -33,8 +33,8 @@ pin_project! {
 
 /// Slow uploads.
 impl Session {
-    /// Wraps a request's body, so that each piece of it counts as activity when it is read. An upload
-    /// can then outlast the idle timeout.
+    /// Wraps a request's body, so that each piece of it counts as activity when it is read. An
+    /// upload can then outlast the idle timeout.
     ///
     /// A body that stalls counts for nothing meanwhile. Nor does any later than `at_most` from now,
     /// so that an endless trickle cannot keep a session alive; nor that of a poll. A proxy that

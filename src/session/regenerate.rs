@@ -29,10 +29,11 @@ impl Session {
             .await
     }
 
-    /// Notes that the user has just proved who they are, for [`RecentLogin`](crate::RecentLogin), and
-    /// moves the session to a new ID. Check the password first.
+    /// Notes that the user has just proved who they are, for [`RecentLogin`](crate::RecentLogin),
+    /// and moves the session to a new ID. Check the password first.
     ///
-    /// Unlike a second [`login`](Self::login), it keeps the role, the name, "remember me" and the deadlines.
+    /// Unlike a second [`login`](Self::login), it keeps the role, the name, "remember me" and the
+    /// deadlines.
     ///
     /// ```
     /// # async fn demo(session: tower_vigil::Session) -> Result<(), tower_vigil::Error> {
@@ -53,8 +54,8 @@ impl Session {
         .await
     }
 
-    /// Gives this session another [role](crate::Login::role), under a new ID. An empty one is none. For all
-    /// of a user's sessions, use [`Sessions::set_role`](crate::Sessions::set_role).
+    /// Gives this session another [role](crate::Login::role), under a new ID. An empty one is none.
+    /// For all of a user's sessions, use [`Sessions::set_role`](crate::Sessions::set_role).
     ///
     /// ```
     /// # async fn demo(session: tower_vigil::Session) -> Result<(), tower_vigil::Error> {
@@ -91,7 +92,8 @@ impl Session {
         }
     }
 
-    /// The move comes first, so that whoever has a copy of the old token never shares in the change.
+    /// The move comes first, so that whoever has a copy of the old token never shares in the
+    /// change.
     async fn promote(
         &self,
         kind: EventKind,

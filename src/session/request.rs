@@ -1,4 +1,5 @@
-//! One request's session from the transport's side: admit, commit, and what the response has to say.
+//! One request's session from the transport's side: admit, commit, and what the response has to
+//! say.
 
 use std::{mem, sync::Arc};
 

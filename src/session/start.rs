@@ -19,7 +19,8 @@ impl Session {
             state.status.held().cloned()
         };
         if let Some(ended) = ended {
-            // No later response may withdraw the new token, and no login may have just replaced the old.
+            // No later response may withdraw the new token, and no login may have just replaced the
+            // old.
             let newest = engine
                 .modify(
                     ended.clone(),

@@ -26,8 +26,8 @@ pub(crate) struct State {
     pub(crate) login: Option<Box<Login>>,
 }
 
-/// Another secret that the response gives out or takes back, beside the token. A client without cookies
-/// carries it in a header.
+/// Another secret that the response gives out or takes back, beside the token. A client without
+/// cookies carries it in a header.
 pub(crate) struct SideCookie {
     /// Its kind, and perhaps a `-` and more.
     pub(crate) name: String,

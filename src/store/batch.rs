@@ -1,8 +1,8 @@
 //! Sends the writes of concurrent requests together.
 //!
 //! Much of a write's cost is in the call, not the row. Nothing waits for a batch to fill: one takes
-//! what comes in while its task waits to run, and for a place among those under way. While writes come
-//! one at a time, each goes from its caller's own task, which saves two hops between threads.
+//! what comes in while its task waits to run, and for a place among those under way. While writes
+//! come one at a time, each goes from its caller's own task, which saves two hops between threads.
 
 use std::{
     pin::pin,
@@ -18,8 +18,8 @@ use tokio::sync::{Notify, Semaphore, oneshot};
 
 use super::{Record, StoreError};
 
-/// With this many, a batch no longer lets the other tasks run first. The server then works on it while
-/// they do, where otherwise each side would stand idle in turn.
+/// With this many, a batch no longer lets the other tasks run first. The server then works on it
+/// while they do, where otherwise each side would stand idle in turn.
 const ENOUGH: usize = 12;
 
 const MOST_WRITES: usize = 128;
@@ -58,7 +58,8 @@ pub(super) trait Sink: Send + Sync + 'static {
 
 pub(super) struct Batcher<S: Sink> {
     outlet: Arc<Outlet<S>>,
-    /// The batch that takes more. Its task owns it, so one that dies with its runtime blocks nothing.
+    /// The batch that takes more. Its task owns it, so one that dies with its runtime blocks
+    /// nothing.
     open: Mutex<Weak<Batch<S::Answer>>>,
 }
 

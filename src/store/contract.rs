@@ -54,8 +54,8 @@ pub trait SessionStore: Send + Sync + 'static {
         now: u64,
     ) -> impl Future<Output = Result<bool, StoreError>> + Send;
 
-    /// Stores `new` if the stored record is `old` **byte for byte**, and otherwise returns the stored
-    /// record, in one round trip. Both are open, and differ only in activity and rotation.
+    /// Stores `new` if the stored record is `old` **byte for byte**, and otherwise returns the
+    /// stored record, in one round trip. Both are open, and differ only in activity and rotation.
     ///
     /// It lets a node that remembers a record skip the load. The version alone would not do, since
     /// a failover can give it to two records, and a memory can be hours old. This write need not
@@ -84,7 +84,8 @@ pub trait SessionStore: Send + Sync + 'static {
     fn count(&self, now: u64) -> impl Future<Output = Result<SessionCounts, StoreError>> + Send;
 
     /// Counts the open records with `now < expires_at` whose user ID starts with `prefix`, which is
-    /// not empty. That is how the layer keeps app passwords and the like out of its counts of sessions.
+    /// not empty. That is how the layer keeps app passwords and the like out of its counts of
+    /// sessions.
     ///
     /// The default lists them.
     fn count_prefix(
@@ -105,8 +106,8 @@ pub trait SessionStore: Send + Sync + 'static {
         }
     }
 
-    /// The numbers of sessions, for a page that should not wait: [`count`](Self::count), without the user
-    /// IDs that start with `"\u{10ffff}vigil:"`. Where counting would take long, return
+    /// The numbers of sessions, for a page that should not wait: [`count`](Self::count), without
+    /// the user IDs that start with `"\u{10ffff}vigil:"`. Where counting would take long, return
     /// [`SessionCounts::estimated`]. The default counts.
     fn estimate_count(
         &self,

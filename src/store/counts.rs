@@ -27,7 +27,8 @@ impl SessionCounts {
         }
     }
 
-    /// Whether the numbers come from a sample. Those of [`Sessions::count`](crate::Sessions::count) never do.
+    /// Whether the numbers come from a sample. Those of [`Sessions::count`](crate::Sessions::count)
+    /// never do.
     pub fn is_estimate(&self) -> bool {
         self.is_estimate
     }

@@ -73,8 +73,9 @@ impl TestBrowser {
         }
     }
 
-    /// A client that carries its token in the layer's [`token_header`](crate::SessionLayerBuilder::token_header),
-    /// and sends no cookies. One that is [`signed_in`](Self::signed_in) stays so. The token is kept as the
+    /// A client that carries its token in the layer's
+    /// [`token_header`](crate::SessionLayerBuilder::token_header), and sends no cookies. One that
+    /// is [`signed_in`](Self::signed_in) stays so. The token is kept as the
     /// [`cookie`](Self::cookie) of the header's name.
     ///
     /// # Panics

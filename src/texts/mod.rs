@@ -36,8 +36,8 @@ static ENGLISH: LazyLock<Table> = LazyLock::new(|| {
 /// Put it in the request's extensions: with a layer for the whole app, or from middleware for each
 /// user's language. The texts are never read as HTML. What a table leaves out stays English.
 ///
-/// A text with `{count}` can have a form for each plural category of its language: add `.zero`, `.one`,
-/// `.two`, `.few` or `.many` to its key. The plain key is the form for all other numbers.
+/// A text with `{count}` can have a form for each plural category of its language: add `.zero`,
+/// `.one`, `.two`, `.few` or `.many` to its key. The plain key is the form for all other numbers.
 ///
 /// ```
 /// use axum::{Extension, Router, routing::get};
@@ -68,8 +68,8 @@ impl Texts {
     ///
     /// # Errors
     ///
-    /// For a malformed language tag, a key that is unknown or comes twice, a `{placeholder}` that its
-    /// text does not have, and plural forms without the plain one.
+    /// For a malformed language tag, a key that is unknown or comes twice, a `{placeholder}` that
+    /// its text does not have, and plural forms without the plain one.
     pub fn new(
         lang: &str,
         entries: impl IntoIterator<Item = (impl AsRef<str>, impl Into<String>)>,

@@ -21,8 +21,8 @@ impl Session {
         Ok(shown.into_iter().map(PendingLoginInfo).collect())
     }
 
-    /// Approves a login of this session's user, if `code` is what the waiting browser shows. Spaces and
-    /// dashes in it are ignored. Returns whether it was approved. The third wrong code
+    /// Approves a login of this session's user, if `code` is what the waiting browser shows. Spaces
+    /// and dashes in it are ignored. Returns whether it was approved. The third wrong code
     /// [denies](Self::deny_login) it.
     ///
     /// # Errors
@@ -39,9 +39,9 @@ impl Session {
 
     /// Denies a login of this session's user, and returns whether sessions could still answer it.
     ///
-    /// Only a session whose login is under ten minutes old denies it for good. An older one may be a
-    /// thief's, so the app's other factor [can still approve](crate::PendingLogin::is_denied) a login that an
-    /// older session has denied.
+    /// Only a session whose login is under ten minutes old denies it for good. An older one may be
+    /// a thief's, so the app's other factor [can still approve](crate::PendingLogin::is_denied) a
+    /// login that an older session has denied.
     ///
     /// # Errors
     ///
@@ -57,8 +57,9 @@ impl Session {
 
 /// Login approval. See [`Session::request_login`](crate::Session::request_login).
 impl Sessions {
-    /// Approves a waiting login of this realm without its code, once the app's own second factor has succeeded. Returns
-    /// whether it was waiting. Take `id` from the waiting browser's own session, never from a form.
+    /// Approves a waiting login of this realm without its code, once the app's own second factor
+    /// has succeeded. Returns whether it was waiting. Take `id` from the waiting browser's own
+    /// session, never from a form.
     ///
     /// ```
     /// # use tower_vigil::{Error, LoginStep, Session, Sessions};
@@ -72,7 +73,8 @@ impl Sessions {
     ///
     /// # Errors
     ///
-    /// When the store is unavailable, or this handle was extracted from a request with an app password.
+    /// When the store is unavailable, or this handle was extracted from a request with an app
+    /// password.
     pub async fn approve_login(&self, id: SessionId) -> Result<bool, Error> {
         self.requester.vouching_session()?;
         let engine = self.engine.clone();
@@ -80,7 +82,8 @@ impl Sessions {
     }
 }
 
-/// The session, by the store's word of this moment. An HTTP request can be held open past a revocation.
+/// The session, by the store's word of this moment. An HTTP request can be held open past a
+/// revocation.
 async fn still_signed_in(session: &Session) -> Result<Record, Error> {
     let known = session.signed_in()?;
     let newest = session.engine().current(known.id()).await?;

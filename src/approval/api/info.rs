@@ -22,11 +22,11 @@ pub enum LoginStep {
     SignedIn,
     /// The login waits for approval, and the browser is anonymous meanwhile.
     Waiting(PendingLogin),
-    /// A session with a recent login denied it or typed the third wrong code, or a revocation cancelled it. Or,
-    /// under `AuthLayer`, the user's password has changed since.
+    /// A session with a recent login denied it or typed the third wrong code, or a revocation
+    /// cancelled it. Or, under `AuthLayer`, the user's password has changed since.
     Denied,
-    /// Its ten minutes are over, it has been used, or this browser has asked for none. A change of the user's
-    /// role ends it so too, as do more than 100 other requests for that user.
+    /// Its ten minutes are over, it has been used, or this browser has asked for none. A change of
+    /// the user's role ends it so too, as do more than 100 other requests for that user.
     Expired,
 }
 
@@ -50,8 +50,8 @@ impl PendingLogin {
         }
     }
 
-    /// The handle for [`Sessions::approve_login`](crate::Sessions::approve_login). Both clicks of a double
-    /// click get the same one.
+    /// The handle for [`Sessions::approve_login`](crate::Sessions::approve_login). Both clicks of a
+    /// double click get the same one.
     pub fn id(&self) -> SessionId {
         self.request.id()
     }
@@ -68,8 +68,9 @@ impl PendingLogin {
         &self.code
     }
 
-    /// Whether a session with an old login has denied it, or typed the third wrong code. No session can
-    /// approve it any more, but [`Sessions::approve_login`](crate::Sessions::approve_login) still does.
+    /// Whether a session with an old login has denied it, or typed the third wrong code. No session
+    /// can approve it any more, but [`Sessions::approve_login`](crate::Sessions::approve_login)
+    /// still does.
     pub fn is_denied(&self) -> bool {
         self.request.is_closed_to_devices()
     }
@@ -108,7 +109,8 @@ impl PendingLoginInfo {
         self.0.id()
     }
 
-    /// The browser's `User-Agent`, cut to 256 bytes. It comes from outside: escape it before you show it.
+    /// The browser's `User-Agent`, cut to 256 bytes. It comes from outside: escape it before you
+    /// show it.
     pub fn user_agent(&self) -> Option<&str> {
         self.0.user_agent()
     }
@@ -140,7 +142,8 @@ impl TrustedBrowserInfo {
         self.0.last_used().map(system_time)
     }
 
-    /// The browser's `User-Agent`, cut to 256 bytes. It comes from outside: escape it before you show it.
+    /// The browser's `User-Agent`, cut to 256 bytes. It comes from outside: escape it before you
+    /// show it.
     pub fn user_agent(&self) -> Option<&str> {
         self.0.user_agent()
     }

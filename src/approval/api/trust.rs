@@ -13,10 +13,11 @@ use crate::{
 
 /// Trusted browsers.
 impl Session {
-    /// Spares this user's later [`request_login`](Self::request_login) calls in this browser the wait, for
-    /// `lifetime`. Offer it as a choice, since a shared computer should not be trusted.
+    /// Spares this user's later [`request_login`](Self::request_login) calls in this browser the
+    /// wait, for `lifetime`. Offer it as a choice, since a shared computer should not be trusted.
     ///
-    /// The trust is a cookie of its own. It survives a logout, and signs nobody in without the password.
+    /// The trust is a cookie of its own. It survives a logout, and signs nobody in without the
+    /// password.
     ///
     /// ```
     /// # async fn demo(session: tower_vigil::Session) -> Result<(), tower_vigil::Error> {
@@ -39,8 +40,8 @@ impl Session {
             .await
     }
 
-    /// Whether `user_id` has [trusted](Self::trust_browser) this browser. An app that wants no approval can
-    /// use it to send an e-mail about each login from a new one.
+    /// Whether `user_id` has [trusted](Self::trust_browser) this browser. An app that wants no
+    /// approval can use it to send an e-mail about each login from a new one.
     ///
     /// # Errors
     ///

@@ -18,12 +18,13 @@ use crate::{
 /// Login approval: a browser that the user has not trusted waits until the user confirms it from a
 /// signed-in one, so that a stolen password alone opens nothing.
 impl Session {
-    /// Call this in place of [`login_with`](Self::login_with), once the password is checked. In a browser
-    /// that the user has [trusted](Self::trust_browser), it signs in at once.
+    /// Call this in place of [`login_with`](Self::login_with), once the password is checked. In a
+    /// browser that the user has [trusted](Self::trust_browser), it signs in at once.
     ///
-    /// Otherwise the browser gets a new anonymous session, which keeps a visitor's data but not a user's,
-    /// and waits for up to ten minutes. Show it the code, and offer another factor: nobody may be signed
-    /// in to approve. For a user who is signed in here already, use [`confirm_login`](Self::confirm_login).
+    /// Otherwise the browser gets a new anonymous session, which keeps a visitor's data but not a
+    /// user's, and waits for up to ten minutes. Show it the code, and offer another factor: nobody
+    /// may be signed in to approve. For a user who is signed in here already, use
+    /// [`confirm_login`](Self::confirm_login).
     ///
     /// ```
     /// # use tower_vigil::{Error, Login, LoginStep, Session};
@@ -46,12 +47,13 @@ impl Session {
         .await
     }
 
-    /// Asks again from the waiting browser. Once its login is approved, this signs the user in, under a
-    /// new ID and with the options that were asked for.
+    /// Asks again from the waiting browser. Once its login is approved, this signs the user in,
+    /// under a new ID and with the options that were asked for.
     ///
     /// # Errors
     ///
-    /// Those of [`login`](Self::login). The approval then usually stands, and this can be called again.
+    /// Those of [`login`](Self::login). The approval then usually stands, and this can be called
+    /// again.
     pub async fn resume_login(&self) -> Result<LoginStep, Error> {
         self.complete(async |session| resume(&session).await).await
     }

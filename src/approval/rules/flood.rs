@@ -9,10 +9,11 @@ use super::request::LoginRequest;
 /// The most requests that wait for one user. One password could otherwise fill the store.
 pub(crate) const MOST_WAITING: usize = 100;
 
-/// The requests of which one gives way to another, oldest first: those from the network that has the
-/// most, and there from the user agent that has the most.
+/// The requests of which one gives way to another, oldest first: those from the network that has
+/// the most, and there from the user agent that has the most.
 ///
-/// Ending the oldest of all would let whoever has the password keep the owner from the app's other factor.
+/// Ending the oldest of all would let whoever has the password keep the owner from the app's other
+/// factor.
 pub(crate) fn most_crowded(requests: &[LoginRequest]) -> Vec<&LoginRequest> {
     let mut by_network = HashMap::<_, usize>::new();
     let mut by_agent = HashMap::<_, usize>::new();

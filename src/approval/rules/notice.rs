@@ -1,7 +1,7 @@
 //! Notices: the IDs of the requests that a signed-in session could approve.
 //!
-//! They are kept in the session, so that the script's poll needs no store call to know of a request. No
-//! verdict depends on them.
+//! They are kept in the session, so that the script's poll needs no store call to know of a
+//! request. No verdict depends on them.
 
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned, little_endian::U64};
 
@@ -26,8 +26,8 @@ pub(crate) fn requests_in(session: &Record, now: Millis) -> impl Iterator<Item =
     live_notices(session, now).map(|notice| SessionId::from_bytes(notice.request))
 }
 
-/// The session with a notice of `request` if that is open to devices, and otherwise without one. `None` if
-/// it is so already.
+/// The session with a notice of `request` if that is open to devices, and otherwise without one.
+/// `None` if it is so already.
 pub(crate) fn updated(session: &Record, request: &LoginRequest, now: Millis) -> Option<Record> {
     if session.is_ended() || session.is_format_1() {
         return None;

@@ -27,9 +27,10 @@ pub(super) const LIFETIME: Millis = 600_000;
 
 const TRIES: u8 = 3;
 
-/// For how long after its login a session can deny a request for good. An older one may be a thief's,
-/// which must not keep the owner out. So after its denial, the app's other factor still works. A thief
-/// with a recent login has passed the password and the approval too, which is more than this guards against.
+/// For how long after its login a session can deny a request for good. An older one may be a
+/// thief's, which must not keep the owner out. So after its denial, the app's other factor still
+/// works. A thief with a recent login has passed the password and the approval too, which is more
+/// than this guards against.
 const RECENT_LOGIN: Millis = 600_000;
 
 /// A [`Verdict`].
@@ -117,7 +118,8 @@ impl LoginRequest {
         Ok(request)
     }
 
-    /// The login that it was made for. That is as old as the request, when the password was checked.
+    /// The login that it was made for. That is as old as the request, when the password was
+    /// checked.
     pub(crate) fn login(&self) -> Login {
         let option = |key| {
             let bytes = self.data().get(key)?.try_into().ok()?;
@@ -239,7 +241,8 @@ impl LoginRequest {
         self.user() == other.user() && unheld::are_of_same_client(self, other)
     }
 
-    /// The request with all that the `second` click asks for, under its own ID, which the app has been told.
+    /// The request with all that the `second` click asks for, under its own ID, which the app has
+    /// been told.
     ///
     /// The code is new. Whoever saw the first one must not approve another browser by typing it.
     pub(crate) fn taken_over_by(&self, second: &Self) -> Record {

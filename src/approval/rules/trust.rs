@@ -7,7 +7,8 @@ use crate::{
     lifecycle::{Arrival, Millis, NewRecord, Policy, Stamp, new_record::user_agent},
 };
 
-/// The start of a side cookie's name. In a header, which holds one user's trust, it is the whole name.
+/// The start of a side cookie's name. In a header, which holds one user's trust, it is the whole
+/// name.
 pub(crate) const TRUST: &str = "trust";
 
 /// For how many users a shared browser keeps its trust, so that its `Cookie` header stays small.

@@ -13,8 +13,8 @@ const AWAITED: Extra = Extra::new("w");
 
 /// The session that takes the place of the browser's `replaced` one.
 ///
-/// It takes its data and its timeouts from a `guest` session, if there is one. It never inherits from a
-/// user's, whose data could make an app take the browser for that user.
+/// It takes its data and its timeouts from a `guest` session, if there is one. It never inherits
+/// from a user's, whose data could make an app take the browser for that user.
 pub(crate) fn start(
     request: &LoginRequest,
     replaced: Option<SessionId>,

@@ -1,9 +1,10 @@
 //! Stores a login request, and the anonymous session that waits for it.
 //!
-//! A double click must give one request, or the user gets two e-mails. So a call first looks for a request
-//! of the same *client*, meaning address and user agent, whose waiting session no browser has presented. It
-//! takes that request over, which needs no cookie. If the browser had a cookie before both clicks, that also
-//! leads to the first click's session, whose data the second then inherits.
+//! A double click must give one request, or the user gets two e-mails. So a call first looks for a
+//! request of the same *client*, meaning address and user agent, whose waiting session no browser
+//! has presented. It takes that request over, which needs no cookie. If the browser had a cookie
+//! before both clicks, that also leads to the first click's session, whose data the second then
+//! inherits.
 
 use super::{flood, requests};
 use crate::{
@@ -44,8 +45,8 @@ struct Click<'a> {
     wanted: Wanted<'a>,
 }
 
-/// Lines up this process's clicks of one client. A turn for the whole user would let a flood hold the
-/// owner up.
+/// Lines up this process's clicks of one client. A turn for the whole user would let a flood hold
+/// the owner up.
 pub(crate) async fn take_turn<'a>(
     engine: &'a Engine,
     login: &Login,
@@ -120,8 +121,9 @@ pub(crate) async fn begin(
     ))
 }
 
-/// The session that has replaced the browser's, if that waits for the very login that is `asked` for.
-/// Anyone may hold the old token, and any other session is not theirs to inherit from or to disturb.
+/// The session that has replaced the browser's, if that waits for the very login that is `asked`
+/// for. Anyone may hold the old token, and any other session is not theirs to inherit from or to
+/// disturb.
 async fn if_waiting_for_same_login(
     engine: &Engine,
     session: Option<Record>,
@@ -175,8 +177,8 @@ impl Click<'_> {
         Ok(None)
     }
 
-    /// Gives the `first` click's request to this one. `None` if the first browser or another click has come
-    /// in between.
+    /// Gives the `first` click's request to this one. `None` if the first browser or another click
+    /// has come in between.
     async fn take_over(
         &self,
         first: &LoginRequest,
@@ -185,7 +187,8 @@ impl Click<'_> {
     ) -> Result<Option<Waiting>, Error> {
         let engine = self.engine;
         let (session, token) = self.new_session(first).await?;
-        // A click that the browser has given up must not take the request from the one that it kept.
+        // A click that the browser has given up must not take the request from the one that it
+        // kept.
         self.check_wanted(&session).await?;
 
         // Two sessions must never wait for one request: either could collect the approval.
@@ -234,7 +237,8 @@ impl Click<'_> {
             .iter()
             .any(|other| other.is_repeated_by(asked) && is_new(other));
         if has_parallel_click {
-            // This fails if that click has taken the request over meanwhile. Its event is then still due.
+            // This fails if that click has taken the request over meanwhile. Its event is then
+            // still due.
             let ended = request.ended(EndReason::Replaced, engine.now());
             if engine.store.replace(&request, &ended).await? {
                 engine.abandon(&session).await;

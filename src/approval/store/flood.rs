@@ -59,7 +59,8 @@ pub(super) async fn displace_surplus(
     Ok(())
 }
 
-/// The first of a crowd whose browser has never come back, whose session is then ended. Or else the very first.
+/// The first of a crowd whose browser has never come back, whose session is then ended. Or else the
+/// very first.
 async fn choose(engine: &Engine, crowd: &[&LoginRequest]) -> Result<Option<LoginRequest>, Error> {
     for request in crowd.iter().copied().take(MOST_LOOKED_AT) {
         if let Some(session) = unheld_waiter(engine, request).await? {

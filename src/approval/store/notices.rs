@@ -1,4 +1,5 @@
-//! Keeps the notices in a user's sessions up to date. A write that fails costs only the script's notice.
+//! Keeps the notices in a user's sessions up to date. A write that fails costs only the script's
+//! notice.
 
 use std::cmp::Reverse;
 
@@ -12,8 +13,8 @@ use crate::{
     store::Record,
 };
 
-/// The most sessions that are read to find those that could approve, and the most of them that get a
-/// notice. Whoever has the password chooses how often that is done.
+/// The most sessions that are read to find those that could approve, and the most of them that get
+/// a notice. Whoever has the password chooses how often that is done.
 const MOST_APPROVERS: usize = 200;
 const MOST_TOLD: usize = 16;
 
@@ -34,7 +35,8 @@ pub(crate) async fn approvers(
     Ok(sessions)
 }
 
-/// Adds or removes the request's notice in the approvers' sessions. Returns how many approvers there are.
+/// Adds or removes the request's notice in the approvers' sessions. Returns how many approvers
+/// there are.
 pub(crate) async fn update(engine: &Engine, request: &LoginRequest) -> Result<usize, Error> {
     let mut sessions = approvers(engine, request).await?;
     let count = sessions.len();

@@ -96,8 +96,8 @@ pub(crate) async fn use_up(engine: &Engine, request: &LoginRequest) -> Result<bo
         .await
 }
 
-/// Ends a request, and returns whether it was live. Its browser is told of a denial if the reason is
-/// `Revoked`, and otherwise of an expiry.
+/// Ends a request, and returns whether it was live. Its browser is told of a denial if the reason
+/// is `Revoked`, and otherwise of an expiry.
 pub(crate) async fn cancel(
     engine: &Engine,
     request: &LoginRequest,
@@ -135,8 +135,8 @@ pub(crate) async fn cancel_other_roles(
 
 /// Ends all of the user's requests, and returns how many of them were approved.
 ///
-/// The caller goes on until that is zero. A request that still waits leads to no login, so it is not
-/// counted: a flood would otherwise keep the caller going.
+/// The caller goes on until that is zero. A request that still waits leads to no login, so it is
+/// not counted: a flood would otherwise keep the caller going.
 pub(crate) async fn revoke_those_of(
     engine: &Engine,
     user: &str,
@@ -158,7 +158,8 @@ async fn decide(
     }
 }
 
-/// Stores what `rule` makes of the request, and returns that. `None` if the rule has changed nothing.
+/// Stores what `rule` makes of the request, and returns that. `None` if the rule has changed
+/// nothing.
 async fn store_verdict(
     engine: &Engine,
     request: &LoginRequest,

@@ -27,7 +27,8 @@ pub(crate) async fn presented(
     Ok(None)
 }
 
-/// Stores a new trust in place of the browser's `former` one, on the word of the `requester`'s session.
+/// Stores a new trust in place of the browser's `former` one, on the word of the `requester`'s
+/// session.
 pub(crate) async fn create(
     engine: &Engine,
     new: &Trust,
@@ -43,7 +44,8 @@ pub(crate) async fn create(
         .config
         .emit(Event::new(EventKind::BrowserTrusted, Some(new)));
 
-    // Of parallel calls, the last to list sees them all. The browser has to get the new one even if this fails.
+    // Of parallel calls, the last to list sees them all. The browser has to get the new one even if
+    // this fails.
     let listed = store::live_of(engine, new.user(), Reach::Realm, usize::MAX).await;
     let mut others: Vec<Trust> = listed.unwrap_or_default();
     let former_id = former.as_ref().map(|former| former.id());

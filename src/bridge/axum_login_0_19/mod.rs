@@ -32,13 +32,14 @@ type Describe<B> = Arc<dyn Fn(&<B as AuthnBackend>::User, Login) -> Login + Send
 
 /// Takes the place of axum-login's `AuthManagerLayer`.
 ///
-/// `AuthSession` and the guards work as before. When a handler that has called `login` returns, that
-/// becomes a [login](crate::Session::login) of ours, under a new ID and with the user's ID as text. So the user is
-/// in lists and limits, and a revocation signs them out.
+/// `AuthSession` and the guards work as before. When a handler that has called `login` returns,
+/// that becomes a [login](crate::Session::login) of ours, under a new ID and with the user's ID as
+/// text. So the user is in lists and limits, and a revocation signs them out.
 ///
-/// It works the other way round too. A login of ours, also by approval or from a trusted browser, is the user of
-/// `AuthSession` from the next request on, and keeps its role and lifetime. Once the backend no longer has a
-/// user, or has another auth hash, no session, app password, trust or waiting login of theirs gets in here.
+/// It works the other way round too. A login of ours, also by approval or from a trusted browser,
+/// is the user of `AuthSession` from the next request on, and keeps its role and lifetime. Once the
+/// backend no longer has a user, or has another auth hash, no session, app password, trust or
+/// waiting login of theirs gets in here.
 ///
 /// ```
 /// use axum_login::AuthnBackend;
@@ -89,8 +90,9 @@ impl<B: AuthnBackend> AuthLayer<B> {
         }
     }
 
-    /// How to get a user's ID back from its text, to ask the backend about app passwords and logins of ours.
-    /// The default reads numbers, strings, UUIDs and any other ID that displays as it serializes.
+    /// How to get a user's ID back from its text, to ask the backend about app passwords and logins
+    /// of ours. The default reads numbers, strings, UUIDs and any other ID that displays as it
+    /// serializes.
     #[must_use]
     pub fn parse_user_id(self, parse: fn(&str) -> Option<UserId<B>>) -> Self {
         Self {
@@ -99,8 +101,8 @@ impl<B: AuthnBackend> AuthLayer<B> {
         }
     }
 
-    /// Like [`SessionLayer::sessions`], but its app passwords are checked against the backend, as those of
-    /// the extractor are.
+    /// Like [`SessionLayer::sessions`], but its app passwords are checked against the backend, as
+    /// those of the extractor are.
     pub fn sessions(&self) -> Sessions
     where
         B: 'static,
@@ -167,7 +169,8 @@ where
             return Box::pin(inner.call(request));
         };
         Box::pin(async move {
-            // The backend no longer knows the user, for whom `SignedIn` and the pages must not stay open.
+            // The backend no longer knows the user, for whom `SignedIn` and the pages must not stay
+            // open.
             if view.handed_out(KEY).is_some() && auth.user().await.is_none() {
                 session.clear().await;
                 if let Err(error) = view.end(Map::new()).await {
@@ -192,8 +195,8 @@ where
     }
 }
 
-/// Brings our session into line with what the handler has done. `value` and `user` are what axum-login has
-/// now, and `had_copy` is whether our data held a copy of that value before.
+/// Brings our session into line with what the handler has done. `value` and `user` are what
+/// axum-login has now, and `had_copy` is whether our data held a copy of that value before.
 async fn follow_handler<B: AuthnBackend>(
     view: &View,
     value: Option<serde_json::Value>,
@@ -228,7 +231,8 @@ async fn sign_in<B: AuthnBackend>(
     value: serde_json::Value,
 ) -> Result<(), Error> {
     let id = user.id().to_string();
-    // A handler that has also called `resume_login` keeps the role and the lifetime that were asked for.
+    // A handler that has also called `resume_login` keeps the role and the lifetime that were asked
+    // for.
     let own = view
         .session
         .own_login()
@@ -248,8 +252,8 @@ async fn sign_in<B: AuthnBackend>(
     result
 }
 
-/// Takes back a login of ours whose user the backend does not have. It is asked again now, since the handler
-/// may have added the user in a transaction that was still open at the login.
+/// Takes back a login of ours whose user the backend does not have. It is asked again now, since
+/// the handler may have added the user in a transaction that was still open at the login.
 async fn check_own_login(view: &View) -> Result<(), Error> {
     let session = &view.session;
     let record = session.signed_in()?;

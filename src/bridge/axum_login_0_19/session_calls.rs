@@ -31,7 +31,8 @@ impl Session {
         self.0.state.lock().refresh(done.record)
     }
 
-    /// Keeps the token of a session that this request has started from the client, even in an outage.
+    /// Keeps the token of a session that this request has started from the client, even in an
+    /// outage.
     pub(super) async fn disown(&self) {
         if self.logout().await.is_err() {
             self.0.state.lock().log_out();

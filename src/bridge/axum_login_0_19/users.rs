@@ -1,7 +1,8 @@
 //! Who is signed in, in axum-login's terms.
 //!
-//! The session's own user and stamp are the one record of that. axum-login's value is made from them for
-//! each request. `AuthSession::login` also leaves a copy in the data, which a 0.1.1 node goes by.
+//! The session's own user and stamp are the one record of that. axum-login's value is made from
+//! them for each request. `AuthSession::login` also leaves a copy in the data, which a 0.1.1 node
+//! goes by.
 
 use std::{
     fmt,
@@ -24,8 +25,8 @@ use crate::{
 /// Where axum-login keeps its user.
 pub(super) const KEY: &str = "axum-login.data";
 
-/// Added to axum-login's value on the way out. A login writes the value anew, and so shows even if it
-/// is that of the same user.
+/// Added to axum-login's value on the way out. A login writes the value anew, and so shows even if
+/// it is that of the same user.
 const MARK: &str = "tower-vigil";
 
 const UNREADABLE: &str = "this user ID does not read as one of the backend's, so its app passwords and its \
@@ -46,7 +47,8 @@ struct Copy {
     auth_hash: Vec<u8>,
 }
 
-/// Takes the text for a JSON string, and then for JSON. `01` is not user 1, so it has to display the same.
+/// Takes the text for a JSON string, and then for JSON. `01` is not user 1, so it has to display
+/// the same.
 pub(super) fn parse_id<B: AuthnBackend>(text: &str) -> Option<UserId<B>> {
     let as_string = UserId::<B>::deserialize(Value::from(text)).ok();
     let as_json = serde_json::from_str(text).ok();
@@ -71,7 +73,8 @@ impl<B: AuthnBackend> Backend<B> {
         (id.to_string() == user).then_some(copy)
     }
 
-    /// axum-login's value for a signed-in session, which that crate then checks. `None` if the user is gone.
+    /// axum-login's value for a signed-in session, which that crate then checks. `None` if the user
+    /// is gone.
     async fn value_for(
         &self,
         session: &Session,

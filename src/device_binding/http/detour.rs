@@ -22,8 +22,8 @@ pub(crate) fn answer<B>(session: &Session, request: &Request<B>) -> Option<Respo
     }
 }
 
-/// A browser whose pass the store has lost, or whose request was held up past its end, is sent round
-/// once more. It drops the pass, and so proves its key before it asks again.
+/// A browser whose pass the store has lost, or whose request was held up past its end, is sent
+/// round once more. It drops the pass, and so proves its key before it asks again.
 fn redirect<B>(session: &Session, request: &Request<B>) -> Response<String> {
     let target = place::original_uri(request)
         .path_and_query()

@@ -26,7 +26,8 @@ use crate::{
     store::Record,
 };
 
-/// How long a registration at the fallback waits for the one at the dedicated path, which is signed first.
+/// How long a registration at the fallback waits for the one at the dedicated path, which is signed
+/// first.
 const HEAD_START: Duration = Duration::from_secs(1);
 
 /// The answer to a request for one of the endpoints, if this is one.
@@ -128,7 +129,8 @@ fn instructions(config: &Config, session: &Record, pass: String, path: &str) -> 
     let Some(renew_url) = url(config, path, RENEW) else {
         return refusal();
     };
-    // The browser has to drop it a little before the server does, or its last requests would come too late.
+    // The browser has to drop it a little before the server does, or its last requests would come
+    // too late.
     let lifetime = config.features.device_binding.options.lifetime;
     let keep_for = (lifetime - (lifetime / 10).min(10_000)) / 1000 * 1000;
     let name = Binding::of(session)

@@ -1,9 +1,10 @@
 //! Which path a browser sends its proofs to.
 //!
-//! Chromium renews no pass for a request to that path, or to any beneath it. So it should be a *dedicated*
-//! path, which the app does not use. But a router passes a path without a route through the layer only in
-//! some arrangements, and the layer cannot see which it is in. So the browser finds out: it is invited to
-//! register at a dedicated path and, as a *fallback*, at the login's own. It renews where it has registered.
+//! Chromium renews no pass for a request to that path, or to any beneath it. So it should be a
+//! *dedicated* path, which the app does not use. But a router passes a path without a route through
+//! the layer only in some arrangements, and the layer cannot see which it is in. So the browser
+//! finds out: it is invited to register at a dedicated path and, as a *fallback*, at the login's
+//! own. It renews where it has registered.
 
 use axum::extract::OriginalUri;
 use http::{HeaderMap, Request, Uri, header};
@@ -12,8 +13,8 @@ use crate::{config::Config, device_binding::paths::ProofPaths, engine::Engine};
 
 const DEDICATED: &str = "/session-binding";
 
-/// Ends the challenge of a fallback that must not bind, and whose arrival only shows that a warning is due.
-/// No node, of any release, takes the result for an invitation.
+/// Ends the challenge of a fallback that must not bind, and whose arrival only shows that a warning
+/// is due. No node, of any release, takes the result for an invitation.
 pub(super) const WARN_ONLY: &str = ".warn";
 
 /// One line of an invitation.

@@ -1,9 +1,9 @@
 //! Gets a pass for a page that is under the path at which its browser renews.
 //!
-//! The browser sends such a request without renewing first. Taken for a visitor's, it could get a login
-//! form whose new session replaces the old. So it gets a page that asks for an image outside that path,
-//! which makes the browser renew, and then loads itself again. A redirect would not do: no path outside
-//! is known to reach the layer and send the browser back.
+//! The browser sends such a request without renewing first. Taken for a visitor's, it could get a
+//! login form whose new session replaces the old. So it gets a page that asks for an image outside
+//! that path, which makes the browser renew, and then loads itself again. A redirect would not do:
+//! no path outside is known to reach the layer and send the browser back.
 
 use base64_simd::URL_SAFE_NO_PAD as BASE64;
 use http::{HeaderValue, Method, Request, Response, StatusCode, header};
@@ -26,7 +26,8 @@ const RENEWS_AT: &str = "renews";
 /// The longest that browsers keep a cookie.
 const RENEWS_AT_LIFETIME: Millis = 400 * 86_400_000;
 
-/// The cookie that says that it has been tried. A browser that has lost its key needs the login form.
+/// The cookie that says that it has been tried. A browser that has lost its key needs the login
+/// form.
 const TRIED: &str = "reloaded";
 const TRIED_LIFETIME: Millis = 60_000;
 

@@ -32,8 +32,8 @@ pub(crate) fn status_without_pass(session: &Record, arrival: &Arrival<'_>) -> St
         let error = Error::new(ErrorKind::Unavailable, PROOF_SKIPPED);
         return Status::Failed(error.because(EndReason::ProofMissing));
     }
-    // The owner may be back in a moment, so only a page can start another session. A browser that has
-    // lost its key needs the login form.
+    // The owner may be back in a moment, so only a page can start another session. A browser that
+    // has lost its key needs the login form.
     if arrival.is_poll() || arrival.is_background {
         return Status::Lost(EndReason::ProofMissing, None);
     }

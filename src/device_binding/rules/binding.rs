@@ -1,9 +1,11 @@
-//! A session that is bound to a device opens only together with a *pass*: a random secret that lasts
-//! minutes, and that only a signature of the device's key earns. The record has the hashes of the last few.
+//! A session that is bound to a device opens only together with a *pass*: a random secret that
+//! lasts minutes, and that only a signature of the device's key earns. The record has the hashes of
+//! the last few.
 //!
-//! The response that tells a browser of its registration can be lost, and such a browser will never sign.
-//! So the binding holds at once only when the browser has shown a pass. If it goes on without one in the
-//! first pass's lifetime, from the address of its login, the binding rests. Otherwise it holds from then on.
+//! The response that tells a browser of its registration can be lost, and such a browser will never
+//! sign. So the binding holds at once only when the browser has shown a pass. If it goes on without
+//! one in the first pass's lifetime, from the address of its login, the binding rests. Otherwise it
+//! holds from then on.
 
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
@@ -62,7 +64,8 @@ impl Binding {
         self.presented(arrival).next().map(|_| self.pass_name())
     }
 
-    /// Each binding has a name of its own, since a browser goes on renewing one whose token it has lost.
+    /// Each binding has a name of its own, since a browser goes on renewing one whose token it has
+    /// lost.
     pub(in crate::device_binding) fn pass_name(&self) -> String {
         format!("bound-{:08x}", self.tag())
     }

@@ -10,10 +10,12 @@ use serde::{Deserialize, de::DeserializeOwned};
 const MAX_LEN: usize = 4096;
 const MAX_MODULUS: usize = 512;
 
-/// A stored key is `E` and an uncompressed point, or `R`, an exponent of this length and the modulus.
+/// A stored key is `E` and an uncompressed point, or `R`, an exponent of this length and the
+/// modulus.
 const EXPONENT: usize = 8;
 
-/// A well-formed proof. Nothing in it is to be believed before [`is_signed_by`](Self::is_signed_by).
+/// A well-formed proof. Nothing in it is to be believed before
+/// [`is_signed_by`](Self::is_signed_by).
 pub(crate) struct Proof {
     pub(crate) challenge: String,
     /// The key that a registration brings, in its stored form.

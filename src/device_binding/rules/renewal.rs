@@ -1,6 +1,7 @@
 //! How a browser registers its key and earns passes.
 //!
-//! A challenge is a MAC under the record's nonce. So giving one out stores nothing, and any node can check it.
+//! A challenge is a MAC under the record's nonce. So giving one out stores nothing, and any node
+//! can check it.
 
 use base64_simd::URL_SAFE_NO_PAD as BASE64;
 use hmac::{Hmac, KeyInit, Mac};
@@ -15,8 +16,8 @@ use crate::lifecycle::{Millis, RESERVED_PREFIX, Record, SessionId, first_half};
 const INVITATION_LIFETIME: Millis = 120_000;
 const CHALLENGE_LIFETIME: Millis = 60_000;
 
-/// What the browser calls a bound session. It leads to the session without any cookie, which a renewal for
-/// a link from another site may lack, and after `regenerate` too.
+/// What the browser calls a bound session. It leads to the session without any cookie, which a
+/// renewal for a link from another site may lack, and after `regenerate` too.
 pub(crate) struct Identifier {
     pub(crate) first_id: SessionId,
     pub(crate) user: String,
@@ -60,7 +61,8 @@ pub(crate) fn new_pass() -> String {
     BASE64.encode_to_string(rand::random::<[u8; 24]>())
 }
 
-/// The challenge for a registration. Only the login's response has it, so no copied cookie can get it.
+/// The challenge for a registration. Only the login's response has it, so no copied cookie can get
+/// it.
 pub(crate) fn invitation(session: &Record) -> String {
     signed(session, "vigil invitation", session.id().as_bytes())
 }

@@ -1,4 +1,5 @@
-//! Carries out a browser's registration of its key, and the renewals of its pass. Neither is activity.
+//! Carries out a browser's registration of its key, and the renewals of its pass. Neither is
+//! activity.
 
 mod search;
 
@@ -103,11 +104,13 @@ pub(super) async fn renew(
     let rule =
         |session: &Record, now| renewal::renewed(session, &proof.challenge, &pass, lifetime, now);
     let Some(session) = engine.apply(session, rule).await?.written() else {
-        // It may have moved to a new ID just now, so even an end is no reason to stop without a second look.
+        // It may have moved to a new ID just now, so even an end is no reason to stop without a
+        // second look.
         let found = search::find(engine, identifier, hints).await?;
         return Ok(found.map_or(Answer::Stop, challenge));
     };
-    // A `regenerate` that was cut short leaves two records, and the browser has the token of either.
+    // A `regenerate` that was cut short leaves two records, and the browser has the token of
+    // either.
     for copy in search::copies(engine, identifier, hints, &session).await? {
         engine
             .apply(copy, |copy, _| renewal::with_binding_of(copy, &session))

@@ -1,7 +1,7 @@
 //! Finds the session that a renewal is for.
 //!
-//! Anyone can ask for a renewal in any user's name, so the work has a bound that does not depend on how
-//! many sessions that user has.
+//! Anyone can ask for a renewal in any user's name, so the work has a bound that does not depend on
+//! how many sessions that user has.
 
 use std::collections::HashSet;
 
@@ -19,8 +19,8 @@ const MAX_LISTED: usize = 100;
 
 const NOT_FOUND: &str = "this session cannot be found just now; try again with its cookie";
 
-/// The live session, or `None` if it is over. Doubt is an error, since a browser that is told to stop
-/// gives its key up.
+/// The live session, or `None` if it is over. Doubt is an error, since a browser that is told to
+/// stop gives its key up.
 pub(super) async fn find(
     engine: &Engine,
     identifier: &Identifier,
@@ -81,7 +81,8 @@ pub(super) async fn copies(
             return Ok(vec![copy]);
         }
     }
-    // A copy that this misses takes the new pass for a stale one. Its detour renews again, with the cookie.
+    // A copy that this misses takes the new pass for a stale one. Its detour renews again, with the
+    // cookie.
     let mut listed = list(engine, identifier).await?;
     listed.retain(is_copy);
     Ok(listed)

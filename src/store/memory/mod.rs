@@ -31,8 +31,8 @@ const ENTRIES_PER_TURN: usize = 4096;
 
 /// Keeps sessions in this process. They are lost when it exits.
 ///
-/// It needs no set-up: expired sessions are swept for as long as a layer uses the store. Its size is
-/// capped, at 256 MiB by default. When it is full, anonymous and ended sessions make room. A
+/// It needs no set-up: expired sessions are swept for as long as a layer uses the store. Its size
+/// is capped, at 256 MiB by default. When it is full, anonymous and ended sessions make room. A
 /// signed-in session is never pushed out; if nothing else is left, new sessions and growing data
 /// are refused with a 503.
 ///

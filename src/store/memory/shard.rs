@@ -147,7 +147,8 @@ impl Shard {
         )
     }
 
-    /// Drops the eighth of a class that is due first. Dropping one record would cost a scan each time.
+    /// Drops the eighth of a class that is due first. Dropping one record would cost a scan each
+    /// time.
     pub(super) fn evict(&mut self, class: Class, removed: impl FnMut(&Record)) -> usize {
         let share = self.classes[class as usize].div_ceil(8);
         if share == 0 {

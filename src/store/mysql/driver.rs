@@ -1,6 +1,7 @@
 //! Running statements on MySQL and MariaDB.
 //!
-//! Each statement is a transaction of its own, so even under REPEATABLE READ it sees every earlier write.
+//! Each statement is a transaction of its own, so even under REPEATABLE READ it sees every earlier
+//! write.
 
 use futures_util::TryStreamExt;
 use sqlx::{
@@ -13,7 +14,8 @@ use crate::store::sql::{
     pool::{Pool, Server, Statement},
 };
 
-/// There are no partial indexes, and neither a comparison of rows nor a `DELETE` with a subquery uses an index.
+/// There are no partial indexes, and neither a comparison of rows nor a `DELETE` with a subquery
+/// uses an index.
 pub(super) const DIALECT: Dialect = Dialect {
     open: "ended = 0",
     after: "user_id >= $1 AND (user_id > $1 OR id > $2)",
@@ -86,8 +88,8 @@ impl Driver for MySqlDriver {
         Ok(self.0.run(Call::new(sql, params)).await?.0.0)
     }
 
-    /// sqlx counts the rows that matched, unless an app's pool has it count those that changed. Every
-    /// write changes its row, so the two agree.
+    /// sqlx counts the rows that matched, unless an app's pool has it count those that changed.
+    /// Every write changes its row, so the two agree.
     async fn execute(&self, sql: &SqlStr, params: &[Param<'_>]) -> sqlx::Result<u64> {
         match self.0.run(Call::new(sql, params)).await? {
             // What looks like a conflict may be the first run's success.

@@ -26,7 +26,8 @@ const PROBES: [&str; 3] = [
 
 /// Keeps sessions in MySQL or MariaDB, for any number of nodes.
 ///
-/// For TLS, turn on one of sqlx's TLS features in your app and add `ssl-mode=verify_identity` to the URL.
+/// For TLS, turn on one of sqlx's TLS features in your app and add `ssl-mode=verify_identity` to
+/// the URL.
 ///
 /// ```no_run
 /// use tower_vigil::{MySqlStore, SessionLayer};
@@ -56,8 +57,8 @@ pub struct MySqlStoreBuilder {
 }
 
 impl MySqlStore {
-    /// Opens a pool of up to 10 connections to a `mysql://` or `mariadb://` URL, and creates the tables if
-    /// need be. Any number of processes may do so at once.
+    /// Opens a pool of up to 10 connections to a `mysql://` or `mariadb://` URL, and creates the
+    /// tables if need be. Any number of processes may do so at once.
     ///
     /// # Errors
     ///
@@ -99,7 +100,8 @@ impl MySqlStoreBuilder {
     ///
     /// Those of [`MySqlStore::connect`] and [`with_pool`](Self::with_pool).
     pub async fn connect(self, url: impl AsRef<str>) -> Result<MySqlStore, StoreError> {
-        // The parser's own message may quote a part of the password, and so may a server's about the database.
+        // The parser's own message may quote a part of the password, and so may a server's about
+        // the database.
         let url = url.as_ref();
         let rest = url
             .strip_prefix("mysql://")
@@ -125,8 +127,8 @@ impl MySqlStoreBuilder {
     ///
     /// # Errors
     ///
-    /// If the table's name is invalid, the pool has `autocommit` off, or the tables cannot be created, are
-    /// missing, or are those of a later release.
+    /// If the table's name is invalid, the pool has `autocommit` off, or the tables cannot be
+    /// created, are missing, or are those of a later release.
     pub async fn with_pool(self, pool: MySqlPool) -> Result<MySqlStore, StoreError> {
         self.build(Pool::Shared(pool)).await
     }
@@ -205,7 +207,8 @@ async fn prepare(
     Ok(packet.try_into().unwrap_or(usize::MAX))
 }
 
-/// The server would take a larger record once, and then drop the connection at each later write of it.
+/// The server would take a larger record once, and then drop the connection at each later write of
+/// it.
 fn check_size(record: &Record, data_before: usize, largest: usize) -> Result<(), StoreError> {
     let size = record.data().encoded_len();
     if size > largest.max(data_before) {

@@ -83,7 +83,8 @@ impl Server for sqlx::Postgres {
         }
     }
 
-    /// `57P0x` is what a server says as it shuts down or drops a connection, and `08` what PgBouncer does.
+    /// `57P0x` is what a server says as it shuts down or drops a connection, and `08` what
+    /// PgBouncer does.
     fn is_disconnect(error: &sqlx::Error) -> bool {
         matches!(error, sqlx::Error::Io(_)) || has_code(error, "57P0") || has_code(error, "08")
     }

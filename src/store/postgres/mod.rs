@@ -26,7 +26,8 @@ const BATCHES_AT_ONCE: usize = 2;
 
 /// Keeps sessions in PostgreSQL, for any number of nodes.
 ///
-/// For TLS, turn on one of sqlx's TLS features in your app and add `sslmode=verify-full` to the URL.
+/// For TLS, turn on one of sqlx's TLS features in your app and add `sslmode=verify-full` to the
+/// URL.
 ///
 /// ```no_run
 /// use tower_vigil::{PostgresStore, SessionLayer};
@@ -112,7 +113,8 @@ impl PostgresStoreBuilder {
     /// not track prepared statements. Each call then takes four round trips in place of one.
     ///
     /// Default: `true` if the server listens on another port than the one that was dialled. Set it
-    /// to `true` for a pooler on the server's own port number, and to `false` for a plain port mapping.
+    /// to `true` for a pooler on the server's own port number, and to `false` for a plain port
+    /// mapping.
     pub fn transaction_pooler(self, pooled: bool) -> Self {
         Self {
             transaction_pooler: Some(pooled),

@@ -11,8 +11,9 @@ use crate::store::{
     sql::{Table, TableName},
 };
 
-/// Rows that others have locked are skipped, so batches cannot deadlock or hold each other up.
-/// The whole record is compared, since a crash that loses an activity write frees its version for another.
+/// Rows that others have locked are skipped, so batches cannot deadlock or hold each other up. The
+/// whole record is compared, since a crash that loses an activity write frees its version for
+/// another.
 const STATEMENT: &str = r#"
     WITH input AS (
         SELECT * FROM unnest($1::bytea[], $2::bytea[], $3::bigint[], $4::bigint[], $5::bigint[], $6::bytea[])

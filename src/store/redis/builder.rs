@@ -36,8 +36,8 @@ impl RedisStore {
     ///
     /// # Errors
     ///
-    /// If the URL is invalid, or the server cannot be reached or cannot serve the store: it is a replica
-    /// or a Sentinel, or its ACL lacks a command.
+    /// If the URL is invalid, or the server cannot be reached or cannot serve the store: it is a
+    /// replica or a Sentinel, or its ACL lacks a command.
     pub async fn connect(url: impl AsRef<str>) -> Result<Self, StoreError> {
         Self::builder().connect(url).await
     }
@@ -67,8 +67,8 @@ impl RedisStoreBuilder {
 
     /// Connects to the primary that `sentinels` name, and follows it through failovers.
     ///
-    /// The host in `primary` is the name under which the Sentinels know the service. The rest of that
-    /// URL applies to the primary: TLS, the user, the password and the database.
+    /// The host in `primary` is the name under which the Sentinels know the service. The rest of
+    /// that URL applies to the primary: TLS, the user, the password and the database.
     ///
     /// ```no_run
     /// # async fn demo() -> Result<(), tower_vigil::store::StoreError> {

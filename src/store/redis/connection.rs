@@ -32,11 +32,13 @@ const ATTEMPTS: usize = 3;
 /// not on a timer, costs a quiet node nothing.
 const TRUST: Duration = Duration::from_millis(500);
 
-/// The longest that a command waits for the Sentinels. If none answers, they are left alone a while.
+/// The longest that a command waits for the Sentinels. If none answers, they are left alone a
+/// while.
 const SENTINEL_LIMIT: Duration = Duration::from_millis(250);
 const SENTINEL_PAUSE: Duration = Duration::from_secs(5);
 
-/// A command that has met a former primary looks this often, at this pace, for a link to the new one.
+/// A command that has met a former primary looks this often, at this pace, for a link to the new
+/// one.
 const LOOKS: u32 = 40;
 const LOOK_PAUSE: Duration = Duration::from_millis(25);
 
@@ -101,8 +103,9 @@ impl Connection {
             .map_err(store_error)
     }
 
-    /// Comes before a write whose second run cannot tell a conflict from the first one's success. If
-    /// the server has closed an idle connection, that shows here and leaves no doubt about the write.
+    /// Comes before a write whose second run cannot tell a conflict from the first one's success.
+    /// If the server has closed an idle connection, that shows here and leaves no doubt about the
+    /// write.
     pub(super) async fn wake(&self) -> Result<(), StoreError> {
         let is_fresh = self.is_cluster() || Instant::now() < self.0.current.lock().trusted_until;
         if is_fresh {
@@ -112,12 +115,14 @@ impl Connection {
         }
     }
 
-    /// Sends the command again after a lost connection, so it must be one whose second run changes nothing.
+    /// Sends the command again after a lost connection, so it must be one whose second run changes
+    /// nothing.
     pub(super) async fn send<T: FromRedisValue>(&self, command: &Cmd) -> RedisResult<Reply<T>> {
         self.send_after(&mut false, command).await
     }
 
-    /// For a command that stands in for another. `is_second` carries the doubt from one to the next.
+    /// For a command that stands in for another. `is_second` carries the doubt from one to the
+    /// next.
     pub(super) async fn send_after<T: FromRedisValue>(
         &self,
         is_second: &mut bool,
@@ -206,14 +211,16 @@ impl Connection {
         false
     }
 
-    /// Opens a new link in the background. The old one serves until then, if it proves to be the primary's.
+    /// Opens a new link in the background. The old one serves until then, if it proves to be the
+    /// primary's.
     fn renew(&self) {
         self.0.current.lock().trusted_until = Instant::now();
         if let Ok(runtime) = Handle::try_current()
             && !self.0.is_renewing.swap(true, Relaxed)
         {
             let inner = self.0.clone();
-            // A link to a cluster is many connections, and may have to wait out a node that is down.
+            // A link to a cluster is many connections, and may have to wait out a node that is
+            // down.
             let (limit, pause) = if self.is_cluster() {
                 (TIMEOUT * 6, LOOK_PAUSE * LOOKS)
             } else {

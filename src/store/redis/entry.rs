@@ -1,8 +1,8 @@
 //! A session in the index, and its form as a member of a sorted set.
 //!
-//! A member is the length of an address, the address, the user ID with 1 added to each byte, a zero,
-//! and the session ID. The shift frees the zero, so members sort by user and then by ID whatever
-//! the user ID holds. No UTF-8 byte is above 0xf4, so it cannot overflow.
+//! A member is the length of an address, the address, the user ID with 1 added to each byte, a
+//! zero, and the session ID. The shift frees the zero, so members sort by user and then by ID
+//! whatever the user ID holds. No UTF-8 byte is above 0xf4, so it cannot overflow.
 
 use sha2::{Digest, Sha256};
 

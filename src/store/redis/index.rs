@@ -3,8 +3,8 @@
 //! Each of 16 buckets has a *list*, sorted by member, and two *due sets* (signed in, anonymous)
 //! whose scores are lower bounds of the sessions' deadlines. The buckets spread over a cluster.
 //!
-//! A key that is known to have all its sessions holds a *seal*. Eviction takes the seal with it, and
-//! a key that a later login makes anew has none, so a loss never passes for a short list.
+//! A key that is known to have all its sessions holds a *seal*. Eviction takes the seal with it,
+//! and a key that a later login makes anew has none, so a loss never passes for a short list.
 
 use futures_util::future::try_join_all;
 use redis::ToRedisArgs;
@@ -157,7 +157,8 @@ impl Index<'_> {
         self.connection.repeatable(&command).await
     }
 
-    /// The entries in the query's range, in order and within its limit. `None` if a list lacks its seal.
+    /// The entries in the query's range, in order and within its limit. `None` if a list lacks its
+    /// seal.
     pub(super) async fn range(self, query: &Query) -> Result<Option<Vec<Entry>>, StoreError> {
         let [min, max] = bounds(query);
         let buckets = match query

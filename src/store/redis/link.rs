@@ -66,7 +66,8 @@ impl Source {
             .lines()
             .filter(|node| !is_myself(node))
             .filter_map(|node| like(first, address_in(node)?));
-        // By default the client waits over a second before its first retry, and retries for minutes.
+        // By default the client waits over a second before its first retry, and retries for
+        // minutes.
         let cluster = ClusterClient::builder([first.clone()].into_iter().chain(others))
             .connection_timeout(TIMEOUT)
             .response_timeout(TIMEOUT)

@@ -60,8 +60,9 @@ const ORPHAN_GRACE: Millis = 60_000;
 
 /// Keeps sessions in Redis 7 or later, on one server or in a cluster, for any number of nodes.
 ///
-/// Every key expires by itself. Run the server with `appendonly yes` and `maxmemory-policy noeviction`.
-/// For TLS, use a `rediss://` URL, and in your app turn on `redis/tokio-rustls-comp` and `rustls/ring`.
+/// Every key expires by itself. Run the server with `appendonly yes` and
+/// `maxmemory-policy noeviction`. For TLS, use a `rediss://` URL, and in your app turn on
+/// `redis/tokio-rustls-comp` and `rustls/ring`.
 ///
 /// ```no_run
 /// use tower_vigil::{RedisStore, SessionLayer};

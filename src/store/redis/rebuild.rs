@@ -22,7 +22,8 @@ use crate::{
     store::{Record, StoreError, StoreErrorKind},
 };
 
-/// The keys that one `SCAN` looks at. Lua unpacks at most some 8,000 values, and a session takes four.
+/// The keys that one `SCAN` looks at. Lua unpacks at most some 8,000 values, and a session takes
+/// four.
 const STRIDE: usize = 1_000;
 
 /// For each key, its least lifetime, and scores and members.
@@ -53,7 +54,8 @@ pub(super) async fn rebuild(index: Index<'_>) -> Result<(), StoreError> {
         }
     }
     .await;
-    // After a failure the mark is only renamed to a fixed one, so that attempts leave nothing to pile up.
+    // After a failure the mark is only renamed to a fixed one, so that attempts leave nothing to
+    // pile up.
     let seal = if scanned.is_ok() { SEAL } else { b"\xff" };
     timely(try_join_all(keys.iter().map(|key| {
         index.mend(key, (&mark, LEAST_LEASE, &mark, score(key), seal))

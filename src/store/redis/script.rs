@@ -1,5 +1,5 @@
-//! The Lua scripts. The keys of each share a hash tag, so it touches one cluster slot, but for those
-//! that only a single server gets.
+//! The Lua scripts. The keys of each share a hash tag, so it touches one cluster slot, but for
+//! those that only a single server gets.
 
 use std::sync::LazyLock;
 
@@ -8,7 +8,8 @@ use redis::{Cmd, ErrorKind, FromRedisValue, RedisResult, ServerErrorKind, ToRedi
 use super::connection::{Connection, Reply};
 use crate::lifecycle::Millis;
 
-/// Keys: the record, and perhaps a receipt. Arguments: the old record or nothing, the new one, its lifetime.
+/// Keys: the record, and perhaps a receipt. Arguments: the old record or nothing, the new one, its
+/// lifetime.
 ///
 /// Whole records are compared, since a failover can give one version to two of them.
 ///
@@ -28,9 +29,9 @@ pub(super) static SWAP: LazyLock<Script> = LazyLock::new(|| {
     )
 });
 
-/// Keys: open records. Arguments: the old record and the new bytes of each; then the lifetimes of the last
-/// few, which need a new one or whose key has come up before; then the number of the first few, whose
-/// new bytes replace only the start of the record.
+/// Keys: open records. Arguments: the old record and the new bytes of each; then the lifetimes of
+/// the last few, which need a new one or whose key has come up before; then the number of the first
+/// few, whose new bytes replace only the start of the record.
 ///
 /// The answer is the place and the stored record of each write that was not applied. Every argument
 /// and every answer costs the server about as much as a plain `GET`, hence this shape.
@@ -51,8 +52,8 @@ pub(super) static SWAP_MANY: LazyLock<Script> = LazyLock::new(|| {
     )
 });
 
-/// Keys: a due set and the list, or either alone. Arguments: the score, the keys' least lifetime, the
-/// two members, and `LT` or `GT`. With a third key it also creates that record, from two more
+/// Keys: a due set and the list, or either alone. Arguments: the score, the keys' least lifetime,
+/// the two members, and `LT` or `GT`. With a third key it also creates that record, from two more
 /// arguments: its bytes and its lifetime.
 pub(super) static ADD: LazyLock<Script> = LazyLock::new(|| {
     Script::new(
@@ -80,10 +81,11 @@ pub(super) static RANGE: LazyLock<Script> = LazyLock::new(|| {
     )
 });
 
-/// Key: an index key. Arguments: a member that it must have, or nothing; its least lifetime; a member
-/// to remove; then scores and members to add. Returns whether it had the first.
+/// Key: an index key. Arguments: a member that it must have, or nothing; its least lifetime; a
+/// member to remove; then scores and members to add. Returns whether it had the first.
 ///
-/// The removal comes first, since a full server refuses only a script's first write, and never that one.
+/// The removal comes first, since a full server refuses only a script's first write, and never that
+/// one.
 pub(super) static MEND: LazyLock<Script> = LazyLock::new(|| {
     Script::new(
         "if ARGV[1] ~= '' and not redis.call('ZSCORE', KEYS[1], ARGV[1]) then return 0 end

@@ -46,7 +46,8 @@ impl ToRedisArgs for Key<'_> {
 /// What a write of a batch has to send. The script takes them in this order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Form {
-    /// Only the version and the times have changed. The server hashes, copies and logs a third as much.
+    /// Only the version and the times have changed. The server hashes, copies and logs a third as
+    /// much.
     Start,
     Whole,
     /// With the key's lifetime.
@@ -189,8 +190,8 @@ impl Writes {
     }
 }
 
-/// When the record's key expires. Setting that is a third of the server's work for a write, so an open
-/// record's is rounded up, and most writes leave it alone.
+/// When the record's key expires. Setting that is a third of the server's work for a write, so an
+/// open record's is rounded up, and most writes leave it alone.
 pub(super) fn expiry(record: &Record) -> Millis {
     let step = if record.is_ended() { 1 } else { EXPIRY_STEP };
     record.purge_at().div_ceil(step).saturating_mul(step)

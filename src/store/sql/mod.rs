@@ -175,7 +175,8 @@ impl<D: Driver> SessionStore for Table<D> {
         let mut is_estimate = false;
         for (at, count) in counts.iter_mut().enumerate() {
             let guess = sample.as_ref().map_or(Ok(0), |row| row.int(at))? as f64 * scale;
-            // A few users among a million visitors would be missed by the sample, and are quick to count.
+            // A few users among a million visitors would be missed by the sample, and are quick to
+            // count.
             *count = if guess < FEW && at == 0 {
                 self.count_users(b"\0", reserved, now).await?
                     + self.count_users(past_reserved, b"\xff", now).await?

@@ -64,7 +64,8 @@ pub(in crate::store) struct OwnPool<DB: Server> {
     idle: Mutex<Vec<(DB::Connection, Instant)>>,
 }
 
-/// Dropped amid a statement, its connection is checked in the background before another call gets it.
+/// Dropped amid a statement, its connection is checked in the background before another call gets
+/// it.
 pub(in crate::store) struct Borrowed<DB: Server>(Option<Held<DB>>);
 
 enum Held<DB: Server> {
@@ -86,9 +87,9 @@ impl<DB: Server> Pool<DB> {
         matches!(self, Self::Shared(pool) if pool.num_idle() == 0 && pool.size() >= pool.options().get_max_connections())
     }
 
-    /// Runs a statement, and again where its connection proves to be lost or on a standby. So it must be
-    /// one whose second run changes nothing, as a compare-and-swap is. The error that comes with an
-    /// answer is the loss of a connection on which the statement may have run already.
+    /// Runs a statement, and again where its connection proves to be lost or on a standby. So it
+    /// must be one whose second run changes nothing, as a compare-and-swap is. The error that comes
+    /// with an answer is the loss of a connection on which the statement may have run already.
     pub(in crate::store) async fn run<S: Statement<DB>>(
         &self,
         statement: S,
@@ -177,7 +178,8 @@ impl<DB: Server> Borrowed<DB> {
         }
     }
 
-    /// For a connection that is lost, silent or on a standby. Those that lie idle are likely to be too.
+    /// For a connection that is lost, silent or on a standby. Those that lie idle are likely to be
+    /// too.
     fn discard(&mut self) {
         match self.0.take() {
             Some(Held::Own(_, pool, _)) => pool.idle.lock().clear(),

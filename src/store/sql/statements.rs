@@ -151,7 +151,8 @@ impl Statements {
                    VALUES ($1, $2, $3, $4, $5, $6, $7, $8) {if_new}"#,
             )),
             load: table.put_into(r#"SELECT record FROM "vigil_sessions" WHERE id = $1"#),
-            // After a crash or a failover two writes can share a version, so the whole record is compared.
+            // After a crash or a failover two writes can share a version, so the whole record is
+            // compared.
             replace: table.put_into(
                 r#"UPDATE "vigil_sessions"
                    SET version = $2, ip = $3, ended = $4, due_at = $5, purge_at = $6, record = $7

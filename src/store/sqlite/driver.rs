@@ -62,7 +62,8 @@ impl Driver for Sqlite {
         let statement = sqlx::query_with(sql.clone(), arguments.unwrap_or_default());
         let pool = self.pool.clone();
         let turn = self.writer.clone().lock_owned().await;
-        // SQLite goes on with a statement whose caller has given up, so the turn has to last as long.
+        // SQLite goes on with a statement whose caller has given up, so the turn has to last as
+        // long.
         let task = tokio::spawn(async move {
             let _turn = turn;
             statement.execute(&pool).await
