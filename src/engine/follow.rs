@@ -73,7 +73,7 @@ impl Trail {
     }
 
     fn follow(&mut self, record: &Record) {
-        for id in trail::other_ids(&record) {
+        for id in trail::other_ids(record) {
             if self.seen.insert(id) {
                 self.ahead.push(id);
             }

@@ -50,7 +50,7 @@ async fn apply_ceiling(engine: &Engine) -> Result<(), Error> {
         let is_last_page = !query.turn_page(&records);
         for record in records
             .into_iter()
-            .filter(|record| ceiling::lowered(&record, &engine.config.policy).is_some())
+            .filter(|record| ceiling::lowered(record, &engine.config.policy).is_some())
         {
             engine.apply(record, |_, _| None).await?;
         }

@@ -51,11 +51,11 @@ pub(crate) fn check_token(
     let verified = record.verify(token, policy)?;
     let is_excused = |grace| {
         arrival.upload.is_expected
-            && uploads::went_stale_within(&record, verified.generation, arrival.now, grace)
+            && uploads::went_stale_within(record, verified.generation, arrival.now, grace)
     };
     // The address and the proof come before the floor: a stranger with a stale copy must not end
     // the session.
-    let check = if !ceiling::is_live(&record, arrival.now, policy) {
+    let check = if !ceiling::is_live(record, arrival.now, policy) {
         TokenCheck::Over
     } else if policy
         .ip_binding
@@ -85,7 +85,7 @@ pub(crate) fn plain_token(
     let (check, verified) = check_token(record, token, arrival, policy)?;
     (check.is_valid()
         && record.predecessor().is_none()
-        && ceiling::lowered(&record, policy).is_none())
+        && ceiling::lowered(record, policy).is_none())
     .then_some(verified)
 }
 

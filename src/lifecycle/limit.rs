@@ -57,13 +57,13 @@ impl UserSessions {
                     .is_some_and(|id| Some(id) == own.replaced)
         };
         open.retain(|record| {
-            let is_live = record.is_of_realm(policy) && ceiling::is_live(&record, now, policy);
+            let is_live = record.is_of_realm(policy) && ceiling::is_live(record, now, policy);
             is_live && Some(record.id()) != own.replaced && !is_rival(record)
         });
         let is_unheld = |record: &&Record| {
             record.id() != new.id()
-                && !unheld::was_presented(&record)
-                && unheld::are_of_same_client(&record, new)
+                && !unheld::was_presented(record)
+                && unheld::are_of_same_client(record, new)
         };
         let unheld = open.iter().filter(is_unheld).map(Record::id).collect();
         Self {

@@ -201,8 +201,8 @@ fn what_an_arrival_writes_and_what_its_response_offers() {
             .map(|(next, _)| next);
         let summary = |next: &Record| {
             [
-                Counters::of(&next).current.get(),
-                Counters::of(&next).floor.get(),
+                Counters::of(next).current.get(),
+                Counters::of(next).floor.get(),
                 next.last_active() / 1000,
             ]
         };

@@ -23,10 +23,10 @@ impl Sessions {
         let is_leftover = |record: &Record| {
             let mut presented = others
                 .iter()
-                .filter(|other| unheld::was_presented(&other))
+                .filter(|other| unheld::was_presented(other))
                 .chain([own]);
-            !unheld::was_presented(&record)
-                && presented.any(|other| unheld::are_of_same_client(&other, record))
+            !unheld::was_presented(record)
+                && presented.any(|other| unheld::are_of_same_client(other, record))
         };
         let shown = others.iter().filter(|record| !is_leftover(record));
         let shown = shown.chain(after.is_none().then_some(own));

@@ -103,7 +103,7 @@ impl SessionInfo {
 
     pub(super) fn of_live(record: &Record, engine: &Engine) -> Option<Self> {
         let now = engine.now();
-        let record = ceiling::applied(&record, &engine.config.policy);
+        let record = ceiling::applied(record, &engine.config.policy);
         let is_idle = now.saturating_sub(record.last_active()) >= engine.config.idle_status_after;
         (record.is_live(now) && record.is_session()).then(|| Self {
             record: Record::clone(&record),

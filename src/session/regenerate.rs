@@ -73,7 +73,7 @@ impl Session {
         self.complete(async move |session| {
             session
                 .promote(EventKind::RoleChanged, |record, _| {
-                    login::with_role(&record, &role)
+                    login::with_role(record, &role)
                 })
                 .await
         })

@@ -35,7 +35,6 @@ pub use self::{
     contract::{Replaced, SessionStore},
     query::Query,
 };
-use crate::SessionId;
 pub use crate::lifecycle::{Record, StoreError, StoreErrorKind};
 
 impl<S: SessionStore> SessionStore for Arc<S> {
@@ -49,7 +48,7 @@ impl<S: SessionStore> SessionStore for Arc<S> {
     feature = "postgres",
     feature = "redis"
 ))]
-fn decode_listed(id: SessionId, bytes: &[u8]) -> Result<Option<Record>, StoreError> {
+fn decode_listed(id: crate::SessionId, bytes: &[u8]) -> Result<Option<Record>, StoreError> {
     match Record::from_bytes(bytes) {
         Err(error) if error.kind() == StoreErrorKind::Corrupt => {
             tracing::error!(target: "tower_vigil", session = %id, %error, "left out of a list");

@@ -38,7 +38,7 @@ async fn in_use(world: &World, agent: &str, address: u8) -> Browser {
 
 #[tokio::test]
 async fn it_gives_way_in_place_of_a_refusal_at_any_age() {
-    for age in [MS * 0, HOUR * 9] {
+    for age in [std::time::Duration::ZERO, HOUR * 9] {
         let world = limited(1, RefuseLogin).await;
         let lost = log_in(&world, "Laptop", 1).await.unwrap();
         world.wait(age);

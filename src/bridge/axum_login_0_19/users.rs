@@ -101,7 +101,7 @@ impl<B: AuthnBackend> Backend<B> {
                 None => return Ok(None),
             },
         };
-        if !stamp::is_stamped(&record) {
+        if !stamp::is_stamped(record) {
             // If this fails, the next request does it.
             let _ = session.add_stamp(&stamp).await;
         }

@@ -230,7 +230,7 @@ impl Connection {
                 if let Ok(Ok(link)) = timeout(limit, inner.source.open()).await {
                     let mut current = inner.current.lock();
                     current.link = link;
-                    current.serial = current.serial + 1;
+                    current.serial += 1;
                 }
                 sleep(pause).await;
                 inner.is_renewing.store(false, Relaxed);

@@ -197,7 +197,9 @@ pub fn router(layer: SessionLayer, backend: Option<&Backend>) -> Router {
         .route("/their-login/{user}", get(their_login))
         .route(
             "/their-logout",
-            get(async |auth: AuthSession<Backend>| drop(auth.logout().await.unwrap())),
+            get(async |auth: AuthSession<Backend>| {
+                auth.logout().await.unwrap();
+            }),
         )
         .route(
             "/their-delete",

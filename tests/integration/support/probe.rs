@@ -39,8 +39,11 @@ pub enum Fault {
 
 type Plan = Box<dyn FnMut(Call) -> Option<Fault> + Send>;
 
+/// The calls, the plan, and how many records lists have returned.
+type State = (Vec<Call>, Option<Plan>, usize);
+
 #[derive(Clone, Default)]
-pub struct Probe(Arc<Mutex<(Vec<Call>, Option<Plan>, usize)>>, bool);
+pub struct Probe(Arc<Mutex<State>>, bool);
 
 pub struct Probed<S>(Probe, S);
 
