@@ -63,28 +63,33 @@ pub(crate) async fn best_token(
 ) -> Result<Option<(TokenCheck, Record, VerifiedToken)>, Error> {
     let mut best: Option<(TokenCheck, Record, VerifiedToken)> = None;
     for (at, token) in tokens.iter().enumerate() {
-        let is_kin = |other: &&Token| other.is_of_family(token);
-        if best.as_ref().is_some_and(|(check, ..)| check.is_valid())
-            || tokens[..at].iter().any(|other| is_kin(&other))
+        // A family has one record, which is loaded for its first token.
+        if tokens[..at]
+            .iter()
+            .any(|earlier| earlier.is_of_family(token))
         {
             continue;
         }
-        let found = if first.is_some() {
-            first.take()
-        } else {
-            engine.store.load(token.id(arrival.slot)).await?
+        let found = match first.take() {
+            Some(record) => Some(record),
+            None => engine.store.load(token.id(arrival.slot)).await?,
         };
         let Some(record) = found else {
             continue;
         };
-        let checks = tokens[at..].iter().filter(is_kin);
-        let checks = checks.filter_map(|token| {
-            admission::check_token(&record, token, arrival, &engine.config.policy)
-        });
-        if let Some((check, verified)) = checks.max_by_key(|(check, _)| *check)
-            && best.as_ref().is_none_or(|(best, ..)| check > *best)
-        {
+        let family = tokens[at..]
+            .iter()
+            .filter(|other| other.is_of_family(token));
+        let checks = family
+            .filter_map(|token| admission::check_token(&record, token, arrival, engine.policy()));
+        let Some((check, verified)) = checks.max_by_key(|(check, _)| *check) else {
+            continue;
+        };
+        if best.as_ref().is_none_or(|(best, ..)| check > *best) {
             best = Some((check, record, verified));
+        }
+        if check.is_valid() {
+            break;
         }
     }
     Ok(best)

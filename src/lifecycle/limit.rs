@@ -8,6 +8,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Error, ErrorKind, LimitPolicy, Millis, Policy, Record, SessionId, ceiling, unheld};
 
+const RANDOM_BITS: u32 = 32;
+
 /// The sessions of the browser that is signing in. Neither takes a second place.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct SameBrowser {
@@ -24,7 +26,7 @@ pub(crate) struct SameBrowser {
 /// A user's sessions at one instant, as they count for one login.
 #[derive(Default)]
 pub(crate) struct UserSessions {
-    taken: Vec<Record>,
+    sessions: Vec<Record>,
     first_click: Option<SessionId>,
     /// The same client's other logins that have never been presented.
     unheld: BTreeSet<SessionId>,
@@ -67,7 +69,7 @@ impl UserSessions {
         };
         let unheld = open.iter().filter(is_unheld).map(Record::id).collect();
         Self {
-            taken: open,
+            sessions: open,
             first_click: own.first_click,
             unheld,
         }
@@ -83,13 +85,9 @@ impl UserSessions {
                 ),
             ));
         }
-        let serial = self
-            .taken
-            .iter()
-            .map(|record| login_order(record) >> 32)
-            .max()
-            .map_or(0, |last| last + 1);
-        Ok((serial << 32) | u64::from(rand::random::<u32>()))
+        let last_serial = self.sessions.iter().map(serial).max();
+        let next_serial = last_serial.map_or(0, |last| last + 1);
+        Ok((next_serial << RANDOM_BITS) | u64::from(rand::random::<u32>()))
     }
 
     /// Whether `new`, which has been stored, must back out and try again, because others were
@@ -102,12 +100,12 @@ impl UserSessions {
         let is_later_click = |record: &Record| {
             self.unheld.contains(&record.id()) && login_order(record) > login_order(new)
         };
-        if self.taken.iter().any(is_later_click)
-            && count_logins(self.taken.iter().chain([new])) > limit
+        if self.sessions.iter().any(is_later_click)
+            && count_logins(self.sessions.iter().chain([new])) > limit
         {
             return true;
         }
-        let has_given_way = self.taken.iter().all(|record| record.id() != new.id());
+        let has_given_way = self.sessions.iter().all(|record| record.id() != new.id());
         refusing_limit(policy).is_some() && (has_given_way || self.count_held() > limit)
     }
 
@@ -130,7 +128,7 @@ impl UserSessions {
     fn past_the_limit(&self, new: &Record, policy: &Policy) -> Vec<Record> {
         // Two records with one login order stand or fall together.
         let mut ranks = BTreeMap::new();
-        for record in &self.taken {
+        for record in &self.sessions {
             let rank = self.rank(record, new);
             let best = ranks.entry(login_order(record)).or_insert(rank);
             *best = rank.max(*best);
@@ -146,7 +144,7 @@ impl UserSessions {
             .into_iter()
             .map(|(_, login_order)| login_order)
             .collect();
-        self.taken
+        self.sessions
             .iter()
             .filter(|record| losers.contains(&login_order(record)))
             .cloned()
@@ -158,7 +156,7 @@ impl UserSessions {
             Rank::Unheld
         } else if Some(record.id()) == self.first_click {
             Rank::FirstClick
-        } else if login_order(record) >> 32 < login_order(new) >> 32 {
+        } else if serial(record) < serial(new) {
             Rank::Earlier(record.last_active())
         } else {
             Rank::Parallel
@@ -169,7 +167,7 @@ impl UserSessions {
         let is_held = |record: &&Record| {
             Some(record.id()) != self.first_click && !self.unheld.contains(&record.id())
         };
-        count_logins(self.taken.iter().filter(is_held))
+        count_logins(self.sessions.iter().filter(is_held))
     }
 }
 
@@ -185,4 +183,9 @@ fn refusing_limit(policy: &Policy) -> Option<usize> {
 
 fn login_order(record: &Record) -> u64 {
     record.head().login_order.get()
+}
+
+/// Logins that ran beside each other can have the same one.
+fn serial(record: &Record) -> u64 {
+    login_order(record) >> RANDOM_BITS
 }

@@ -9,7 +9,7 @@ use super::{
 use crate::{
     Error, ErrorKind,
     engine::Freshness,
-    lifecycle::{Data, commit::check_size},
+    lifecycle::{Data, DataBuf, commit::check_size},
     store::Record,
 };
 
@@ -77,46 +77,27 @@ impl Session {
         scope.begin_call()?;
         let (live, buffered) = {
             let state = scope.state.lock();
+            let buffered = state.changes.buffered(key);
             (
                 state.live().cloned(),
-                state
-                    .changes
-                    .buffered(key)
-                    .map(|value| value.map(<[u8]>::to_vec)),
+                buffered.map(|value| value.map(<[u8]>::to_vec)),
             )
         };
+        // The data after the edit, unless that changes nothing, and what the caller gets.
         let mut apply = |stored: Data<'_>| {
             let old = stored.get(key);
-            let (new, output) = edit(buffered.as_ref().map_or(old, Option::as_deref))?;
-            let data = (new.as_deref() != old).then(|| stored.with(key, new.as_deref()));
-            data.as_ref().map_or(Ok(()), |data| {
-                check_size(stored, data.as_data(), scope.policy())
-            })?;
-            Ok((data, output))
+            let seen = buffered.as_ref().map_or(old, Option::as_deref);
+            let (new, output) = edit(seen)?;
+            if new.as_deref() == old {
+                return Ok((None, output));
+            }
+            let data = stored.with(key, new.as_deref());
+            check_size(stored, data.as_data(), scope.policy())?;
+            Ok((Some(data), output))
         };
 
         let output = if let Some(live) = live {
-            let mut last = None;
-            let rule = |record: &Record| {
-                let (data, _) = last
-                    .insert((!record.is_ended()).then(|| apply(record.data()))?)
-                    .as_ref()
-                    .ok()?;
-                let data = data.as_ref()?.as_data();
-                Some(
-                    record.with_data(record.version(), data.encoded_len(), |_, out| {
-                        out.append(data)
-                    }),
-                )
-            };
-            let newest = scope
-                .engine
-                .modify(live, scope.engine.now(), Freshness::Fresh, rule)
-                .await?
-                .record;
-            let mut state = scope.state.lock();
-            state.refresh(newest)?;
-            last.unwrap_or_else(|| Err(state.ended_error()))?.1
+            self.edit_stored(live, apply).await?
         } else {
             let (data, output) = apply(Data::default())?;
             if let Some(data) = data {
@@ -125,6 +106,37 @@ impl Session {
             output
         };
         scope.state.lock().changes.forget(key);
+        Ok(output)
+    }
+
+    /// Stores what `apply` makes of the newest data, and returns the output of its last run.
+    async fn edit_stored<T>(
+        &self,
+        live: Record,
+        mut apply: impl FnMut(Data<'_>) -> Result<(Option<DataBuf>, T), Error>,
+    ) -> Result<T, Error> {
+        let mut last_run = None;
+        let rule = |record: &Record| {
+            if record.is_ended() {
+                return None;
+            }
+            let Ok((Some(data), _)) = last_run.insert(apply(record.data())) else {
+                return None;
+            };
+            let data = data.as_data();
+            Some(
+                record.with_data(record.version(), data.encoded_len(), |_, out| {
+                    out.append(data)
+                }),
+            )
+        };
+        let engine = self.engine();
+        let done = engine
+            .modify(live, engine.now(), Freshness::Fresh, rule)
+            .await?;
+        let mut state = self.0.state.lock();
+        state.refresh(done.record)?;
+        let (_, output) = last_run.unwrap_or_else(|| Err(state.ended_error()))?;
         Ok(output)
     }
 }
