@@ -14,6 +14,7 @@ mod local_path;
 #[cfg(feature = "axum")]
 pub(crate) mod navigation;
 pub(crate) mod nesting;
+pub(crate) mod original_uri;
 mod response;
 mod service;
 pub(crate) mod set_cookie;

@@ -1,11 +1,13 @@
 //! Reads from a request all that its session needs to know.
 
-use http::{Method, Request, Uri, header, request::Parts, uri::PathAndQuery};
+use http::{Method, Request, header, request::Parts, uri::PathAndQuery};
 
 use super::{
     client_ip::client_ip,
     cookies::{self, Found},
-    features, slot, token_header, upload_hold,
+    features,
+    original_uri::original_uri,
+    slot, token_header, upload_hold,
 };
 use crate::{
     Error,
@@ -173,15 +175,6 @@ pub(super) fn read<B>(
         side_cookies,
     };
     (visit, tokens)
-}
-
-#[inline]
-fn original_uri<'a>(uri: &'a Uri, _extensions: &'a http::Extensions) -> &'a Uri {
-    #[cfg(feature = "axum")]
-    if let Some(original) = _extensions.get::<axum::extract::OriginalUri>() {
-        return &original.0;
-    }
-    uri
 }
 
 fn is_on(marker: &[u8]) -> bool {

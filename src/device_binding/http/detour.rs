@@ -3,12 +3,12 @@
 use http::{HeaderValue, Request, Response, StatusCode, uri::PathAndQuery};
 
 use super::{
-    place, reload,
+    reload,
     responses::{plain, put},
 };
 use crate::{
     EndReason, Error, Session,
-    http::{error_response::END_REASON, links::Links},
+    http::{error_response::END_REASON, links::Links, original_uri::original_uri},
     lifecycle::Status,
     local_path,
 };
@@ -25,7 +25,7 @@ pub(crate) fn answer<B>(session: &Session, request: &Request<B>) -> Option<Respo
 /// A browser whose pass the store has lost, or whose request was held up past its end, is sent
 /// round once more. It drops the pass, and so proves its key before it asks again.
 fn redirect<B>(session: &Session, request: &Request<B>) -> Response<String> {
-    let target = place::original_uri(request)
+    let target = original_uri(request.uri(), request.extensions())
         .path_and_query()
         .map_or("/", PathAndQuery::as_str);
     // Any other target could lead to another site.

@@ -6,10 +6,12 @@
 //! finds out: it is invited to register at a dedicated path and, as a *fallback*, at the login's
 //! own. It renews where it has registered.
 
-use axum::extract::OriginalUri;
 use http::{HeaderMap, Request, Uri, header};
 
-use crate::{config::Config, device_binding::paths::ProofPaths, engine::Engine};
+use crate::{
+    config::Config, device_binding::paths::ProofPaths, engine::Engine,
+    http::original_uri::original_uri,
+};
 
 const DEDICATED: &str = "/session-binding";
 
@@ -71,7 +73,7 @@ pub(super) struct Place {
 
 impl Place {
     pub(super) fn of<B>(config: &Config, request: &Request<B>) -> Self {
-        let uri = original_uri(request);
+        let uri = original_uri(request.uri(), request.extensions());
         let host_header = request
             .headers()
             .get(header::HOST)
@@ -123,13 +125,6 @@ impl Place {
 
 fn paths(engine: &Engine) -> &ProofPaths {
     &engine.config.features.device_binding.paths
-}
-
-pub(super) fn original_uri<B>(request: &Request<B>) -> &Uri {
-    request
-        .extensions()
-        .get::<OriginalUri>()
-        .map_or(request.uri(), |original| &original.0)
 }
 
 pub(super) fn is_dedicated(path: &str) -> bool {

@@ -15,7 +15,7 @@ use super::{
 use crate::{
     EndReason, Session,
     config::Config,
-    http::{error_response::END_REASON, set_cookie},
+    http::{error_response::END_REASON, original_uri::original_uri, set_cookie},
     lifecycle::{Millis, Status},
     local_path,
     session::state::SideCookie,
@@ -60,7 +60,10 @@ pub(super) fn page<B>(session: &Session, request: &Request<B>) -> Option<Respons
         return None;
     }
     let renews_at = String::from_utf8(BASE64.decode_to_vec(encoded.as_bytes()).ok()?).ok()?;
-    let is_left_out = place::is_under(place::original_uri(request).path(), local_path(&renews_at)?);
+    let is_left_out = place::is_under(
+        original_uri(request.uri(), request.extensions()).path(),
+        local_path(&renews_at)?,
+    );
     if !is_left_out || visit.arrival().has_side_cookie(TRIED) {
         return None;
     }
