@@ -3,7 +3,7 @@
 use super::{Engine, Turn, listing::open_records_of, parallel::end_each, retry::MAX_ROUNDS};
 use crate::{
     EndReason, Error,
-    lifecycle::{SameBrowser, UserSessions, unheld},
+    lifecycle::{SameBrowser, UserSessions},
     store::Record,
 };
 
@@ -41,10 +41,10 @@ pub(super) async fn count(
 
 /// Ends each of these sessions, unless its token has turned up meanwhile.
 pub(super) async fn end_unheld(engine: &Engine, sessions: Vec<Record>) -> Result<(), Error> {
-    let end =
-        |session: &Record, now| unheld::end_unless_presented(session, EndReason::Evicted, now);
     for session in sessions {
-        engine.apply(session, end).await?;
+        engine
+            .end_unless_presented(session, EndReason::Evicted)
+            .await?;
     }
     Ok(())
 }

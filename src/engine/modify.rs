@@ -6,7 +6,7 @@ use sha2::{Digest, Sha256};
 use super::{Engine, queue::Turn};
 use crate::{
     EndReason, Error, Event, SessionId,
-    lifecycle::{Millis, ceiling, features, first_half},
+    lifecycle::{Millis, ceiling, features, first_half, unheld},
     store::Record,
 };
 
@@ -104,6 +104,16 @@ impl Engine {
             .apply(known, |record, now| record.end(reason, now))
             .await?
             .is_written)
+    }
+
+    /// Ends a session unless its token has turned up, and returns the session as it then is.
+    pub(crate) async fn end_unless_presented(
+        &self,
+        known: Record,
+        reason: EndReason,
+    ) -> Result<Option<Record>, Error> {
+        let end = |session: &Record, now| unheld::end_unless_presented(session, reason, now);
+        Ok(self.apply(known, end).await?.record)
     }
 
     /// Ends a record whose token never left this process. If that fails, it times out unused.

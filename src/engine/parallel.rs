@@ -5,7 +5,7 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use super::Engine;
 use crate::{EndReason, Error, store::Record};
 
-const PARALLEL_CALLS: usize = 8;
+pub(crate) const PARALLEL_CALLS: usize = 8;
 
 /// Returns how many were live.
 pub(crate) async fn end_each(

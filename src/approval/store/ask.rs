@@ -192,9 +192,9 @@ impl Click<'_> {
         self.check_wanted(&session).await?;
 
         // Two sessions must never wait for one request: either could collect the approval.
-        let end =
-            |session: &Record, now| unheld::end_unless_presented(session, EndReason::Replaced, now);
-        let its_session = engine.apply(its_session, end).await?.record;
+        let its_session = engine
+            .end_unless_presented(its_session, EndReason::Replaced)
+            .await?;
         let has_given_way = its_session
             .is_some_and(|ended| !unheld::was_presented(&ended) && !ended.has_successor());
         if has_given_way {

@@ -11,8 +11,6 @@ use crate::{
     },
     credential::store,
     engine::Engine,
-    lifecycle::unheld,
-    store::Record,
 };
 
 /// The most requests that one new request ends. More than one lets a surplus shrink.
@@ -64,10 +62,9 @@ pub(super) async fn displace_surplus(
 async fn choose(engine: &Engine, crowd: &[&LoginRequest]) -> Result<Option<LoginRequest>, Error> {
     for request in crowd.iter().copied().take(MOST_LOOKED_AT) {
         if let Some(session) = unheld_waiter(engine, request).await? {
-            let end = |session: &Record, now| {
-                unheld::end_unless_presented(session, EndReason::Replaced, now)
-            };
-            engine.apply(session, end).await?;
+            engine
+                .end_unless_presented(session, EndReason::Replaced)
+                .await?;
             return Ok(Some(request.clone()));
         }
     }

@@ -8,7 +8,7 @@ use futures_util::{StreamExt, stream};
 use crate::{
     Error, SessionId,
     approval::rules::{notice, request::LoginRequest},
-    engine::{Engine, listing::page_of},
+    engine::{Engine, listing::page_of, parallel::PARALLEL_CALLS},
     lifecycle::ceiling,
     store::Record,
 };
@@ -17,8 +17,6 @@ use crate::{
 /// a notice. Whoever has the password chooses how often that is done.
 const MOST_APPROVERS: usize = 200;
 const MOST_TOLD: usize = 16;
-
-const PARALLEL_CALLS: usize = 8;
 
 /// The live sessions that could approve, most recently seen first.
 pub(crate) async fn approvers(
