@@ -2,7 +2,7 @@
 
 use super::{
     Arrival, Changes, Data, Error, ErrorKind, Millis, OwnTimeouts, Policy, Record, Status, Token,
-    VerifiedToken, ceiling, record::PERSISTENT,
+    VerifiedToken, ceiling,
 };
 
 /// What the handler's result allows.
@@ -136,12 +136,9 @@ pub(crate) fn retimed(
     (changes.timeouts != OwnTimeouts::default()).then(|| {
         let mut draft = record.edit();
         if let Some(lifetime) = guest_lifetime {
-            draft.head.flags |= PERSISTENT;
-            draft.head.deadline = arrival
-                .now
-                .max(record.created())
-                .saturating_add(lifetime)
-                .into();
+            draft.make_persistent();
+            let start = arrival.now.max(record.created());
+            draft.set_deadline(start.saturating_add(lifetime));
         }
         draft.set_idle_timeout(idle_timeout.flatten());
         // Under the old timeout this request's activity may not have been worth a write.

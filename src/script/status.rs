@@ -7,7 +7,7 @@ use serde_json::json;
 use sha2::{Digest, Sha256};
 
 use super::ticket::Ticket;
-use crate::{EndReason, Error, Session, approval::rules::notice};
+use crate::{EndReason, Error, Session, approval::rules::notice, lifecycle::trail};
 
 /// How many moves to a new ID are followed from a ticket.
 const MAX_SUCCESSORS: usize = 4;
@@ -50,10 +50,7 @@ async fn reason_for(session: &Session, ticket: Ticket) -> Result<Option<EndReaso
         .await?
         .filter(|record| Ticket::of(record).matches(&ticket));
     for _ in 0..MAX_SUCCESSORS {
-        let replaced = record
-            .as_ref()
-            .filter(|record| record.end_reason() == Some(EndReason::Replaced));
-        let Some(successor) = replaced.and_then(|record| record.successor_id()) else {
+        let Some(successor) = record.as_ref().and_then(trail::moved_to) else {
             break;
         };
         record = store.load(successor).await?;
