@@ -2,14 +2,14 @@
 
 use std::{sync::Arc, time::Duration};
 
-use redis::{Client, ConnectionAddr, RedisResult, cluster::ClusterClient};
+use redis::{Client, ConnectionAddr, IntoConnectionInfo, RedisResult, cluster::ClusterClient};
 use tokio::time::timeout;
 
 use super::{
     RedisStore,
     connection::Connection,
     keyspace::Keyspace,
-    link::{Source, TIMEOUT},
+    link::{Source, TIMEOUT, without_delay},
     probe::examine,
     sentinel::Sentinels,
 };
@@ -107,7 +107,8 @@ impl RedisStoreBuilder {
     }
 
     /// Connects with the app's own client of the `redis` crate, version 1. If its server is a node
-    /// of a cluster, the whole cluster is used.
+    /// of a cluster, the whole cluster is used. The store's connections have the client's settings,
+    /// and `TCP_NODELAY`.
     ///
     /// # Errors
     ///
@@ -118,6 +119,9 @@ impl RedisStoreBuilder {
 
     /// Connects with the app's own cluster client, which can name several nodes to start from. It
     /// must not read from replicas: a late copy would bring an ended session back.
+    ///
+    /// Build it with `tcp_settings(TcpSettings::default().set_nodelay(true))`. Concurrent requests
+    /// otherwise wait for each other, and the store cannot change a client that has been built.
     ///
     /// # Errors
     ///
@@ -202,10 +206,20 @@ impl RedisStoreBuilder {
 
 fn client(url: &str) -> Result<Client, StoreError> {
     // The client's messages about a URL are fixed texts, which quote none of it.
-    Client::open(url).map_err(|error| {
+    let settings = url.into_connection_info().map(without_delay);
+    settings.and_then(Client::open).map_err(|error| {
         StoreError::config(format!(
             "a Redis URL is `redis://user:password@host:port/database`: {}",
             explained(error)
         ))
     })
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_url_gives_a_client_that_sends_at_once() {
+        let client = super::client("redis://mymaster").unwrap();
+        assert!(client.get_connection_info().tcp_settings().nodelay());
+    }
 }

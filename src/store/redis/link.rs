@@ -36,6 +36,7 @@ pub(super) enum Link {
 impl Source {
     /// Asks the client's server whether it belongs to a cluster.
     pub(super) async fn detect(client: Client) -> RedisResult<Self> {
+        let client = Client::open(without_delay(client.get_connection_info().clone()))?;
         let mut manager = manager(client.clone()).await?;
         // This is where a missing password shows.
         redis::cmd("PING").exec_async(&mut manager).await?;
@@ -69,6 +70,7 @@ impl Source {
         // By default the client waits over a second before its first retry, and retries for
         // minutes.
         let cluster = ClusterClient::builder([first.clone()].into_iter().chain(others))
+            .tcp_settings(first.tcp_settings().clone())
             .connection_timeout(TIMEOUT)
             .response_timeout(TIMEOUT)
             .retries(5)
@@ -147,6 +149,13 @@ pub(super) fn address_in(node: &str) -> Option<Address> {
     Some((host.into(), port.parse().ok()?))
 }
 
+/// Turns off Nagle's algorithm, which the client leaves on. All requests share one connection, so
+/// it would hold each command back until the one before has been acknowledged: up to a round trip.
+pub(super) fn without_delay(settings: ConnectionInfo) -> ConnectionInfo {
+    let tcp = settings.tcp_settings().clone().set_nodelay(true);
+    settings.set_tcp_settings(tcp)
+}
+
 /// `first`, at another address.
 fn like(first: &ConnectionInfo, other: Address) -> Option<ConnectionInfo> {
     let mut address = first.addr().clone();
@@ -166,4 +175,29 @@ async fn manager(client: Client) -> RedisResult<ConnectionManager> {
         .set_response_timeout(None)
         .set_connection_timeout(Some(TIMEOUT));
     ConnectionManager::new_with_config(client, config.set_number_of_retries(0)).await
+}
+
+#[cfg(test)]
+mod tests {
+    use redis::{
+        IntoConnectionInfo,
+        io::tcp::{TcpSettings, socket2::TcpKeepalive},
+    };
+
+    use super::*;
+
+    #[test]
+    fn commands_leave_at_once_at_any_address_and_the_apps_settings_stay() {
+        let keepalive = TcpSettings::default().set_keepalive(TcpKeepalive::new());
+        let own = "redis://:secret@first".into_connection_info().unwrap();
+        let own = own.set_tcp_settings(keepalive);
+
+        let first = without_delay(own);
+        let other = like(&first, ("other".into(), 6380)).unwrap();
+        for settings in [first, other] {
+            assert!(settings.tcp_settings().nodelay());
+            assert!(settings.tcp_settings().keepalive().is_some());
+            assert_eq!(settings.redis_settings().password(), Some("secret"));
+        }
+    }
 }
