@@ -31,7 +31,7 @@ pub(super) static SWAP: LazyLock<Script> = LazyLock::new(|| {
 
 /// Keys: open records. Arguments: the old record and the new bytes of each; then the lifetimes of
 /// the last few, which need a new one or whose key has come up before; then the number of the first
-/// few, whose new bytes replace only the start of the record; then whether the old records are
+/// few, whose new bytes are written over the start of the record; then whether the old records are
 /// encrypted ones, and given by their checks alone (bytes 88 to 103).
 ///
 /// The answer is the place and the stored record of each write that was not applied. Every argument

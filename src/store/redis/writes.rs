@@ -47,9 +47,8 @@ impl ToRedisArgs for Key<'_> {
 /// What a write of a batch has to send. The script takes them in this order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Form {
-    /// Only the version and the times have changed. The server hashes, copies and logs a third as
-    /// much.
-    Start,
+    /// The length stays, so the server need not make a new value.
+    InPlace,
     Whole,
     /// With the key's lifetime.
     Timed,
@@ -58,14 +57,23 @@ enum Form {
 impl Form {
     fn of(Write { old, new, .. }: &Write, earlier: &[Write]) -> Self {
         let is_repeat = earlier.iter().any(|earlier| earlier.old.id() == old.id());
-        let start = new.activity_len();
         // Release 0.1.0 gave its keys no time to spare.
         if is_repeat || old.is_format_1() || expiry(old) != expiry(new) {
             Self::Timed
-        } else if old.as_bytes()[start..] == new.as_bytes()[start..] {
-            Self::Start
+        } else if old.as_bytes().len() == new.as_bytes().len() {
+            Self::InPlace
         } else {
             Self::Whole
+        }
+    }
+
+    /// Where only the version and the times have changed, the start is enough. The server then
+    /// hashes, copies and logs a third as much.
+    fn bytes_to_send(self, Write { old, new, .. }: &Write) -> &[u8] {
+        let (start, rest) = new.as_bytes().split_at(new.activity_len());
+        match self == Self::InPlace && old.as_bytes().ends_with(rest) {
+            true => start,
+            false => new.as_bytes(),
         }
     }
 }
@@ -100,7 +108,7 @@ impl Writes {
         command.arg("IFEQ").arg(old.as_bytes());
         match Form::of(write, &[]) {
             Form::Timed => command.arg("PX").arg(script::lifetime(expiry(new), *now)),
-            Form::Start | Form::Whole => command.arg("KEEPTTL"),
+            Form::InPlace | Form::Whole => command.arg("KEEPTTL"),
         };
         // Only a write in place of a load needs the stored record.
         if write.is_repeatable {
@@ -143,18 +151,14 @@ impl Writes {
                 true => write.old.check_of_sealed(),
                 false => write.old.as_bytes(),
             };
-            let new = match form {
-                Form::Start => &write.new.as_bytes()[..write.new.activity_len()],
-                Form::Whole | Form::Timed => write.new.as_bytes(),
-            };
-            (expected, new)
+            (expected, form.bytes_to_send(write))
         }));
         let lifetimes =
             of_form(Form::Timed).map(|write| script::lifetime(expiry(&write.new), write.now));
         let args = (
             records,
             Vec::from_iter(lifetimes),
-            of_form(Form::Start).count(),
+            of_form(Form::InPlace).count(),
             is_by_check,
         );
         let reply: Reply<Vec<(usize, Option<Vec<u8>>)>> = script::SWAP_MANY

@@ -527,6 +527,23 @@ async fn activity_extends_a_keys_life_whenever_the_record_would_outlast_it() {
     }
 }
 
+#[tokio::test]
+#[ignore = "needs Redis: run .ci/servers"]
+async fn a_batch_stores_data_that_grows_shrinks_or_keeps_its_length_and_every_key_still_expires() {
+    let location = location();
+    let world = World::at(&location, None, |b| b).await;
+    let browsers = join_all((0..4).map(|_| world.in_use("ann"))).await;
+    for values in [[10, 10, 10, 10], [20, 3, 400, 10], [5, 600, 700, 80]] {
+        let writes = browsers.iter().zip(values);
+        join_all(writes.map(|(browser, value)| browser.write("a", value))).await;
+        world.wait(SECOND * 10);
+        let found = join_all(browsers.iter().map(|browser| browser.read("a"))).await;
+        assert_eq!(found, values.map(Some));
+    }
+    let lifetimes = keys(&location).await;
+    assert!(lifetimes.iter().all(|(_, left)| *left > 0), "{lifetimes:?}");
+}
+
 #[cfg(feature = "encryption")]
 #[tokio::test]
 #[ignore = "needs Redis: run .ci/servers"]
