@@ -47,7 +47,9 @@ pub(super) static SWAP_MANY: LazyLock<Script> = LazyLock::new(|| {
            if is_by_check then stored = call('GETRANGE', keys[at], '88', '103')
            elseif at > plain then stored = call('GET', keys[at])
            else stored = found[at] end
-           if stored ~= args[2 * at - 1] then refused[#refused + 1] = {at, call('GET', keys[at])}
+           if stored ~= args[2 * at - 1] then
+             if is_by_check then stored = call('GET', keys[at]) end
+             refused[#refused + 1] = {at, stored}
            elseif at <= starts then call('SETRANGE', keys[at], '0', args[2 * at])
            elseif at <= plain then call('SET', keys[at], args[2 * at], 'KEEPTTL')
            else call('SET', keys[at], args[2 * at], 'PX', args[2 * #keys + at - plain]) end
