@@ -19,7 +19,6 @@ use crate::{
 };
 
 const ID_LEN: usize = 8;
-const TAG_LEN: usize = 16;
 
 #[derive(Clone)]
 pub(super) struct Key {
@@ -54,7 +53,7 @@ impl Key {
             let tag = self
                 .cipher
                 .encrypt_inout_detached(&nonce, outline, body.into());
-            tag.ok().map(<[u8; TAG_LEN]>::from)
+            tag.ok().map(Into::into)
         };
         let check = |head: &[u8], tag: &[u8]| self.check(head, tag);
         record
@@ -84,7 +83,7 @@ impl Key {
             return Err(tampered());
         }
         let nonce = Nonce::from(stored.cipher_nonce());
-        let decrypt = |outline: &[u8], body: &mut [u8], tag: &[u8; TAG_LEN]| {
+        let decrypt = |outline: &[u8], body: &mut [u8], tag: &[u8; _]| {
             let checked =
                 self.cipher
                     .decrypt_inout_detached(&nonce, outline, body.into(), tag.into());

@@ -7,9 +7,15 @@
 //! The readable part of the head has a *check* of its own, in the place of the token's hash. So a
 //! write that changes only the head leaves the ciphertext as it is.
 
-use super::{Extra, Record};
+use std::{mem::offset_of, ops::Range};
+
+use super::{Extra, Record, record::Head};
 
 impl Record {
+    /// Where a sealed record has its check.
+    #[cfg_attr(not(any(feature = "encryption", feature = "redis")), allow(dead_code))]
+    pub(crate) const CHECK: Range<usize> = offset_of!(Head, current)..offset_of!(Head, nonce);
+
     pub(crate) fn is_sealed(&self) -> bool {
         !self.extra(Extra::SEALED).is_empty()
     }
@@ -18,10 +24,9 @@ impl Record {
     /// their check.
     #[cfg(feature = "redis")]
     pub(crate) fn activity_len(&self) -> usize {
-        use super::record::Head;
         match self.is_sealed() {
-            true => std::mem::offset_of!(Head, nonce),
-            false => std::mem::offset_of!(Head, idle_timeout),
+            true => Self::CHECK.end,
+            false => offset_of!(Head, idle_timeout),
         }
     }
 
@@ -45,10 +50,10 @@ mod layout {
     };
 
     /// The head is readable up to the secrets, so the ciphertext starts with those.
-    const READABLE: usize = offset_of!(Head, current);
+    const READABLE: usize = Record::CHECK.start;
 
     /// The check covers the bytes before it, and the cipher those from here on.
-    const AFTER_CHECK: usize = offset_of!(Head, nonce);
+    const AFTER_CHECK: usize = Record::CHECK.end;
 
     const TAG: usize = 16;
 

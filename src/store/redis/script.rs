@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use redis::{Cmd, ErrorKind, FromRedisValue, RedisResult, ServerErrorKind, ToRedisArgs};
 
 use super::connection::{Connection, Reply};
-use crate::lifecycle::Millis;
+use crate::lifecycle::{Millis, Record};
 
 /// Keys: the record, and perhaps a receipt. Arguments: the old record or nothing, the new one, its
 /// lifetime.
@@ -57,6 +57,11 @@ pub(super) static SWAP_MANY: LazyLock<Script> = LazyLock::new(|| {
          return refused",
     )
 });
+
+const _: () = assert!(
+    Record::CHECK.start == 88 && Record::CHECK.end == 104,
+    "`SWAP_MANY` names these bytes"
+);
 
 /// Keys: a due set and the list, or either alone. Arguments: the score, the keys' least lifetime,
 /// the two members, and `LT` or `GT`. With a third key it also creates that record, from two more
