@@ -22,6 +22,10 @@ use super::{Record, StoreError};
 /// while they do, where otherwise each side would stand idle in turn.
 const ENOUGH: usize = 12;
 
+/// How often a batch lets the other tasks run first. Requests that the runtime finds in one turn
+/// may need another to get as far as their write.
+const TURNS: usize = 4;
+
 /// A power of two.
 pub(super) const MOST_WRITES: usize = 128;
 
@@ -136,8 +140,10 @@ impl<S: Sink> Batcher<S> {
             }
             return None;
         }
+        let mut entries = Vec::with_capacity(ENOUGH);
+        entries.push(entry);
         let batch = Arc::new(Batch {
-            entries: Some(vec![entry]).into(),
+            entries: Some(entries).into(),
             has_enough: Notify::new(),
         });
         *open = Arc::downgrade(&batch);
@@ -153,13 +159,15 @@ fn no_answer() -> StoreError {
     StoreError::backend("a batch of writes got no answer")
 }
 
+async fn let_others_run() {
+    for _ in 0..TURNS {
+        tokio::task::yield_now().await;
+    }
+}
+
 async fn run<S: Sink>(outlet: Arc<Outlet<S>>, batch: Arc<Batch<S::Answer>>) {
     let _place = outlet.places.acquire().await;
-    select(
-        pin!(batch.has_enough.notified()),
-        pin!(tokio::task::yield_now()),
-    )
-    .await;
+    select(pin!(batch.has_enough.notified()), pin!(let_others_run())).await;
     // A write that its caller has given up on must not be applied long afterwards.
     let entries = batch
         .entries
