@@ -13,7 +13,7 @@ use axum::{Router, extract::Path, routing::get};
 use axum_session::{SessionConfig, SessionMode, SessionNullPool, SessionNullSession};
 use tokio::time::sleep;
 use tower_sessions::{Expiry, SessionManagerLayer};
-use tower_sessions_redis_store::fred::prelude::{ClientLike, Config, Pool};
+use tower_sessions_redis_store::fred::prelude::{ClientLike, Config, ConnectionConfig, Pool};
 use tower_vigil::{Encryption, Error, MemoryStore, Session, SessionLayer, SessionLayerBuilder};
 
 const DATA: [(&str, &str); 5] = [
@@ -103,7 +103,10 @@ pub async fn their_redis(
     connections: usize,
 ) -> tower_sessions_redis_store::RedisStore<Pool> {
     let config = Config::from_url(url).unwrap();
-    let pool = Pool::new(config, None, None, None, connections).unwrap();
+    let mut connection = ConnectionConfig::default();
+    // Their client leaves it off, which costs them much across a network.
+    connection.tcp.nodelay = std::env::var_os("THEIR_NODELAY").map(|_| true);
+    let pool = Pool::new(config, None, Some(connection), None, connections).unwrap();
     pool.init().await.unwrap();
     tower_sessions_redis_store::RedisStore::new(pool)
 }
