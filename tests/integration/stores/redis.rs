@@ -574,3 +574,30 @@ async fn a_batch_tells_two_encrypted_records_of_one_version_apart() {
     }
     assert_eq!(browser.read("a").await, Some(2));
 }
+
+#[cfg(feature = "encryption")]
+#[tokio::test]
+#[ignore = "needs Redis: run .ci/servers"]
+async fn a_changed_ciphertext_is_never_served_and_the_next_load_finds_no_session() {
+    use tower_vigil::{Encryption, EventKind};
+
+    let location = location();
+    let world = World::at(&location, None, |b| b.encryption(Encryption::new([7; 32]))).await;
+    let browser = Browser::new(&world.nodes[..1]);
+    browser.login("ann").await;
+    browser.write("a", 1).await;
+    let id = browser.look(Session::id).await.unwrap();
+
+    let stored = location.open().await.load(id).await.unwrap().unwrap();
+    let last = stored.as_bytes().len() - 1;
+    let changed = [!stored.as_bytes()[last]];
+    let key = format!("{}s:{{{id}}}", location.name);
+    everywhere::<()>(cmd("SETRANGE").arg(key).arg(last).arg(&changed)).await;
+
+    // `SET … IFEQ` compares all the bytes, and the script only the check.
+    world.wait(SECOND * 10);
+    assert!(matches!(browser.fork().read("a").await, Some(1) | None));
+    // At the same instant no activity write is due, so this is a load.
+    assert!(!browser.is_signed_in().await);
+    assert!(!world.events(EventKind::StoreFailure).is_empty());
+}
