@@ -1,4 +1,4 @@
-//! Sends the writes of concurrent requests together.
+//! Sends the writes of concurrent requests together, and on Redis their loads too.
 //!
 //! Much of a write's cost is in the call, not the row. Nothing waits for a batch to fill: one takes
 //! what comes in while its task waits to run, and for a place among those under way. While writes
@@ -58,12 +58,14 @@ impl Write {
 }
 
 pub(super) trait Sink: Send + Sync + 'static {
+    /// What one caller asks for.
+    type Item: Send + Sync;
     type Answer: Send;
 
-    /// One answer for each write, in order. Several writes may be to one record.
+    /// One answer for each item, in order. Several items may be for one record.
     fn send(
         &self,
-        writes: &[Write],
+        items: &[Self::Item],
     ) -> impl Future<Output = Result<Vec<Self::Answer>, StoreError>> + Send;
 }
 
@@ -71,22 +73,23 @@ pub(super) struct Batcher<S: Sink> {
     outlet: Arc<Outlet<S>>,
     /// The batch that takes more. Its task owns it, so one that dies with its runtime blocks
     /// nothing.
-    open: Mutex<Weak<Batch<S::Answer>>>,
+    open: Mutex<Weak<Batch<S>>>,
 }
 
 struct Outlet<S> {
     sink: S,
     places: Semaphore,
     at_once: usize,
-    /// Whether the last batch had one write only.
+    /// Whether the last batch had one item only.
     is_quiet: AtomicBool,
 }
 
-type Entry<A> = (Write, oneshot::Sender<Result<A, StoreError>>);
+type Entry<S> = (<S as Sink>::Item, Reply<S>);
+type Reply<S> = oneshot::Sender<Result<<S as Sink>::Answer, StoreError>>;
 
-struct Batch<A> {
+struct Batch<S: Sink> {
     /// `None` once it is on its way.
-    entries: Mutex<Option<Vec<Entry<A>>>>,
+    entries: Mutex<Option<Vec<Entry<S>>>>,
     has_enough: Notify,
 }
 
@@ -104,7 +107,7 @@ impl<S: Sink> Batcher<S> {
         }
     }
 
-    pub(super) async fn write(&self, write: Write) -> Result<S::Answer, StoreError> {
+    pub(super) async fn send(&self, item: S::Item) -> Result<S::Answer, StoreError> {
         let Outlet {
             sink,
             places,
@@ -115,17 +118,17 @@ impl<S: Sink> Batcher<S> {
             && places.available_permits() == *at_once
             && let Ok(_place) = places.try_acquire()
         {
-            return Box::pin(alone(sink, write)).await;
+            return Box::pin(alone(sink, item)).await;
         }
         let (reply, answer) = oneshot::channel();
-        if let Some(batch) = self.join((write, reply)) {
+        if let Some(batch) = self.join((item, reply)) {
             tokio::spawn(run(self.outlet.clone(), batch));
         }
         answer.await.unwrap_or_else(|_| Err(no_answer()))
     }
 
     /// Returns the batch if it is a new one.
-    fn join(&self, entry: Entry<S::Answer>) -> Option<Arc<Batch<S::Answer>>> {
+    fn join(&self, entry: Entry<S>) -> Option<Arc<Batch<S>>> {
         let mut open = self.open.lock();
         if let Some(batch) = open.upgrade()
             && let Some(entries) = batch
@@ -151,12 +154,12 @@ impl<S: Sink> Batcher<S> {
     }
 }
 
-pub(super) async fn alone<S: Sink>(sink: &S, write: Write) -> Result<S::Answer, StoreError> {
-    sink.send(&[write]).await?.pop().ok_or_else(no_answer)
+pub(super) async fn alone<S: Sink>(sink: &S, item: S::Item) -> Result<S::Answer, StoreError> {
+    sink.send(&[item]).await?.pop().ok_or_else(no_answer)
 }
 
 fn no_answer() -> StoreError {
-    StoreError::backend("a batch of writes got no answer")
+    StoreError::backend("a batch of calls got no answer")
 }
 
 async fn let_others_run() {
@@ -165,7 +168,7 @@ async fn let_others_run() {
     }
 }
 
-async fn run<S: Sink>(outlet: Arc<Outlet<S>>, batch: Arc<Batch<S::Answer>>) {
+async fn run<S: Sink>(outlet: Arc<Outlet<S>>, batch: Arc<Batch<S>>) {
     let _place = outlet.places.acquire().await;
     select(pin!(batch.has_enough.notified()), pin!(let_others_run())).await;
     // A write that its caller has given up on must not be applied long afterwards.
@@ -176,9 +179,9 @@ async fn run<S: Sink>(outlet: Arc<Outlet<S>>, batch: Arc<Batch<S::Answer>>) {
         .into_iter()
         .flatten()
         .filter(|(_, reply)| !reply.is_closed());
-    let (writes, mut replies): (Vec<_>, Vec<_>) = entries.unzip();
-    outlet.is_quiet.store(writes.len() <= 1, Relaxed);
-    if writes.is_empty() {
+    let (items, mut replies): (Vec<_>, Vec<_>) = entries.unzip();
+    outlet.is_quiet.store(items.len() <= 1, Relaxed);
+    if items.is_empty() {
         return;
     }
     // The callers have the time limit, so the call is dropped with the last of them.
@@ -187,7 +190,7 @@ async fn run<S: Sink>(outlet: Arc<Outlet<S>>, batch: Arc<Batch<S::Answer>>) {
             reply.closed().await;
         }
     };
-    let result = match select(pin!(outlet.sink.send(&writes)), pin!(deserted)).await {
+    let result = match select(pin!(outlet.sink.send(&items)), pin!(deserted)).await {
         Either::Left((result, _)) => result,
         Either::Right(_) => return,
     };

@@ -223,7 +223,7 @@ impl SessionStore for Keyspace {
         self.before_write(old, new, now).await?;
         let swapped = match &self.batcher {
             Some(batcher) if !new.is_ended() && new.as_bytes().len() <= batch::LARGEST => {
-                match batcher.write(Write::new(old, new, now, false)).await? {
+                match batcher.send(Write::new(old, new, now, false)).await? {
                     Answer::Done => true,
                     Answer::Found(_) => false,
                     Answer::Unknown => return Err(writes::unknown()),
@@ -246,7 +246,7 @@ impl SessionStore for Keyspace {
         self.before_write(old, new, now).await?;
         let write = Write::new(old, new, now, true);
         let answer = match &self.batcher {
-            Some(batcher) => batcher.write(write).await?,
+            Some(batcher) => batcher.send(write).await?,
             None => Box::pin(batch::alone(&self.records, write)).await?,
         };
         match answer {

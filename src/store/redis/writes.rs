@@ -79,6 +79,7 @@ impl Form {
 }
 
 impl Sink for Writes {
+    type Item = Write;
     type Answer = Answer;
 
     async fn send(&self, writes: &[Write]) -> Result<Vec<Answer>, StoreError> {

@@ -75,6 +75,7 @@ pub(in crate::store) struct Batched<B: Batching> {
 struct OfKind<B>(Arc<B>, Kind);
 
 impl<B: Batching> Sink for OfKind<B> {
+    type Item = Write;
     type Answer = Answer;
 
     fn send(
@@ -101,7 +102,7 @@ impl<B: Batching> Batched<B> {
             return Ok(None);
         }
         let old = write.old.clone();
-        match self.batchers[kind as usize].write(write).await? {
+        match self.batchers[kind as usize].send(write).await? {
             Answer::Done => Ok(Some(true)),
             Answer::Unknown(error) => Err(error),
             Answer::Refused => Ok(Some(false)),
@@ -147,7 +148,7 @@ impl<B: Batching> SessionStore for Batched<B> {
             return Ok(Replaced::Unsupported);
         }
         let batcher = &self.batchers[Kind::Activity as usize];
-        let stored = match batcher.write(Write::new(old, new, now, true)).await? {
+        let stored = match batcher.send(Write::new(old, new, now, true)).await? {
             Answer::Done => return Ok(Replaced::Yes),
             Answer::Found(stored) => stored.as_deref().map(Record::from_bytes).transpose()?,
             Answer::Refused | Answer::Aborted | Answer::Unknown(_) => {
