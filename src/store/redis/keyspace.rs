@@ -13,6 +13,7 @@ use super::{
     connection::{Connection, store_error},
     entry::{Entry, Set},
     index::{Index, LEASE_STEP, Score},
+    loads::Loads,
     rebuild,
     writes::{self, Answer, Writes},
 };
@@ -48,6 +49,8 @@ pub(super) struct Keyspace {
     records: Writes,
     /// Only where keys of different slots can share a script.
     batcher: Option<Arc<Batcher<Writes>>>,
+    /// In the same places.
+    loader: Option<Arc<Batcher<Loads>>>,
     /// Held during a rebuild of the index, and then says when the last one began.
     rebuilt: Arc<Mutex<Option<Instant>>>,
 }
@@ -55,11 +58,14 @@ pub(super) struct Keyspace {
 impl Keyspace {
     pub(super) fn new(connection: Connection, prefix: Arc<str>) -> Self {
         let records = Writes { connection, prefix };
-        let batcher = (!records.connection.enforces_slots())
-            .then(|| Batcher::new(records.clone(), BATCHES_AT_ONCE).into());
+        let can_batch = !records.connection.enforces_slots();
+        let batcher = can_batch.then(|| Batcher::new(records.clone(), BATCHES_AT_ONCE).into());
+        let loader =
+            can_batch.then(|| Batcher::new(Loads(records.clone()), BATCHES_AT_ONCE).into());
         Self {
             records,
             batcher,
+            loader,
             rebuilt: Arc::default(),
         }
     }
@@ -211,11 +217,10 @@ impl SessionStore for Keyspace {
     }
 
     async fn load(&self, id: SessionId) -> Result<Option<Record>, StoreError> {
-        let value: Option<Vec<u8>> = self
-            .records
-            .connection
-            .repeatable(redis::cmd("GET").arg(self.records.key(id)))
-            .await?;
+        let value = match &self.loader {
+            Some(loader) => loader.send(id).await?,
+            None => self.records.get(id).await?,
+        };
         value.as_deref().map(Record::from_bytes).transpose()
     }
 

@@ -13,6 +13,7 @@ mod identity;
 mod index;
 mod keyspace;
 mod link;
+mod loads;
 mod probe;
 mod rebuild;
 mod script;

@@ -185,6 +185,12 @@ impl Writes {
         Key(&self.prefix, id)
     }
 
+    pub(super) async fn get(&self, id: SessionId) -> Result<Option<Vec<u8>>, StoreError> {
+        let mut command = redis::cmd("GET");
+        command.arg(self.key(id));
+        self.connection.repeatable(&command).await
+    }
+
     /// Stores `new` if the key holds `old`. No bytes stand for no key.
     pub(super) async fn swap(
         &self,

@@ -544,6 +544,32 @@ async fn a_batch_stores_data_that_grows_shrinks_or_keeps_its_length_and_every_ke
     assert!(lifetimes.iter().all(|(_, left)| *left > 0), "{lifetimes:?}");
 }
 
+#[tokio::test]
+#[ignore = "needs Redis: run .ci/servers"]
+async fn concurrent_loads_get_their_own_records_and_a_bad_one_fails_no_other() {
+    let location = location();
+    let world = World::at(&location, None, |b| b).await;
+    let mut ids = Vec::new();
+    for user in ["ann", "gone", "garbled", "bob"] {
+        let browser = world.in_use(user).await;
+        ids.push(browser.look(Session::id).await.unwrap());
+    }
+    let key = |at: usize| format!("{}s:{{{}}}", location.name, ids[at]);
+    everywhere::<()>(cmd("DEL").arg(key(1))).await;
+    everywhere::<()>(cmd("SETRANGE").arg(key(2)).arg(0).arg("?")).await;
+
+    // More than one batch can hold.
+    let store = location.open().await;
+    let loads = ids.iter().cycle().take(400).map(|id| store.load(*id));
+    for found in join_all(loads).await.chunks(4) {
+        let [Ok(Some(ann)), Ok(None), Err(error), Ok(Some(bob))] = found else {
+            panic!("{found:?}");
+        };
+        assert_eq!([ann.user_id(), bob.user_id()], [Some("ann"), Some("bob")]);
+        assert_eq!(error.kind(), StoreErrorKind::Corrupt);
+    }
+}
+
 #[cfg(feature = "encryption")]
 #[tokio::test]
 #[ignore = "needs Redis: run .ci/servers"]
