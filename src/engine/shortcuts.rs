@@ -54,7 +54,7 @@ pub(crate) fn admit_at_once(
 /// Tries the arrival's write in place of the load, on the version that this node saw last.
 ///
 /// It saves one of two round trips. "Nothing remembered" in `docs/performance.md` is a node without
-/// it, which serves between a quarter and three fifths fewer reads.
+/// it, which serves between a fifth and three fifths fewer reads.
 pub(crate) async fn write_first(
     engine: &Engine,
     tokens: &[Token],
