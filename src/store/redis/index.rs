@@ -12,8 +12,8 @@ use redis::ToRedisArgs;
 use super::{
     connection::{Connection, is_split, store_error},
     entry::{self, BUCKETS, Entry, Set},
+    records::{self, Key},
     script::{self, Script},
-    writes::{self, Key},
 };
 use crate::{
     lifecycle::{Millis, record::ip_octets},
@@ -72,10 +72,10 @@ impl Index<'_> {
         let args = (
             listing(record, Score::Lower, now),
             record.as_bytes(),
-            script::lifetime(writes::expiry(record), now),
+            script::lifetime(records::expiry(record), now),
         );
         self.connection.wake().await?;
-        writes::is_applied(
+        records::is_applied(
             script::ADD
                 .run(self.connection, &keys, args)
                 .await

@@ -13,14 +13,12 @@ use super::{
     connection::{Connection, store_error},
     entry::{Entry, Set},
     index::{Index, LEASE_STEP, Score},
-    loads::Loads,
     rebuild,
-    writes::{self, Answer, Writes},
+    records::{self, Records},
+    route::Route,
 };
 use crate::store::{
-    Query, Record, Replaced, SessionStore, StoreError, StoreErrorKind,
-    anchor::Reconnect,
-    batch::{self, Batcher, Write},
+    Query, Record, Replaced, SessionStore, StoreError, StoreErrorKind, anchor::Reconnect,
     decode_listed,
 };
 use crate::{SessionCounts, SessionId, lifecycle::Millis};
@@ -31,9 +29,6 @@ const BATCH: usize = 256;
 /// A session in use is put into the index again about this often. That keeps its score from falling
 /// due, and lists it again if a cluster's failover has lost its entry.
 const REFRESH_STEP: Millis = 240_000;
-
-/// With fewer, the app and the server would take turns to stand idle. More only make them smaller.
-const BATCHES_AT_ONCE: usize = 4;
 
 /// The longest wait for index work that a write does not depend on.
 const CHORE_LIMIT: Duration = Duration::from_millis(250);
@@ -46,26 +41,18 @@ const ORPHAN_GRACE: Millis = 60_000;
 
 #[derive(Clone)]
 pub(super) struct Keyspace {
-    records: Writes,
-    /// Only where keys of different slots can share a script.
-    batcher: Option<Arc<Batcher<Writes>>>,
-    /// In the same places.
-    loader: Option<Arc<Batcher<Loads>>>,
+    records: Records,
+    route: Arc<Route>,
     /// Held during a rebuild of the index, and then says when the last one began.
     rebuilt: Arc<Mutex<Option<Instant>>>,
 }
 
 impl Keyspace {
     pub(super) fn new(connection: Connection, prefix: Arc<str>) -> Self {
-        let records = Writes { connection, prefix };
-        let can_batch = !records.connection.enforces_slots();
-        let batcher = can_batch.then(|| Batcher::new(records.clone(), BATCHES_AT_ONCE).into());
-        let loader =
-            can_batch.then(|| Batcher::new(Loads(records.clone()), BATCHES_AT_ONCE).into());
+        let records = Records { connection, prefix };
         Self {
+            route: Route::new(records.clone()).into(),
             records,
-            batcher,
-            loader,
             rebuilt: Arc::default(),
         }
     }
@@ -106,7 +93,7 @@ impl Keyspace {
                 .iter()
                 .map(|entry| self.records.key(entry.id))
                 .collect();
-            values.extend(writes::read(&self.records.connection, &keys).await?);
+            values.extend(records::read(&self.records.connection, &keys).await?);
         }
         Ok(values)
     }
@@ -217,25 +204,13 @@ impl SessionStore for Keyspace {
     }
 
     async fn load(&self, id: SessionId) -> Result<Option<Record>, StoreError> {
-        let value = match &self.loader {
-            Some(loader) => loader.send(id).await?,
-            None => self.records.get(id).await?,
-        };
+        let value = self.route.load(id).await?;
         value.as_deref().map(Record::from_bytes).transpose()
     }
 
     async fn replace(&self, old: &Record, new: &Record, now: u64) -> Result<bool, StoreError> {
         self.before_write(old, new, now).await?;
-        let swapped = match &self.batcher {
-            Some(batcher) if !new.is_ended() && new.as_bytes().len() <= batch::LARGEST => {
-                match batcher.send(Write::new(old, new, now, false)).await? {
-                    Answer::Done => true,
-                    Answer::Found(_) => false,
-                    Answer::Unknown => return Err(writes::unknown()),
-                }
-            }
-            _ => Box::pin(self.records.swap(old.as_bytes(), new, now)).await?,
-        };
+        let swapped = self.route.swap(old, new, now).await?;
         if swapped {
             self.after_write(old, new, now).await;
         }
@@ -249,21 +224,11 @@ impl SessionStore for Keyspace {
         now: u64,
     ) -> Result<Replaced, StoreError> {
         self.before_write(old, new, now).await?;
-        let write = Write::new(old, new, now, true);
-        let answer = match &self.batcher {
-            Some(batcher) => batcher.send(write).await?,
-            None => Box::pin(batch::alone(&self.records, write)).await?,
-        };
-        match answer {
-            Answer::Done => self.after_write(old, new, now).await,
-            Answer::Found(stored) => {
-                return Ok(Replaced::No(
-                    stored.as_deref().map(Record::from_bytes).transpose()?,
-                ));
-            }
-            Answer::Unknown => return Err(writes::unknown()),
+        let replaced = self.route.swap_or_load(old, new, now).await?;
+        if matches!(replaced, Replaced::Yes) {
+            self.after_write(old, new, now).await;
         }
-        Ok(Replaced::Yes)
+        Ok(replaced)
     }
 
     async fn list(&self, query: &Query) -> Result<Vec<Record>, StoreError> {

@@ -2,13 +2,13 @@
 //!
 //! A load joins only a batch that has not left yet, so its answer is never older than its call.
 
-use super::writes::{Writes, read};
+use super::records::{Records, read};
 use crate::{
     SessionId,
     store::{StoreError, batch::Sink},
 };
 
-pub(super) struct Loads(pub(super) Writes);
+pub(super) struct Loads(pub(super) Records);
 
 impl Sink for Loads {
     type Item = SessionId;

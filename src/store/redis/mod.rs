@@ -16,6 +16,8 @@ mod link;
 mod loads;
 mod probe;
 mod rebuild;
+mod records;
+mod route;
 mod script;
 mod sentinel;
 mod server;

@@ -18,9 +18,8 @@ use super::{
     identity::{Identity, identity},
     index::{Index, LEAST_LEASE, SEAL},
     link::{Link, TIMEOUT, address_in, is_myself},
-    script,
+    records, script,
     sentinel::Address,
-    writes,
 };
 use crate::{
     lifecycle::Millis,
@@ -167,7 +166,7 @@ async fn scan(
         }
         for keys in keys.chunks(STRIDE) {
             let mut additions = Additions::new();
-            for value in timely(writes::read(index.connection, keys))
+            for value in timely(records::read(index.connection, keys))
                 .await?
                 .into_iter()
                 .flatten()

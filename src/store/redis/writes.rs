@@ -1,30 +1,18 @@
-//! The records' keys: reading them, and their compare-and-swaps, one or many to a script.
+//! The writes of concurrent requests, as one script.
 
-use std::sync::Arc;
-
-use futures_util::future::try_join_all;
-use redis::{Cmd, RedisWrite, ToRedisArgs, Value};
+use redis::{Cmd, Value};
 
 use super::{
-    connection::{Connection, Reply, is_split, store_error},
+    connection::{Reply, store_error},
+    records::{Records, expiry, unknown},
     script,
 };
-use crate::{
-    SessionId,
-    lifecycle::Millis,
-    store::{
-        Record, StoreError,
-        batch::{Sink, Write},
-    },
+use crate::store::{
+    StoreError,
+    batch::{Sink, Write},
 };
 
-const EXPIRY_STEP: Millis = 600_000;
-
-#[derive(Clone)]
-pub(super) struct Writes {
-    pub(super) connection: Connection,
-    pub(super) prefix: Arc<str>,
-}
+pub(super) struct Writes(pub(super) Records);
 
 /// What became of one write.
 pub(super) enum Answer {
@@ -33,15 +21,6 @@ pub(super) enum Answer {
     Found(Option<Vec<u8>>),
     /// A first sending may have applied it.
     Unknown,
-}
-
-/// The key of a record.
-pub(super) struct Key<'a>(pub(super) &'a str, pub(super) SessionId);
-
-impl ToRedisArgs for Key<'_> {
-    fn write_redis_args<W: ?Sized + RedisWrite>(&self, out: &mut W) {
-        out.write_arg_fmt(format_args!("{}s:{{{}}}", self.0, self.1));
-    }
 }
 
 /// What a write of a batch has to send. The script takes them in this order.
@@ -84,11 +63,11 @@ impl Sink for Writes {
 
     async fn send(&self, writes: &[Write]) -> Result<Vec<Answer>, StoreError> {
         if writes.iter().any(|write| !write.is_repeatable) {
-            self.connection.wake().await?;
+            self.0.connection.wake().await?;
         }
         // For several writes, the script is faster: it gives the server's log much less to write.
         if let [write] = writes
-            && self.connection.has_ifeq()
+            && self.0.connection.has_ifeq()
             && let Some(answer) = self.swap_natively(write).await?
         {
             return Ok(vec![answer]);
@@ -104,7 +83,7 @@ impl Writes {
         let mut command = Cmd::with_capacity(8, 128 + 2 * new.as_bytes().len());
         command
             .arg("SET")
-            .arg(self.key(old.id()))
+            .arg(self.0.key(old.id()))
             .arg(new.as_bytes());
         command.arg("IFEQ").arg(old.as_bytes());
         match Form::of(write, &[]) {
@@ -115,9 +94,9 @@ impl Writes {
         if write.is_repeatable {
             command.arg("GET");
         }
-        let reply: Reply<Value> = match self.connection.send(&command).await {
+        let reply: Reply<Value> = match self.0.connection.send(&command).await {
             Err(error) if error.to_string().contains("syntax error") => {
-                self.connection.set_has_ifeq(false);
+                self.0.connection.set_has_ifeq(false);
                 // The server before may have applied it.
                 return match write.is_repeatable {
                     true => Ok(None),
@@ -145,7 +124,7 @@ impl Writes {
                 .filter(move |(form, _)| *form == wanted)
                 .map(|(_, write)| write)
         };
-        let keys = Vec::from_iter(sorted().map(|(_, write)| Key(&self.prefix, write.old.id())));
+        let keys = Vec::from_iter(sorted().map(|(_, write)| self.0.key(write.old.id())));
         let is_by_check = writes.iter().all(|write| write.old.is_sealed());
         let records = Vec::from_iter(sorted().map(|(form, write)| {
             let expected = match is_by_check {
@@ -163,7 +142,7 @@ impl Writes {
             is_by_check,
         );
         let reply: Reply<Vec<(usize, Option<Vec<u8>>)>> = script::SWAP_MANY
-            .run(&self.connection, &keys, args)
+            .run(&self.0.connection, &keys, args)
             .await
             .map_err(store_error)?;
 
@@ -180,116 +159,4 @@ impl Writes {
         }
         Ok(answers)
     }
-
-    pub(super) fn key(&self, id: SessionId) -> Key<'_> {
-        Key(&self.prefix, id)
-    }
-
-    pub(super) async fn get(&self, id: SessionId) -> Result<Option<Vec<u8>>, StoreError> {
-        let mut command = redis::cmd("GET");
-        command.arg(self.key(id));
-        self.connection.repeatable(&command).await
-    }
-
-    /// Stores `new` if the key holds `old`. No bytes stand for no key.
-    pub(super) async fn swap(
-        &self,
-        old: &[u8],
-        new: &Record,
-        now: Millis,
-    ) -> Result<bool, StoreError> {
-        let mut keys = self.key(new.id()).to_redis_args();
-        if self.connection.is_cluster() {
-            keys.push(
-                format!(
-                    "{}w:{{{}}}:{:016x}",
-                    self.prefix,
-                    new.id(),
-                    rand::random::<u64>()
-                )
-                .into(),
-            );
-        }
-        let args = (old, new.as_bytes(), script::lifetime(expiry(new), now));
-        self.connection.wake().await?;
-        match script::SWAP.run(&self.connection, &keys, args).await {
-            Err(error) if is_split(&error) => self.swap_without_receipt(old, new, now).await,
-            reply => is_applied(reply.map_err(store_error)?),
-        }
-    }
-
-    /// While its slot moves, a write can have one key only. It then reports a conflict only where
-    /// the stored record cannot be its own work, nor have followed that.
-    async fn swap_without_receipt(
-        &self,
-        old: &[u8],
-        new: &Record,
-        now: Millis,
-    ) -> Result<bool, StoreError> {
-        let keys = [self.key(new.id())];
-        let stored = async || {
-            read(&self.connection, &keys)
-                .await
-                .map(|mut found| found.pop().flatten())
-        };
-        match stored().await?.unwrap_or_default() {
-            before if before == new.as_bytes() => return Err(unknown()),
-            before if before != old => return Ok(false),
-            _ => {}
-        }
-        let args = (old, new.as_bytes(), script::lifetime(expiry(new), now));
-        if script::SWAP
-            .run(&self.connection, &keys, args)
-            .await
-            .map_err(store_error)?
-            .value
-        {
-            return Ok(true);
-        }
-        let rival = Record::from_bytes(&stored().await?.unwrap_or_default()).ok();
-        rival
-            .filter(|rival| rival.version() == new.version() && rival != new)
-            .map(|_| false)
-            .ok_or_else(unknown)
-    }
-}
-
-/// When the record's key expires. Setting that is a third of the server's work for a write, so an
-/// open record's is rounded up, and most writes leave it alone.
-pub(super) fn expiry(record: &Record) -> Millis {
-    let step = if record.is_ended() { 1 } else { EXPIRY_STEP };
-    record.purge_at().div_ceil(step).saturating_mul(step)
-}
-
-pub(super) async fn read(
-    connection: &Connection,
-    keys: &[impl ToRedisArgs],
-) -> Result<Vec<Option<Vec<u8>>>, StoreError> {
-    let one_by_one = || {
-        let get = async |key| connection.repeatable(redis::cmd("GET").arg(key)).await;
-        try_join_all(keys.iter().map(get))
-    };
-    // The cluster client splits an `MGET` by slot, and the plain one does not.
-    if connection.enforces_slots() && !connection.is_cluster() {
-        return one_by_one().await;
-    }
-    match connection.send(redis::cmd("MGET").arg(keys)).await {
-        Err(error) if is_split(&error) => one_by_one().await,
-        result => result.map(|reply| reply.value).map_err(store_error),
-    }
-}
-
-/// What a compare-and-swap's answer shows.
-pub(super) fn is_applied(reply: Reply<bool>) -> Result<bool, StoreError> {
-    if reply.is_second && !reply.value {
-        Err(unknown())
-    } else {
-        Ok(reply.value)
-    }
-}
-
-pub(super) fn unknown() -> StoreError {
-    StoreError::backend(
-        "the connection to Redis was lost amid a write, which may have been applied",
-    )
 }
