@@ -1,7 +1,7 @@
 //! Sends the writes of concurrent requests together, and on Redis their loads too.
 //!
-//! Much of a write's cost is in the call, not the row. Nothing waits for a batch to fill: one takes
-//! what comes in while its task waits to run, and for a place among those under way. While writes
+//! Much of the cost is in the round trip, not the row. Nothing waits for a batch to fill: one takes
+//! what comes in while its task waits to run, and for a place among those under way. While calls
 //! come one at a time, each goes from its caller's own task, which saves two hops between threads.
 
 use std::{
@@ -23,11 +23,11 @@ use super::{Record, StoreError};
 const ENOUGH: usize = 12;
 
 /// How often a batch lets the other tasks run first. Requests that the runtime finds in one turn
-/// may need another to get as far as their write.
+/// may need another to get as far as their call.
 const TURNS: usize = 4;
 
-/// A power of two.
-pub(super) const MOST_WRITES: usize = 128;
+/// In one batch. A power of two.
+pub(super) const MOST_CALLS: usize = 128;
 
 /// A larger record is better sent alone than made to hold up others.
 pub(super) const LARGEST: usize = 8 << 10;
@@ -135,7 +135,7 @@ impl<S: Sink> Batcher<S> {
                 .entries
                 .lock()
                 .as_mut()
-                .filter(|entries| entries.len() < MOST_WRITES)
+                .filter(|entries| entries.len() < MOST_CALLS)
         {
             entries.push(entry);
             if entries.len() == ENOUGH {

@@ -12,7 +12,7 @@ use tokio::sync::Mutex;
 
 use crate::store::{
     StoreError,
-    batch::MOST_WRITES,
+    batch::MOST_CALLS,
     sql::{Driver, POOL_IS_TAKEN, Param, TableName, bind, is_taken, read_to_end},
 };
 
@@ -159,7 +159,7 @@ pub(super) async fn open(url: &str) -> Result<Sqlite, StoreError> {
     // A batch's rows fit, so that its thread never waits for this one.
     let options = options
         .create_if_missing(true)
-        .row_buffer_size(MOST_WRITES + 1);
+        .row_buffer_size(MOST_CALLS + 1);
     let pool = SqlitePoolOptions::new()
         .test_before_acquire(false)
         .connect_with(options.clone())

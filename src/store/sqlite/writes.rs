@@ -12,7 +12,7 @@ use crate::{
     lifecycle::record::ip_octets,
     store::{
         StoreError,
-        batch::{MOST_WRITES, Write},
+        batch::{MOST_CALLS, Write},
         sql::{
             Columns, Param, Table, TableName,
             batched::{Answer, Batching, Kind, firsts},
@@ -55,7 +55,7 @@ impl BySize {
             let rows = vec![row.as_str(); 2_usize.pow(power)].join(",");
             name.put_into(&sql.replace("/* rows */", &rows))
         };
-        Self((0..=MOST_WRITES.ilog2()).map(of_size).collect())
+        Self((0..=MOST_CALLS.ilog2()).map(of_size).collect())
     }
 
     /// `rows` is a power of two.
