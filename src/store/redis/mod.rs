@@ -22,6 +22,7 @@ mod script;
 mod sentinel;
 mod server;
 mod silence;
+mod swap;
 mod writes;
 
 use std::{fmt, sync::Arc};

@@ -3,7 +3,8 @@
 use super::{
     loads::Loads,
     records::{Records, unknown},
-    writes::{Answer, Writes},
+    swap::Answer,
+    writes::Writes,
 };
 use crate::{
     SessionId,

@@ -1,11 +1,12 @@
 //! The writes of concurrent requests, as one script.
 
-use redis::{Cmd, Value};
+use redis::Value;
 
 use super::{
     connection::{Reply, store_error},
-    records::{Records, expiry, unknown},
+    records::{Records, unknown},
     script,
+    swap::{self, Answer, Form},
 };
 use crate::store::{
     StoreError,
@@ -13,49 +14,6 @@ use crate::store::{
 };
 
 pub(super) struct Writes(pub(super) Records);
-
-/// What became of one write.
-pub(super) enum Answer {
-    Done,
-    /// Not applied. A write that is repeatable learns the stored record.
-    Found(Option<Vec<u8>>),
-    /// A first sending may have applied it.
-    Unknown,
-}
-
-/// What a write of a batch has to send. The script takes them in this order.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Form {
-    /// The length stays, so the server need not make a new value.
-    InPlace,
-    Whole,
-    /// With the key's lifetime.
-    Timed,
-}
-
-impl Form {
-    fn of(Write { old, new, .. }: &Write, earlier: &[Write]) -> Self {
-        let is_repeat = earlier.iter().any(|earlier| earlier.old.id() == old.id());
-        // Release 0.1.0 gave its keys no time to spare.
-        if is_repeat || old.is_format_1() || expiry(old) != expiry(new) {
-            Self::Timed
-        } else if old.as_bytes().len() == new.as_bytes().len() {
-            Self::InPlace
-        } else {
-            Self::Whole
-        }
-    }
-
-    /// Where only the version and the times have changed, the start is enough. The server then
-    /// hashes, copies and logs a third as much.
-    fn bytes_to_send(self, Write { old, new, .. }: &Write) -> &[u8] {
-        let (start, rest) = new.as_bytes().split_at(new.activity_len());
-        match self == Self::InPlace && old.as_bytes().ends_with(rest) {
-            true => start,
-            false => new.as_bytes(),
-        }
-    }
-}
 
 impl Sink for Writes {
     type Item = Write;
@@ -79,21 +37,7 @@ impl Sink for Writes {
 impl Writes {
     /// With `SET … IFEQ`. `None` if a failover has led to a server without it.
     async fn swap_natively(&self, write: &Write) -> Result<Option<Answer>, StoreError> {
-        let Write { old, new, now, .. } = write;
-        let mut command = Cmd::with_capacity(8, 128 + 2 * new.as_bytes().len());
-        command
-            .arg("SET")
-            .arg(self.0.key(old.id()))
-            .arg(new.as_bytes());
-        command.arg("IFEQ").arg(old.as_bytes());
-        match Form::of(write, &[]) {
-            Form::Timed => command.arg("PX").arg(script::lifetime(expiry(new), *now)),
-            Form::InPlace | Form::Whole => command.arg("KEEPTTL"),
-        };
-        // Only a write in place of a load needs the stored record.
-        if write.is_repeatable {
-            command.arg("GET");
-        }
+        let command = swap::native(self.0.key(write.old.id()), write);
         let reply: Reply<Value> = match self.0.connection.send(&command).await {
             Err(error) if error.to_string().contains("syntax error") => {
                 self.0.connection.set_has_ifeq(false);
@@ -105,12 +49,10 @@ impl Writes {
             }
             reply => reply.map_err(store_error)?,
         };
-        Ok(Some(match reply.value {
-            Value::Okay => Answer::Done,
-            Value::BulkString(before) if before == old.as_bytes() => Answer::Done,
-            Value::BulkString(stored) => Answer::Found(Some(stored)),
-            _ if reply.is_second && !write.is_repeatable => Answer::Unknown,
-            _ => Answer::Found(None),
+        let answer = Answer::of(reply.value, write);
+        Ok(Some(match reply.is_second {
+            true => answer.after_second_sending(write.is_repeatable),
+            false => answer,
         }))
     }
 
@@ -133,8 +75,7 @@ impl Writes {
             };
             (expected, form.bytes_to_send(write))
         }));
-        let lifetimes =
-            of_form(Form::Timed).map(|write| script::lifetime(expiry(&write.new), write.now));
+        let lifetimes = of_form(Form::Timed).map(swap::lifetime);
         let args = (
             records,
             Vec::from_iter(lifetimes),
@@ -149,12 +90,10 @@ impl Writes {
         let mut answers = Vec::from_iter(writes.iter().map(|_| Answer::Done));
         for (place, stored) in reply.value {
             let (_, at) = *order.get(place.wrapping_sub(1)).ok_or_else(unknown)?;
-            // After a second sending, what looks like a conflict may be the first one's success.
-            let is_known = !reply.is_second || writes[at].is_repeatable;
-            answers[at] = if is_known {
-                Answer::Found(stored)
-            } else {
-                Answer::Unknown
+            let answer = Answer::Found(stored);
+            answers[at] = match reply.is_second {
+                true => answer.after_second_sending(writes[at].is_repeatable),
+                false => answer,
             };
         }
         Ok(answers)
