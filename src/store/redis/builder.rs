@@ -2,6 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
+use futures_util::future::join;
 use redis::{Client, ConnectionAddr, IntoConnectionInfo, RedisResult, cluster::ClusterClient};
 use tokio::time::timeout;
 
@@ -15,8 +16,9 @@ use super::{
 };
 use crate::store::{StoreError, anchor::Anchored, tls::explained};
 
-/// How long connecting waits for the index to be checked. After that, it goes on in the background.
-const REBUILD_WAIT: Duration = Duration::from_secs(2);
+/// How long connecting waits for the index to be checked, and for a cluster's primaries. After
+/// that, both go on in the background.
+const START_WAIT: Duration = Duration::from_secs(2);
 
 /// Sets up a [`RedisStore`].
 ///
@@ -130,7 +132,7 @@ impl RedisStoreBuilder {
         self,
         client: ClusterClient,
     ) -> Result<RedisStore, StoreError> {
-        self.build(async { Ok(Source::Cluster(client.into())) })
+        self.build(async { Ok(Source::Cluster(client.into(), None)) })
             .await
     }
 
@@ -195,8 +197,8 @@ impl RedisStoreBuilder {
         };
         let prefix = Arc::<str>::from(self.prefix);
         let keyspace = Keyspace::new(connection, prefix.clone());
-        // A failure has been logged, and is an error of each call that needs the index.
-        let _ = timeout(REBUILD_WAIT, keyspace.rebuild()).await;
+        // A failed rebuild has been logged, and is an error of each call that needs the index.
+        let _ = timeout(START_WAIT, join(keyspace.rebuild(), keyspace.prepare())).await;
         Ok(RedisStore {
             keyspace: Anchored::new(keyspace).into(),
             prefix,

@@ -12,7 +12,9 @@ use std::{
 };
 
 use parking_lot::Mutex;
-use redis::{Cmd, FromRedisValue, RedisError, RedisResult, Value, aio::ConnectionLike};
+use redis::{
+    Cmd, ConnectionInfo, FromRedisValue, RedisError, RedisResult, Value, aio::ConnectionLike,
+};
 use tokio::{
     runtime::Handle,
     time::{Instant, sleep, timeout},
@@ -31,7 +33,7 @@ const ATTEMPTS: usize = 3;
 
 /// For how long a server is taken to be the primary. Asking when there is a command to send, and
 /// not on a timer, costs a quiet node nothing.
-const TRUST: Duration = Duration::from_millis(500);
+pub(super) const TRUST: Duration = Duration::from_millis(500);
 
 /// The longest that a command waits for the Sentinels. If none answers, they are left alone a
 /// while.
@@ -72,7 +74,7 @@ pub(super) struct Reply<T> {
 impl Connection {
     pub(super) async fn open(source: Source) -> RedisResult<Self> {
         let now = Instant::now();
-        let enforces_slots = matches!(source, Source::Cluster(_)).into();
+        let enforces_slots = matches!(source, Source::Cluster(..)).into();
         let current = Current {
             link: source.open().await?,
             serial: 0,
@@ -101,7 +103,15 @@ impl Connection {
 
     /// The cluster client sends a command again when its connection drops, and does not say so.
     pub(super) fn is_cluster(&self) -> bool {
-        matches!(self.0.source, Source::Cluster(_))
+        matches!(self.0.source, Source::Cluster(..))
+    }
+
+    /// What it takes to connect to a node of the cluster, where the store knows that.
+    pub(super) fn node_settings(&self) -> Option<&ConnectionInfo> {
+        match &self.0.source {
+            Source::Cluster(_, settings) => settings.as_ref(),
+            Source::Single(_) | Source::Sentinel(..) => None,
+        }
     }
 
     /// Whether the keys of a script must share a slot: in a cluster, or behind an endpoint that

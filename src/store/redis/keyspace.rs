@@ -57,6 +57,11 @@ impl Keyspace {
         }
     }
 
+    /// Opens the connections that the first calls would otherwise have to do without.
+    pub(super) async fn prepare(&self) {
+        self.route.prepare().await;
+    }
+
     /// The index has to outlive the session, and its score must not be later than the truth.
     async fn before_write(
         &self,

@@ -22,7 +22,8 @@ pub(super) enum Source {
     Single(Client),
     /// With the primary's settings, but for its address.
     Sentinel(Sentinels, ConnectionInfo),
-    Cluster(Box<ClusterClient>),
+    /// With one node's settings, unless the app has built the client, which then hides them.
+    Cluster(Box<ClusterClient>, Option<ConnectionInfo>),
 }
 
 /// The client's own connection, which reconnects when it sees a socket close.
@@ -76,7 +77,7 @@ impl Source {
             .retries(5)
             .min_retry_wait(10)
             .max_retry_wait(200);
-        Ok(Self::Cluster(cluster.build()?.into()))
+        Ok(Self::Cluster(cluster.build()?.into(), Some(first.clone())))
     }
 
     pub(super) fn without_connections(&self) -> Self {
@@ -85,13 +86,15 @@ impl Source {
             Self::Sentinel(sentinels, settings) => {
                 Self::Sentinel(sentinels.without_connections(), settings.clone())
             }
-            Self::Cluster(client) => Self::Cluster(client.clone()),
+            Self::Cluster(client, settings) => Self::Cluster(client.clone(), settings.clone()),
         }
     }
 
     pub(super) async fn open(&self) -> RedisResult<Link> {
         let (client, address) = match self {
-            Self::Cluster(client) => return client.get_async_connection().await.map(Link::Cluster),
+            Self::Cluster(client, _) => {
+                return client.get_async_connection().await.map(Link::Cluster);
+            }
             Self::Single(client) => (client.clone(), None),
             Self::Sentinel(sentinels, settings) => {
                 let address = sentinels.primary(TIMEOUT).await?;
@@ -157,7 +160,7 @@ pub(super) fn without_delay(settings: ConnectionInfo) -> ConnectionInfo {
 }
 
 /// `first`, at another address.
-fn like(first: &ConnectionInfo, other: Address) -> Option<ConnectionInfo> {
+pub(super) fn like(first: &ConnectionInfo, other: Address) -> Option<ConnectionInfo> {
     let mut address = first.addr().clone();
     let (ConnectionAddr::Tcp(host, port) | ConnectionAddr::TcpTls { host, port, .. }) =
         &mut address

@@ -7,6 +7,7 @@
 //! Redis has lost a key, which its seal shows.
 
 mod builder;
+mod cluster;
 mod connection;
 mod entry;
 mod identity;

@@ -1,6 +1,6 @@
 //! Finds out, on connecting, whether a server can serve the store, and how.
 
-use redis::{RedisError, RedisResult};
+use redis::{Cmd, RedisError, RedisResult};
 
 use super::{
     connection::Connection,
@@ -25,7 +25,7 @@ pub(super) async fn examine(
         _ => error,
     };
     connection
-        .send::<()>(redis::cmd("EVAL").arg(script::PROBE.code).arg(1).arg(&key))
+        .send::<()>(Cmd::new().arg(&script::PROBE.by_code()).arg(1).arg(&key))
         .await
         .map_err(refused)?;
     script::PROBE

@@ -1,6 +1,7 @@
 //! Chooses how a request's load or write travels to the server.
 
 use super::{
+    cluster::{Cluster, Miss},
     loads::Loads,
     records::{Records, unknown},
     swap::Answer,
@@ -29,14 +30,17 @@ enum Way {
         loads: Batcher<Loads>,
         writes: Batcher<Writes>,
     },
+    /// To each primary its own. A call that misses there goes alone.
+    Primaries(Cluster),
     OneByOne,
 }
 
 impl Route {
     pub(super) fn new(records: Records) -> Self {
-        let way = match records.connection.enforces_slots() {
-            true => Way::OneByOne,
-            false => Way::Batches {
+        let way = match records.connection.node_settings() {
+            Some(settings) => Way::Primaries(Cluster::new(records.clone(), settings.clone())),
+            None if records.connection.enforces_slots() => Way::OneByOne,
+            None => Way::Batches {
                 loads: Batcher::new(Loads(records.clone()), BATCHES_AT_ONCE),
                 writes: Batcher::new(Writes(records.clone()), BATCHES_AT_ONCE),
             },
@@ -44,11 +48,22 @@ impl Route {
         Self { records, way }
     }
 
-    pub(super) async fn load(&self, id: SessionId) -> Result<Option<Vec<u8>>, StoreError> {
-        match &self.way {
-            Way::Batches { loads, .. } => loads.send(id).await,
-            Way::OneByOne => Box::pin(self.records.get(id)).await,
+    pub(super) async fn prepare(&self) {
+        if let Way::Primaries(cluster) = &self.way {
+            cluster.prepare().await;
         }
+    }
+
+    pub(super) async fn load(&self, id: SessionId) -> Result<Option<Vec<u8>>, StoreError> {
+        if let Way::Batches { loads, .. } = &self.way {
+            return loads.send(id).await;
+        }
+        if let Way::Primaries(cluster) = &self.way
+            && let Ok(stored) = Box::pin(cluster.load(id)).await
+        {
+            return Ok(stored);
+        }
+        Box::pin(self.records.get(id)).await
     }
 
     pub(super) async fn swap(
@@ -57,13 +72,11 @@ impl Route {
         new: &Record,
         now: Millis,
     ) -> Result<bool, StoreError> {
+        let write = Write::new(old, new, now, false);
         // An ending has a script of its own, which a full server still runs.
-        let can_join = !new.is_ended() && new.as_bytes().len() <= batch::LARGEST;
-        let answer = match &self.way {
-            Way::Batches { writes, .. } if can_join => {
-                writes.send(Write::new(old, new, now, false)).await?
-            }
-            _ => return Box::pin(self.records.swap(old.as_bytes(), new, now)).await,
+        let answer = match !new.is_ended() && new.as_bytes().len() <= batch::LARGEST {
+            true => self.write(write).await?,
+            false => Box::pin(self.write_alone(write)).await?,
         };
         match answer {
             Answer::Done => Ok(true),
@@ -78,18 +91,41 @@ impl Route {
         new: &Record,
         now: Millis,
     ) -> Result<Replaced, StoreError> {
-        let write = Write::new(old, new, now, true);
-        let answer = match &self.way {
-            Way::Batches { writes, .. } => writes.send(write).await?,
-            Way::OneByOne => Box::pin(batch::alone(&Writes(self.records.clone()), write)).await?,
-        };
-        match answer {
+        match self.write(Write::new(old, new, now, true)).await? {
             Answer::Done => Ok(Replaced::Yes),
             Answer::Found(stored) => {
                 let stored = stored.as_deref().map(Record::from_bytes).transpose()?;
                 Ok(Replaced::No(stored))
             }
             Answer::Unknown => Err(unknown()),
+        }
+    }
+
+    async fn write(&self, write: Write) -> Result<Answer, StoreError> {
+        let miss = match &self.way {
+            Way::Batches { writes, .. } => return writes.send(write).await,
+            Way::Primaries(cluster) => match Box::pin(cluster.swap(&write)).await {
+                Ok(answer) => return Ok(answer),
+                Err(miss) => miss,
+            },
+            Way::OneByOne => Miss::NotRun,
+        };
+        let is_repeatable = write.is_repeatable;
+        let answer = Box::pin(self.write_alone(write)).await?;
+        Ok(match miss {
+            Miss::NotRun => answer,
+            Miss::Lost => answer.after_second_sending(is_repeatable),
+        })
+    }
+
+    async fn write_alone(&self, write: Write) -> Result<Answer, StoreError> {
+        if write.is_repeatable {
+            return batch::alone(&Writes(self.records.clone()), write).await;
+        }
+        let Write { old, new, now, .. } = write;
+        match self.records.swap(old.as_bytes(), &new, now).await? {
+            true => Ok(Answer::Done),
+            false => Ok(Answer::Found(None)),
         }
     }
 }

@@ -29,6 +29,18 @@ pub(super) static SWAP: LazyLock<Script> = LazyLock::new(|| {
     )
 });
 
+/// Key: an open record. Arguments: the old record, then the command that changes it, less its key.
+///
+/// The answer is 1, or else what the key holds.
+pub(super) static SWAP_ONE: LazyLock<Script> = LazyLock::new(|| {
+    Script::new(
+        "local stored = redis.call('GET', KEYS[1])
+         if stored ~= ARGV[1] then return stored end
+         redis.call(ARGV[2], KEYS[1], unpack(ARGV, 3))
+         return 1",
+    )
+});
+
 /// Keys: open records. Arguments: the old record and the new bytes of each; then the lifetimes of
 /// the last few, which need a new one or whose key has come up before; then the number of the first
 /// few, whose new bytes are written over the start of the record; then whether the old records are
@@ -128,7 +140,7 @@ pub(super) static PROBE: LazyLock<Script> = LazyLock::new(|| {
 });
 
 pub(super) struct Script {
-    pub(super) code: &'static str,
+    code: &'static str,
     hash: String,
 }
 
@@ -140,6 +152,16 @@ impl Script {
         }
     }
 
+    /// The start of a command that runs the script on a server which knows it.
+    pub(super) fn by_hash(&self) -> [&str; 2] {
+        ["EVALSHA", &self.hash]
+    }
+
+    /// The start of one that runs it on any server, and makes it known there.
+    pub(super) fn by_code(&self) -> [&str; 2] {
+        ["EVAL", self.code]
+    }
+
     /// Falls back on `EVAL`, which goes to the one node that needs the script. The client's own
     /// fallback, `SCRIPT LOAD`, goes to all and fails if any is down.
     pub(super) async fn run<T: FromRedisValue>(
@@ -148,10 +170,9 @@ impl Script {
         keys: &[impl ToRedisArgs],
         args: impl ToRedisArgs,
     ) -> RedisResult<Reply<T>> {
-        let command = |name: &str, script: &str| {
+        let command = |start: [&str; 2]| {
             Cmd::with_capacity(4 + 4 * keys.len(), 1024 * keys.len())
-                .arg(name)
-                .arg(script)
+                .arg(&start)
                 .arg(keys.len())
                 .arg(keys)
                 .arg(&args)
@@ -159,12 +180,12 @@ impl Script {
         };
         let mut is_second = false;
         match connection
-            .send_after(&mut is_second, &command("EVALSHA", &self.hash))
+            .send_after(&mut is_second, &command(self.by_hash()))
             .await
         {
             Err(error) if error.kind() == ErrorKind::Server(ServerErrorKind::NoScript) => {
                 connection
-                    .send_after(&mut is_second, &command("EVAL", self.code))
+                    .send_after(&mut is_second, &command(self.by_code()))
                     .await
             }
             result => result,

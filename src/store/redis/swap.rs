@@ -4,7 +4,7 @@ use redis::{Cmd, Value};
 
 use super::{
     records::{Key, expiry},
-    script,
+    script::{self, Script},
 };
 use crate::store::batch::Write;
 
@@ -18,10 +18,10 @@ pub(super) enum Answer {
 }
 
 impl Answer {
-    /// From the reply to [`native`].
+    /// From the reply to [`native`] or [`scripted`].
     pub(super) fn of(reply: Value, write: &Write) -> Self {
         match reply {
-            Value::Okay => Self::Done,
+            Value::Okay | Value::Int(1) => Self::Done,
             Value::BulkString(before) if before == write.old.as_bytes() => Self::Done,
             Value::BulkString(stored) => Self::Found(Some(stored)),
             _ => Self::Found(None),
@@ -85,6 +85,22 @@ pub(super) fn native(key: Key<'_>, write: &Write) -> Cmd {
     if write.is_repeatable {
         command.arg("GET");
     }
+    command
+}
+
+/// The write as a call of [`script::SWAP_ONE`]. `start` is [`Script::by_hash`] or
+/// [`Script::by_code`].
+pub(super) fn scripted(key: Key<'_>, write: &Write, start: fn(&Script) -> [&str; 2]) -> Cmd {
+    let mut command = command_for(write);
+    command.arg(&start(&script::SWAP_ONE)).arg(1).arg(key);
+    command.arg(write.old.as_bytes());
+    let form = Form::of(write, &[]);
+    let bytes = form.bytes_to_send(write);
+    match form {
+        Form::InPlace => command.arg("SETRANGE").arg(0).arg(bytes),
+        Form::Whole => command.arg("SET").arg(bytes).arg("KEEPTTL"),
+        Form::Timed => command.arg("SET").arg(bytes).arg("PX").arg(lifetime(write)),
+    };
     command
 }
 
