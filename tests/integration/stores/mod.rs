@@ -19,6 +19,8 @@ mod processes;
 #[cfg(feature = "redis")]
 mod redis;
 #[cfg(feature = "redis")]
+mod redis_cluster;
+#[cfg(feature = "redis")]
 mod redis_eviction;
 #[cfg(feature = "redis")]
 mod redis_failover;

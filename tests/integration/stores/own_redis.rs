@@ -32,12 +32,7 @@ impl OwnRedis {
     pub async fn replica_of(primary: &Self) -> Self {
         primary.run("CONFIG SET repl-diskless-sync-delay 0").await;
         let replica = Self::start(&format!("--replicaof 127.0.0.1 {}", primary.port)).await;
-        until(async || {
-            replica
-                .says("INFO replication", "master_link_status:up")
-                .await
-        })
-        .await;
+        replica.wait_until_in_step().await;
         replica
     }
 
@@ -47,13 +42,7 @@ impl OwnRedis {
     }
 
     pub async fn cluster() -> [Self; 3] {
-        let node = async || {
-            Self::start(&format!(
-                "--cluster-enabled yes --cluster-port {}",
-                free_port()
-            ))
-            .await
-        };
+        let node = async || Self::cluster_node(free_port()).await;
         let nodes = [node().await, node().await, node().await];
         cli(&format!(
             "create {}",
@@ -67,6 +56,41 @@ impl OwnRedis {
             until(async || node.says("CLUSTER INFO", "cluster_state:ok").await).await;
         }
         nodes
+    }
+
+    pub async fn cluster_replica_of(primary: &Self) -> Self {
+        let bus_port = free_port();
+        let replica = Self::cluster_node(bus_port).await;
+        // After a failover, each has the other's role.
+        for node in [primary, &replica] {
+            node.run("CONFIG SET repl-diskless-sync-delay 0").await;
+        }
+        let meet = format!("CLUSTER MEET 127.0.0.1 {} {bus_port}", replica.port);
+        primary.run(&meet).await;
+        let id: String = primary.ask("CLUSTER MYID").await.unwrap();
+        let follow = format!("CLUSTER REPLICATE {id}");
+        until(async || replica.ask::<()>(&follow).await.is_ok()).await;
+        until(async || replica.says("CLUSTER INFO", "cluster_state:ok").await).await;
+        replica.wait_until_in_step().await;
+        replica
+    }
+
+    async fn cluster_node(bus_port: u16) -> Self {
+        Self::start(&format!("--cluster-enabled yes --cluster-port {bus_port}")).await
+    }
+
+    /// The ACL user `app`, whose password is `PASSWORD`.
+    pub async fn add_the_manuals_user(&self) {
+        let rule = include_str!("../../../docs/stores.md")
+            .lines()
+            .find(|line| line.starts_with("user app "))
+            .unwrap();
+        self.run(&rule.replacen("user", "ACL SETUSER", 1)).await;
+    }
+
+    /// For a replica.
+    pub async fn wait_until_in_step(&self) {
+        until(async || self.says("INFO replication", "master_link_status:up").await).await;
     }
 
     pub async fn says(&self, command: &str, text: &str) -> bool {

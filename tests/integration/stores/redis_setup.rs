@@ -51,11 +51,7 @@ async fn a_replica_a_sentinel_and_a_short_acl_are_refused_at_connect_with_the_ca
 #[ignore = "needs redis-server: run .ci/servers"]
 async fn the_manuals_acl_is_enough() {
     let redis = OwnRedis::start("").await;
-    let rule = include_str!("../../../docs/stores.md")
-        .lines()
-        .find(|line| line.starts_with("user app "))
-        .unwrap();
-    redis.run(&rule.replacen("user", "ACL SETUSER", 1)).await;
+    redis.add_the_manuals_user().await;
     let url = redis.url().replace("//", "//app:PASSWORD@");
     let new_store = async || {
         RedisStore::builder()

@@ -1,0 +1,229 @@
+//! The store's own connections to a cluster's primaries, on real servers and so in real time.
+
+use futures_util::future::join_all;
+use redis::cluster::ClusterClient;
+use tokio::time::sleep;
+use tower_vigil::{RedisStore, Session};
+
+use super::{
+    faults::{is_up, until},
+    own_redis::OwnRedis,
+    relay::Relay,
+};
+use crate::support::*;
+
+/// A cluster whose nodes each give out the address of a relay as their own.
+async fn relayed_cluster() -> ([OwnRedis; 3], Vec<Relay>) {
+    let nodes = OwnRedis::cluster().await;
+    let mut relays = Vec::new();
+    for node in &nodes {
+        let relay = Relay::to(&node.url()).await;
+        let port = relay.url.rsplit(':').next().unwrap();
+        node.run(&format!("CONFIG SET cluster-announce-port {port}"))
+            .await;
+        relays.push(relay);
+    }
+    for node in &nodes {
+        for relay in &relays {
+            let address = relay.url.replace("redis://", "") + "@";
+            until(async || node.says("CLUSTER NODES", &address).await).await;
+        }
+    }
+    (nodes, relays)
+}
+
+/// The key of the browser's record, and the place among `nodes` of the first that holds it.
+async fn find(browser: &Browser, nodes: &[OwnRedis]) -> (String, usize) {
+    let id = browser.look(Session::id).await.unwrap();
+    for (at, node) in nodes.iter().enumerate() {
+        let keys = node.ask::<Vec<String>>(&format!("KEYS *s:{{{id}}}")).await;
+        if let Some(key) = keys.unwrap().pop() {
+            return (key, at);
+        }
+    }
+    panic!("no node holds the session");
+}
+
+/// Waits until the browser's writes go straight to `primary`. Any other way leaves a receipt.
+async fn until_direct(browser: &Browser, primary: &OwnRedis) {
+    let id = browser.look(Session::id).await.unwrap();
+    let receipts = async || {
+        let keys = primary.ask(&format!("KEYS *w:{{{id}}}:*")).await;
+        keys.map(|keys: Vec<String>| keys.len()).unwrap()
+    };
+    until(async || {
+        let before = receipts().await;
+        let value = rand::random();
+        assert_eq!(browser.write("a", value).await.status(), 200);
+        assert_eq!(browser.read("a").await, Some(value));
+        sleep(MS * 20).await;
+        receipts().await == before
+    })
+    .await;
+}
+
+fn add_one(count: Option<u64>) -> u64 {
+    count.unwrap_or(0) + 1
+}
+
+#[tokio::test]
+#[ignore = "needs redis-server: run .ci/servers"]
+async fn with_the_manuals_acl_writes_go_straight_to_each_primary() {
+    let nodes = OwnRedis::cluster().await;
+    for node in &nodes {
+        node.add_the_manuals_user().await;
+        // A connection that has not logged in as that user cannot write.
+        node.run("ACL SETUSER default resetkeys %R~*").await;
+    }
+    let url = nodes[0].url().replace("//", "//app:PASSWORD@");
+    let layer = [patient_layer(RedisStore::connect(url).await.unwrap())
+        .build()
+        .unwrap()];
+    for _ in 0..20 {
+        let browser = Browser::new(&layer);
+        browser.login("ann").await;
+        let (_, at) = find(&browser, &nodes).await;
+        until_direct(&browser, &nodes[at]).await;
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs redis-server: run .ci/servers"]
+async fn the_apps_own_cluster_client_keeps_the_contract() {
+    let nodes = OwnRedis::cluster().await;
+    tower_vigil::testing::check_store(async || {
+        let client = ClusterClient::new([nodes[0].url()]).unwrap();
+        let builder = RedisStore::builder().key_prefix(format!("{}:", rand::random::<u32>()));
+        builder.with_cluster_client(client).await.unwrap()
+    })
+    .await;
+}
+
+#[tokio::test]
+#[ignore = "needs redis-server: run .ci/servers"]
+async fn a_write_whose_connection_is_cut_is_applied_once() {
+    let (nodes, relays) = relayed_cluster().await;
+    let world = World::at(&Location::new(&relays[0].url), None, |b| b).await;
+    let browser = Browser::new(&world.nodes[..1]);
+    browser.login("ann").await;
+    let (key, at) = find(&browser, &nodes).await;
+    let (primary, relay) = (&nodes[at], &relays[at]);
+
+    // Before it has arrived.
+    until_direct(&browser, primary).await;
+    let handler = browser.begin().await;
+    let stopped = relay.stop_at("unsent");
+    let cut = async {
+        let held_back = stopped.await.unwrap();
+        relay.cut();
+        held_back
+    };
+    let (result, _held_back) = tokio::join!(handler.update("unsent", add_one), cut);
+    assert_eq!(result.unwrap(), 1);
+    handler.finish().await;
+
+    // After it has been applied. The second sending cannot tell that from a rival's write.
+    until_direct(&browser, primary).await;
+    let handler = browser.begin().await;
+    relay.lose_answers_from("unanswered");
+    let cut = async {
+        let stored = async || primary.ask::<Vec<u8>>(&format!("GET {key}")).await.unwrap();
+        until(async || String::from_utf8_lossy(&stored().await).contains("unanswered")).await;
+        relay.cut();
+    };
+    let (result, ()) = tokio::join!(handler.update("unanswered", add_one), cut);
+    assert_eq!(result.unwrap_err().kind(), ErrorKind::Unavailable);
+    handler.finish().await;
+
+    assert_eq!(browser.read("unsent").await, Some(1));
+    assert_eq!(browser.read("unanswered").await, Some(1));
+}
+
+#[tokio::test]
+#[ignore = "needs redis-server: run .ci/servers"]
+async fn a_primary_that_falls_silent_holds_up_no_other_and_is_reached_again() {
+    let (nodes, relays) = relayed_cluster().await;
+    let world = World::at(&Location::new(&relays[0].url), None, impatient).await;
+    let (mut cut_off, mut others) = (Vec::new(), Vec::new());
+    while cut_off.len() < 8 || others.len() < 8 {
+        let browser = world.in_use("ann").await;
+        match find(&browser, &nodes).await {
+            (_, 0) => cut_off.push(browser),
+            _ => others.push(browser),
+        }
+    }
+
+    relays[0].fall_silent();
+    let (first, second) = tokio::join!(
+        join_all(cut_off.iter().map(is_up)),
+        join_all(others.iter().map(is_up))
+    );
+    assert!(first.contains(&false));
+    assert!(!second.contains(&false));
+
+    until(async || !join_all(cut_off.iter().map(is_up)).await.contains(&false)).await;
+    until_direct(&cut_off[0], &nodes[0]).await;
+}
+
+#[tokio::test]
+#[ignore = "needs redis-server: run .ci/servers"]
+async fn connections_that_were_closed_and_scripts_that_were_flushed_fail_no_request() {
+    let nodes = OwnRedis::cluster().await;
+    let world = World::at(&Location::new(&nodes[0].url()), None, impatient).await;
+    let browser = Browser::new(&world.nodes[..1]);
+    browser.login("ann").await;
+    let primary = &nodes[find(&browser, &nodes).await.1];
+
+    until_direct(&browser, primary).await;
+    primary.run("SCRIPT FLUSH").await;
+    assert_eq!(browser.write("flushed", 1).await.status(), 200);
+
+    // A slow handler, on a server that closes idle connections.
+    let handler = browser.begin().await;
+    primary.run("CLIENT KILL TYPE normal").await;
+    sleep(SECOND).await;
+    assert_eq!(handler.update("slow", add_one).await.unwrap(), 1);
+    assert_eq!(handler.finish().await.status(), 200);
+
+    until_direct(&browser, primary).await;
+    primary.run("CLIENT KILL TYPE normal").await;
+    world.wait(MINUTE);
+    assert_eq!(browser.write("closed", 1).await.status(), 200);
+    assert_eq!(world.events(EventKind::StoreFailure), []);
+}
+
+#[tokio::test]
+#[ignore = "needs redis-server: run .ci/servers"]
+async fn a_demoted_primary_is_not_read_from_and_its_successor_is_found() {
+    let nodes = OwnRedis::cluster().await;
+    let location = Location::new(&nodes[0].url());
+    let world = World::at(&location, None, impatient).await;
+    let (mut browsers, old) = (Vec::new(), &nodes[1]);
+    while browsers.len() < 2 {
+        let browser = Browser::new(&world.nodes[..1]);
+        browser.login("ann").await;
+        if find(&browser, &nodes).await.1 == 1 {
+            browsers.push(browser);
+        }
+    }
+    let (kept, revoked) = (&browsers[0], &browsers[1]);
+    let id = revoked.look(Session::id).await.unwrap();
+    until_direct(kept, old).await;
+
+    let new = OwnRedis::cluster_replica_of(old).await;
+    for node in &nodes {
+        until(async || node.says("CLUSTER NODES", "slave").await).await;
+    }
+    new.run("CLUSTER FAILOVER").await;
+    old.wait_until_in_step().await;
+    // The old primary now misses the revocation.
+    old.run("CONFIG SET masterauth wrong masteruser nobody")
+        .await;
+    old.run("CLIENT KILL TYPE master").await;
+    let elsewhere = World::at(&location, None, impatient).await;
+    assert!(elsewhere.sessions().revoke(id).await.unwrap());
+
+    assert_eq!(revoked.reason().await, Some(EndReason::Revoked));
+    until_direct(kept, &new).await;
+    assert_eq!(world.events(EventKind::StoreFailure), []);
+}
