@@ -125,6 +125,10 @@ impl RedisStoreBuilder {
     /// Build it with `tcp_settings(TcpSettings::default().set_nodelay(true))`. Concurrent requests
     /// otherwise wait for each other, and the store cannot change a client that has been built.
     ///
+    /// [`connect`](Self::connect) and [`with_client`](Self::with_client) serve more requests on a
+    /// cluster. They send calls in batches, for which the store needs settings that this client
+    /// hides.
+    ///
     /// # Errors
     ///
     /// If the key prefix has a `{` or `}`, or the cluster cannot be reached.
