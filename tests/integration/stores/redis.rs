@@ -297,7 +297,11 @@ async fn a_read_is_one_command_and_a_write_two_and_flushed_scripts_come_back() {
     };
     // A server with `SET … IFEQ` needs no script.
     let probe = cmd("SET").arg("unused").arg(1).arg("IFEQ").arg(2).take();
-    let has_ifeq = probe.exec_async(&mut servers().await[0]).await.is_ok();
+    let mut has_ifeq = false;
+    // In a cluster, only one server takes the key.
+    for mut server in servers().await {
+        has_ifeq |= probe.exec_async(&mut server).await.is_ok();
+    }
     // The server also counts the `GET` in a cluster's script.
     let is_cluster = setting("VIGIL_TEST_SERVER") == "cluster";
     let gets = if is_cluster && !has_ifeq { "3" } else { "2" };
