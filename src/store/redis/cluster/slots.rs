@@ -30,13 +30,20 @@ fn range_in(row: &[Value]) -> Option<(Slots, Address)> {
     let [host, port, ..] = &primary[..] else {
         return None;
     };
-    let number = |value| u16::from_redis_value_ref(value).ok();
     let host = String::from_redis_value_ref(host).ok()?;
     // These stand for an address that the node does not know, or does not tell.
     if matches!(&*host, "" | "?" | "0.0.0.0" | "::") {
         return None;
     }
     Some((number(first)?..=number(last)?, (host, number(port)?)))
+}
+
+/// In some versions, the client's own conversion wraps a number that is out of range.
+fn number(value: &Value) -> Option<u16> {
+    match value {
+        Value::Int(number) => u16::try_from(*number).ok(),
+        _ => None,
+    }
 }
 
 #[cfg(test)]
