@@ -1,6 +1,7 @@
 //! Chooses how a request's load or write travels to the server.
 
 use super::{
+    BATCHES_AT_ONCE,
     cluster::{Cluster, Miss},
     loads::Loads,
     records::{Records, unknown},
@@ -15,9 +16,6 @@ use crate::{
         batch::{self, Batcher, Write},
     },
 };
-
-/// With fewer, the app and the server would take turns to stand idle. More only make them smaller.
-const BATCHES_AT_ONCE: usize = 4;
 
 pub(super) struct Route {
     records: Records,

@@ -15,10 +15,8 @@ use tokio::time::Instant;
 use crate::store::{
     StoreError,
     batch::{Batcher, Sink},
-    redis::{connection::TRUST, link::TIMEOUT, silence::Watch},
+    redis::{BATCHES_AT_ONCE, connection::TRUST, link::TIMEOUT, silence::Watch},
 };
-
-const BATCHES_AT_ONCE: usize = 4;
 
 pub(super) struct Primary {
     batcher: Batcher<Commands>,
