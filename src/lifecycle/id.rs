@@ -48,16 +48,17 @@ impl SessionId {
     pub(crate) fn shard(self) -> usize {
         self.0[15].into()
     }
+
+    /// The ID as text. Each Redis key has one, and padding a `u128` takes several times as long.
+    pub(crate) fn hex_digits(self) -> [u8; 32] {
+        let nibble = |at: usize| self.0[at / 2] >> (4 - at % 2 * 4) & 15;
+        std::array::from_fn(|at| b"0123456789abcdef"[usize::from(nibble(at))])
+    }
 }
 
 impl fmt::Display for SessionId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let digit =
-            |at: usize| b"0123456789abcdef"[usize::from(self.0[at / 2] >> (4 - at % 2 * 4) & 15)];
-        // Each Redis key has an ID, and padding a `u128` takes several times as long.
-        f.write_str(
-            str::from_utf8(&std::array::from_fn::<_, 32, _>(digit)).map_err(|_| fmt::Error)?,
-        )
+        f.write_str(str::from_utf8(&self.hex_digits()).map_err(|_| fmt::Error)?)
     }
 }
 

@@ -12,7 +12,7 @@ pub(super) type Slots = RangeInclusive<u16>;
 
 /// A record's key has the ID as its hash tag, so nothing else of the key counts.
 pub(super) fn slot_of(id: SessionId) -> u16 {
-    crc16::State::<crc16::XMODEM>::calculate(id.to_string().as_bytes()) % SLOTS
+    crc16::State::<crc16::XMODEM>::calculate(&id.hex_digits()) % SLOTS
 }
 
 /// The primaries in an answer to `CLUSTER SLOTS`, in the order of their slots.
