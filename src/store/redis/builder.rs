@@ -64,7 +64,7 @@ impl RedisStoreBuilder {
     ///
     /// Those of [`RedisStore::connect`] and [`with_client`](Self::with_client).
     pub async fn connect(self, url: impl AsRef<str>) -> Result<RedisStore, StoreError> {
-        self.with_client(client(url.as_ref())?).await
+        self.build(Source::detect(client(url.as_ref())?)).await
     }
 
     /// Connects to the primary that `sentinels` name, and follows it through failovers.
@@ -116,7 +116,9 @@ impl RedisStoreBuilder {
     ///
     /// If the key prefix has a `{` or `}`, or the server cannot be reached.
     pub async fn with_client(self, client: Client) -> Result<RedisStore, StoreError> {
-        self.build(Source::detect(client)).await
+        let settings = without_delay(client.get_connection_info().clone());
+        self.build(async { Source::detect(Client::open(settings)?).await })
+            .await
     }
 
     /// Connects with the app's own cluster client, which can name several nodes to start from. It

@@ -37,7 +37,6 @@ pub(super) enum Link {
 impl Source {
     /// Asks the client's server whether it belongs to a cluster.
     pub(super) async fn detect(client: Client) -> RedisResult<Self> {
-        let client = Client::open(without_delay(client.get_connection_info().clone()))?;
         let mut manager = manager(client.clone()).await?;
         // This is where a missing password shows.
         redis::cmd("PING").exec_async(&mut manager).await?;
