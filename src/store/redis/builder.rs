@@ -17,7 +17,7 @@ use super::{
 use crate::store::{StoreError, anchor::Anchored, tls::explained};
 
 /// How long connecting waits for the index to be checked, and for a cluster's primaries. After
-/// that, both go on in the background.
+/// that, the check goes on in the background, and the first call has the primaries sought again.
 const START_WAIT: Duration = Duration::from_secs(2);
 
 /// Sets up a [`RedisStore`].
