@@ -44,6 +44,18 @@ async fn find(browser: &Browser, nodes: &[OwnRedis]) -> (String, usize) {
     panic!("no node holds the session");
 }
 
+/// A browser whose session is on the node at `place`.
+async fn signed_in_at(place: usize, nodes: &[OwnRedis], world: &World) -> Browser {
+    for _ in 0..100 {
+        let browser = Browser::new(&world.nodes[..1]);
+        browser.login("ann").await;
+        if find(&browser, nodes).await.1 == place {
+            return browser;
+        }
+    }
+    panic!("the node gets no sessions");
+}
+
 /// Waits until the browser's writes go straight to `primary`. Any other way leaves a receipt.
 async fn until_direct(browser: &Browser, primary: &OwnRedis) {
     let id = browser.look(Session::id).await.unwrap();
@@ -145,12 +157,9 @@ async fn a_primary_that_falls_silent_holds_up_no_other_and_is_reached_again() {
     let (nodes, relays) = relayed_cluster().await;
     let world = World::at(&Location::new(&relays[0].url), None, impatient).await;
     let (mut cut_off, mut others) = (Vec::new(), Vec::new());
-    while cut_off.len() < 8 || others.len() < 8 {
-        let browser = world.in_use("ann").await;
-        match find(&browser, &nodes).await {
-            (_, 0) => cut_off.push(browser),
-            _ => others.push(browser),
-        }
+    for at in 0..8 {
+        cut_off.push(signed_in_at(0, &nodes, &world).await);
+        others.push(signed_in_at(1 + at % 2, &nodes, &world).await);
     }
 
     relays[0].fall_silent();
@@ -198,15 +207,9 @@ async fn a_demoted_primary_is_not_read_from_and_its_successor_is_found() {
     let nodes = OwnRedis::cluster().await;
     let location = Location::new(&nodes[0].url());
     let world = World::at(&location, None, impatient).await;
-    let (mut browsers, old) = (Vec::new(), &nodes[1]);
-    while browsers.len() < 2 {
-        let browser = Browser::new(&world.nodes[..1]);
-        browser.login("ann").await;
-        if find(&browser, &nodes).await.1 == 1 {
-            browsers.push(browser);
-        }
-    }
-    let (kept, revoked) = (&browsers[0], &browsers[1]);
+    let old = &nodes[1];
+    let kept = &signed_in_at(1, &nodes, &world).await;
+    let revoked = signed_in_at(1, &nodes, &world).await;
     let id = revoked.look(Session::id).await.unwrap();
     until_direct(kept, old).await;
 
