@@ -230,3 +230,38 @@ async fn a_demoted_primary_is_not_read_from_and_its_successor_is_found() {
     until_direct(kept, &new).await;
     assert_eq!(world.events(EventKind::StoreFailure), []);
 }
+
+#[tokio::test]
+#[ignore = "needs redis-server: run .ci/servers"]
+async fn a_deposed_primary_that_refuses_writes_is_no_longer_read_from() {
+    let nodes = OwnRedis::cluster().await;
+    let world = World::at(&Location::new(&nodes[0].url()), None, impatient).await;
+    let old = &nodes[1];
+    let writer = signed_in_at(1, &nodes, &world).await;
+    let reader = signed_in_at(1, &nodes, &world).await;
+    let (readers_key, _) = find(&reader, &nodes).await;
+    until_direct(&writer, old).await;
+    let new = OwnRedis::cluster_replica_of(old).await;
+    for node in &nodes {
+        until(async || node.says("CLUSTER NODES", "slave").await).await;
+    }
+
+    // The app still reaches the old primary, which hears nothing of its successor.
+    old.run("CONFIG SET cluster-allow-reads-when-down yes")
+        .await;
+    for node in [&nodes[0], &nodes[2], &new] {
+        let id: String = node.ask("CLUSTER MYID").await.unwrap();
+        old.run(&format!("CLUSTER FORGET {id}")).await;
+    }
+    new.run("CLUSTER FAILOVER TAKEOVER").await;
+    until(async || old.says("CLUSTER INFO", "cluster_state:fail").await).await;
+    new.run(&format!("DEL {readers_key}")).await;
+    assert!(old.says(&format!("GET {readers_key}"), "binary").await);
+
+    until(async || {
+        writer.write("a", rand::random()).await;
+        let is_gone = |session: &Session| session.check().is_ok() && session.user_id().is_none();
+        reader.look(is_gone).await
+    })
+    .await;
+}

@@ -91,14 +91,12 @@ impl Cluster {
 
     /// The reply may be the server's error.
     async fn send(&self, primary: &Primary, command: Cmd) -> Result<Value, Miss> {
-        let reply = primary.send(command).await.ok_or(Miss::Lost);
-        if reply
-            .as_ref()
-            .map_or(true, |reply| is_error(reply, "MOVED"))
-        {
+        let reply = primary.send(command).await;
+        // Not only after `MOVED`: a primary that was replaced while it was cut off does not know.
+        if matches!(reply, None | Some(Value::ServerError(_))) {
             self.map.refresh_in_background();
         }
-        reply
+        reply.ok_or(Miss::Lost)
     }
 }
 
