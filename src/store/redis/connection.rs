@@ -255,7 +255,7 @@ impl Connection {
 
     /// Opens a new link in the background. The old one serves until then, if it proves to be the
     /// primary's.
-    fn renew(&self) {
+    pub(super) fn renew(&self) {
         self.0.current.lock().trusted_until = Instant::now();
         if let Ok(runtime) = Handle::try_current()
             && !self.0.is_renewing.swap(true, Relaxed)

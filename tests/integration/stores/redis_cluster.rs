@@ -265,3 +265,21 @@ async fn a_deposed_primary_that_refuses_writes_is_no_longer_read_from() {
     })
     .await;
 }
+
+#[tokio::test]
+#[ignore = "needs redis-server: run .ci/servers"]
+async fn one_request_that_meets_silence_has_the_cluster_client_connect_again() {
+    let (nodes, relays) = relayed_cluster().await;
+    let world = World::at(&Location::new(&relays[0].url), None, impatient).await;
+    let browser = signed_in_at(0, &nodes, &world).await;
+    until_direct(&browser, &nodes[0]).await;
+
+    let before = relays[0].connections();
+    relays[0].fall_silent();
+    assert!(!is_up(&browser).await);
+    until(async || {
+        sleep(MS * 20).await;
+        relays[0].connections() > before
+    })
+    .await;
+}

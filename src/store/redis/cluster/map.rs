@@ -96,7 +96,7 @@ impl Map {
             return Some((address, primary));
         }
         let settings = like(&self.node_settings, address.clone())?;
-        match Primary::connect(settings).await {
+        match Primary::connect(settings, self.cluster.clone()).await {
             Ok(primary) => Some((address, primary.into())),
             Err(error) => {
                 tracing::debug!(target: "tower_vigil", %error, "cannot connect to a primary of Redis Cluster");

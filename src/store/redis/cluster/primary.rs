@@ -15,7 +15,12 @@ use tokio::time::Instant;
 use crate::store::{
     StoreError,
     batch::{Batcher, Sink},
-    redis::{BATCHES_AT_ONCE, connection::TRUST, link::TIMEOUT, silence::Watch},
+    redis::{
+        BATCHES_AT_ONCE,
+        connection::{Connection, TRUST},
+        link::TIMEOUT,
+        silence::Watch,
+    },
 };
 
 pub(super) struct Primary {
@@ -26,6 +31,8 @@ pub(super) struct Primary {
 /// Sends a batch as a pipeline, since its keys are in different slots.
 struct Commands {
     connection: MultiplexedConnection,
+    /// The cluster client, which takes over when this connection fails.
+    cluster: Connection,
     health: Arc<Health>,
 }
 
@@ -35,7 +42,10 @@ struct Health {
 }
 
 impl Primary {
-    pub(super) async fn connect(settings: ConnectionInfo) -> RedisResult<Self> {
+    pub(super) async fn connect(
+        settings: ConnectionInfo,
+        cluster: Connection,
+    ) -> RedisResult<Self> {
         let config = AsyncConnectionConfig::new()
             .set_connection_timeout(Some(TIMEOUT))
             .set_response_timeout(Some(TIMEOUT));
@@ -48,6 +58,7 @@ impl Primary {
         });
         let commands = Commands {
             connection,
+            cluster,
             health: health.clone(),
         };
         Ok(Self {
@@ -71,6 +82,19 @@ impl Primary {
     }
 }
 
+impl Commands {
+    fn give_up(&self) {
+        self.health.is_broken.store(true, Relaxed);
+    }
+
+    /// The cluster client's connection has likely fallen silent too. It would take another failed
+    /// request to find that out.
+    fn after_silence(&self) {
+        self.give_up();
+        self.cluster.renew();
+    }
+}
+
 impl Sink for Commands {
     type Item = Cmd;
     type Answer = Value;
@@ -80,8 +104,7 @@ impl Sink for Commands {
         for command in commands {
             pipeline.add_command(command.clone());
         }
-        let give_up = || self.health.is_broken.store(true, Relaxed);
-        let watch = Watch::new(give_up);
+        let watch = Watch::new(|| self.after_silence());
         // Unlike `query_async`, this keeps the other replies when one is an error.
         let replies = self
             .connection
@@ -89,9 +112,10 @@ impl Sink for Commands {
             .req_packed_commands(&pipeline, 0, commands.len())
             .await;
         watch.answered();
-        match replies {
+        match &replies {
             Ok(_) => *self.health.answered_at.lock() = Instant::now(),
-            Err(_) => give_up(),
+            Err(error) if error.is_timeout() => self.after_silence(),
+            Err(_) => self.give_up(),
         }
         replies.map_err(StoreError::backend)
     }
