@@ -283,3 +283,18 @@ async fn one_request_that_meets_silence_has_the_cluster_client_connect_again() {
     })
     .await;
 }
+
+#[tokio::test]
+#[ignore = "needs redis-server: run .ci/servers"]
+async fn primaries_that_tell_no_host_are_reached_at_the_one_in_the_url() {
+    let nodes = OwnRedis::cluster().await;
+    for node in &nodes {
+        node.run("CONFIG SET cluster-preferred-endpoint-type unknown-endpoint")
+            .await;
+    }
+    let world = World::at(&Location::new(&nodes[0].url()), None, |b| b).await;
+    for (place, primary) in nodes.iter().enumerate() {
+        let browser = signed_in_at(place, &nodes, &world).await;
+        until_direct(&browser, primary).await;
+    }
+}

@@ -13,7 +13,7 @@ use std::{
 
 use futures_util::future::join_all;
 use parking_lot::RwLock;
-use redis::{ConnectionInfo, Value};
+use redis::{ConnectionAddr, ConnectionInfo, Value};
 use tokio::time::sleep;
 
 use super::{
@@ -71,7 +71,7 @@ impl Map {
     pub(super) async fn refresh(&self) {
         let ask = redis::cmd("CLUSTER").arg("SLOTS").take();
         let layout = match self.cluster.repeatable::<Vec<Vec<Value>>>(&ask).await {
-            Ok(answer) => primaries_in(&answer),
+            Ok(answer) => primaries_in(&answer, self.known_host()),
             Err(error) => {
                 tracing::debug!(target: "tower_vigil", %error, "Redis Cluster has not named its primaries");
                 return;
@@ -89,6 +89,14 @@ impl Map {
             })
         });
         *self.ranges.write() = ranges.collect();
+    }
+
+    fn known_host(&self) -> &str {
+        match self.node_settings.addr() {
+            ConnectionAddr::Tcp(host, _) | ConnectionAddr::TcpTls { host, .. } => host,
+            // The cluster client takes no other kind.
+            _ => "",
+        }
     }
 
     async fn reach(&self, address: Address) -> Option<(Address, Arc<Primary>)> {

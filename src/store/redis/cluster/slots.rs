@@ -16,26 +16,31 @@ pub(super) fn slot_of(id: SessionId) -> u16 {
 }
 
 /// The primaries in an answer to `CLUSTER SLOTS`, in the order of their slots.
-pub(super) fn primaries_in(answer: &[Vec<Value>]) -> Vec<(Slots, Address)> {
-    let mut ranges = Vec::from_iter(answer.iter().filter_map(|row| range_in(row)));
+///
+/// A primary whose host is left open is at `known_host`, where the cluster has been reached.
+pub(super) fn primaries_in(answer: &[Vec<Value>], known_host: &str) -> Vec<(Slots, Address)> {
+    let mut ranges = Vec::from_iter(answer.iter().filter_map(|row| range_in(row, known_host)));
     ranges.sort_by_key(|(slots, _)| *slots.start());
     ranges
 }
 
 /// A row is the first slot, the last, the primary, and then its replicas.
-fn range_in(row: &[Value]) -> Option<(Slots, Address)> {
+fn range_in(row: &[Value], known_host: &str) -> Option<(Slots, Address)> {
     let [first, last, Value::Array(primary), ..] = row else {
         return None;
     };
     let [host, port, ..] = &primary[..] else {
         return None;
     };
-    let host = String::from_redis_value_ref(host).ok()?;
-    // These stand for an address that the node does not know, or does not tell.
-    if matches!(&*host, "" | "?" | "0.0.0.0" | "::") {
-        return None;
-    }
-    Some((number(first)?..=number(last)?, (host, number(port)?)))
+    let told = Option::<String>::from_redis_value_ref(host).ok()?;
+    let host = match told.as_deref() {
+        // The node should tell its name, but has been given none.
+        Some("?") => return None,
+        None | Some("" | "0.0.0.0" | "::") => known_host,
+        Some(host) => host,
+    };
+    let address = (host.to_owned(), number(port)?);
+    Some((number(first)?..=number(last)?, address))
 }
 
 /// In some versions, the client's own conversion wraps a number that is out of range.
@@ -82,8 +87,10 @@ mod tests {
         ];
         let expected = [
             (0..=9, ("::1".into(), 7000)),
+            (10..=19, ("known".into(), 7000)),
+            (30..=39, ("known".into(), 7000)),
             (100..=16_383, ("b.example".into(), 7000)),
         ];
-        assert_eq!(primaries_in(&answer), expected);
+        assert_eq!(primaries_in(&answer, "known"), expected);
     }
 }
