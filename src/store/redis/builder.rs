@@ -112,6 +112,9 @@ impl RedisStoreBuilder {
     /// of a cluster, the whole cluster is used. The store's connections have the client's settings,
     /// and `TCP_NODELAY`.
     ///
+    /// The `redis` crate cannot pass a client's own TLS certificates on to a cluster client. For a
+    /// cluster that needs them, use [`with_cluster_client`](Self::with_cluster_client).
+    ///
     /// # Errors
     ///
     /// If the key prefix has a `{` or `}`, or the server cannot be reached.
