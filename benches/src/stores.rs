@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use axum::Router;
+use redis::{cluster::ClusterClient, io::tcp::TcpSettings};
 use tower_sessions_sqlx_store::{
     self as theirs,
     sqlx::{
@@ -78,6 +79,13 @@ impl Store {
                 .connect(url)
                 .await
                 .map(SessionLayer::builder),
+            Self::Cluster if std::env::var_os("OWN_CLUSTER_CLIENT").is_some() => {
+                RedisStore::builder()
+                    .key_prefix(name)
+                    .with_cluster_client(cluster_client(url))
+                    .await
+                    .map(SessionLayer::builder)
+            }
             Self::Redis | Self::Cluster | Self::Valkey => RedisStore::builder()
                 .key_prefix(name)
                 .connect(url)
@@ -119,4 +127,11 @@ impl Store {
             }
         }
     }
+}
+
+/// As the manual tells an app to build it.
+fn cluster_client(url: &str) -> ClusterClient {
+    let tcp = TcpSettings::default().set_nodelay(true);
+    let builder = ClusterClient::builder([url]).tcp_settings(tcp);
+    builder.build().unwrap()
 }
