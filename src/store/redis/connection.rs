@@ -35,6 +35,10 @@ const ATTEMPTS: usize = 3;
 /// not on a timer, costs a quiet node nothing.
 pub(super) const TRUST: Duration = Duration::from_millis(500);
 
+/// For each server. With fewer, the app and the server would take turns to stand idle.
+/// More only make them smaller.
+pub(super) const BATCHES_AT_ONCE: usize = 4;
+
 /// The longest that a command waits for the Sentinels. If none answers, they are left alone a
 /// while.
 const SENTINEL_LIMIT: Duration = Duration::from_millis(250);

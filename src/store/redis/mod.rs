@@ -32,10 +32,6 @@ pub use self::builder::RedisStoreBuilder;
 use self::keyspace::Keyspace;
 use super::{SessionStore, anchor::Anchored, forward_store};
 
-/// For each server. With fewer, the app and the server would take turns to stand idle.
-/// More only make them smaller.
-const BATCHES_AT_ONCE: usize = 4;
-
 /// Keeps sessions in Redis 7 or later, on one server or in a cluster, for any number of nodes.
 ///
 /// Every key expires by itself. Run the server with `appendonly yes` and

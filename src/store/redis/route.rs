@@ -1,8 +1,8 @@
 //! Chooses how a request's load or write travels to the server.
 
 use super::{
-    BATCHES_AT_ONCE,
     cluster::{Cluster, Miss},
+    connection::BATCHES_AT_ONCE,
     loads::Loads,
     records::{Records, unknown},
     swap::Answer,

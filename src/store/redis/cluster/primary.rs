@@ -16,8 +16,7 @@ use crate::store::{
     StoreError,
     batch::{Batcher, Sink},
     redis::{
-        BATCHES_AT_ONCE,
-        connection::{Connection, TRUST},
+        connection::{BATCHES_AT_ONCE, Connection, TRUST},
         link::TIMEOUT,
         silence::Watch,
     },
