@@ -58,7 +58,8 @@ impl OwnRedis {
         nodes
     }
 
-    pub async fn cluster_replica_of(primary: &Self) -> Self {
+    /// A new replica, once all of `nodes` know whose it is. Gossip tells them only that it is one.
+    pub async fn cluster_replica_of(primary: &Self, nodes: &[Self]) -> Self {
         let bus_port = free_port();
         let replica = Self::cluster_node(bus_port).await;
         // After a failover, each has the other's role.
@@ -72,6 +73,9 @@ impl OwnRedis {
         until(async || replica.ask::<()>(&follow).await.is_ok()).await;
         until(async || replica.says("CLUSTER INFO", "cluster_state:ok").await).await;
         replica.wait_until_in_step().await;
+        for node in nodes {
+            until(async || node.says("CLUSTER NODES", &format!("slave {id}")).await).await;
+        }
         replica
     }
 

@@ -74,16 +74,6 @@ async fn until_direct(browser: &Browser, primary: &OwnRedis) {
     .await;
 }
 
-/// A new replica, once all of `nodes` know whose it is. Gossip tells them only that it is one.
-async fn known_replica_of(primary: &OwnRedis, nodes: &[OwnRedis]) -> OwnRedis {
-    let replica = OwnRedis::cluster_replica_of(primary).await;
-    let id: String = primary.ask("CLUSTER MYID").await.unwrap();
-    for node in nodes {
-        until(async || node.says("CLUSTER NODES", &format!("slave {id}")).await).await;
-    }
-    replica
-}
-
 fn add_one(count: Option<u64>) -> u64 {
     count.unwrap_or(0) + 1
 }
@@ -223,8 +213,8 @@ async fn a_demoted_primary_is_not_read_from_and_its_successor_is_found() {
     let id = revoked.look(Session::id).await.unwrap();
     until_direct(kept, old).await;
 
-    let new = known_replica_of(old, &nodes).await;
-    // An election that fails is not repeated for a minute.
+    let new = OwnRedis::cluster_replica_of(old, &nodes).await;
+    // An election that fails is repeated only after four node timeouts, which is a minute.
     new.run("CLUSTER FAILOVER TAKEOVER").await;
     old.wait_until_in_step().await;
     // The old primary now misses the revocation.
@@ -249,7 +239,7 @@ async fn a_deposed_primary_that_refuses_writes_is_no_longer_read_from() {
     let reader = signed_in_at(1, &nodes, &world).await;
     let (readers_key, _) = find(&reader, &nodes).await;
     until_direct(&writer, old).await;
-    let new = known_replica_of(old, &nodes).await;
+    let new = OwnRedis::cluster_replica_of(old, &nodes).await;
 
     // The app still reaches the old primary, which hears nothing of its successor.
     old.run("CONFIG SET cluster-allow-reads-when-down yes")
