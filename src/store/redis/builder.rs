@@ -64,7 +64,7 @@ impl RedisStoreBuilder {
     ///
     /// Those of [`RedisStore::connect`] and [`with_client`](Self::with_client).
     pub async fn connect(self, url: impl AsRef<str>) -> Result<RedisStore, StoreError> {
-        self.build(Source::detect(client(url.as_ref())?)).await
+        self.with_client(client(url.as_ref())?).await
     }
 
     /// Connects to the primary that `sentinels` name, and follows it through failovers.
