@@ -195,7 +195,7 @@ impl Connection {
                         is_second: *is_second,
                     });
                 }
-                Err(error) if matches!(error.code(), Some("NOSCRIPT" | "OOM" | "TRYAGAIN")) => {
+                Err(error) if error.code().is_some_and(is_from_a_sound_primary) => {
                     return Err(error);
                 }
                 Err(error) => error,
@@ -283,6 +283,11 @@ impl Connection {
             });
         }
     }
+}
+
+/// Whether an error with this code is no reason to look for another server.
+pub(super) fn is_from_a_sound_primary(code: &str) -> bool {
+    matches!(code, "NOSCRIPT" | "OOM" | "TRYAGAIN")
 }
 
 /// The slot is moving, and the command's keys are on two nodes. Nothing was done.

@@ -17,6 +17,7 @@ use redis::{Cmd, ConnectionInfo, Value};
 
 use self::{map::Map, primary::Primary};
 use super::{
+    connection::is_from_a_sound_primary,
     records::Records,
     script::Script,
     swap::{self, Answer},
@@ -93,7 +94,12 @@ impl Cluster {
     async fn send(&self, primary: &Primary, command: Cmd) -> Result<Value, Miss> {
         let reply = primary.send(command).await;
         // Not only after `MOVED`: a primary that was replaced while it was cut off does not know.
-        if matches!(reply, None | Some(Value::ServerError(_))) {
+        let may_have_moved = match &reply {
+            Some(Value::ServerError(error)) => !is_from_a_sound_primary(error.code()),
+            Some(_) => false,
+            None => true,
+        };
+        if may_have_moved {
             self.map.refresh_in_background();
         }
         reply.ok_or(Miss::Lost)
