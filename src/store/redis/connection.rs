@@ -22,6 +22,7 @@ use tokio::{
 
 use super::{
     link::{Link, Source, TIMEOUT},
+    message::Message,
     server::{Hello, refusal},
     silence::Watch,
 };
@@ -167,15 +168,15 @@ impl Connection {
     /// Sends the command again after a lost connection, so it must be one whose second run changes
     /// nothing.
     pub(super) async fn send<T: FromRedisValue>(&self, command: &Cmd) -> RedisResult<Reply<T>> {
-        self.send_after(&mut false, command).await
+        self.send_after(&mut false, Message::One(command)).await
     }
 
-    /// For a command that stands in for another. `is_second` carries the doubt from one to the
+    /// For a message that another may stand in for. `is_second` carries the doubt from one to the
     /// next.
     pub(super) async fn send_after<T: FromRedisValue>(
         &self,
         is_second: &mut bool,
-        command: &Cmd,
+        message: Message<'_>,
     ) -> RedisResult<Reply<T>> {
         let mut attempt = 0;
         loop {
@@ -184,8 +185,8 @@ impl Connection {
             let mut current = self.0.current.lock().clone();
             let watch = Watch::new(|| self.renew());
             let result = match self.is_cluster() || Instant::now() < current.trusted_until {
-                true => current.link.send(command).await,
-                false => Box::pin(self.send_and_check(&mut current, command)).await,
+                true => current.link.send_message(message).await,
+                false => Box::pin(self.send_and_check(&mut current, message)).await,
             };
             watch.answered();
             let error = match result {
@@ -217,10 +218,10 @@ impl Connection {
     async fn send_and_check<T: FromRedisValue>(
         &self,
         current: &mut Current,
-        command: &Cmd,
+        message: Message<'_>,
     ) -> RedisResult<T> {
         let (began, Link::Single(manager, address)) = (Instant::now(), &mut current.link) else {
-            return current.link.send(command).await;
+            return current.link.send_message(message).await;
         };
         if let Source::Sentinel(sentinels, _) = &self.0.source
             && began >= *self.0.sentinels_rest_until.lock()
@@ -233,8 +234,8 @@ impl Connection {
                 Err(_) => *self.0.sentinels_rest_until.lock() = began + SENTINEL_PAUSE,
             }
         }
-        let mut all = redis::pipe();
-        all.add_command(command.clone()).cmd("HELLO");
+        let mut all = message.to_pipeline();
+        all.cmd("HELLO");
         let mut answers = manager.req_packed_commands(&all, 0, all.len()).await?;
         Hello::of(answers.pop().unwrap_or(Value::Nil)).check_primary()?;
         let mut newest = self.0.current.lock();
@@ -242,8 +243,7 @@ impl Connection {
             newest.trusted_until = began + TRUST;
         }
         drop(newest);
-        let answer = answers.pop().unwrap_or(Value::Nil);
-        Ok(T::from_redis_value(answer.extract_error()?)?)
+        Ok(T::from_redis_value(message.answer_in(answers)?)?)
     }
 
     async fn wait_for_renewal(&self, serial: u64) -> bool {

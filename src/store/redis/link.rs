@@ -11,6 +11,7 @@ use redis::{
 };
 
 use super::{
+    message::Message,
     sentinel::{Address, Sentinels},
     server::{Hello, refusal},
 };
@@ -110,10 +111,18 @@ impl Source {
 
 impl Link {
     pub(super) async fn send<T: FromRedisValue>(&mut self, command: &Cmd) -> RedisResult<T> {
-        match self {
-            Self::Single(manager, _) => command.query_async(manager).await,
-            Self::Cluster(cluster) => command.query_async(cluster).await,
-        }
+        self.send_message(Message::One(command)).await
+    }
+
+    pub(super) async fn send_message<T: FromRedisValue>(
+        &mut self,
+        message: Message<'_>,
+    ) -> RedisResult<T> {
+        let answer = match self {
+            Self::Single(manager, _) => message.send_on(manager).await?,
+            Self::Cluster(cluster) => message.send_on(cluster).await?,
+        };
+        Ok(T::from_redis_value(answer)?)
     }
 
     /// To one node of a cluster, or else to the only server.

@@ -15,6 +15,7 @@ mod index;
 mod keyspace;
 mod link;
 mod loads;
+mod message;
 mod probe;
 mod rebuild;
 mod records;

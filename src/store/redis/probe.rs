@@ -40,8 +40,9 @@ pub(super) async fn examine(
         .arg("a")
         .arg("IFEQ")
         .arg("b")
-        .arg("GET")
-        .arg("KEEPTTL");
+        .arg("PX")
+        .arg(1)
+        .arg("GET");
     connection.set_has_ifeq(connection.link().send::<()>(&swap).await.is_ok());
 
     // Managed services often hide `CONFIG`, but seldom `INFO`. One node stands for a cluster.

@@ -1,11 +1,11 @@
 //! Chooses how a request's load or write travels to the server.
 
 use super::{
-    cluster::{Cluster, Miss},
+    cluster::Cluster,
     connection::BATCHES_AT_ONCE,
     loads::Loads,
     records::{Records, unknown},
-    swap::Answer,
+    swap::{Answer, Miss},
     writes::Writes,
 };
 use crate::{
@@ -40,7 +40,7 @@ impl Route {
             None if records.connection.enforces_slots() => Way::OneByOne,
             None => Way::Batches {
                 loads: Batcher::new(Loads(records.clone()), BATCHES_AT_ONCE),
-                writes: Batcher::new(Writes(records.clone()), BATCHES_AT_ONCE),
+                writes: Batcher::new(Writes::new(records.clone()), BATCHES_AT_ONCE),
             },
         };
         Self { records, way }
@@ -70,15 +70,14 @@ impl Route {
         new: &Record,
         now: Millis,
     ) -> Result<bool, StoreError> {
-        let write = Write::new(old, new, now, false);
         // An ending has a script of its own, which a full server still runs.
         let answer = match !new.is_ended() && new.as_bytes().len() <= batch::LARGEST {
-            true => self.write(write).await?,
-            false => Box::pin(self.write_alone(write)).await?,
+            true => self.write(old, new, now, false).await?,
+            false => Box::pin(self.write_alone(Write::new(old, new, now, false))).await?,
         };
         match answer {
             Answer::Done => Ok(true),
-            Answer::Found(_) => Ok(false),
+            Answer::Found(_) | Answer::Differs => Ok(false),
             Answer::Unknown => Err(unknown()),
         }
     }
@@ -89,27 +88,34 @@ impl Route {
         new: &Record,
         now: Millis,
     ) -> Result<Replaced, StoreError> {
-        match self.write(Write::new(old, new, now, true)).await? {
-            Answer::Done => Ok(Replaced::Yes),
-            Answer::Found(stored) => {
-                let stored = stored.as_deref().map(Record::from_bytes).transpose()?;
-                Ok(Replaced::No(stored))
-            }
-            Answer::Unknown => Err(unknown()),
-        }
+        let stored = match self.write(old, new, now, true).await? {
+            Answer::Done => return Ok(Replaced::Yes),
+            Answer::Found(stored) => stored,
+            Answer::Differs => Box::pin(self.load(old.id())).await?,
+            Answer::Unknown => return Err(unknown()),
+        };
+        let stored = stored.as_deref().map(Record::from_bytes).transpose()?;
+        Ok(Replaced::No(stored))
     }
 
-    async fn write(&self, write: Write) -> Result<Answer, StoreError> {
-        let miss = match &self.way {
-            Way::Batches { writes, .. } => return writes.send(write).await,
-            Way::Primaries(cluster) => match Box::pin(cluster.swap(&write)).await {
-                Ok(answer) => return Ok(answer),
-                Err(miss) => miss,
-            },
-            Way::OneByOne => Miss::NotRun,
+    async fn write(
+        &self,
+        old: &Record,
+        new: &Record,
+        now: Millis,
+        is_repeatable: bool,
+    ) -> Result<Answer, StoreError> {
+        let write = || Write::new(old, new, now, is_repeatable);
+        let in_batch = match &self.way {
+            Way::Batches { writes, .. } => writes.send(write()).await?,
+            Way::Primaries(cluster) => Box::pin(cluster.swap(&write())).await,
+            Way::OneByOne => Err(Miss::NotRun),
         };
-        let is_repeatable = write.is_repeatable;
-        let answer = Box::pin(self.write_alone(write)).await?;
+        let miss = match in_batch {
+            Ok(answer) => return Ok(answer),
+            Err(miss) => miss,
+        };
+        let answer = Box::pin(self.write_alone(write())).await?;
         Ok(match miss {
             Miss::NotRun => answer,
             Miss::Lost => answer.after_second_sending(is_repeatable),
@@ -118,12 +124,14 @@ impl Route {
 
     async fn write_alone(&self, write: Write) -> Result<Answer, StoreError> {
         if write.is_repeatable {
-            return batch::alone(&Writes(self.records.clone()), write).await;
+            // The refusal of a batch's only write is an error, and no miss.
+            let answer = batch::alone(&Writes::new(self.records.clone()), write).await?;
+            return Ok(answer.unwrap_or(Answer::Unknown));
         }
         let Write { old, new, now, .. } = write;
         match self.records.swap(old.as_bytes(), &new, now).await? {
             true => Ok(Answer::Done),
-            false => Ok(Answer::Found(None)),
+            false => Ok(Answer::Differs),
         }
     }
 }

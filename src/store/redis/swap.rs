@@ -11,27 +11,38 @@ use crate::store::batch::Write;
 /// What became of one write.
 pub(super) enum Answer {
     Done,
-    /// Not applied. A write that is repeatable learns the stored record.
+    /// Not applied, since the key holds this.
     Found(Option<Vec<u8>>),
+    /// Not applied, and the server was not asked for the stored record.
+    Differs,
     /// A first sending may have applied it.
     Unknown,
 }
 
+/// Why a call in a batch has no answer. It then goes alone.
+pub(super) enum Miss {
+    /// It was not sent, or the server refused it.
+    NotRun,
+    /// It may have run.
+    Lost,
+}
+
 impl Answer {
     /// From the reply to [`native`] or [`scripted`].
-    pub(super) fn of(reply: Value, write: &Write) -> Self {
+    pub(super) fn of(reply: Value, write: &Write, has_asked_for_stored: bool) -> Self {
         match reply {
             Value::Okay | Value::Int(1) => Self::Done,
             Value::BulkString(before) if before == write.old.as_bytes() => Self::Done,
             Value::BulkString(stored) => Self::Found(Some(stored)),
-            _ => Self::Found(None),
+            _ if has_asked_for_stored => Self::Found(None),
+            _ => Self::Differs,
         }
     }
 
     /// After a second sending, what looks like a conflict may be the first one's success.
     pub(super) fn after_second_sending(self, is_repeatable: bool) -> Self {
         match self {
-            Self::Found(_) if !is_repeatable => Self::Unknown,
+            Self::Found(_) | Self::Differs if !is_repeatable => Self::Unknown,
             answer => answer,
         }
     }
@@ -73,16 +84,15 @@ impl Form {
 }
 
 /// The write as `SET … IFEQ`.
-pub(super) fn native(key: Key<'_>, write: &Write) -> Cmd {
+///
+/// It sets the lifetime even where that stays. Valkey logs such a write without the old record, and
+/// one with `KEEPTTL` as it came, which is nearly twice as long.
+pub(super) fn native(key: Key<'_>, write: &Write, asks_for_stored: bool) -> Cmd {
     let mut command = command_for(write);
     command.arg("SET").arg(key).arg(write.new.as_bytes());
     command.arg("IFEQ").arg(write.old.as_bytes());
-    match Form::of(write, &[]) {
-        Form::Timed => command.arg("PX").arg(lifetime(write)),
-        Form::InPlace | Form::Whole => command.arg("KEEPTTL"),
-    };
-    // Only a write in place of a load needs the stored record.
-    if write.is_repeatable {
+    command.arg("PX").arg(lifetime(write));
+    if asks_for_stored {
         command.arg("GET");
     }
     command

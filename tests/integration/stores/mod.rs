@@ -42,6 +42,8 @@ mod sql_server;
 mod sql_stalls;
 #[cfg(feature = "sqlite")]
 mod sqlite;
+#[cfg(feature = "redis")]
+mod valkey;
 
 /// What `.ci/servers` tells the tests that need a server.
 fn setting(name: &str) -> String {

@@ -15,7 +15,7 @@ use tower_vigil::{
 use super::{faults, formats, setting};
 use crate::support::*;
 
-fn location() -> Location {
+pub(super) fn location() -> Location {
     Location::new(&setting("VIGIL_TEST_STORE"))
 }
 
@@ -49,7 +49,7 @@ async fn servers() -> Vec<MultiplexedConnection> {
 }
 
 /// The answers of the servers that take `command`.
-async fn everywhere<T: FromRedisValue>(command: &Cmd) -> Vec<T> {
+pub(super) async fn everywhere<T: FromRedisValue>(command: &Cmd) -> Vec<T> {
     let answers = join_all(
         servers()
             .await

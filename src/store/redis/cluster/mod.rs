@@ -20,21 +20,13 @@ use super::{
     connection::is_from_a_sound_primary,
     records::Records,
     script::Script,
-    swap::{self, Answer},
+    swap::{self, Answer, Miss},
 };
 use crate::{SessionId, store::batch::Write};
 
 pub(super) struct Cluster {
     records: Records,
     map: Arc<Map>,
-}
-
-/// Why a call has no answer.
-pub(super) enum Miss {
-    /// It was not sent, or the server refused it.
-    NotRun,
-    /// It may have run.
-    Lost,
 }
 
 impl Cluster {
@@ -66,7 +58,7 @@ impl Cluster {
         }
         let key = || self.records.key(write.old.id());
         let command = match self.records.connection.has_ifeq() {
-            true => swap::native(key(), write),
+            true => swap::native(key(), write, write.is_repeatable),
             false => swap::scripted(key(), write, Script::by_hash),
         };
         let mut reply = self.send(&primary, command).await?;
@@ -76,7 +68,7 @@ impl Cluster {
         }
         match reply {
             Value::ServerError(_) => Err(Miss::NotRun),
-            reply => Ok(Answer::of(reply, write)),
+            reply => Ok(Answer::of(reply, write, write.is_repeatable)),
         }
     }
 
