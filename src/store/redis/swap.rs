@@ -1,6 +1,6 @@
 //! The compare-and-swap of an open record: what it has to send, and what its answer means.
 
-use redis::{Cmd, Value};
+use redis::{Cmd, ServerError, Value};
 
 use super::{
     records::{Key, expiry},
@@ -25,6 +25,18 @@ pub(super) enum Miss {
     NotRun,
     /// It may have run.
     Lost,
+}
+
+impl Miss {
+    /// Only the server's own refusals prove that a call did not run. A proxy also answers with an
+    /// error when it has lost the server's reply.
+    pub(super) fn of(error: &ServerError) -> Self {
+        match error.code() {
+            "ASK" | "BUSY" | "CLUSTERDOWN" | "LOADING" | "MOVED" | "NOREPLICAS" | "OOM"
+            | "READONLY" | "TRYAGAIN" => Self::NotRun,
+            _ => Self::Lost,
+        }
+    }
 }
 
 impl Answer {

@@ -88,7 +88,7 @@ impl Writes {
             reply => reply?.value,
         };
         let answer = |(reply, write)| match reply {
-            Value::ServerError(_) => Err(Miss::NotRun),
+            Value::ServerError(error) => Err(Miss::of(&error)),
             reply => Ok(Answer::of(reply, write, asks_for_stored(write))),
         };
         let answers = Vec::from_iter(replies.into_iter().zip(writes).map(answer));

@@ -38,6 +38,7 @@ struct Settings {
     deaf_from: Option<&'static str>,
     stop_at: Option<(&'static str, oneshot::Sender<Stopped>)>,
     rewrite: Option<(&'static str, &'static str)>,
+    replace_answer: Option<(&'static str, &'static str)>,
 }
 
 /// A message that is held back until this is dropped.
@@ -102,6 +103,11 @@ impl Relay {
         self.state.settings.lock().unwrap().rewrite = Some((from, to));
     }
 
+    /// Replaces text in the next answer that has it.
+    pub fn replace_answer(&self, from: &'static str, to: &'static str) {
+        self.state.settings.lock().unwrap().replace_answer = Some((from, to));
+    }
+
     /// The open connections stay open, and pass nothing more.
     pub fn fall_silent(&self) {
         self.state.silence.notify_waiters();
@@ -149,10 +155,23 @@ async fn pass(near: &mut TcpStream, far: &mut TcpStream, settings: &Mutex<Settin
             }
             read = far.read(&mut down) => {
                 let answer = &down[..read.ok().filter(|read| *read > 0)?];
-                near.write_all(if is_deaf { &[] } else { answer }).await.ok()?;
+                let answer = replace_in(answer, settings);
+                near.write_all(if is_deaf { &[] } else { &answer }).await.ok()?;
             }
         }
     }
+}
+
+fn replace_in(answer: &[u8], settings: &Mutex<Settings>) -> Vec<u8> {
+    let mut settings = settings.lock().unwrap();
+    let mut answer = answer.to_vec();
+    if let Some((from, to)) = settings.replace_answer
+        && let Some(at) = memchr::memmem::find(&answer, from.as_bytes())
+    {
+        answer.splice(at..at + from.len(), to.bytes());
+        settings.replace_answer = None;
+    }
+    answer
 }
 
 /// Does to a message what the settings say. Returns whether answers are lost from now on.

@@ -19,10 +19,14 @@ async fn info(section: &str) -> String {
     everywhere(cmd("INFO").arg(section)).await.remove(0)
 }
 
-async fn figure(section: &str, name: &str) -> usize {
-    let info = info(section).await;
-    let line = info.lines().find_map(|line| line.strip_prefix(name));
-    line.unwrap().trim_start_matches(':').parse().unwrap()
+/// While the disk is busy, the server keeps the end of its log in a buffer.
+async fn log_size() -> usize {
+    let info = info("persistence").await;
+    let figure = |name: &str| -> usize {
+        let value = info.lines().find_map(|line| line.strip_prefix(name));
+        value.unwrap().parse().unwrap()
+    };
+    figure("aof_current_size:") + figure("aof_buffer_length:")
 }
 
 /// The commands that read a record or run a script, among those that `work` causes.
@@ -85,9 +89,9 @@ async fn a_batch_runs_no_script_and_the_server_logs_no_old_record() {
     };
     assert_eq!(other_commands(rewrite()).await, [""; 0]);
 
-    let before = figure("persistence", "aof_current_size").await;
+    let before = log_size().await;
     rewrite().await;
-    let logged = figure("persistence", "aof_current_size").await - before;
+    let logged = log_size().await - before;
     assert!((records..2 * records).contains(&logged), "{logged}");
 }
 
@@ -172,6 +176,24 @@ async fn a_batch_whose_answer_is_lost_is_applied_once() {
         assert_eq!(result.unwrap_err().kind(), ErrorKind::Unavailable);
         assert_eq!(browser.read("counter").await, Some(1));
     }
+}
+
+#[tokio::test]
+#[ignore = "needs Valkey: run .ci/servers"]
+async fn a_write_for_which_a_proxy_answers_with_its_own_error_is_applied_once() {
+    let (relay, _, world) = behind_a_relay().await;
+    let browsers = browsers(&world).await;
+    let handlers = join_all(browsers.iter().map(Browser::begin)).await;
+
+    relay.replace_answer("+OK\r\n+OK\r\n", "+OK\r\n-upstream failure\r\n");
+    let count = |count: Option<u64>| count.unwrap() + 1;
+    let results = join_all(handlers.iter().map(|one| one.update("a", count))).await;
+
+    let found = join_all(browsers.iter().map(|browser| browser.read("a"))).await;
+    assert_eq!(found, [Some(1); 4]);
+    let errors = results.into_iter().filter_map(Result::err);
+    let kinds = Vec::from_iter(errors.map(|error| error.kind()));
+    assert_eq!(kinds, [ErrorKind::Unavailable]);
 }
 
 #[tokio::test]

@@ -67,7 +67,7 @@ impl Cluster {
             reply = self.send(&primary, command).await?;
         }
         match reply {
-            Value::ServerError(_) => Err(Miss::NotRun),
+            Value::ServerError(error) => Err(Miss::of(&error)),
             reply => Ok(Answer::of(reply, write, write.is_repeatable)),
         }
     }
