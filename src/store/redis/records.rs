@@ -106,8 +106,8 @@ impl Records {
     }
 }
 
-/// When the record's key expires. Setting that is a third of the server's work for a write, so an
-/// open record's is rounded up, and most writes leave it alone.
+/// When the record's key expires. Setting that is a third of the server's work for a write in a
+/// script, so an open record's is rounded up, and most such writes leave it alone.
 pub(super) fn expiry(record: &Record) -> Millis {
     let step = if record.is_ended() { 1 } else { EXPIRY_STEP };
     record.purge_at().div_ceil(step).saturating_mul(step)
