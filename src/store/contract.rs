@@ -55,7 +55,8 @@ pub trait SessionStore: Send + Sync + 'static {
     ) -> impl Future<Output = Result<bool, StoreError>> + Send;
 
     /// Stores `new` if the stored record is `old` **byte for byte**, and otherwise returns the
-    /// stored record, in one round trip. Both are open, and differ only in activity and rotation.
+    /// stored record, best in the same round trip. Both are open, and differ only in activity and
+    /// rotation.
     ///
     /// It lets a node that remembers a record skip the load. The version alone would not do, since
     /// a failover can give it to two records, and a memory can be hours old. This write need not
