@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { after, test } from "node:test";
 import { setTimeout } from "node:timers/promises";
 import { STRICT, events, html, newTab, openSignedIn, startSite } from "./site.js";
-import { launch, signIn, violations } from "./support.js";
+import { launch, leaveBy, signIn, violations } from "./support.js";
 
 const browser = await launch();
 after(() => browser.close());
@@ -108,11 +108,11 @@ test("the app can have a page without fields kept, and the user can discard it",
 
 test("an hour discards it", async (t) => {
   const page = await covered(t);
-  const skip = (minutes) => page.evaluate((minutes) => void (Date.now = ((now) => () => now() + minutes * 60_000)(Date.now)), minutes);
-  await skip(59);
+  const skip = (minutes) => void (Date.now = ((now) => () => now() + minutes * 60_000)(Date.now));
+  await page.evaluate(skip, 59);
   await setTimeout(1200);
   assert.equal(await page.locator("textarea").inputValue(), "Draft");
-  await skip(1);
+  await leaveBy(page, skip, 1);
   await page.waitForURL("**/login?reason=idle_timeout**");
 });
 

@@ -4,7 +4,7 @@ import { after, test } from "node:test";
 import { setTimeout } from "node:timers/promises";
 import { BACK_FILES, BACK_OPTIONS } from "./back.js";
 import { events, html, openSignedIn, startSite } from "./site.js";
-import { isFirefox, launch, launchWithBackCache, signIn, violations } from "./support.js";
+import { isFirefox, launch, launchWithBackCache, leaveBy, signIn, violations } from "./support.js";
 
 const browser = await launch();
 after(() => browser.close());
@@ -111,6 +111,6 @@ test("with data-public, Back after a sign-out does not leave a user's copy on th
   const page = await openSignedIn(t, browser, site.url, "/a");
   await page.getByRole("button", { name: "Sign out" }).click();
   await page.waitForURL("**/login?**");
-  await page.evaluate(() => history.back());
+  await leaveBy(page, () => history.back());
   await page.getByText("For anyone").waitFor();
 });

@@ -77,6 +77,18 @@ export async function signIn(page, user) {
   return page;
 }
 
+/**
+ * Runs a script after which the page leaves. On a busy machine the page can be gone before the script's
+ * result has reached the driver, which `evaluate` takes for an error. The caller waits for the next page.
+ */
+export async function leaveBy(page, script, argument) {
+  try {
+    await page.evaluate(script, argument);
+  } catch (error) {
+    if (!error.message.includes("Execution context was destroyed")) throw error;
+  }
+}
+
 /** Collects the pages' errors and breaches of their policy, but for the icon that Firefox asks for by itself. */
 export function watchErrors(profile, problems) {
   const note = (text) => text.includes("favicon.ico") || problems.push(text);

@@ -1,7 +1,7 @@
 // Two tenants on one host, in examples/tenants.rs.
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
-import { launch, startExample } from "./support.js";
+import { launch, leaveBy, startExample } from "./support.js";
 
 const browser = await launch();
 after(() => browser.close());
@@ -23,7 +23,7 @@ test("one browser is signed in to two tenants, and leaving one leaves the other 
   const globex = await signIn("globex");
   assert.equal((await profile.cookies()).length, 2);
 
-  await globex.evaluate(() => fetch("/globex/logout", { method: "POST" }).then(() => void towerVigil.check()));
+  await leaveBy(globex, () => fetch("/globex/logout", { method: "POST" }).then(() => void towerVigil.check()));
   await globex.waitForURL(/\/globex\/login\?reason=logged_out/);
   assert.equal(await acme.evaluate(() => towerVigil.check()), true);
   assert.equal(new URL(acme.url()).pathname, "/acme/devices");

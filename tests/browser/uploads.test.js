@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { after, test } from "node:test";
 import { slowLine, startNginx } from "./proxy.js";
 import { html, library, newTab, openSignedIn, startSite } from "./site.js";
-import { greeting, isFirefox, launch, signIn, startDemo } from "./support.js";
+import { greeting, isFirefox, launch, leaveBy, signIn, startDemo } from "./support.js";
 
 const browser = await launch();
 after(() => browser.close());
@@ -153,7 +153,7 @@ test("a page whose session ends amid an upload is hidden, and leaves only after 
     await fetch("/logout", { method: "POST", redirect: "manual" });
   });
   await page.getByText("until its upload is over").waitFor();
-  await page.evaluate(() => finish());
+  await leaveBy(page, () => finish());
   await page.waitForURL("**/login?reason=logged_out**");
 });
 
