@@ -153,6 +153,23 @@ async fn a_write_whose_connection_is_cut_is_applied_once() {
 
 #[tokio::test]
 #[ignore = "needs redis-server: run .ci/servers"]
+async fn a_write_for_which_a_proxy_answers_with_its_own_error_is_applied_once() {
+    let (nodes, relays) = relayed_cluster().await;
+    let world = World::at(&Location::new(&relays[0].url), None, |b| b).await;
+    let browser = signed_in_at(0, &nodes, &world).await;
+    until_direct(&browser, &nodes[0]).await;
+    let handler = browser.begin().await;
+
+    relays[0].replace_answer(":1\r\n", "-upstream failure\r\n");
+    let result = handler.update("count", add_one).await;
+    handler.finish().await;
+
+    assert_eq!(browser.read("count").await, Some(1));
+    assert_eq!(result.unwrap_err().kind(), ErrorKind::Unavailable);
+}
+
+#[tokio::test]
+#[ignore = "needs redis-server: run .ci/servers"]
 async fn a_primary_that_falls_silent_holds_up_no_other_and_is_reached_again() {
     let (nodes, relays) = relayed_cluster().await;
     let world = World::at(&Location::new(&relays[0].url), None, impatient).await;
